@@ -1,0 +1,1 @@
+"""What runs on a box, and what all parts share."""

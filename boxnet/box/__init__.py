@@ -1,0 +1,1 @@
+"""The box daemon: viewing, uploading and the link to the tracker."""

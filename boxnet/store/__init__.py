@@ -1,0 +1,1 @@
+"""The allocation and the playback cache on disk."""

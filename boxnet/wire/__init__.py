@@ -1,0 +1,1 @@
+"""Messages, framing, identity, connections and the upload limiter."""

@@ -1,0 +1,60 @@
+"""The network as daemons see it: authenticated byte streams. TLS and swarmlab both provide it."""
+
+import asyncio
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+PEER_ID_BYTES = 16
+# What TLS 1.3 adds to each record, and the most that a record carries.
+RECORD_OVERHEAD_BYTES = 22
+RECORD_BYTES = 16384
+
+
+class Role(IntEnum):
+    STRANGER = 0  # has no certificate; only a tracker listens to one, to enrol it
+    BOX = 1
+    TRACKER = 2
+    SERVER = 3
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Peer(NamedTuple):
+    """Who is at the other end of a stream, as proved by its certificate."""
+
+    id: bytes  # the hash of its public key; empty for a stranger
+    role: Role
+    host: str  # where the stream comes from, which says nothing about identity
+
+
+class Listener(Protocol):
+    @property
+    def port(self) -> int: ...
+
+    def close(self) -> None: ...
+
+
+class Network(Protocol):
+    @property
+    def own_id(self) -> bytes: ...
+
+    async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
+        """Open a stream to a peer that proves `role`, or raise UnavailableError with the cause."""
+
+    async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
+        """Accept streams; an empty host means every IPv4 and IPv6 interface."""
+
+    def identify(self, transport: asyncio.BaseTransport) -> Peer:
+        """Name the peer of a stream. Called once, from `connection_made`."""
+
+
+def wire_bytes(frame_bytes: int) -> int:
+    """What one write of this size costs on the uplink."""
+    return frame_bytes + RECORD_OVERHEAD_BYTES * -(-frame_bytes // RECORD_BYTES)

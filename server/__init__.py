@@ -1,0 +1,1 @@
+"""The library, publishing, and serving blocks."""

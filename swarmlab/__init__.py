@@ -1,0 +1,1 @@
+"""Virtual time and network, scenarios, paper experiments and reports."""

@@ -1,0 +1,1 @@
+"""Who is where: enrolment, the catalog, sources, placement and the dashboard."""
