@@ -1,0 +1,18 @@
+"""Erasure coding over GF(2^16): stripes, recoding and decoding. See docs/coding.md."""
+
+from boxnet.coding.codec import BLOCK_ALIGN, Codec
+from boxnet.coding.decoder import Decoder
+from boxnet.coding.field import Row
+from boxnet.coding.loading import load_codec
+from boxnet.coding.stripes import encode_stripes, recode, stripe_row
+
+__all__ = [
+    "BLOCK_ALIGN",
+    "Codec",
+    "Decoder",
+    "Row",
+    "encode_stripes",
+    "load_codec",
+    "recode",
+    "stripe_row",
+]

@@ -1,0 +1,94 @@
+"""Collecting the blocks of one segment until it can be solved.
+
+Whether a block is useful is decided from its coefficients alone. Distinct stripes are always
+independent, so there is no elimination until a recoded block is offered.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from boxnet.coding.codec import Codec
+from boxnet.coding.field import Row, row_reduce
+from boxnet.coding.stripes import check_segment_blocks, no_such_stripe, stripe_row
+from boxnet.limits import MAX_STRIPES
+
+# A viewer's sources seldom change, so successive segments arrive as the same stripes.
+CACHED_INVERSES = 128
+
+
+class Decoder:
+    """Keeps only blocks that raise `rank`. Callers read its attributes and never change them."""
+
+    __slots__ = ("_basis", "_segment_blocks", "rank", "recoded", "stripes")
+
+    def __init__(self, segment_blocks: int) -> None:
+        check_segment_blocks(segment_blocks)
+        self.rank = 0
+        self.stripes: dict[int, bytes] = {}
+        self.recoded: list[tuple[Row, bytes]] = []
+        self._segment_blocks = segment_blocks
+        self._basis: list[Row] = []  # spans what is kept, once that includes a recoded block
+
+    def add_stripe(self, stripe: int, payload: bytes) -> bool:
+        """Keep a stripe's block if it raises the rank, and say whether it did."""
+        if not 0 <= stripe < MAX_STRIPES:
+            raise no_such_stripe(stripe)
+        if self.rank == self._segment_blocks or stripe in self.stripes:
+            return False
+        if self.recoded and not self._extend_basis(stripe_row(stripe, self._segment_blocks)):
+            return False
+        self.stripes[stripe] = payload
+        self.rank += 1
+        return True
+
+    def add_recoded(self, row: Row, payload: bytes) -> bool:
+        """Keep a recoded block if it raises the rank, and say whether it did."""
+        if len(row) != 2 * self._segment_blocks:
+            raise ValueError(f"a row has {2 * self._segment_blocks} bytes, not {len(row)}")
+        if self.rank == self._segment_blocks:
+            return False
+        if not self.recoded:
+            self._basis = [stripe_row(stripe, self._segment_blocks) for stripe in self.stripes]
+        if not self._extend_basis(row):
+            return False
+        self.recoded.append((row, payload))
+        self.rank += 1
+        return True
+
+    def solve(self, codec: Codec) -> list[bytes]:
+        """The source blocks. Those that arrived as stripes are returned without a copy."""
+        count, held = self._segment_blocks, self.stripes
+        if self.rank < count:
+            raise ValueError(f"solving needs rank {count}, and this segment has {self.rank}")
+        stripes = tuple(sorted(held))
+        blocks = [held[stripe] for stripe in stripes]
+        if self.recoded:
+            rows = _rows_for_missing(stripes, [row for row, _ in self.recoded])
+            blocks += [payload for _, payload in self.recoded]
+        elif stripes[-1] < count:
+            return blocks
+        else:
+            rows = _cached_rows_for_missing(stripes)
+        solved = iter(codec.combine(rows, blocks))
+        return [held[source] if source in held else next(solved) for source in range(count)]
+
+    def _extend_basis(self, row: Row) -> bool:
+        basis = row_reduce([*self._basis, row])
+        if len(basis) == self.rank:
+            return False
+        self._basis = basis
+        return True
+
+
+def _rows_for_missing(stripes: Sequence[int], recoded_rows: Sequence[Row]) -> tuple[Row, ...]:
+    """The rows that turn these blocks into the source blocks that are not among them."""
+    count = len(stripes) + len(recoded_rows)
+    rows = [*(stripe_row(stripe, count) for stripe in stripes), *recoded_rows]
+    # Reducing [A | I] leaves [I | inverse of A].
+    reduced = row_reduce([row + stripe_row(index, count) for index, row in enumerate(rows)])
+    return tuple(row[2 * count :] for source, row in enumerate(reduced) if source not in stripes)
+
+
+@lru_cache(CACHED_INVERSES)
+def _cached_rows_for_missing(stripes: tuple[int, ...]) -> tuple[Row, ...]:
+    return _rows_for_missing(stripes, ())

@@ -1,0 +1,51 @@
+"""Making coded blocks: the fixed stripes of a segment, and random mixes of them."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from random import Random
+
+from boxnet.coding.codec import Codec
+from boxnet.coding.field import Row, inverse, pack_row, weighted_sum
+from boxnet.limits import MAX_SEGMENT_BLOCKS, MAX_STRIPES
+
+
+def check_segment_blocks(segment_blocks: int) -> None:
+    if not 1 <= segment_blocks <= MAX_SEGMENT_BLOCKS:
+        raise ValueError(f"a segment has 1 to {MAX_SEGMENT_BLOCKS} blocks, not {segment_blocks}")
+
+
+def no_such_stripe(stripe: int) -> ValueError:
+    return ValueError(f"stripes are numbered 0 to {MAX_STRIPES - 1}, not {stripe}")
+
+
+@cache
+def stripe_row(stripe: int, segment_blocks: int) -> Row:
+    """The coefficients that make a stripe's block from the source blocks."""
+    check_segment_blocks(segment_blocks)
+    if not 0 <= stripe < MAX_STRIPES:
+        raise no_such_stripe(stripe)
+    if stripe < segment_blocks:
+        return pack_row([int(source == stripe) for source in range(segment_blocks)])
+    return pack_row([inverse(stripe ^ source) for source in range(segment_blocks)])
+
+
+def encode_stripes(
+    codec: Codec, source_blocks: Sequence[bytes], stripes: Sequence[int]
+) -> list[bytes]:
+    """One segment's block for each of `stripes`. Source blocks are returned without a copy."""
+    count = len(source_blocks)
+    rows = [stripe_row(stripe, count) for stripe in stripes if not 0 <= stripe < count]
+    coded = iter(codec.combine(rows, source_blocks) if rows else ())
+    return [source_blocks[stripe] if stripe < count else next(coded) for stripe in stripes]
+
+
+def recode(
+    codec: Codec, held: Mapping[int, bytes], segment_blocks: int, random: Random
+) -> tuple[Row, bytes]:
+    """A random mix of the held stripes' blocks, with its row in terms of the source blocks."""
+    if not held:
+        raise ValueError("recoding needs at least one block")
+    weights = [random.randrange(1, 1 << 16) for _ in held]
+    row = weighted_sum(weights, [stripe_row(stripe, segment_blocks) for stripe in held])
+    [payload] = codec.combine([pack_row(weights)], list(held.values()))
+    return row, payload
