@@ -1,0 +1,121 @@
+"""Decoding text files as people save them. Every reader of such a file comes through here.
+
+In order: a byte-order mark, the encoding that the user named, the zero bytes of unmarked UTF-16,
+UTF-8, and last a legacy code page. Only the last is a guess, and it is logged as one.
+"""
+
+import codecs
+import logging
+import re
+
+from boxnet.errors import BoxnetError
+
+_log = logging.getLogger(__name__)
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16.
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_WESTERN = "cp1252"
+# The code pages that writers of each language use, the most common first.
+_CODE_PAGES = {
+    "af ca da de en es eu fi fo fr ga gl id is it ms nb nl nn no pt sq sv sw tl": (
+        _WESTERN,
+        "mac_roman",
+        "cp850",
+    ),
+    "bs cs hr hu pl ro sk sl": ("cp1250", "iso8859_2"),
+    "be bg mk ru": ("cp1251", "koi8_r", "cp866"),
+    "uk": ("cp1251", "koi8_u"),
+    "sr": ("cp1250", "cp1251"),
+    "el": ("cp1253", "iso8859_7"),
+    "tr": ("cp1254",),
+    "he": ("cp1255",),
+    "ar fa ur": ("cp1256",),
+    "et lt lv": ("cp1257",),
+    "vi": ("cp1258",),
+    "th": ("cp874",),
+    "ja": ("cp932", "euc_jp"),
+    "ko": ("cp949",),
+    "zh": ("gb18030", "cp950"),
+}
+_SAMPLE_BYTES = 64 * 1024  # ample for telling encodings apart
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def decode_text(
+    data: bytes, name: str, encoding: str | None = None, language: str | None = None
+) -> str:
+    """Return the text with "\\n" line ends. `language`, such as "pt-BR", narrows a guess."""
+    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    codec = marked or encoding or _wide_encoding(data) or _narrow_encoding(data, name, language)
+    try:
+        text = data.decode(codec)
+    except LookupError:
+        raise BoxnetError(
+            f"There is no text encoding called {codec!r}. Examples are utf-8, cp1252 and cp1251."
+        ) from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(codec, "replace").count("\n") + 1
+        raise BoxnetError(
+            f"{name}, line {line}, is not valid {codec} text. Save the file as UTF-8."
+        ) from None
+    # Some DOS and Windows programs end a file with Ctrl-Z or with zeros.
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if _NOT_TEXT.search(text):
+        raise BoxnetError(f"{name} is not a text file. Save it as plain text in UTF-8.")
+    return re.sub(r"\r\r\n|\r\n?", "\n", text)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """Spaces, digits and line ends put zeros on one side of UTF-16's pairs, in any script."""
+    sample = data[:_SAMPLE_BYTES].rstrip(b"\0")
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if len(data) % 2 or max(even, odd) * 50 <= len(sample):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _narrow_encoding(data: bytes, name: str, language: str | None) -> str:
+    if _decodes(data, "utf-8") or _is_mostly_utf8(data):
+        return "utf-8"
+    code = re.split(r"[-_]", (language or "").lower())[0]
+    usual = next((pages for codes, pages in _CODE_PAGES.items() if code in codes.split()), ())
+    every = dict.fromkeys(page for pages in _CODE_PAGES.values() for page in pages)
+    lines = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    candidates = [page for page in usual if _decodes(lines, page)]
+    guess = _likeliest(lines, candidates or [page for page in every if _decodes(lines, page)])
+    if guess is None and not candidates:
+        raise BoxnetError(f"{name} is not text in any common encoding. Save it as UTF-8.")
+    guess = guess or candidates[0]
+    _log.warning(
+        "%r is not UTF-8, and was read as %s. If that is wrong, save it as UTF-8.", name, guess
+    )
+    return guess
+
+
+def _decodes(data: bytes, codec: str) -> bool:
+    try:
+        data.decode(codec)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """UTF-8 with a stray byte is reported by line, since any code page would garble the rest."""
+    text = data.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - stray > 2 * stray
+
+
+def _likeliest(lines: bytes, candidates: list[str]) -> str | None:
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
+    from charset_normalizer import from_bytes  # slow to import, and seldom needed
+
+    best = from_bytes(lines, cp_isolation=candidates).best()
+    return best.encoding if best else None
