@@ -1,0 +1,1 @@
+"""Deciding which boxes keep which stripes ahead of demand."""

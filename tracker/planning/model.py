@@ -1,0 +1,51 @@
+"""What the planner is told and what it answers. Light to import, and picklable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+Allocations = Mapping[bytes, Mapping[bytes, int]]  # box id -> title id -> set of stripes
+
+OTHER_ZONES = ""  # the key in `Demand.views` for zones that have no figures of their own
+STRIPE_OVERHEAD_PERCENT = 1  # block hashes, and the padding of the last segment
+
+
+@dataclass(frozen=True)
+class Title:
+    id: bytes
+    size: int
+    duration: float
+    segment_blocks: int = 16
+    stripes: int = 64
+
+    @property
+    def stripe_bytes(self) -> int:
+        """The storage that one stripe takes."""
+        padded = self.size * (100 + STRIPE_OVERHEAD_PERCENT)
+        return max(1, -(-padded // (100 * self.segment_blocks)))
+
+
+@dataclass(frozen=True)
+class BoxProfile:
+    id: bytes
+    zone: str
+    storage_bytes: int  # for the allocation alone
+    upload_bytes_per_second: float  # may be 0 or infinite
+    uptime: float = 1.0  # the chance that the box is online at the peak
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Only the ratios within a zone's `views` matter. With none, all titles are equally likely."""
+
+    views: Mapping[str, Mapping[bytes, float]]
+    load: float  # the share of online boxes that watch at the peak
+    pinned: frozenset[bytes] = field(default_factory=frozenset)
+
+
+@dataclass(frozen=True)
+class Plan:
+    allocations: Allocations  # has every box, even one that keeps nothing
+    predicted_server_share: float
+    copies: Mapping[bytes, float]  # for every title: stripes kept, over blocks per segment
+    stored_bytes: int = 0
+    moved_bytes: int = 0  # what boxes must fetch to get here from the previous allocations
