@@ -30,7 +30,8 @@ class GaloisCodec:
         _check_shapes(rows, blocks)
         if not rows:
             return []
-        matrix = np.frombuffer(b"".join(rows), "<u2").astype(np.uint16).reshape(len(rows), -1)
+        coefficients = np.frombuffer(b"".join(map(bytes, rows)), "<u2")
+        matrix = coefficients.astype(np.uint16).reshape(len(rows), len(blocks))
         symbols = _to_symbols(blocks)
         sums = np.empty((len(rows), symbols.shape[1]), np.uint16)
         step = max(1, PRODUCTS_PER_STEP // matrix.size)
@@ -52,7 +53,8 @@ def _check_shapes(rows: Sequence[bytes], blocks: Sequence[bytes]) -> None:
 
 
 def _to_symbols(blocks: Sequence[bytes]) -> NDArray[np.uint16]:
-    halves = np.frombuffer(b"".join(blocks), np.uint8).reshape(-1, 2, BLOCK_ALIGN // 2)
+    data = np.frombuffer(b"".join(map(bytes, blocks)), np.uint8)
+    halves = data.reshape(-1, 2, BLOCK_ALIGN // 2)
     symbols = halves[:, 1].astype(np.uint16)
     symbols <<= 8
     symbols |= halves[:, 0]

@@ -1,0 +1,201 @@
+/* boxnet.coding._kernel: checks Python's arguments, and hands plain pointers to gf16.c. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "gf16.h"
+
+/* Taking the GIL back can cost milliseconds, which is not worth it for microseconds of work.
+ * Counts bytes multiplied and accumulated. */
+enum { MIN_RELEASING_BYTES = 128 * 1024 };
+
+/* The buffers of a sequence's items. While they are held, none can be resized or freed. */
+struct buffers {
+    Py_ssize_t count;
+    Py_buffer *views;
+    const uint8_t **starts;
+};
+
+static void release_buffers(struct buffers *buffers) {
+    for (Py_ssize_t index = 0; index < buffers->count; index++)
+        PyBuffer_Release(&buffers->views[index]);
+    PyMem_Free(buffers->views);
+    PyMem_Free(buffers->starts);
+}
+
+static bool hold_buffer(PyObject *item, Py_buffer *view) {
+    if (PyObject_GetBuffer(item, view, PyBUF_SIMPLE) == 0)
+        return true;
+    if (!PyObject_CheckBuffer(item))
+        return false;
+    PyErr_Clear(); /* a strided buffer, which has to be copied */
+    PyObject *copy = PyBytes_FromObject(item);
+    bool held = copy && PyObject_GetBuffer(copy, view, PyBUF_SIMPLE) == 0;
+    Py_XDECREF(copy);
+    return held;
+}
+
+/* `buffers` starts zeroed, and is to be released even after a failure. */
+static bool hold_buffers(PyObject *sequence, struct buffers *buffers) {
+    PyObject *items = PySequence_Tuple(sequence);
+    if (!items)
+        return false;
+    Py_ssize_t wanted = PyTuple_GET_SIZE(items);
+    buffers->views = PyMem_New(Py_buffer, wanted);
+    buffers->starts = PyMem_New(const uint8_t *, wanted);
+    bool held = buffers->views && buffers->starts;
+    if (!held)
+        PyErr_NoMemory();
+    for (Py_ssize_t index = 0; held && index < wanted; index++) {
+        held = hold_buffer(PyTuple_GET_ITEM(items, index), &buffers->views[index]);
+        if (held)
+            buffers->starts[buffers->count++] = buffers->views[index].buf;
+    }
+    Py_DECREF(items);
+    return held;
+}
+
+static bool all_have_length(const struct buffers *buffers, Py_ssize_t bytes) {
+    for (Py_ssize_t index = 0; index < buffers->count; index++)
+        if (buffers->views[index].len != bytes)
+            return false;
+    return true;
+}
+
+/* A list of bytes objects that are yet to be filled. */
+static PyObject *new_outputs(Py_ssize_t count, Py_ssize_t bytes) {
+    PyObject *outputs = PyList_New(count);
+    for (Py_ssize_t index = 0; outputs && index < count; index++) {
+        PyObject *output = PyBytes_FromStringAndSize(NULL, bytes);
+        if (output)
+            PyList_SET_ITEM(outputs, index, output);
+        else
+            Py_CLEAR(outputs);
+    }
+    return outputs;
+}
+
+static uint8_t *output_at(PyObject *outputs, Py_ssize_t index) {
+    return (uint8_t *)PyBytes_AS_STRING(PyList_GET_ITEM(outputs, index));
+}
+
+static PyObject *combine_buffers(const struct kernel *kernel, const struct buffers *rows,
+                                 const struct buffers *blocks) {
+    if (!blocks->count)
+        return PyErr_Format(PyExc_ValueError, "there must be at least one block");
+    Py_ssize_t bytes = blocks->views[0].len;
+    if (bytes % CHUNK_BYTES || !all_have_length(blocks, bytes))
+        return PyErr_Format(PyExc_ValueError, "blocks must have one length, a multiple of %d bytes",
+                            CHUNK_BYTES);
+    if (!all_have_length(rows, 2 * blocks->count))
+        return PyErr_Format(PyExc_ValueError, "a row must have two bytes for each block");
+
+    PyObject *outputs = new_outputs(rows->count, bytes);
+    if (!outputs || !rows->count)
+        return outputs;
+    uint8_t **starts = PyMem_New(uint8_t *, rows->count);
+    bool done = false;
+    if (starts) {
+        for (Py_ssize_t row = 0; row < rows->count; row++)
+            starts[row] = output_at(outputs, row);
+        bool large = bytes >= MIN_RELEASING_BYTES / rows->count / blocks->count;
+        PyThreadState *thread = large ? PyEval_SaveThread() : NULL;
+        done = gf16_combine(kernel, rows->starts, (size_t)rows->count, blocks->starts,
+                            (size_t)blocks->count, (size_t)bytes, starts);
+        if (thread)
+            PyEval_RestoreThread(thread);
+        PyMem_Free(starts);
+    }
+    if (done)
+        return outputs;
+    Py_DECREF(outputs);
+    return PyErr_NoMemory();
+}
+
+static PyObject *combine(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    const char *name;
+    PyObject *row_items, *block_items, *outputs = NULL;
+    if (!PyArg_ParseTuple(arguments, "sOO:combine", &name, &row_items, &block_items))
+        return NULL;
+    const struct kernel *kernel;
+    for (size_t index = 0; (kernel = gf16_kernel(index)); index++)
+        if (!strcmp(gf16_kernel_name(kernel), name))
+            break;
+    if (!kernel)
+        return PyErr_Format(PyExc_ValueError, "this processor has no kernel called %s", name);
+
+    struct buffers rows = {0}, blocks = {0};
+    if (hold_buffers(row_items, &rows) && hold_buffers(block_items, &blocks))
+        outputs = combine_buffers(kernel, &rows, &blocks);
+    release_buffers(&rows);
+    release_buffers(&blocks);
+    return outputs;
+}
+
+static PyObject *reduce_buffers(const struct buffers *rows) {
+    Py_ssize_t columns = rows->count ? rows->views[0].len / 2 : 0;
+    if (columns > CHUNK_SYMBOLS || !all_have_length(rows, 2 * columns))
+        return PyErr_Format(PyExc_ValueError, "rows must have one length, of up to %d coefficients",
+                            CHUNK_SYMBOLS);
+    uint8_t(*chunks)[CHUNK_BYTES] = PyMem_Calloc((size_t)rows->count, CHUNK_BYTES);
+    if (!chunks)
+        return PyErr_NoMemory();
+    for (Py_ssize_t row = 0; row < rows->count; row++) {
+        const uint8_t *coefficients = rows->starts[row];
+        for (Py_ssize_t column = 0; column < columns; column++) {
+            chunks[row][column] = coefficients[2 * column];
+            chunks[row][HIGH + column] = coefficients[2 * column + 1];
+        }
+    }
+    Py_ssize_t rank = (Py_ssize_t)gf16_row_reduce(chunks, (size_t)rows->count, (size_t)columns);
+    PyObject *outputs = new_outputs(rank, 2 * columns);
+    for (Py_ssize_t row = 0; outputs && row < rank; row++) {
+        uint8_t *coefficients = output_at(outputs, row);
+        for (Py_ssize_t column = 0; column < columns; column++) {
+            coefficients[2 * column] = chunks[row][column];
+            coefficients[2 * column + 1] = chunks[row][HIGH + column];
+        }
+    }
+    PyMem_Free(chunks);
+    return outputs;
+}
+
+static PyObject *row_reduce(PyObject *Py_UNUSED(module), PyObject *row_items) {
+    struct buffers rows = {0};
+    PyObject *outputs = hold_buffers(row_items, &rows) ? reduce_buffers(&rows) : NULL;
+    release_buffers(&rows);
+    return outputs;
+}
+
+static PyObject *kernels(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing)) {
+    Py_ssize_t count = 0;
+    while (gf16_kernel((size_t)count))
+        count++;
+    PyObject *names = PyTuple_New(count);
+    for (Py_ssize_t index = 0; names && index < count; index++) {
+        PyObject *name = PyUnicode_FromString(gf16_kernel_name(gf16_kernel((size_t)index)));
+        if (name)
+            PyTuple_SET_ITEM(names, index, name);
+        else
+            Py_CLEAR(names);
+    }
+    return names;
+}
+
+static PyMethodDef methods[] = {
+    {"kernels", kernels, METH_NOARGS, "The kernels that this processor runs, fastest first."},
+    {"combine", combine, METH_VARARGS, "combine(kernel, rows, blocks): see Codec.combine."},
+    {"row_reduce", row_reduce, METH_O, "The non-zero rows of the reduced row echelon form."},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT,
+    .m_name = "boxnet.coding._kernel",
+    .m_doc = "Compiled arithmetic in GF(2^16).",
+    .m_methods = methods,
+};
+
+PyMODINIT_FUNC PyInit__kernel(void) {
+    gf16_init();
+    return PyModule_Create(&definition);
+}

@@ -1,0 +1,128 @@
+/* x86-64. Only functions marked with a target use its instructions, so one build runs anywhere. */
+#include "kernel.h"
+
+#ifdef HAVE_X86_KERNELS
+#include <immintrin.h>
+
+#define AVX2 __attribute__((target("avx2")))
+#define GFNI256 __attribute__((target("avx2,gfni")))
+#define GFNI512 __attribute__((target("avx512f,avx512bw,gfni")))
+
+/* Makes the compiler hold a value in a register at this point. */
+#define PIN(vector) __asm__("" : "+v"(vector))
+
+INLINE AVX2 __m256i load256(const uint8_t *from) {
+    return _mm256_loadu_si256((const void *)from);
+}
+
+INLINE AVX2 void store256(uint8_t *to, __m256i low, __m256i high) {
+    _mm256_storeu_si256((void *)to, low);
+    _mm256_storeu_si256((void *)(to + HIGH), high);
+}
+
+/* AVX2: each nibble of 32 symbols is looked up in a register. */
+
+INLINE AVX2 __m256i look_up(const uint8_t table[16], __m256i nibbles) {
+    __m256i both_lanes = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)table));
+    return _mm256_shuffle_epi8(both_lanes, nibbles);
+}
+
+INLINE AVX2 void avx2_rows(struct pass pass, size_t rows) {
+    const struct nibble_table *tables = pass.tables;
+    const __m256i mask = _mm256_set1_epi8(15);
+    for (size_t chunk = pass.start; chunk < pass.end; chunk += CHUNK_BYTES)
+        for (size_t at = chunk; at < chunk + HIGH; at += 32) {
+            __m256i low_sums[PASS_ROWS] = {0}, high_sums[PASS_ROWS] = {0};
+            for (size_t block = 0; block < pass.block_count; block++) {
+                __m256i low = load256(pass.blocks[block] + at);
+                __m256i high = load256(pass.blocks[block] + at + HIGH);
+                __m256i nibbles[4] = {low & mask, _mm256_srli_epi16(low, 4) & mask,
+                                      high & mask, _mm256_srli_epi16(high, 4) & mask};
+                UNROLL for (size_t row = 0; row < rows; row++) {
+                    const struct nibble_table *table = &tables[row * pass.block_count + block];
+                    UNROLL for (int nibble = 0; nibble < 4; nibble++) {
+                        low_sums[row] ^= look_up(table->low[nibble], nibbles[nibble]);
+                        high_sums[row] ^= look_up(table->high[nibble], nibbles[nibble]);
+                        /* Reordered, these sums need more than the 16 registers. */
+                        PIN(low_sums[row]);
+                        PIN(high_sums[row]);
+                    }
+                }
+            }
+            UNROLL for (size_t row = 0; row < rows; row++)
+                store256(pass.outputs[row] + at, low_sums[row], high_sums[row]);
+        }
+}
+
+/* GFNI: multiplying by a constant is a 16 x 16 bit matrix, applied as four 8 x 8 ones.
+ * Matrices are pinned because some Clang releases misassemble a broadcast from memory here. */
+
+INLINE GFNI256 __m256i apply256(uint64_t matrix, __m256i bytes) {
+    __m256i every_lane = _mm256_set1_epi64x((long long)matrix);
+    PIN(every_lane);
+    return _mm256_gf2p8affine_epi64_epi8(bytes, every_lane, 0);
+}
+
+INLINE GFNI256 void gfni256_rows(struct pass pass, size_t rows) {
+    const struct bit_matrices *tables = pass.tables;
+    for (size_t chunk = pass.start; chunk < pass.end; chunk += CHUNK_BYTES)
+        for (size_t at = chunk; at < chunk + HIGH; at += 32) {
+            __m256i low_sums[PASS_ROWS] = {0}, high_sums[PASS_ROWS] = {0};
+            for (size_t block = 0; block < pass.block_count; block++) {
+                __m256i low = load256(pass.blocks[block] + at);
+                __m256i high = load256(pass.blocks[block] + at + HIGH);
+                UNROLL for (size_t row = 0; row < rows; row++) {
+                    const uint64_t(*part)[2] = tables[row * pass.block_count + block].part;
+                    low_sums[row] ^= apply256(part[0][0], low) ^ apply256(part[0][1], high);
+                    high_sums[row] ^= apply256(part[1][0], low) ^ apply256(part[1][1], high);
+                }
+            }
+            UNROLL for (size_t row = 0; row < rows; row++)
+                store256(pass.outputs[row] + at, low_sums[row], high_sums[row]);
+        }
+}
+
+INLINE GFNI512 __m512i apply512(uint64_t matrix, __m512i bytes) {
+    __m512i every_lane = _mm512_set1_epi64((long long)matrix);
+    PIN(every_lane);
+    return _mm512_gf2p8affine_epi64_epi8(bytes, every_lane, 0);
+}
+
+INLINE GFNI512 __m512i add512(__m512i sum, const uint64_t part[2], __m512i low, __m512i high) {
+    enum { XOR_OF_THREE = 0x96 };
+    return _mm512_ternarylogic_epi64(sum, apply512(part[0], low), apply512(part[1], high),
+                                     XOR_OF_THREE);
+}
+
+INLINE GFNI512 void gfni512_rows(struct pass pass, size_t rows) {
+    const struct bit_matrices *tables = pass.tables;
+    for (size_t at = pass.start; at < pass.end; at += CHUNK_BYTES) {
+        __m512i low_sums[PASS_ROWS] = {0}, high_sums[PASS_ROWS] = {0};
+        for (size_t block = 0; block < pass.block_count; block++) {
+            __m512i low = _mm512_loadu_si512(pass.blocks[block] + at);
+            __m512i high = _mm512_loadu_si512(pass.blocks[block] + at + HIGH);
+            UNROLL for (size_t row = 0; row < rows; row++) {
+                const uint64_t(*part)[2] = tables[row * pass.block_count + block].part;
+                low_sums[row] = add512(low_sums[row], part[0], low, high);
+                high_sums[row] = add512(high_sums[row], part[1], low, high);
+            }
+        }
+        UNROLL for (size_t row = 0; row < rows; row++) {
+            _mm512_storeu_si512(pass.outputs[row] + at, low_sums[row]);
+            _mm512_storeu_si512(pass.outputs[row] + at + HIGH, high_sums[row]);
+        }
+    }
+}
+
+static AVX2 void run_avx2(const struct pass *pass) { WITH_CONSTANT_ROWS(avx2_rows, pass) }
+static GFNI256 void run_gfni256(const struct pass *pass) { WITH_CONSTANT_ROWS(gfni256_rows, pass) }
+static GFNI512 void run_gfni512(const struct pass *pass) { WITH_CONSTANT_ROWS(gfni512_rows, pass) }
+
+static bool has_avx2(void) { return __builtin_cpu_supports("avx2"); }
+static bool has_gfni256(void) { return has_avx2() && __builtin_cpu_supports("gfni"); }
+static bool has_gfni512(void) { return has_gfni256() && __builtin_cpu_supports("avx512bw"); }
+
+const struct kernel avx2_kernel = {"avx2", NIBBLE_TABLE, has_avx2, run_avx2};
+const struct kernel gfni256_kernel = {"gfni256", BIT_MATRICES, has_gfni256, run_gfni256};
+const struct kernel gfni512_kernel = {"gfni512", BIT_MATRICES, has_gfni512, run_gfni512};
+#endif
