@@ -40,6 +40,7 @@ MAX_FETCHES = 80  # every reader, with room for pre-seeding and helping
 MAX_NEIGHBOURS = 40  # of one fetch: more than twice the 16 holders that decoding needs
 MAX_FOLLOWERS = 512
 MAX_REQUEST_ITEMS = 64
+OFFER_SEGMENTS = 192  # how far past its position a follower is told what a box has
 MAX_QUEUED_BLOCKS = 1024  # asked for by one link and not yet sent
 MAX_UNFINISHED_BYTES = 24 * MIB  # of segments being assembled, over all fetches
 MAX_UNWRITTEN_BYTES = 16 * MIB  # waiting for a slow or full disk

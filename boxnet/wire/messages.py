@@ -1,0 +1,390 @@
+"""Every message, declared once. docs/protocol.md says who sends which, and when.
+
+A message's `kind` and the order of its fields are the wire format: add fields only at the end,
+with defaults, and never reuse a kind. Bounds are checked when a message is read.
+"""
+
+from typing import Annotated, ClassVar
+
+from msgspec import Meta, Struct
+
+from boxnet import limits
+from boxnet.wire.network import PEER_ID_BYTES
+
+LOWEST_VERSION = 1
+HIGHEST_VERSION = 1
+UNLIMITED_UPLOAD = 1 << 40  # bytes per second; stands for "unlimited"
+BACKGROUND_MS = 3_600_000  # a `due_ms` that means "after all playback"
+
+BoxId = Annotated[bytes, Meta(min_length=PEER_ID_BYTES, max_length=PEER_ID_BYTES)]
+BoxIds = Annotated[list[BoxId], Meta(max_length=2 * limits.MAX_NEIGHBOURS)]
+VideoId = Annotated[bytes, Meta(min_length=32, max_length=32)]
+Count = Annotated[int, Meta(ge=0, le=(1 << 62))]
+Channel = Annotated[int, Meta(ge=0, le=(1 << 32))]
+Segment = Annotated[int, Meta(ge=0, le=limits.MAX_SEGMENTS)]
+Stripe = Annotated[int, Meta(ge=0, lt=limits.MAX_STRIPES)]
+Stripes = Annotated[int, Meta(ge=0)]  # bit j is stripe j; msgpack ends at 64 bits
+BlockCount = Annotated[int, Meta(ge=0, le=limits.MAX_SEGMENT_BLOCKS)]
+Milliseconds = Annotated[int, Meta(ge=0, le=(1 << 48))]
+Host = Annotated[str, Meta(max_length=253)]
+Port = Annotated[int, Meta(ge=0, le=65535)]
+Zone = Annotated[str, Meta(max_length=limits.MAX_ZONE_CHARS)]
+Reason = Annotated[str, Meta(max_length=1000)]
+Small = Annotated[bytes, Meta(max_length=4 * limits.KIB)]
+Payload = Annotated[bytes, Meta(max_length=limits.MAX_BLOCK_BYTES)]
+
+
+class Record(Struct, array_like=True, gc=False):
+    """A part of a message."""
+
+
+class Message(Record):
+    kind: ClassVar[int]
+
+
+# Any link
+
+
+class Hello(Message):
+    kind = 0
+    lowest_version: Count
+    highest_version: Count
+
+
+class Goodbye(Message):
+    kind = 1
+    reason: Reason
+
+
+class Failure(Message):
+    """The answer to a question that is refused."""
+
+    kind = 2
+    reason: Reason
+
+
+class Ping(Message):
+    kind = 3
+    sent_ms: Milliseconds
+
+
+class Pong(Message):
+    kind = 4
+    sent_ms: Milliseconds
+    received_ms: Milliseconds
+
+
+class Done(Message):
+    """The answer to a question that needs no more than a yes."""
+
+    kind = 5
+
+
+# Enrolment
+
+
+class AskDescription(Message):
+    kind = 10
+
+
+class Description(Message):
+    kind = 11
+    signed: bytes
+
+
+class Enrol(Message):
+    kind = 12
+    secret: Small
+    request: Small  # a certificate signing request, in DER
+
+
+class Renew(Message):
+    kind = 13
+    request: Small
+
+
+class Certificate(Message):
+    kind = 14
+    certificate: Small  # DER
+
+
+# The catalog and other signed data
+
+
+class CatalogHead(Message):
+    kind = 20
+    signed: Annotated[bytes, Meta(max_length=16 * limits.KIB)]
+
+
+class AskCatalogPage(Message):
+    kind = 21
+    number: Annotated[int, Meta(ge=0, le=255)]
+
+
+class AskManifest(Message):
+    kind = 22
+    video: VideoId
+
+
+class AskAttachment(Message):
+    kind = 23
+    video: VideoId
+    name: Annotated[str, Meta(max_length=255)]
+
+
+class Document(Message):
+    """The catalog page, signed manifest or attachment that was asked for."""
+
+    kind = 24
+    data: bytes
+
+
+# To and from the tracker. It knows no geometry, so positions are byte offsets.
+
+
+class Contact(Record):
+    box: BoxId
+    host: Host  # empty: the host at which the receiver reaches the tracker
+    port: Port  # 0: unreachable, so ask it to dial out
+    zone: Zone
+    upload: Count
+
+
+class Join(Message):
+    kind = 30
+    host: Host  # empty: where the link comes from
+    port: Port
+    zone: Zone = ""
+    upload: Count = 0
+    allocation_bytes: Count = 0
+    helps: bool = False
+
+
+class Servers(Message):
+    kind = 31
+    addresses: Annotated[list[tuple[Host, Port]], Meta(max_length=256)]
+
+
+class Revoked(Message):
+    kind = 32
+    boxes: list[BoxId]
+
+
+class Reachable(Message):
+    kind = 33
+    reachable: bool
+
+
+class Holding(Record):
+    video: VideoId
+    stripes: Stripes  # kept from start to end
+    cached: Annotated[list[tuple[Count, Count]], Meta(max_length=limits.MAX_HELD_RANGES)]
+
+
+class Holdings(Message):
+    """Replaces what the tracker knew of these videos on this box."""
+
+    kind = 34
+    holdings: list[Holding]
+
+
+class Viewing(Message):
+    """The box has `start` to `position`, and expects to go on at `bytes_per_second`."""
+
+    kind = 35
+    channel: Channel
+    video: VideoId
+    start: Count
+    position: Count
+    bytes_per_second: Count
+
+
+class Stopped(Message):
+    kind = 36
+    channel: Channel
+
+
+class FindSources(Message):
+    kind = 37
+    video: VideoId
+    position: Count
+    stripes: Stripes  # the only ones of use; 0 when any will do
+    known: BoxIds  # not to be named again
+    referred: BoxIds  # to be named if they are online
+    short: bool  # the known sources do not suffice
+
+
+class Sources(Message):
+    kind = 38
+    contacts: Annotated[list[Contact], Meta(max_length=2 * limits.MAX_NEIGHBOURS)]
+    viewers: Count  # other than the asker
+
+
+class AskDialOut(Message):
+    kind = 39
+    box: BoxId
+
+
+class DialOut(Message):
+    kind = 40
+    contact: Contact
+
+
+class Allocation(Message):
+    """One part of the whole allocation, which takes effect with the last part."""
+
+    kind = 41
+    stripes: list[tuple[VideoId, Stripes]]
+    last: bool
+    now: bool  # do not wait for the off-peak window
+
+
+class Help(Message):
+    """Fetch and forward these stripes, from `start` to past the viewer at `front`; 0 to stop."""
+
+    kind = 42
+    video: VideoId
+    stripes: Stripes
+    start: Count
+    front: Count
+
+
+class Report(Message):
+    """For the dashboard. Traffic, stalls and start-ups are those since the last report."""
+
+    kind = 43
+    bytes_uploaded: Count
+    bytes_watched: Count = 0
+    bytes_from_server: Count = 0
+    flows: Annotated[list[tuple[BoxId, Count]], Meta(max_length=limits.MAX_NEIGHBOURS)] = []
+    stall_ms: Milliseconds = 0
+    startups_ms: Annotated[list[Milliseconds], Meta(max_length=limits.MAX_READERS)] = []
+    upload: Count = 0  # what it can promise now
+    storage_bytes: Count = 0
+    cache_bytes: Count = 0
+    allocation_bytes: Count = 0
+
+
+# Blocks. The receiver picks a channel number for each fetch, and both sides quote it.
+
+
+class Follow(Message):
+    """Opens a channel, or moves it to a new position."""
+
+    kind = 50
+    channel: Channel
+    video: VideoId
+    segment: Segment  # the first that it lacks
+    playhead_ms: Milliseconds
+    upload: Count
+    viewing: bool
+
+
+class Progress(Message):
+    kind = 51
+    channel: Channel
+    segment: Segment
+    playhead_ms: Milliseconds
+
+
+class Unfollow(Message):
+    kind = 52
+    channel: Channel
+
+
+class Have(Message):
+    """Runs of (first segment, count, stripes), where 0 stripes stands for whole segments."""
+
+    kind = 53
+    channel: Channel
+    runs: Annotated[list[tuple[Segment, Segment, Stripes]], Meta(max_length=limits.OFFER_SEGMENTS)]
+    load: Count  # grants that it has given for this video
+
+
+class Want(Record):
+    segment: Segment
+    stripes: Stripes
+    due_ms: Milliseconds  # until playback needs it
+    patience_ms: Milliseconds  # what is still unsent by then is dropped without a word
+    hashes: Stripes  # send these stripes' hash pages first
+    recoded: BlockCount
+
+
+class Request(Message):
+    kind = 54
+    channel: Channel
+    wants: Annotated[list[Want], Meta(max_length=limits.MAX_REQUEST_ITEMS)]
+
+
+class Hashes(Message):
+    kind = 55
+    channel: Channel
+    stripe: Stripe
+    page: Segment
+    hashes: Small
+    proof: Small
+
+
+class Block(Message):
+    kind = 56
+    channel: Channel
+    segment: Segment
+    stripe: Stripe
+    waited_ms: Milliseconds  # in the sender's queue
+    payload: Payload
+
+
+class Recoded(Message):
+    kind = 57
+    channel: Channel
+    segment: Segment
+    row: Annotated[bytes, Meta(max_length=2 * limits.MAX_SEGMENT_BLOCKS)]
+    payload: Payload
+
+
+class Decline(Message):
+    """Some of a want will not come. Says what the sender does have of that segment."""
+
+    kind = 58
+    channel: Channel
+    segment: Segment
+    declined: Stripes
+    held: Stripes
+    provable: Stripes  # those for which it has the hash page
+
+
+class AskGrants(Message):
+    """Names all the stripes that the follower wants promised; others are released."""
+
+    kind = 59
+    channel: Channel
+    stripes: Stripes
+    segment: Segment
+
+
+class Grants(Message):
+    kind = 60
+    channel: Channel
+    stripes: Stripes
+    referred: BoxIds  # to try for what was refused or taken back
+
+
+class Claim(Message):
+    """Asks the server for stripes that it has given nobody: (segment, among, known, count)."""
+
+    kind = 61
+    channel: Channel
+    claims: Annotated[
+        list[tuple[Segment, Stripes, Stripes, BlockCount]],
+        Meta(max_length=limits.MAX_REQUEST_ITEMS),
+    ]
+
+
+class Claimed(Message):
+    kind = 62
+    channel: Channel
+    stripes: Annotated[list[tuple[Segment, Stripes]], Meta(max_length=limits.MAX_REQUEST_ITEMS)]
+    referred: BoxIds  # who got the other stripes
+
+
+BY_KIND: dict[int, type[Message]] = {each.kind: each for each in Message.__subclasses__()}

@@ -1,0 +1,14 @@
+"""What a server tells of itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ServerStatistics:
+    bytes_sent: int  # to boxes, for any reason
+    blocks_sent: int
+    blocks_queued: int
+    boxes: int
+    videos: int
+    tracker_connected: bool
+    tracker_problem: str

@@ -1,0 +1,78 @@
+"""What a tracker tells its operator.
+
+`Tracker.statistics()` is cheap. `Tracker.boxes()`, `.titles()` and `.flows()` return lists of the
+rows below, in a time that grows with the network. `Tracker.preseed_now()` has boxes fetch their
+allocation without waiting for the off-peak window. Ids are in hex.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Traffic over one reporting interval, in bytes per second."""
+
+    time: float  # of the wall clock
+    server: float  # all that servers sent, pre-seeding included
+    peers: float  # all that boxes uploaded
+    watched: float  # video that playheads passed
+    viewers: int
+
+
+@dataclass(frozen=True)
+class TrackerStatistics:
+    boxes_online: int
+    boxes_unreachable: int
+    viewers: int
+    helper_boxes: int
+    servers: int
+    videos: int
+    lookups: int
+    bytes_from_server: int
+    bytes_from_peers: int
+    bytes_watched: int
+    stall_seconds: float
+    startups: int
+    startup_median_seconds: float  # of the recent ones; 0 when there were none
+    startup_p95_seconds: float
+    allocation_planned_bytes: int
+    allocation_bytes: int
+    predicted_server_share: float | None  # None before the first plan
+    history: tuple[Sample, ...]  # oldest first
+
+
+@dataclass(frozen=True)
+class BoxRow:
+    id: str
+    host: str
+    zone: str
+    reachable: bool | None
+    viewing: bool
+    helping: bool
+    upload_bytes_per_second: float | None  # None when unlimited
+    uploading_bytes_per_second: float
+    storage_bytes: int
+    cache_bytes: int
+    allocation_bytes: int
+    allocation_planned_bytes: int
+
+
+@dataclass(frozen=True)
+class TitleRow:
+    id: str
+    title: str
+    size: int
+    duration: float
+    viewers: int
+    helper_boxes: int
+    caches: int  # boxes with some of it in their playback cache
+    distinct_stripes: int  # on boxes that are online; 16 decode
+    stripes_held: int
+    stripes_planned: int
+
+
+@dataclass(frozen=True)
+class Flow:
+    source: str  # a box's id, or "server"
+    box: str
+    bytes_per_second: float
