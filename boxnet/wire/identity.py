@@ -90,6 +90,23 @@ def is_issued_by(certificate: x509.Certificate, authority: x509.Certificate) -> 
     return True
 
 
+def make_request(key: Ed25519PrivateKey) -> bytes:
+    builder = x509.CertificateSigningRequestBuilder().subject_name(_name("box"))
+    return builder.sign(key, None).public_bytes(Encoding.DER)
+
+
+def requested_key(request: bytes) -> Ed25519PublicKey:
+    """The key that signed the request. All else in it is ignored: the issuer sets the role."""
+    try:
+        parsed = x509.load_der_x509_csr(request)
+        key = parsed.public_key()
+        if isinstance(key, Ed25519PublicKey) and parsed.is_signature_valid:
+            return key
+    except (ValueError, x509.InvalidVersion, UnsupportedAlgorithm):
+        pass
+    raise FormatError("The certificate request is damaged, or not signed by its Ed25519 key.")
+
+
 def encode_certificate(certificate: x509.Certificate) -> bytes:
     return certificate.public_bytes(Encoding.DER)
 

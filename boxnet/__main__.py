@@ -1,0 +1,3 @@
+from boxnet.cli import main
+
+main()

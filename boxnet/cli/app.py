@@ -1,0 +1,110 @@
+"""The list of commands, and how their failures reach the user."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+from boxnet.cli.config import apply_settings, nearest
+from boxnet.cli.logs import redact, start_logging
+from boxnet.errors import BoxnetError
+
+FAILURE_STATUS = 1
+USAGE_STATUS = 2
+
+_HELP = """Peer-to-peer video on demand for set-top boxes.
+
+Examples:
+  boxnet demo                  try a whole network on this machine
+  boxnet box --join INVITE     make this machine a box
+  boxnet init network          start a network of your own
+  boxnet box --help            see a command's options"""
+
+_COMMANDS = {
+    "Watch": [
+        ("demo", "boxnet.cli.demo:demo", "Run a whole network on this machine."),
+        ("box", "boxnet.cli.box:box", "Run a box: play videos, and share them."),
+        ("status", "boxnet.cli.client.commands:status", "Show what a box is doing."),
+        ("videos", "boxnet.cli.client.commands:videos", "List the catalog."),
+        ("get", "boxnet.cli.client.commands:get", "Save a video to a file."),
+        ("doctor", "boxnet.cli.client.commands:doctor", "Find out why a box does not work."),
+    ],
+    "Operate": [
+        ("init", "tracker.membership:init", "Make a network and its first invite."),
+        ("tracker", "tracker.commands:tracker", "Run the tracker and its dashboard."),
+        ("server", "server.commands:server", "Run the origin server."),
+        ("publish", "server.publishing.commands:publish", "Add videos to the catalog."),
+        ("unpublish", "server.publishing.commands:unpublish", "Take videos off the catalog."),
+        ("invite", "tracker.membership:invite", "Make or list invites."),
+        ("revoke", "tracker.membership:revoke", "Cut off a box or an invite."),
+        ("popularity", "tracker.planning.commands:popularity", "Manage expected popularity."),
+    ],
+    "Study": [
+        ("plan", "tracker.planning.commands:plan", "Work out what boxes should store."),
+        ("size", "swarmlab.papers.commands:size", "Estimate what a network can carry."),
+        ("lab", "swarmlab.commands:lab", "Simulate swarms, and check the papers' claims."),
+    ],
+}
+
+
+def build_app() -> App:
+    app = App(
+        name="boxnet",
+        help=_HELP,
+        help_format="plaintext",  # Markdown would take a third longer to show
+        version=_version,
+        config=apply_settings,
+        default_parameter=Parameter(negative_iterable=()),
+    )
+    for place, (title, commands) in enumerate(_COMMANDS.items()):
+        group = Group(title, sort_key=place)
+        for rank, (name, path, summary) in enumerate(commands):
+            app.command(path, name=name, help=summary, group=group, sort_key=rank)
+    app["--help"].group = app["--version"].group = Group("Options", sort_key=len(_COMMANDS))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    start_logging(logging.WARNING)
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    names = [name for commands in _COMMANDS.values() for name, *_ in commands]
+    if tokens and tokens[0] not in (*names, "--help", "-h", "--version"):
+        # cyclopts would import every command to suggest one.
+        hint = f"The nearest is `boxnet {nearest(tokens[0], names)}`."
+        _fail(f"{tokens[0]!r} is not a command. {hint} See `boxnet --help`.", USAGE_STATUS)
+    try:
+        build_app()(tokens, print_error=False, exit_on_error=False)
+    except CycloptsError as error:
+        command = " ".join(["boxnet", *(error.command_chain or ()), "--help"])
+        _fail(f"{str(error).strip()} See `{command}`.", USAGE_STATUS)
+    except BoxnetError as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would try to flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
+    except OSError as error:
+        if error.filename is None and error.strerror is None:
+            raise
+        _fail(
+            f"Cannot use {error.filename or 'a file'}: {error.strerror}. Check the path, its "
+            "permissions and the free space."
+        )
+
+
+def _fail(message: str, status: int = FAILURE_STATUS) -> NoReturn:
+    print(f"boxnet: {redact(message)}", file=sys.stderr)
+    sys.exit(status)
+
+
+def _version() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version("boxnet")
+    except PackageNotFoundError:
+        return "unknown (boxnet runs from a checkout that is not installed)"

@@ -1,0 +1,117 @@
+"""Options that the command line leaves out come from BOXNET_<OPTION>, and then from --config."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cyclopts import App, Argument, ArgumentCollection, Token
+
+from boxnet.errors import BoxnetError
+from boxnet.limits import MAX_CONFIG_BYTES
+
+DAEMONS = ("box", "tracker", "server")
+_NETWORK_COMMANDS = ("publish", "unpublish", "invite", "revoke", "popularity")
+
+
+def apply_settings(app: App, commands: tuple[str, ...], arguments: ArgumentCollection) -> None:
+    command = commands[0] if commands else ""
+    options = {
+        argument.name.removeprefix("--"): argument
+        for argument in arguments
+        if argument.name.startswith("--") and not argument.children
+    }
+    if command in _NETWORK_COMMANDS and "data" in options:
+        _apply_environment({"data": options["data"]})
+    elif command in DAEMONS:
+        _apply_environment(options)
+        if tokens := options.pop("config").tokens:
+            _apply_file(Path(tokens[-1].value).expanduser(), command, options)
+
+
+def read_text_file(path: Path) -> str:
+    from boxnet.text import decode_text
+
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise BoxnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(data) > MAX_CONFIG_BYTES:
+        raise BoxnetError(f"{path} is over {MAX_CONFIG_BYTES} bytes long. Is it the right file?")
+    return decode_text(data, str(path))
+
+
+def _apply_environment(options: Mapping[str, Argument]) -> None:
+    for name, argument in options.items():
+        variable = "BOXNET_" + name.upper().replace("-", "_")
+        if value := os.environ.get(variable, "").strip():
+            values = value.replace(",", " ").split() if _takes_many(argument) else [value]
+            _offer(argument, values, variable, "the environment")
+
+
+def _apply_file(path: Path, command: str, options: Mapping[str, Argument]) -> None:
+    for name, value in _read_settings(path, command).items():
+        if name not in options:
+            raise BoxnetError(
+                f"{path} sets {name!r}, which is not an option of `boxnet {command}`. "
+                f"The nearest is {nearest(name, list(options))!r}."
+            )
+        argument = options[name]
+        values = value if isinstance(value, list) and _takes_many(argument) else [value]
+        if not all(isinstance(each, str | int | float) for each in values):
+            raise BoxnetError(f'{path} must give {name} a plain value, as in {name} = "...".')
+        if argument.hint is Path:
+            values = [path.parent / Path(str(each)).expanduser() for each in values]
+        _offer(argument, [str(each) for each in values], name, str(path))
+
+
+def _read_settings(path: Path, command: str) -> dict[str, Any]:
+    """The keys at the top, overridden by those in the daemon's own table."""
+    import tomllib
+
+    # Editors and web pages put no-break spaces around the sign, where TOML allows only plain ones.
+    text = re.sub(r"(?m)^[^\S\n]*([\w-]+)[^\S\n]*=[^\S\n]*", r"\1 = ", read_text_file(path))
+    try:
+        document = _plain_keys(tomllib.loads(text), path)
+    except (ValueError, RecursionError) as error:
+        raise BoxnetError(
+            f'{path} is not valid TOML: {error}. Write lines like upload = "5Mbit", with '
+            "straight quotes, and put a path with backslashes in single quotes."
+        ) from None
+    tables = {name: value for name, value in document.items() if isinstance(value, dict)}
+    for name in tables:
+        if name not in DAEMONS:
+            raise BoxnetError(
+                f"{path} has a table [{name}], which names no daemon. "
+                f"The nearest is [{nearest(name, list(DAEMONS))}]."
+            )
+    shared = {name: value for name, value in document.items() if name not in tables}
+    return shared | _plain_keys(tables.get(command, {}), path)
+
+
+def _plain_keys(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    plain: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.lower().replace("_", "-").removeprefix("--")
+        if name in plain:
+            raise BoxnetError(f"{path} sets {name!r} twice. Remove one.")
+        plain[name] = value
+    return plain
+
+
+def _offer(argument: Argument, values: list[str], keyword: str, source: str) -> None:
+    if not argument.tokens:
+        for index, value in enumerate(values):
+            argument.append(Token(keyword=keyword, value=value, source=source, index=index))
+
+
+def _takes_many(argument: Argument) -> bool:
+    return bool(argument.token_count()[1])
+
+
+def nearest(name: str, known: list[str]) -> str:
+    from difflib import get_close_matches
+
+    return get_close_matches(name, known, n=1, cutoff=0)[0]

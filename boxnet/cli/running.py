@@ -1,0 +1,87 @@
+"""Running a daemon as a process: the event loop, signals, logs and descriptors."""
+
+import asyncio
+import logging
+import os
+import resource
+import signal
+import threading
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack, suppress
+from typing import Protocol
+
+from boxnet.cli.logs import start_logging
+
+log = logging.getLogger(__name__)
+
+STOP_SECONDS = 1.7  # then the process ends regardless; its data survives that as it does a crash
+MAX_DESCRIPTORS = 1 << 17  # above the most links that any daemon allows
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class Daemon(Protocol):
+    async def start(self) -> None: ...
+
+    async def stop(self) -> None: ...
+
+
+def prepare_process(log_level: str) -> None:
+    """Call before slow imports. Until the loop runs, there is nothing to put away."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: os._exit(0))
+    start_logging(logging.getLevelNamesMapping()[log_level.upper()], dated=True)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = MAX_DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, MAX_DESCRIPTORS)
+    with suppress(ValueError, OSError):  # some systems allow less than they say
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def run_until_stopped(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
+    """`assemble` starts the parts, and leaves on the stack what stops them."""
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        runner.run(_run(assemble))
+
+
+async def start_daemon(stack: AsyncExitStack, daemon: Daemon) -> None:
+    await daemon.start()
+    stack.push_async_callback(daemon.stop)
+
+
+async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
+    loop = asyncio.get_running_loop()
+    task = asyncio.current_task()
+    assert task is not None
+
+    def stop() -> None:
+        if not task.cancelling():
+            _limit_stopping()
+            task.cancel()
+
+    for number in _STOP_SIGNALS:
+        loop.add_signal_handler(number, stop)
+    async with AsyncExitStack() as stack:
+        try:
+            await assemble(stack)
+            await asyncio.Event().wait()
+        except asyncio.CancelledError:
+            log.info("Stopping.")
+
+
+def _limit_stopping() -> None:
+    """A thread that waits for DNS or a dead disk cannot be cancelled, and would hold us up."""
+
+    def give_up() -> None:
+        log.warning("Stopped without waiting for the last work to end.")
+        os._exit(0)
+
+    timer = threading.Timer(STOP_SECONDS, give_up)
+    timer.daemon = True
+    timer.start()
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()

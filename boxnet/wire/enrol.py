@@ -1,0 +1,195 @@
+"""How a box joins a network, and keeps its certificate fresh.
+
+The secret goes only to a peer that has proved to be a tracker of the invite's network. The key is
+on disk before the secret is spent, so a box that crashed asks again as the same box.
+"""
+
+import asyncio
+import logging
+import random
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from boxnet.errors import BoxnetError, FormatError, UnavailableError
+from boxnet.files import write_atomically
+from boxnet.limits import ANSWER_SECONDS
+from boxnet.wire import folders, identity, messages
+from boxnet.wire.description import Description, open_description
+from boxnet.wire.invite import Invite
+from boxnet.wire.link import Handler, dial
+from boxnet.wire.network import Address, Network, Role
+from boxnet.wire.tls import StrangerNetwork, TlsNetwork
+
+log = logging.getLogger(__name__)
+Answer = TypeVar("Answer", bound=messages.Message)
+
+FIRST_RETRY_SECONDS = 0.1
+LONGEST_JOIN_RETRY_SECONDS = 5.0  # somebody may be waiting to watch
+LONGEST_RENEWAL_RETRY_SECONDS = 600.0
+RENEWAL_AGE_SECONDS = 30 * 86400  # leaves two months in which to reach a tracker
+RENEWAL_CHECK_SECONDS = 86400.0  # also how often a box with a wrong clock renews
+CLOCK_SLACK_SECONDS = 86400
+
+
+class _RefusedError(BoxnetError):
+    """The other side answered, and asking again would not help."""
+
+
+def has_joined(folder: Path) -> bool:
+    return (folder / folders.MEMBER).exists()
+
+
+async def join(folder: Path, invite: Invite | None) -> None:
+    """Make `folder` a box's, waiting for the tracker if need be. A member needs no tracker."""
+    if has_joined(folder):
+        _check_membership(folder, invite)
+        return
+    if invite is None:
+        raise BoxnetError(
+            f"The box in {folder} has not joined a network. Start it with --join INVITE; the "
+            "operator makes an invite with `boxnet invite`."
+        )
+    if not (folder / folders.KEY).exists():
+        folders.save_key(folder / folders.KEY, Ed25519PrivateKey.generate())
+    reported = ""
+    for pause_seconds in _pauses(LONGEST_JOIN_RETRY_SECONDS):
+        try:
+            await _enrol(folder, invite)
+            return
+        except UnavailableError as error:
+            if str(error) != reported:
+                reported = str(error)
+                log.warning("Waiting for the tracker. %s", error)
+        await asyncio.sleep(pause_seconds)
+
+
+async def renew(network: TlsNetwork, trackers: Sequence[Address]) -> None:
+    request = identity.make_request(folders.load_key(network.folder / folders.KEY))
+    failures = []
+    for address in trackers:
+        try:
+            answer = await _ask(network, address, messages.Renew(request), messages.Certificate)
+        except UnavailableError as error:
+            failures.append(str(error))
+        else:
+            _keep_certificate(network.folder, network.description, answer)
+            network.load_certificate()
+            return
+    raise UnavailableError(" ".join(failures))
+
+
+async def keep_renewed(network: TlsNetwork, trackers: Sequence[Address]) -> NoReturn:
+    """Runs beside a box. A clock that is wrong either way makes it renew early, never late."""
+    while True:
+        issued_at = network.expires_at - identity.BOX_CERTIFICATE_SECONDS
+        if not -CLOCK_SLACK_SECONDS < network.wall_time() - issued_at < RENEWAL_AGE_SECONDS:
+            await _renew_patiently(network, trackers)
+        await asyncio.sleep(RENEWAL_CHECK_SECONDS)
+
+
+async def _renew_patiently(network: TlsNetwork, trackers: Sequence[Address]) -> None:
+    for attempt, pause_seconds in enumerate(_pauses(LONGEST_RENEWAL_RETRY_SECONDS)):
+        try:
+            await renew(network, trackers)
+            log.info("Renewed the certificate.")
+            return
+        except (BoxnetError, OSError) as error:
+            level = logging.DEBUG if attempt else logging.WARNING
+            log.log(level, "Cannot renew the certificate yet. %s", error)
+        await asyncio.sleep(pause_seconds)
+
+
+def _check_membership(folder: Path, invite: Invite | None) -> None:
+    member = folders.load_member(folder)
+    if member.role != "box":
+        raise BoxnetError(f"{folder} is a {member.role}'s folder. Give the box its own --data.")
+    if invite is None:
+        return
+    if invite.fingerprint != folders.load_description(folder).fingerprint:
+        raise BoxnetError(
+            f"The box in {folder} belongs to another network than this invite. Leave the invite "
+            "out to stay there, or give a new --data folder to join this one."
+        )
+    trackers = [str(address) for address in invite.trackers]
+    if set(trackers) != set(member.trackers):  # the tracker has moved
+        folders.save_member(folder, Role.BOX, trackers)
+
+
+async def _enrol(folder: Path, invite: Invite) -> None:
+    address, description = await find_tracker(invite)
+    question = messages.Enrol(
+        invite.secret, identity.make_request(folders.load_key(folder / folders.KEY))
+    )
+    answer = await _ask(StrangerNetwork(description), address, question, messages.Certificate)
+    _keep_certificate(folder, description, answer)
+    write_atomically(folder / folders.DESCRIPTION, description.signed)
+    best_first = dict.fromkeys([address, *invite.trackers])
+    folders.save_member(folder, Role.BOX, [str(each) for each in best_first])
+
+
+async def find_tracker(invite: Invite) -> tuple[Address, Description]:
+    """The first of the invite's addresses to show the right description. Spends nothing."""
+    network = StrangerNetwork(None)
+
+    async def look_at(address: Address) -> tuple[Address, Description] | BoxnetError:
+        try:
+            answer = await _ask(network, address, messages.AskDescription(), messages.Description)
+            description = open_description(answer.signed)
+        except BoxnetError as error:
+            return error
+        if description.fingerprint != invite.fingerprint:
+            return _RefusedError(
+                f"The tracker at {address} is not of the invite's network. "
+                "Ask the operator for a new invite."
+            )
+        return address, description
+
+    looks = [asyncio.create_task(look_at(address)) for address in invite.trackers]
+    failures = []
+    try:
+        for look in asyncio.as_completed(looks):
+            found = await look
+            if not isinstance(found, BoxnetError):
+                return found
+            failures.append(found)
+    finally:
+        for task in looks:
+            task.cancel()
+    may_pass = any(isinstance(failure, UnavailableError) for failure in failures)
+    raise (UnavailableError if may_pass else BoxnetError)(" ".join(sorted(map(str, failures))))
+
+
+async def _ask(
+    network: Network, address: Address, question: messages.Message, expected: type[Answer]
+) -> Answer:
+    link = await dial(network, address, Role.TRACKER, Handler())
+    try:
+        async with asyncio.timeout(ANSWER_SECONDS):  # before the link's own, to tell them apart
+            return await link.ask(question, expected, 2 * ANSWER_SECONDS)
+    except TimeoutError:
+        raise UnavailableError(f"The tracker at {address} does not answer.") from None
+    except UnavailableError as error:
+        if str(error) == link.reason:
+            raise UnavailableError(f"The link to {address} ended: {error}.") from None
+        raise _RefusedError(str(error)) from None
+    finally:
+        link.close("done")
+
+
+def _keep_certificate(folder: Path, description: Description, answer: messages.Certificate) -> None:
+    certificate = identity.decode_certificate(answer.certificate)
+    own_key = folders.load_key(folder / folders.KEY).public_key()
+    is_for_a_box = description.proved_role(certificate) is Role.BOX
+    if not is_for_a_box or identity.certified_key(certificate) != own_key:
+        raise FormatError("The tracker sent a certificate that is not this box's.")
+    folders.save_certificate(folder, certificate)
+
+
+def _pauses(longest_seconds: float) -> Iterator[float]:
+    seconds = FIRST_RETRY_SECONDS
+    while True:
+        yield seconds * random.uniform(0.5, 1)  # spreads out boxes that started together
+        seconds = min(2 * seconds, longest_seconds)

@@ -1,0 +1,143 @@
+"""TCP sockets as links want them, and a listener that bounds its unfinished handshakes."""
+
+import asyncio
+import errno
+import logging
+import os
+import socket
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+
+from aiohappyeyeballs import start_connection
+
+from boxnet.errors import BoxnetError
+from boxnet.limits import MAX_HANDSHAKES, SOCKET_UNSENT_BYTES
+from boxnet.units import parse_address
+from boxnet.wire.network import Address
+
+log = logging.getLogger(__name__)
+
+BACKLOG = 4096  # holds the rush after a restart
+ACCEPTS_PER_TURN = 16  # handshakes cost CPU, so let open links run in between
+SLOW_HANDSHAKE_SECONDS = 1.0  # when all places are taken, an older one gives way to a newcomer
+ACCEPT_PAUSE_SECONDS = 1.0  # after running out of descriptors
+NEXT_ADDRESS_SECONDS = 0.25  # as RFC 8305 advises
+_REMEDIES = {
+    errno.EADDRINUSE: "Stop the program that uses the port, or choose another with {option}.",
+    errno.EACCES: "Choose a port above 1023 with {option}.",
+}
+
+
+class PortInUseError(BoxnetError):
+    pass
+
+
+def listen_failure(address: Address, error: OSError, option: str) -> BoxnetError:
+    remedy = _REMEDIES.get(error.errno or 0, "Give {option} an address of this machine.")
+    kind = PortInUseError if error.errno == errno.EADDRINUSE else BoxnetError
+    return kind(f"Cannot listen on {address}: {cause(error)}. {remedy.format(option=option)}")
+
+
+def cause(error: OSError) -> str:
+    if isinstance(error, socket.gaierror):
+        return "the host name is not known"
+    return os.strerror(error.errno).lower() if error.errno else str(error) or "the link was closed"
+
+
+def tune(connection: socket.socket) -> None:
+    """Send small messages at once, and keep little queued in front of them."""
+    with suppress(OSError):  # the peer may have gone already
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if hasattr(socket, "TCP_NOTSENT_LOWAT"):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, SOCKET_UNSENT_BYTES)
+
+
+async def dial(address: Address) -> socket.socket:
+    """Race a host's addresses, so that a dead IPv6 route costs little. uvloop does not."""
+    loop = asyncio.get_running_loop()
+    try:
+        parse_address(str(address), 0)  # peers name hosts too, and the resolver chokes on odd ones
+    except BoxnetError:
+        raise socket.gaierror from None
+    try:
+        found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST)
+    except socket.gaierror:
+        found = await loop.getaddrinfo(*address, type=socket.SOCK_STREAM)
+    connection = await start_connection(found, happy_eyeballs_delay=NEXT_ADDRESS_SECONDS)
+    tune(connection)
+    return connection
+
+
+def bind(address: Address) -> socket.socket:
+    """An empty host means every interface. A name means its IPv4 address, if it has one."""
+    try:
+        if not address.host and socket.has_dualstack_ipv6():
+            return socket.create_server(
+                address, family=socket.AF_INET6, backlog=BACKLOG, dualstack_ipv6=True
+            )
+        found = socket.getaddrinfo(address.host or "0.0.0.0", address.port, type=socket.SOCK_STREAM)
+        family, *_, where = min(found, key=lambda each: each[0] != socket.AF_INET)
+        both = address.host == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server(where, family=family, backlog=BACKLOG, dualstack_ipv6=both)
+    except OSError as error:
+        raise listen_failure(address, error, "--listen") from error
+
+
+class Acceptor:
+    """The loop's own servers do not report failed handshakes, so they cannot bound them."""
+
+    def __init__(
+        self,
+        listening: socket.socket,
+        handshake: Callable[[socket.socket], Coroutine[None, None, None]],
+    ) -> None:
+        self.port: int = listening.getsockname()[1]
+        self._socket = listening
+        self._handshake = handshake
+        self._loop = asyncio.get_running_loop()
+        self._started_at: dict[asyncio.Task[None], float] = {}  # oldest first
+        self._pause: asyncio.TimerHandle | None = None
+        listening.setblocking(False)
+        self._resume()
+
+    def close(self) -> None:
+        if self._socket.fileno() < 0:
+            return
+        if self._pause:
+            self._pause.cancel()
+        self._loop.remove_reader(self._socket.fileno())
+        self._socket.close()
+        for task in self._started_at:
+            task.cancel()
+
+    def _resume(self) -> None:
+        self._loop.add_reader(self._socket.fileno(), self._accept)
+
+    def _accept(self) -> None:
+        for _ in range(ACCEPTS_PER_TURN):
+            try:
+                connection, _ = self._socket.accept()
+            except (BlockingIOError, ConnectionError):
+                return
+            except OSError as error:
+                log.warning("Cannot accept links: %s. See `ulimit -n`.", cause(error))
+                self._loop.remove_reader(self._socket.fileno())
+                self._pause = self._loop.call_later(ACCEPT_PAUSE_SECONDS, self._resume)
+                return
+            if self._make_room():
+                tune(connection)
+                task = self._loop.create_task(self._handshake(connection))
+                self._started_at[task] = self._loop.time()
+                task.add_done_callback(lambda done: self._started_at.pop(done, None))
+            else:
+                connection.close()
+
+    def _make_room(self) -> bool:
+        if len(self._started_at) < MAX_HANDSHAKES:
+            return True
+        oldest, started_at = next(iter(self._started_at.items()))
+        if self._loop.time() - started_at < SLOW_HANDSHAKE_SECONDS:
+            return False
+        del self._started_at[oldest]
+        oldest.cancel()
+        return True

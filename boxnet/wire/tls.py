@@ -1,0 +1,211 @@
+"""The real network: TCP with mutual TLS 1.3.
+
+OpenSSL checks that a peer holds the key of a certificate from one of the network's authorities.
+Role and expiry are checked here, before the daemon's protocol hears of the stream.
+"""
+
+import asyncio
+import logging
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import cast
+
+from boxnet.errors import BoxnetError, FormatError, UnavailableError
+from boxnet.limits import CONNECT_SECONDS
+from boxnet.wire import folders, identity, sockets
+from boxnet.wire.description import Description
+from boxnet.wire.network import Address, Listener, Peer, Role
+
+log = logging.getLogger(__name__)
+
+WARNING_SECONDS = 600.0  # between two warnings about expired certificates
+_NO_CHECK_TIME = 0x200000  # OpenSSL's X509_V_FLAG_NO_CHECK_TIME, which `ssl` does not name
+
+
+class StrangerNetwork:
+    """Dials without a certificate. With no description either, the peer proves nothing."""
+
+    def __init__(self, description: Description | None) -> None:
+        self._description = description
+        self._dialling = _context(ssl.PROTOCOL_TLS_CLIENT, description)
+        self._admitted: dict[int, Peer] = {}
+
+    @property
+    def own_id(self) -> bytes:
+        return b""
+
+    async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
+        gate = _Gate(lambda transport: self._admit(transport, role, lambda: protocol))
+        try:
+            async with asyncio.timeout(CONNECT_SECONDS):
+                connection = await sockets.dial(address)
+                await asyncio.get_running_loop().create_connection(
+                    lambda: gate,
+                    sock=connection,
+                    ssl=self._dialling,
+                    server_hostname="",
+                    ssl_shutdown_timeout=CONNECT_SECONDS,
+                )
+        except OSError as error:
+            gate.refusal = _explain(error)
+        if gate.refusal:
+            raise UnavailableError(
+                f"Cannot reach the {role.name.lower()} at {address}: {gate.refusal}."
+            )
+
+    async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
+        raise BoxnetError("Only a member of a network can listen. Join one first.")
+
+    def identify(self, transport: asyncio.BaseTransport) -> Peer:
+        return self._admitted[id(transport)]
+
+    def _admit(
+        self,
+        transport: asyncio.Transport,
+        wanted: Role | None,
+        make_protocol: Callable[[], asyncio.Protocol],
+    ) -> None:
+        peer = self._examine(transport, wanted)
+        if wanted is not None and peer.role is not wanted:
+            raise FormatError(f"a {peer.role.name.lower()} answers there")
+        protocol = make_protocol()
+        transport.set_protocol(protocol)
+        self._admitted[id(transport)] = peer
+        try:
+            protocol.connection_made(transport)
+        finally:
+            del self._admitted[id(transport)]
+
+    def _examine(self, transport: asyncio.Transport, wanted: Role | None) -> Peer:
+        host = (transport.get_extra_info("peername") or [""])[0].removeprefix("::ffff:")
+        der = transport.get_extra_info("ssl_object").getpeercert(binary_form=True)
+        if self._description is None or der is None:
+            return Peer(b"", wanted or Role.STRANGER, host)
+        try:
+            certificate = identity.decode_certificate(der)
+            role = self._description.proved_role(certificate)
+            key = identity.certified_key(certificate)
+        except FormatError:
+            raise FormatError("its certificate gives it no role in this network") from None
+        if role is Role.BOX:
+            self._check_expiry(identity.expiry_time(certificate))
+        return Peer(identity.peer_id(key), role, host)
+
+    def _check_expiry(self, expires_at: float) -> None:
+        """A stranger speaks only to trackers, whose certificates do not expire."""
+
+
+class TlsNetwork(StrangerNetwork):
+    """The network as seen by the box, tracker or server whose keys are in `folder`."""
+
+    def __init__(self, folder: Path, wall_time: Callable[[], float] = time.time) -> None:
+        self.description = folders.load_description(folder)
+        super().__init__(self.description)
+        self.folder = folder
+        self.wall_time = wall_time
+        self._accepting = _context(ssl.PROTOCOL_TLS_SERVER, self.description)
+        self._accepting.num_tickets = 0  # nobody resumes, so every link proves its key afresh
+        self._warned_at = -WARNING_SECONDS
+        self.load_certificate()
+        if self.role is Role.TRACKER:
+            self._accepting.verify_mode = ssl.CERT_OPTIONAL
+
+    @property
+    def own_id(self) -> bytes:
+        return self._id
+
+    def load_certificate(self) -> None:
+        """Use the folder's certificate for new links, as after a renewal."""
+        certificate = folders.load_certificate(self.folder)
+        key = folders.load_key(self.folder / folders.KEY).public_key()
+        try:
+            self.role = self.description.proved_role(certificate)
+            for context in (self._dialling, self._accepting):
+                context.load_cert_chain(
+                    self.folder / folders.CERTIFICATE, self.folder / folders.KEY
+                )
+        except (FormatError, ssl.SSLError) as error:
+            raise FormatError(
+                f"The key, certificate and description in {self.folder} do not belong together. "
+                "Restore them from one backup."
+            ) from error
+        self._id = identity.peer_id(key)
+        self.expires_at = identity.expiry_time(certificate)
+
+    async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
+        async def handshake(connection: socket.socket) -> None:
+            gate = _Gate(lambda transport: self._admit(transport, None, accept))
+            try:
+                await asyncio.get_running_loop().connect_accepted_socket(
+                    lambda: gate,
+                    connection,
+                    ssl=self._accepting,
+                    ssl_handshake_timeout=CONNECT_SECONDS,
+                    ssl_shutdown_timeout=CONNECT_SECONDS,
+                )
+            except OSError as error:
+                gate.refusal = _explain(error)
+            if gate.refusal:
+                log.debug("Refused a link: %s.", gate.refusal)
+
+        return sockets.Acceptor(sockets.bind(address), handshake)
+
+    def _check_expiry(self, expires_at: float) -> None:
+        now = self.wall_time()
+        # A tracker lets a lapsed box in so that it can renew. A clock by which our own
+        # certificate has lapsed is more likely wrong than right, and judges nobody.
+        if now <= expires_at or self.role is Role.TRACKER or now > self.expires_at:
+            return
+        reason = (
+            f"its certificate expired on {_date(expires_at)}, and this machine's clock says "
+            f"{_date(now)}; if that is wrong, set the clock"
+        )
+        if (moment := asyncio.get_running_loop().time()) - self._warned_at >= WARNING_SECONDS:
+            self._warned_at = moment
+            log.warning("Refused a box: %s.", reason)
+        raise FormatError(reason)
+
+
+class _Gate(asyncio.Protocol):
+    """Holds a stream until its peer is admitted, and drops it if not."""
+
+    def __init__(self, admit: Callable[[asyncio.Transport], None]) -> None:
+        self._admit = admit
+        self.refusal = ""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        stream = cast(asyncio.Transport, transport)
+        try:
+            self._admit(stream)
+        except FormatError as error:
+            self.refusal = str(error)
+            stream.abort()
+
+
+def _context(side: ssl._SSLMethod, description: Description | None) -> ssl.SSLContext:
+    context = ssl.SSLContext(side)
+    context.minimum_version = ssl.TLSVersion.TLSv1_3
+    context.check_hostname = False  # identity is the key, never the address
+    context.verify_mode = ssl.CERT_REQUIRED if description else ssl.CERT_NONE
+    context.verify_flags |= _NO_CHECK_TIME
+    if description:
+        for authority in (description.service_authority, description.box_authority):
+            context.load_verify_locations(cadata=identity.encode_certificate(authority))
+    return context
+
+
+def _explain(error: OSError) -> str:
+    if isinstance(error, TimeoutError):
+        return f"no answer within {CONNECT_SECONDS:g} s"
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return "it belongs to another network"
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({error.reason}), so this may not be a boxnet port"
+    return sockets.cause(error)
+
+
+def _date(moment: float) -> str:
+    return time.strftime("%Y-%m-%d", time.gmtime(moment))

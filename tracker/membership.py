@@ -1,0 +1,201 @@
+"""The commands that decide who belongs to a network: init, invite and revoke."""
+
+import json as json_module
+import math
+import shlex
+import sys
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypedDict, TypeVar
+
+from cyclopts import Parameter
+
+from boxnet.errors import BoxnetError
+
+if TYPE_CHECKING:
+    from tracker.register import Register
+
+T = TypeVar("T")
+
+STATE_FILE = "state.sqlite3"
+SHORT_ID_CHARS = 12
+
+
+def init(
+    folder: Annotated[Path, Parameter(name="DIR")],
+    /,
+    *,
+    host: list[str] | None = None,
+    json: bool = False,
+) -> None:
+    """Make a network, and print its first invite and the next steps.
+
+    Example:
+      boxnet init network --host tv.example.org
+
+    Parameters
+    ----------
+    folder
+        Where the keys go. An existing network is never overwritten.
+    host
+        NAME or NAME:PORT by which boxes reach the tracker. May be repeated. The default is this
+        machine's host name, and loopback.
+    json
+        Print only {"invite": ...}.
+    """
+    from tracker.founding import found_network
+
+    found_network(folder, host or _default_hosts())
+    made = _make_invite(folder, math.inf, None)
+    if json:
+        print(json_module.dumps({"invite": made["invite"]}))
+        return
+    data = shlex.quote(str(folder))
+    print(
+        f"Made a network in {data}. This invite lets any number of boxes join, so keep it "
+        f"private:\n\n  {made['invite']}\n\n"
+        "Next:\n"
+        f"  boxnet tracker --data {data}\n"
+        f"  boxnet server --data {data}\n"
+        f"  boxnet publish VIDEO --data {data}\n"
+        "  boxnet box --join INVITE      (on each box)\n\n"
+        f"Boxes will look for the tracker at {', '.join(made['trackers'])}.\n"
+        f"Back up {data}. No daemon needs {shlex.quote(str(folder / 'root'))}, "
+        "so it is safest offline."
+    )
+
+
+def invite(
+    *,
+    data: Path,
+    expires: str = "never",
+    uses: int | None = None,
+    host: list[str] | None = None,
+    show: Annotated[bool, Parameter(name="--list")] = False,
+    json: bool = False,
+) -> None:
+    """Print a new invite. The tracker may be running.
+
+    Examples:
+      boxnet invite --data network --expires 7d --uses 1
+      boxnet invite --data network --list
+
+    Parameters
+    ----------
+    data
+        The network folder, or its tracker subfolder.
+    expires
+        How long it admits boxes, such as 12h or 7d. Boxes that joined stay.
+    uses
+        How many boxes it admits. The default is any number.
+    host
+        NAME or NAME:PORT of the tracker, in place of those given to init. May be repeated.
+    show
+        List the invites and their boxes, and make none.
+    json
+        Print JSON.
+    """
+    from boxnet.units import parse_duration
+
+    if show:
+        from tracker.roll import call_roll, format_roll
+
+        roll = _with_register(data, call_roll)
+        print(json_module.dumps(roll) if json else format_roll(roll))
+        return
+    made = _make_invite(data, parse_duration(expires), uses, host)
+    print(json_module.dumps(made) if json else made["invite"])
+    if not json:
+        print(f"Its id, for `boxnet revoke`, is {made['id'][:SHORT_ID_CHARS]}.", file=sys.stderr)
+
+
+def revoke(
+    target: Annotated[str, Parameter(name="ID")], /, *, data: Path, json: bool = False
+) -> None:
+    """Cut a box off, or stop an invite from admitting more. The tracker may be running.
+
+    Example:
+      boxnet revoke 3fa9c2d41b07 --data network
+
+    Parameters
+    ----------
+    target
+        The id of a box or an invite, or its start, or an invite itself. `boxnet invite --list`
+        shows the ids.
+    data
+        The network folder, or its tracker subfolder.
+    json
+        Print JSON.
+    """
+    from tracker.roll import strike_off
+
+    outcome = _with_register(data, lambda register: strike_off(register, target))
+    if json:
+        print(json_module.dumps(outcome._asdict()))
+    elif outcome.kind == "invite":
+        print(f"Revoked invite {outcome.id}. Boxes that joined with it stay.")
+    else:
+        print(f"Revoked box {outcome.id}. A running tracker cuts it off within a minute.")
+        if outcome.open_invite:
+            print(
+                "Its invite still admits boxes. To stop that too: boxnet revoke "
+                f"{outcome.open_invite[:SHORT_ID_CHARS]} --data {shlex.quote(str(data))}"
+            )
+
+
+class _Made(TypedDict):
+    invite: str
+    id: str
+    trackers: list[str]
+
+
+def _make_invite(
+    data: Path, seconds: float, uses: int | None, hosts: list[str] | None = None
+) -> _Made:
+    from boxnet.wire.folders import load_description, role_folder
+    from boxnet.wire.invite import Invite
+    from boxnet.wire.network import Role
+    from boxnet.wire.whereabouts import public_addresses
+    from tracker.founding import check_hosts
+    from tracker.register import invite_id
+
+    folder = role_folder(data, Role.TRACKER)
+    check_hosts(hosts or [])
+    trackers = public_addresses(folder, hosts)
+    secret = _with_register(folder, lambda register: register.add_invite(seconds, uses))
+    return {
+        "invite": Invite(trackers, load_description(folder).fingerprint, secret).to_text(),
+        "id": invite_id(secret).hex(),
+        "trackers": [str(address) for address in trackers],
+    }
+
+
+def _with_register(data: Path, work: Callable[["Register"], Awaitable[T]]) -> T:
+    import asyncio
+
+    from boxnet.wire.folders import role_folder
+    from boxnet.wire.network import Role
+    from tracker.register import Register
+    from tracker.sqlite_state import SqliteState
+
+    async def run() -> T:
+        state = SqliteState(role_folder(data, Role.TRACKER) / STATE_FILE, asyncio.to_thread)
+        try:
+            return await work(Register(state))
+        finally:
+            await state.close()
+
+    return asyncio.run(run())
+
+
+def _default_hosts() -> list[str]:
+    import socket
+
+    from tracker.founding import check_hosts
+
+    hosts = [socket.gethostname(), "127.0.0.1"]
+    try:
+        check_hosts(hosts)
+    except BoxnetError:  # some systems allow names that DNS does not
+        return hosts[1:]
+    return hosts
