@@ -1,0 +1,149 @@
+"""The routes of a box."""
+
+from collections.abc import Iterable
+from typing import Annotated
+from urllib.parse import quote
+
+import msgspec
+from aiohttp import web
+
+from boxnet.box.api import Videos
+from boxnet.limits import MAX_SPEED
+from boxnet.media.catalog import Entry
+from boxnet.media.manifest import Attachment
+from boxnet.web.answers import JSON, STATIC_FOLDER, json_answer, page_routes, status_routes
+from boxnet.web.conditions import check_conditions, validators
+from boxnet.web.guards import guarded_app
+from boxnet.web.listing import Listing, describe, playlist_base
+from boxnet.web.metrics import box_metrics
+from boxnet.web.streaming import MIN_SPEED, send_video
+
+_ID = "{id:[0-9a-fA-F]{64}}"
+# Anything else, such as SVG or HTML, could carry a script into the page's origin.
+_ATTACHMENT_TYPES = {
+    "image/jpeg": "image/jpeg",
+    "image/png": "image/png",
+    "image/webp": "image/webp",
+    "text/vtt": "text/vtt; charset=utf-8",
+}
+
+
+def box_app(
+    videos: Videos, *, cors_origins: Iterable[str] = (), host_names: Iterable[str] = ()
+) -> web.Application:
+    app = guarded_app(cors_origins=cors_origins, host_names=host_names)
+    routes = _Routes(videos)
+    app.add_routes(
+        [
+            *page_routes(STATIC_FOLDER),
+            *status_routes(
+                "box",
+                videos.statistics,
+                lambda: box_metrics(videos.statistics(), len(videos.catalog)),
+            ),
+            # The file name is only for players to show, and to guess the format from.
+            web.get(f"/videos/{_ID}{{name:([./][^/]*)?}}", routes.video),
+            web.get("/playlist.m3u", routes.playlist),
+            web.get("/api/videos", routes.brief_catalog),
+            web.get("/api/catalog", routes.full_catalog),
+            web.get(f"/api/videos/{_ID}", routes.details),
+            web.get(f"/api/videos/{_ID}/poster", routes.poster),
+            web.get(f"/api/videos/{_ID}/attachments/{{name:[^/]+}}", routes.attachment),
+            web.post(f"/api/videos/{_ID}/playhead", routes.playhead),
+        ]
+    )
+    return app
+
+
+class _Playhead(msgspec.Struct):
+    playhead_seconds: Annotated[float, msgspec.Meta(ge=0)]
+    speed: Annotated[float, msgspec.Meta(ge=MIN_SPEED, le=MAX_SPEED)] = 1.0
+
+
+class _Routes:
+    def __init__(self, videos: Videos) -> None:
+        self._videos = videos
+        self._latest = Listing({})
+
+    async def video(self, request: web.Request) -> web.StreamResponse:
+        return await send_video(request, self._videos, self._entry(request))
+
+    async def playlist(self, request: web.Request) -> web.Response:
+        body = self._listing().playlist(playlist_base(request))
+        return web.Response(body=body, content_type="audio/x-mpegurl", charset="utf-8")
+
+    async def brief_catalog(self, request: web.Request) -> web.Response:
+        return await self._listing().brief.answer(request)
+
+    async def full_catalog(self, request: web.Request) -> web.Response:
+        return await self._listing().full.answer(request)
+
+    async def details(self, request: web.Request) -> web.Response:
+        entry = self._entry(request)
+        manifest = await self._videos.manifest(entry.id)
+        subtitles = [
+            {
+                "language": one.language,
+                "label": one.label,
+                "path": f"api/videos/{entry.id.hex()}/attachments/{quote(one.name, safe='')}",
+            }
+            for one in manifest.attachments
+            if one.kind == "subtitles"
+        ]
+        return json_answer(describe(entry) | {"subtitles": subtitles})
+
+    async def poster(self, request: web.Request) -> web.Response:
+        entry = self._entry(request)
+        if entry.has_poster:
+            for one in (await self._videos.manifest(entry.id)).attachments:
+                if one.kind == "poster":
+                    return await self._send_attachment(request, entry, one)
+        raise web.HTTPNotFound(text="This video has no poster.\n")
+
+    async def attachment(self, request: web.Request) -> web.Response:
+        entry = self._entry(request)
+        for one in (await self._videos.manifest(entry.id)).attachments:
+            if one.name == request.match_info["name"]:
+                return await self._send_attachment(request, entry, one)
+        raise web.HTTPNotFound(text="This video has no attachment of that name.\n")
+
+    async def playhead(self, request: web.Request) -> web.Response:
+        entry = self._entry(request)
+        # Another site's page cannot send this type without asking first.
+        if request.content_type != JSON:
+            raise web.HTTPUnsupportedMediaType(text=f"Send the report as {JSON}.\n")
+        try:
+            report = msgspec.json.decode(await request.read(), type=_Playhead)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise web.HTTPBadRequest(
+                text=f'{error}. Send, for example, {{"playhead_seconds": 12.5, "speed": 1}}\n'
+            ) from None
+        self._videos.steer(entry.id, min(report.playhead_seconds, entry.duration), report.speed)
+        return web.Response(status=204)
+
+    async def _send_attachment(
+        self, request: web.Request, entry: Entry, attachment: Attachment
+    ) -> web.Response:
+        tag = attachment.hash.hex()
+        check_conditions(request, tag)
+        media_type = attachment.media_type.partition(";")[0]
+        # A link that names the revision never changes its meaning, so it need not be asked again.
+        pinned = request.query.get("revision") == str(entry.revision)
+        headers = {
+            "Content-Type": _ATTACHMENT_TYPES.get(media_type, "application/octet-stream"),
+            "Cache-Control": "private, max-age=86400" if pinned else "private, no-cache",
+        }
+        body = await self._videos.attachment(entry.id, attachment.name)
+        return web.Response(body=body, headers=headers | validators(tag))
+
+    def _listing(self) -> Listing:
+        catalog = self._videos.catalog
+        if self._latest.catalog is not catalog:
+            self._latest = Listing(catalog)
+        return self._latest
+
+    def _entry(self, request: web.Request) -> Entry:
+        entry = self._videos.catalog.get(bytes.fromhex(request.match_info["id"]))
+        if entry is None:
+            raise web.HTTPNotFound(text="The catalog has no such video. See /api/videos.\n")
+        return entry
