@@ -8,12 +8,16 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from boxnet.coding.codec import Codec
-from boxnet.coding.field import Row, row_reduce
-from boxnet.coding.stripes import check_segment_blocks, no_such_stripe, stripe_row
+from boxnet.coding.field import Matrix, Row
+from boxnet.coding.matrices import row_reduce
+from boxnet.coding.stripes import (
+    CACHED_STRIPE_SETS,
+    check_segment_blocks,
+    no_such_stripe,
+    stripe_matrix,
+    stripe_row,
+)
 from boxnet.limits import MAX_STRIPES
-
-# A viewer's sources seldom change, so successive segments arrive as the same stripes.
-CACHED_INVERSES = 128
 
 
 class Decoder:
@@ -27,7 +31,7 @@ class Decoder:
         self.stripes: dict[int, bytes] = {}
         self.recoded: list[tuple[Row, bytes]] = []
         self._segment_blocks = segment_blocks
-        self._basis: list[Row] = []  # spans what is kept, once that includes a recoded block
+        self._basis: Matrix = b""  # spans what is kept, once that includes a recoded block
 
     def add_stripe(self, stripe: int, payload: bytes) -> bool:
         """Keep a stripe's block if it raises the rank, and say whether it did."""
@@ -48,7 +52,7 @@ class Decoder:
         if self.rank == self._segment_blocks:
             return False
         if not self.recoded:
-            self._basis = [stripe_row(stripe, self._segment_blocks) for stripe in self.stripes]
+            self._basis = stripe_matrix(tuple(self.stripes), self._segment_blocks)
         if not self._extend_basis(row):
             return False
         self.recoded.append((row, payload))
@@ -73,8 +77,8 @@ class Decoder:
         return [held[source] if source in held else next(solved) for source in range(count)]
 
     def _extend_basis(self, row: Row) -> bool:
-        basis = row_reduce([*self._basis, row])
-        if len(basis) == self.rank:
+        basis = row_reduce(self._basis + row, len(row))
+        if len(basis) == len(self._basis):
             return False
         self._basis = basis
         return True
@@ -83,12 +87,15 @@ class Decoder:
 def _rows_for_missing(stripes: Sequence[int], recoded_rows: Sequence[Row]) -> tuple[Row, ...]:
     """The rows that turn these blocks into the source blocks that are not among them."""
     count = len(stripes) + len(recoded_rows)
-    rows = [*(stripe_row(stripe, count) for stripe in stripes), *recoded_rows]
+    width = 2 * count
+    rows = [stripe_row(stripe, count) for stripe in stripes] + list(recoded_rows)
     # Reducing [A | I] leaves [I | inverse of A].
-    reduced = row_reduce([row + stripe_row(index, count) for index, row in enumerate(rows)])
-    return tuple(row[2 * count :] for source, row in enumerate(reduced) if source not in stripes)
+    augmented = b"".join([row + stripe_row(index, count) for index, row in enumerate(rows)])
+    reduced = row_reduce(augmented, 2 * width)
+    starts = [(2 * source + 1) * width for source in range(count) if source not in stripes]
+    return tuple([reduced[start : start + width] for start in starts])
 
 
-@lru_cache(CACHED_INVERSES)
+@lru_cache(CACHED_STRIPE_SETS)
 def _cached_rows_for_missing(stripes: tuple[int, ...]) -> tuple[Row, ...]:
     return _rows_for_missing(stripes, ())

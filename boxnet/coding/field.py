@@ -5,9 +5,10 @@ operations handle all of them.
 """
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 Row = bytes  # little-endian uint16 coefficients
+Matrix = bytes  # rows, one after another
 
 POLYNOMIAL = 0x1002D
 
@@ -33,20 +34,15 @@ def inverse(element: int) -> int:
     return factor
 
 
-def weighted_sum(weights: Sequence[int], rows: Sequence[Row]) -> Row:
-    row_bytes = len(rows[0])
-    packed = [int.from_bytes(row, "little") for row in rows]
-    return _sum(list(zip(weights, packed, strict=True)), row_bytes).to_bytes(row_bytes, "little")
+def weighted_sum(weights: Row, matrix: Matrix, row_bytes: int, /) -> Row:
+    terms = zip(_integers(weights, 2), _integers(matrix, row_bytes), strict=True)
+    return _sum(list(terms), row_bytes).to_bytes(row_bytes, "little")
 
 
-def python_row_reduce(rows: Sequence[Row], /) -> list[Row]:
+def row_reduce(matrix: Matrix, row_bytes: int, /) -> Matrix:
     """The non-zero rows of the reduced row echelon form, in the order of their pivots."""
-    if not rows:
-        return []
-    row_bytes = len(rows[0])
     basis: dict[int, int] = {}  # by the position of the pivot's lowest bit
-    for row in rows:
-        packed = int.from_bytes(row, "little")
+    for packed in _integers(matrix, row_bytes):
         packed ^= _sum([(packed >> at & 0xFFFF, known) for at, known in basis.items()], row_bytes)
         if not packed:
             continue
@@ -55,7 +51,11 @@ def python_row_reduce(rows: Sequence[Row], /) -> list[Row]:
         for at, known in basis.items():
             basis[at] = known ^ _sum([(known >> pivot & 0xFFFF, packed)], row_bytes)
         basis[pivot] = packed
-    return [basis[at].to_bytes(row_bytes, "little") for at in sorted(basis)]
+    return b"".join(basis[at].to_bytes(row_bytes, "little") for at in sorted(basis))
+
+
+def _integers(data: bytes, width: int) -> list[int]:
+    return [int.from_bytes(data[at : at + width], "little") for at in range(0, len(data), width)]
 
 
 def _sum(terms: list[tuple[int, int]], row_bytes: int) -> int:
@@ -72,14 +72,3 @@ def _sum(terms: list[tuple[int, int]], row_bytes: int) -> int:
             if weight >> bit & 1:
                 total ^= packed
     return total
-
-
-def _fastest_row_reduce() -> Callable[[Sequence[Row]], list[Row]]:
-    try:
-        from boxnet.coding._kernel import row_reduce
-    except ImportError:
-        return python_row_reduce
-    return row_reduce
-
-
-row_reduce = _fastest_row_reduce()

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 
 import galois
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,6 +36,8 @@ class GaloisCodec:
         symbols = _to_symbols(blocks)
         sums = np.empty((len(rows), symbols.shape[1]), np.uint16)
         step = max(1, PRODUCTS_PER_STEP // matrix.size)
+        # Holds for this thread only. galois gives further threads no work, and they spin.
+        numba.set_num_threads(1)
         for start in range(0, symbols.shape[1], step):
             columns = slice(start, start + step)
             with _galois_lock:

@@ -1,12 +1,16 @@
 """Making coded blocks: the fixed stripes of a segment, and random mixes of them."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from random import Random
 
 from boxnet.coding.codec import Codec
-from boxnet.coding.field import Row, inverse, pack_row, weighted_sum
+from boxnet.coding.field import Matrix, Row, inverse, pack_row
+from boxnet.coding.matrices import weighted_sum
 from boxnet.limits import MAX_SEGMENT_BLOCKS, MAX_STRIPES
+
+# A box's sources seldom change, so successive segments arrive as the same stripes.
+CACHED_STRIPE_SETS = 128
 
 
 def check_segment_blocks(segment_blocks: int) -> None:
@@ -29,6 +33,11 @@ def stripe_row(stripe: int, segment_blocks: int) -> Row:
     return pack_row([inverse(stripe ^ source) for source in range(segment_blocks)])
 
 
+@lru_cache(CACHED_STRIPE_SETS)
+def stripe_matrix(stripes: tuple[int, ...], segment_blocks: int) -> Matrix:
+    return b"".join([stripe_row(stripe, segment_blocks) for stripe in stripes])
+
+
 def encode_stripes(
     codec: Codec, source_blocks: Sequence[bytes], stripes: Sequence[int]
 ) -> list[bytes]:
@@ -45,7 +54,9 @@ def recode(
     """A random mix of the held stripes' blocks, with its row in terms of the source blocks."""
     if not held:
         raise ValueError("recoding needs at least one block")
-    weights = [random.randrange(1, 1 << 16) for _ in held]
-    row = weighted_sum(weights, [stripe_row(stripe, segment_blocks) for stripe in held])
-    [payload] = codec.combine([pack_row(weights)], list(held.values()))
+    weights = random.randbytes(2 * len(held))
+    while b"\0\0" in weights:  # a zero weight would leave a block out
+        weights = random.randbytes(2 * len(held))
+    row = weighted_sum(weights, stripe_matrix(tuple(held), segment_blocks), 2 * segment_blocks)
+    [payload] = codec.combine([weights], tuple(held.values()))
     return row, payload

@@ -111,6 +111,10 @@ static void make_table(const struct kernel *kernel, void *table, unsigned coeffi
         sum_parts(table, (const uint8_t *)matrix_parts, sizeof(struct bit_matrices), coefficient);
 }
 
+static uint16_t coefficient_at(const uint8_t *row, size_t column) {
+    return (uint16_t)(row[2 * column] | row[2 * column + 1] << 8);
+}
+
 bool gf16_combine(const struct kernel *kernel, const uint8_t *const *rows, size_t row_count,
                   const uint8_t *const *blocks, size_t block_count, size_t block_bytes,
                   uint8_t *const *outputs) {
@@ -124,7 +128,7 @@ bool gf16_combine(const struct kernel *kernel, const uint8_t *const *rows, size_
     for (size_t row = 0; row < row_count; row++)
         for (size_t block = 0; block < block_count; block++)
             make_table(kernel, tables + row * row_table_bytes + block * entry_bytes,
-                       rows[row][2 * block] | (unsigned)rows[row][2 * block + 1] << 8);
+                       coefficient_at(rows[row], block));
 
     for (size_t start = 0; start < block_bytes; start += TILE_BYTES)
         for (size_t row = 0; row < row_count; row += PASS_ROWS)
@@ -145,16 +149,62 @@ static uint16_t symbol_at(const uint8_t *chunk, size_t column) {
     return (uint16_t)(chunk[column] | chunk[HIGH + column] << 8);
 }
 
-static void scale_chunk(uint8_t *product, const uint8_t *chunk, uint16_t coefficient) {
-    union {
-        struct nibble_table nibbles;
-        struct bit_matrices matrices;
-    } table;
-    make_table(usable[0], &table, coefficient);
-    usable[0]->run(&(struct pass){&table, &chunk, 1, &product, 1, 0, CHUNK_BYTES});
+/* Tables that fit on the stack, for work on single chunks. */
+enum { BATCH = 16 };
+union tables {
+    struct nibble_table nibbles[BATCH];
+    struct bit_matrices matrices[BATCH];
+};
+
+static void set_table(union tables *tables, size_t index, uint16_t coefficient) {
+    make_table(usable[0], (uint8_t *)tables + index * table_bytes(usable[0]), coefficient);
 }
 
-size_t gf16_row_reduce(uint8_t (*rows)[CHUNK_BYTES], size_t row_count, size_t columns) {
+static void add_chunk(uint8_t *restrict sum, const uint8_t *restrict chunk) {
+    for (size_t at = 0; at < CHUNK_BYTES; at++)
+        sum[at] ^= chunk[at];
+}
+
+void gf16_weighted_sum(chunk_t sum, const uint8_t *weights, chunk_t *rows, size_t row_count) {
+    memset(sum, 0, CHUNK_BYTES);
+    for (size_t row = 0; row < row_count;) {
+        union tables tables;
+        const uint8_t *terms[BATCH];
+        size_t count = 0;
+        for (; count < BATCH && row < row_count; count++, row++) {
+            terms[count] = rows[row];
+            set_table(&tables, count, coefficient_at(weights, row));
+        }
+        chunk_t part;
+        usable[0]->run(&(struct pass){&tables, terms, count, &(uint8_t *){part}, 1, 0, CHUNK_BYTES});
+        add_chunk(sum, part);
+    }
+}
+
+/* Subtracts from every row the multiple of `pivot` that makes the row zero in `column`. */
+static void clear_column(chunk_t *rows, size_t row_count, const uint8_t *pivot, size_t column) {
+    for (size_t row = 0; row < row_count;) {
+        union tables tables;
+        chunk_t multiples[PASS_ROWS];
+        uint8_t *targets[PASS_ROWS], *outputs[PASS_ROWS];
+        size_t count = 0;
+        for (; count < PASS_ROWS && row < row_count; row++) {
+            uint16_t coefficient = symbol_at(rows[row], column);
+            if (!coefficient)
+                continue;
+            set_table(&tables, count, coefficient);
+            targets[count] = rows[row];
+            outputs[count] = multiples[count];
+            count++;
+        }
+        if (count)
+            usable[0]->run(&(struct pass){&tables, &pivot, 1, outputs, count, 0, CHUNK_BYTES});
+        for (size_t index = 0; index < count; index++)
+            add_chunk(targets[index], multiples[index]);
+    }
+}
+
+size_t gf16_row_reduce(chunk_t *rows, size_t row_count, size_t columns) {
     size_t rank = 0;
     for (size_t column = 0; column < columns && rank < row_count; column++) {
         size_t found = rank;
@@ -162,19 +212,12 @@ size_t gf16_row_reduce(uint8_t (*rows)[CHUNK_BYTES], size_t row_count, size_t co
             found++;
         if (found == row_count)
             continue;
-        uint8_t pivot[CHUNK_BYTES], multiple[CHUNK_BYTES];
-        scale_chunk(pivot, rows[found], inverse(symbol_at(rows[found], column)));
+        uint16_t scale = inverse(symbol_at(rows[found], column));
+        chunk_t pivot;
+        gf16_weighted_sum(pivot, (uint8_t[]){scale & 0xFF, scale >> 8}, &rows[found], 1);
         memmove(rows[found], rows[rank], CHUNK_BYTES);
-        memcpy(rows[rank], pivot, CHUNK_BYTES);
-        for (size_t row = 0; row < row_count; row++) {
-            uint16_t coefficient = symbol_at(rows[row], column);
-            if (row == rank || !coefficient)
-                continue;
-            scale_chunk(multiple, pivot, coefficient);
-            for (size_t at = 0; at < CHUNK_BYTES; at++)
-                rows[row][at] ^= multiple[at];
-        }
-        rank++;
+        clear_column(rows, row_count, pivot, column);
+        memcpy(rows[rank++], pivot, CHUNK_BYTES);
     }
     return rank;
 }

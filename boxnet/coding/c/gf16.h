@@ -15,6 +15,7 @@ enum {
     HIGH = 64, /* from a symbol's low byte to its high byte */
 };
 
+typedef uint8_t chunk_t[CHUNK_BYTES];
 struct kernel;
 
 /* Call once, before anything else. */
@@ -31,6 +32,8 @@ bool gf16_combine(const struct kernel *kernel, const uint8_t *const *rows, size_
                   uint8_t *const *outputs);
 
 /* Brings a matrix with one chunk for each row to reduced row echelon form. Returns its rank. */
-size_t gf16_row_reduce(uint8_t (*rows)[CHUNK_BYTES], size_t row_count, size_t columns);
+size_t gf16_row_reduce(chunk_t *rows, size_t row_count, size_t columns);
+
+void gf16_weighted_sum(chunk_t sum, const uint8_t *weights, chunk_t *rows, size_t row_count);
 
 #endif

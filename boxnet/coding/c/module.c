@@ -131,39 +131,75 @@ static PyObject *combine(PyObject *Py_UNUSED(module), PyObject *arguments) {
     return outputs;
 }
 
-static PyObject *reduce_buffers(const struct buffers *rows) {
-    Py_ssize_t columns = rows->count ? rows->views[0].len / 2 : 0;
-    if (columns > CHUNK_SYMBOLS || !all_have_length(rows, 2 * columns))
-        return PyErr_Format(PyExc_ValueError, "rows must have one length, of up to %d coefficients",
-                            CHUNK_SYMBOLS);
-    uint8_t(*chunks)[CHUNK_BYTES] = PyMem_Calloc((size_t)rows->count, CHUNK_BYTES);
-    if (!chunks)
-        return PyErr_NoMemory();
-    for (Py_ssize_t row = 0; row < rows->count; row++) {
-        const uint8_t *coefficients = rows->starts[row];
-        for (Py_ssize_t column = 0; column < columns; column++) {
-            chunks[row][column] = coefficients[2 * column];
-            chunks[row][HIGH + column] = coefficients[2 * column + 1];
-        }
+static void split_row(uint8_t *restrict chunk, const uint8_t *restrict row, Py_ssize_t columns) {
+    for (Py_ssize_t column = 0; column < columns; column++) {
+        chunk[column] = row[2 * column];
+        chunk[HIGH + column] = row[2 * column + 1];
     }
-    Py_ssize_t rank = (Py_ssize_t)gf16_row_reduce(chunks, (size_t)rows->count, (size_t)columns);
-    PyObject *outputs = new_outputs(rank, 2 * columns);
-    for (Py_ssize_t row = 0; outputs && row < rank; row++) {
-        uint8_t *coefficients = output_at(outputs, row);
-        for (Py_ssize_t column = 0; column < columns; column++) {
-            coefficients[2 * column] = chunks[row][column];
-            coefficients[2 * column + 1] = chunks[row][HIGH + column];
-        }
-    }
-    PyMem_Free(chunks);
-    return outputs;
 }
 
-static PyObject *row_reduce(PyObject *Py_UNUSED(module), PyObject *row_items) {
-    struct buffers rows = {0};
-    PyObject *outputs = hold_buffers(row_items, &rows) ? reduce_buffers(&rows) : NULL;
-    release_buffers(&rows);
-    return outputs;
+static void join_row(uint8_t *restrict row, const uint8_t *restrict chunk, Py_ssize_t columns) {
+    for (Py_ssize_t column = 0; column < columns; column++) {
+        row[2 * column] = chunk[column];
+        row[2 * column + 1] = chunk[HIGH + column];
+    }
+}
+
+/* Rows of coefficients as one chunk each, so that kernels can work on them. */
+static chunk_t *rows_to_chunks(const uint8_t *rows, Py_ssize_t bytes, Py_ssize_t row_bytes) {
+    if (row_bytes <= 0 || row_bytes > CHUNK_BYTES || row_bytes % 2 || bytes % row_bytes) {
+        PyErr_Format(PyExc_ValueError, "a matrix must be whole rows of 1 to %d coefficients",
+                     CHUNK_SYMBOLS);
+        return NULL;
+    }
+    chunk_t *chunks = PyMem_Calloc((size_t)(bytes / row_bytes), CHUNK_BYTES);
+    if (!chunks)
+        PyErr_NoMemory();
+    for (Py_ssize_t row = 0; chunks && row < bytes / row_bytes; row++)
+        split_row(chunks[row], rows + row * row_bytes, row_bytes / 2);
+    return chunks;
+}
+
+static PyObject *chunks_to_rows(chunk_t *chunks, Py_ssize_t count, Py_ssize_t row_bytes) {
+    PyObject *rows = PyBytes_FromStringAndSize(NULL, count * row_bytes);
+    for (Py_ssize_t row = 0; rows && row < count; row++)
+        join_row((uint8_t *)PyBytes_AS_STRING(rows) + row * row_bytes, chunks[row], row_bytes / 2);
+    return rows;
+}
+
+static PyObject *row_reduce(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    Py_buffer matrix;
+    Py_ssize_t row_bytes;
+    if (!PyArg_ParseTuple(arguments, "y*n:row_reduce", &matrix, &row_bytes))
+        return NULL;
+    PyObject *reduced = NULL;
+    chunk_t *chunks = rows_to_chunks(matrix.buf, matrix.len, row_bytes);
+    if (chunks) {
+        size_t rank = gf16_row_reduce(chunks, (size_t)(matrix.len / row_bytes), (size_t)row_bytes / 2);
+        reduced = chunks_to_rows(chunks, (Py_ssize_t)rank, row_bytes);
+    }
+    PyMem_Free(chunks);
+    PyBuffer_Release(&matrix);
+    return reduced;
+}
+
+static PyObject *weighted_sum(PyObject *Py_UNUSED(module), PyObject *arguments) {
+    Py_buffer weights, matrix;
+    Py_ssize_t row_bytes;
+    if (!PyArg_ParseTuple(arguments, "y*y*n:weighted_sum", &weights, &matrix, &row_bytes))
+        return NULL;
+    PyObject *row = NULL;
+    chunk_t sum, *chunks = rows_to_chunks(matrix.buf, matrix.len, row_bytes);
+    if (chunks && weights.len != matrix.len / row_bytes * 2) {
+        PyErr_SetString(PyExc_ValueError, "there must be one weight for each row");
+    } else if (chunks) {
+        gf16_weighted_sum(sum, weights.buf, chunks, (size_t)weights.len / 2);
+        row = chunks_to_rows(&sum, 1, row_bytes);
+    }
+    PyMem_Free(chunks);
+    PyBuffer_Release(&weights);
+    PyBuffer_Release(&matrix);
+    return row;
 }
 
 static PyObject *kernels(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing)) {
@@ -184,7 +220,8 @@ static PyObject *kernels(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothin
 static PyMethodDef methods[] = {
     {"kernels", kernels, METH_NOARGS, "The kernels that this processor runs, fastest first."},
     {"combine", combine, METH_VARARGS, "combine(kernel, rows, blocks): see Codec.combine."},
-    {"row_reduce", row_reduce, METH_O, "The non-zero rows of the reduced row echelon form."},
+    {"row_reduce", row_reduce, METH_VARARGS, "A fast field.row_reduce."},
+    {"weighted_sum", weighted_sum, METH_VARARGS, "A fast field.weighted_sum."},
     {NULL, NULL, 0, NULL},
 };
 

@@ -94,24 +94,36 @@ INLINE GFNI512 __m512i add512(__m512i sum, const uint64_t part[2], __m512i low, 
                                      XOR_OF_THREE);
 }
 
-INLINE GFNI512 void gfni512_rows(struct pass pass, size_t rows) {
+INLINE GFNI512 void gfni512_chunks(struct pass pass, size_t rows, size_t start, size_t chunks) {
     const struct bit_matrices *tables = pass.tables;
-    for (size_t at = pass.start; at < pass.end; at += CHUNK_BYTES) {
-        __m512i low_sums[PASS_ROWS] = {0}, high_sums[PASS_ROWS] = {0};
-        for (size_t block = 0; block < pass.block_count; block++) {
-            __m512i low = _mm512_loadu_si512(pass.blocks[block] + at);
-            __m512i high = _mm512_loadu_si512(pass.blocks[block] + at + HIGH);
+    __m512i low_sums[PASS_ROWS][4] = {0}, high_sums[PASS_ROWS][4] = {0};
+    for (size_t block = 0; block < pass.block_count; block++)
+        UNROLL for (size_t chunk = 0; chunk < chunks; chunk++) {
+            const uint8_t *from = pass.blocks[block] + start + chunk * CHUNK_BYTES;
+            __m512i low = _mm512_loadu_si512(from), high = _mm512_loadu_si512(from + HIGH);
+            PIN(low);
+            PIN(high);
             UNROLL for (size_t row = 0; row < rows; row++) {
                 const uint64_t(*part)[2] = tables[row * pass.block_count + block].part;
-                low_sums[row] = add512(low_sums[row], part[0], low, high);
-                high_sums[row] = add512(high_sums[row], part[1], low, high);
+                low_sums[row][chunk] = add512(low_sums[row][chunk], part[0], low, high);
+                high_sums[row][chunk] = add512(high_sums[row][chunk], part[1], low, high);
             }
         }
-        UNROLL for (size_t row = 0; row < rows; row++) {
-            _mm512_storeu_si512(pass.outputs[row] + at, low_sums[row]);
-            _mm512_storeu_si512(pass.outputs[row] + at + HIGH, high_sums[row]);
+    UNROLL for (size_t row = 0; row < rows; row++)
+        UNROLL for (size_t chunk = 0; chunk < chunks; chunk++) {
+            uint8_t *to = pass.outputs[row] + start + chunk * CHUNK_BYTES;
+            _mm512_storeu_si512(to, low_sums[row][chunk]);
+            _mm512_storeu_si512(to + HIGH, high_sums[row][chunk]);
         }
-    }
+}
+
+INLINE GFNI512 void gfni512_rows(struct pass pass, size_t rows) {
+    /* As many chunks at once as the registers hold, to share each load of a matrix. */
+    size_t chunks = rows <= 2 ? 4 : 2, at = pass.start;
+    for (; pass.end - at >= chunks * CHUNK_BYTES; at += chunks * CHUNK_BYTES)
+        gfni512_chunks(pass, rows, at, chunks);
+    for (; at < pass.end; at += CHUNK_BYTES)
+        gfni512_chunks(pass, rows, at, 1);
 }
 
 static AVX2 void run_avx2(const struct pass *pass) { WITH_CONSTANT_ROWS(avx2_rows, pass) }
