@@ -66,8 +66,10 @@ static void fill_bit_matrices(struct bit_matrices *matrices, uint32_t coefficien
     for (unsigned from = 0; from < 16; from++) {
         uint64_t product = multiply(coefficient, 1u << from);
         /* The instruction finds the matrix's row for bit i in byte 7 - i. */
-        for (unsigned to = 0; to < 16; to++)
-            matrices->part[to / 8][from / 8] |= (product >> to & 1) << (8 * (7 - to % 8) + from % 8);
+        for (unsigned to = 0; to < 16; to++) {
+            unsigned position = 8 * (7 - to % 8) + from % 8;
+            matrices->part[to / 8][from / 8] |= (product >> to & 1) << position;
+        }
     }
 }
 
@@ -176,7 +178,8 @@ void gf16_weighted_sum(chunk_t sum, const uint8_t *weights, chunk_t *rows, size_
             set_table(&tables, count, coefficient_at(weights, row));
         }
         chunk_t part;
-        usable[0]->run(&(struct pass){&tables, terms, count, &(uint8_t *){part}, 1, 0, CHUNK_BYTES});
+        uint8_t *output = part;
+        usable[0]->run(&(struct pass){&tables, terms, count, &output, 1, 0, CHUNK_BYTES});
         add_chunk(sum, part);
     }
 }

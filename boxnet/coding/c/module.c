@@ -175,7 +175,8 @@ static PyObject *row_reduce(PyObject *Py_UNUSED(module), PyObject *arguments) {
     PyObject *reduced = NULL;
     chunk_t *chunks = rows_to_chunks(matrix.buf, matrix.len, row_bytes);
     if (chunks) {
-        size_t rank = gf16_row_reduce(chunks, (size_t)(matrix.len / row_bytes), (size_t)row_bytes / 2);
+        size_t count = (size_t)(matrix.len / row_bytes);
+        size_t rank = gf16_row_reduce(chunks, count, (size_t)row_bytes / 2);
         reduced = chunks_to_rows(chunks, (Py_ssize_t)rank, row_bytes);
     }
     PyMem_Free(chunks);

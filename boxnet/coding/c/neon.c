@@ -18,8 +18,9 @@ INLINE void run_rows(struct pass pass, size_t rows) {
                 UNROLL for (size_t row = 0; row < rows; row++) {
                     const struct nibble_table *table = &tables[row * pass.block_count + block];
                     UNROLL for (int nibble = 0; nibble < 4; nibble++) {
-                        low_sums[row] ^= vqtbl1q_u8(vld1q_u8(table->low[nibble]), nibbles[nibble]);
-                        high_sums[row] ^= vqtbl1q_u8(vld1q_u8(table->high[nibble]), nibbles[nibble]);
+                        uint8x16_t values = nibbles[nibble];
+                        low_sums[row] ^= vqtbl1q_u8(vld1q_u8(table->low[nibble]), values);
+                        high_sums[row] ^= vqtbl1q_u8(vld1q_u8(table->high[nibble]), values);
                     }
                 }
             }
