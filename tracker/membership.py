@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from tracker.register import Register
 
 T = TypeVar("T")
+Flag = Annotated[bool, Parameter(negative=())]
 
 STATE_FILE = "state.sqlite3"
 SHORT_ID_CHARS = 12
@@ -26,7 +27,7 @@ def init(
     /,
     *,
     host: list[str] | None = None,
-    json: bool = False,
+    json: Flag = False,
 ) -> None:
     """Make a network, and print its first invite and the next steps.
 
@@ -71,8 +72,8 @@ def invite(
     expires: str = "never",
     uses: int | None = None,
     host: list[str] | None = None,
-    show: Annotated[bool, Parameter(name="--list")] = False,
-    json: bool = False,
+    show: Annotated[bool, Parameter(name="--list", negative=())] = False,
+    json: Flag = False,
 ) -> None:
     """Print a new invite. The tracker may be running.
 
@@ -110,7 +111,7 @@ def invite(
 
 
 def revoke(
-    target: Annotated[str, Parameter(name="ID")], /, *, data: Path, json: bool = False
+    target: Annotated[str, Parameter(name="ID")], /, *, data: Path, json: Flag = False
 ) -> None:
     """Cut a box off, or stop an invite from admitting more. The tracker may be running.
 

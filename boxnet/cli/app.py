@@ -1,11 +1,14 @@
 """The list of commands, and how their failures reach the user."""
 
+import importlib
+import inspect
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
@@ -15,10 +18,11 @@ from boxnet.errors import BoxnetError
 
 FAILURE_STATUS = 1
 USAGE_STATUS = 2
+_WRAPPED_CHARS = 70  # a longer line of a docstring was broken only to fit the source
 
 _HELP = """Peer-to-peer video on demand for set-top boxes.
 
-Examples:
+For example:
   boxnet demo                  try a whole network on this machine
   boxnet box --join INVITE     make this machine a box
   boxnet init network          start a network of your own
@@ -51,7 +55,8 @@ _COMMANDS = {
 }
 
 
-def build_app() -> App:
+def build_app(command: str | None = None) -> App:
+    """With `command` imported and ready to run, or else with only the summaries of all."""
     app = App(
         name="boxnet",
         help=_HELP,
@@ -63,7 +68,10 @@ def build_app() -> App:
     for place, (title, commands) in enumerate(_COMMANDS.items()):
         group = Group(title, sort_key=place)
         for rank, (name, path, summary) in enumerate(commands):
-            app.command(path, name=name, help=summary, group=group, sort_key=rank)
+            if name == command:
+                app.command(_load(path), name=name)
+            else:
+                app.command(path, name=name, help=summary, group=group, sort_key=rank)
     app["--help"].group = app["--version"].group = Group("Options", sort_key=len(_COMMANDS))
     return app
 
@@ -77,7 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         hint = f"The nearest is `boxnet {nearest(tokens[0], names)}`."
         _fail(f"{tokens[0]!r} is not a command. {hint} See `boxnet --help`.", USAGE_STATUS)
     try:
-        build_app()(tokens, print_error=False, exit_on_error=False)
+        build_app(tokens[0] if tokens else None)(tokens, print_error=False, exit_on_error=False)
     except CycloptsError as error:
         command = " ".join(["boxnet", *(error.command_chain or ()), "--help"])
         _fail(f"{str(error).strip()} See `{command}`.", USAGE_STATUS)
@@ -94,6 +102,41 @@ def main(arguments: Sequence[str] | None = None) -> None:
             f"Cannot use {error.filename or 'a file'}: {error.strerror}. Check the path, its "
             "permissions and the free space."
         )
+
+
+def _load(path: str) -> Any:
+    module, _, name = path.partition(":")
+    command = getattr(importlib.import_module(module), name)
+    _tidy_help(command)
+    return command
+
+
+def _tidy_help(command: Any) -> None:
+    if not isinstance(command, App):
+        command.__doc__ = _plain_help(command.__doc__ or "")
+        return
+    command.help = _plain_help(command.help)
+    if command.default_command:
+        _tidy_help(command.default_command)
+    for name in command:
+        if not name.startswith("-"):
+            _tidy_help(command[name])
+
+
+def _plain_help(docstring: str) -> str:
+    """cyclopts drops a section called Examples, and keeps the source's line breaks in prose."""
+    text = re.sub(r"(?m)^Examples?(?::+|\n-+)$", "For example:", inspect.cleandoc(docstring))
+    lines = [""]
+    previous = ""
+    for line in text.splitlines():
+        same_indent = len(line) - len(line.lstrip()) == len(previous) - len(previous.lstrip())
+        is_prose = line.strip() and not previous.lstrip().startswith("boxnet ")
+        if len(previous) > _WRAPPED_CHARS and same_indent and is_prose:
+            lines[-1] += " " + line.lstrip()
+        else:
+            lines.append(line)
+        previous = line
+    return "\n".join(lines)
 
 
 def _fail(message: str, status: int = FAILURE_STATUS) -> NoReturn:

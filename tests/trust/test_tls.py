@@ -1,0 +1,176 @@
+import asyncio
+import random
+import socket
+import ssl
+import time
+
+import pytest
+
+from boxnet import limits
+from boxnet.errors import BoxnetError, UnavailableError
+from boxnet.wire import folders, identity, sockets, tls
+from boxnet.wire.link import Handler, dial
+from boxnet.wire.network import Address, Role
+from boxnet.wire.tls import StrangerNetwork, TlsNetwork
+from tests.support.needs import need
+from tests.support.trust import LOOPBACK, Guests, listening, until
+
+YEAR_SECONDS = 365 * 86400
+
+
+async def meet(caller, host, role):
+    """Who each side takes the other for."""
+    guests = Guests()
+    async with listening(host, guests) as address:
+        link = await dial(caller, address, role, Handler())
+        await until(lambda: guests.peers)
+        link.close("done")
+    return link.peer, guests.peers[0]
+
+
+async def test_both_ends_learn_the_key_and_role_of_the_other(desk):
+    box, server = await desk.box("box"), TlsNetwork(desk.folder / "server")
+    assert await meet(box, server, Role.SERVER) == (
+        (server.own_id, Role.SERVER, "127.0.0.1"),
+        (box.own_id, Role.BOX, "127.0.0.1"),
+    )
+
+
+async def test_ipv6(desk):
+    need(socket.has_dualstack_ipv6(), "no IPv6")
+    async with listening(desk.network, Guests(), Address("::1", 0)) as address:
+        link = await dial(await desk.box("box"), address, Role.TRACKER, Handler())
+    assert link.peer.host == "::1"
+
+
+async def test_only_a_tracker_accepts_a_stranger(desk):
+    stranger = StrangerNetwork(desk.network.description)
+    assert (await meet(stranger, desk.network, Role.TRACKER))[1][:2] == (b"", Role.STRANGER)
+    for host in (TlsNetwork(desk.folder / "server"), await desk.box("box")):
+        with pytest.raises(UnavailableError):
+            await meet(stranger, host, host.role)
+
+
+async def test_a_box_is_not_taken_for_a_server(desk):
+    with pytest.raises(UnavailableError, match="a box answers there"):
+        await meet(await desk.box("one"), await desk.box("two"), Role.SERVER)
+
+
+async def test_the_box_authority_cannot_make_a_server(desk):
+    impostor = await desk.box("impostor")
+    authority = identity.Authority(
+        folders.load_key(desk.folder / "tracker" / folders.BOX_AUTHORITY_KEY),
+        desk.network.description.box_authority,
+    )
+    key = impostor.folder / folders.KEY
+    forged = authority.issue(folders.load_key(key).public_key(), Role.SERVER)
+    folders.save_certificate(impostor.folder, forged)
+    with pytest.raises(BoxnetError, match="do not belong together"):
+        TlsNetwork(impostor.folder)
+    for context in (impostor._accepting, impostor._dialling):
+        context.load_cert_chain(impostor.folder / folders.CERTIFICATE, key)
+    with pytest.raises(UnavailableError, match="no role"):
+        await meet(await desk.box("box"), impostor, Role.SERVER)
+    with pytest.raises(UnavailableError):
+        await meet(impostor, desk.network, Role.TRACKER)
+
+
+async def test_networks_do_not_mix(desk, other_desk):
+    foreigner = await other_desk.box("box")
+    with pytest.raises(UnavailableError, match="another network"):
+        await meet(foreigner, desk.network, Role.TRACKER)
+    foreigner._dialling.verify_mode = ssl.CERT_NONE
+    foreigner._description = None
+    with pytest.raises(UnavailableError):
+        await meet(foreigner, desk.network, Role.TRACKER)
+
+
+@pytest.mark.parametrize("now", [0.0, time.time() + 50 * YEAR_SECONDS], ids=["1970", "future"])
+async def test_a_box_with_a_wrong_clock_still_links(desk, now):
+    box, peer = await desk.box("box", lambda: now), await desk.box("peer")
+    assert (await meet(box, peer, Role.BOX))[0].id == peer.own_id
+    assert (await meet(box, desk.network, Role.TRACKER))[0].id == desk.network.own_id
+
+
+async def test_an_expired_box_reaches_only_the_tracker(desk, caplog):
+    desk.enrolment._created_at = 0
+    desk.clock_error_seconds = -YEAR_SECONDS
+    lapsed = await desk.box("lapsed")
+    desk.clock_error_seconds = 0
+    assert (await meet(lapsed, desk.network, Role.TRACKER))[1].role is Role.BOX
+    with pytest.raises(UnavailableError):
+        await meet(lapsed, TlsNetwork(desk.folder / "server"), Role.SERVER)
+    assert "set the clock" in caplog.text
+    with pytest.raises(UnavailableError, match=r"expired on .* clock says"):
+        await meet(await desk.box("box"), lapsed, Role.BOX)
+
+
+async def test_bulk_data_arrives_whole_over_short_socket_buffers(desk):
+    class End(asyncio.Protocol):
+        def __init__(self):
+            self.data = bytearray()
+
+        def connection_made(self, transport):
+            self.transport = transport
+
+        def data_received(self, data):
+            self.data += data
+
+    near, far, data = End(), End(), random.Random(1).randbytes(3_000_000)
+    box = await desk.box("box")
+    listener = await desk.network.listen(LOOPBACK, lambda: far)
+    await box.connect(Address("localhost", listener.port), Role.TRACKER, near)
+    near.transport.write(data)
+    await until(lambda: len(far.data) == len(data))
+    assert far.data == data
+    for transport in (near.transport, far.transport):
+        option = transport.get_extra_info("socket").getsockopt
+        assert option(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        assert option(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT) == limits.SOCKET_UNSENT_BYTES
+        assert transport.get_extra_info("ssl_object").version() == "TLSv1.3"
+    near.transport.close()
+    listener.close()
+
+
+async def test_failures_to_dial_name_their_cause(desk, monkeypatch):
+    monkeypatch.setattr(tls, "CONNECT_SECONDS", 0.1)
+    with socket.create_server(LOOPBACK) as silent:
+        address = Address(*silent.getsockname())
+        with pytest.raises(UnavailableError, match="no answer"):
+            await dial(desk.network, address, Role.BOX, Handler())
+    with pytest.raises(UnavailableError, match="refused"):
+        await dial(desk.network, address, Role.BOX, Handler())
+    with pytest.raises(UnavailableError, match="host name"):
+        await dial(desk.network, Address("a..\0b", 1), Role.BOX, Handler())
+
+
+async def test_a_port_in_use_is_explained(desk):
+    with pytest.raises(sockets.PortInUseError, match="--listen"):
+        await desk.network.listen(desk.address, asyncio.Protocol)
+
+
+async def is_dropped(stream):
+    reader, writer = stream
+    try:
+        async with asyncio.timeout(3):
+            return await reader.read() == b""
+    except ConnectionResetError:
+        return True
+    finally:
+        writer.close()
+
+
+async def test_a_silent_handshake_times_out(desk, monkeypatch):
+    monkeypatch.setattr(tls, "CONNECT_SECONDS", 0.05)
+    assert await is_dropped(await asyncio.open_connection(*desk.address))
+
+
+async def test_unfinished_handshakes_are_bounded_and_give_way(desk, monkeypatch):
+    monkeypatch.setattr(sockets, "MAX_HANDSHAKES", 2)
+    monkeypatch.setattr(sockets, "SLOW_HANDSHAKE_SECONDS", 60)
+    oldest, newer, excess = [await asyncio.open_connection(*desk.address) for _ in range(3)]
+    assert await is_dropped(excess)
+    monkeypatch.setattr(sockets, "SLOW_HANDSHAKE_SECONDS", 0)
+    assert (await desk.box("box")).role is Role.BOX
+    assert await is_dropped(oldest)
+    newer[1].close()
