@@ -25,6 +25,10 @@ MediaType = Annotated[str, Meta(max_length=100, pattern=r"\A[a-z]+/[A-Za-z0-9.+;
 R = TypeVar("R", bound=msgspec.Struct)
 
 
+class NewerFormatError(FormatError):
+    """The data may be sound, so it must not be repaired or replaced."""
+
+
 def pack_record(record: msgspec.Struct) -> bytes:
     fields = msgspec.to_builtins(record, builtin_types=(bytes,))
     packed: bytes = msgpack.packb({"version": VERSION, **fields})
@@ -40,7 +44,7 @@ def unpack_record(data: bytes, record_type: type[R], what: str) -> R:
     if not isinstance(version, int) or version < 1:
         raise FormatError(f"The {what} is damaged: it has no version.")
     if version > VERSION:
-        raise FormatError(
+        raise NewerFormatError(
             f"The {what} is in a newer format ({version}) than this release reads ({VERSION}). "
             "Upgrade boxnet."
         )

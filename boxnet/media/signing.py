@@ -7,6 +7,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from boxnet.errors import FormatError
+from boxnet.media.records import NewerFormatError
 
 _VERSION = b"\1"
 _PAYLOAD_START = 1 + 64
@@ -19,7 +20,7 @@ def sign(private_key: Ed25519PrivateKey, kind: str, payload: bytes) -> bytes:
 def verify(public_key: Ed25519PublicKey, kind: str, signed: bytes) -> bytes:
     """Return the payload if that key signed it as this kind."""
     if signed[:1] > _VERSION:
-        raise FormatError(
+        raise NewerFormatError(
             f"The {kind} is signed in a newer format, or is damaged. Upgrade boxnet to read it."
         )
     if signed[:1] != _VERSION or len(signed) < _PAYLOAD_START:

@@ -1,0 +1,1 @@
+"""Turning files into signed videos in a library. The only part of boxnet that imports PyAV."""

@@ -1,0 +1,79 @@
+"""Making a video that any browser plays, with a moving picture, a clock and a chime each second."""
+
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+import numpy as np
+from av.audio.frame import AudioFrame
+from av.video.frame import VideoFrame
+
+from boxnet.errors import BoxnetError
+from server.publishing.scenery import HEIGHT, WIDTH, Scenery
+
+MIN_BITS_PER_SECOND = 100_000  # below this the picture cannot be squeezed to the rate
+_FRAMES_PER_SECOND = 24
+_SAMPLES_PER_SECOND = 24_000
+_PENTATONIC_SEMITONES = (0, 2, 4, 7, 9, 12, 14)
+
+
+def make_test_video(
+    path: Path,
+    seconds: float = 60,
+    bits_per_second: int = 2_000_000,
+    label: str = "boxnet",
+    seed: int = 0,
+) -> None:
+    """Write H.264 and AAC in an MP4 with its index first. The same arguments give the same file."""
+    if seconds < 0.1 or bits_per_second < MIN_BITS_PER_SECOND:
+        raise BoxnetError(f"A test video needs at least 0.1 s and {MIN_BITS_PER_SECOND:,} bit/s.")
+    path = Path(path).absolute()
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        _encode(draft, seconds, int(bits_per_second), label, seed)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _encode(path: Path, seconds: float, bits_per_second: int, label: str, seed: int) -> None:
+    audio_bits = min(48_000, bits_per_second // 6)
+    video_kbits = (bits_per_second - audio_bits) // 1000
+    # A small buffer and filler hold the rate steady. One thread makes the bytes repeatable.
+    x264 = (
+        f"bitrate={video_kbits}:vbv-maxrate={video_kbits}:vbv-bufsize={video_kbits // 2}:"
+        f"filler=1:keyint={_FRAMES_PER_SECOND}:deblock=0,0:threads=1"
+    )
+    with av.open(str(path), "w", "mp4", container_options={"movflags": "+faststart"}) as output:
+        output.metadata["title"] = label
+        video = output.add_stream(
+            "libx264", _FRAMES_PER_SECOND, {"preset": "ultrafast", "x264-params": x264}
+        )
+        assert isinstance(video, av.VideoStream)
+        video.width, video.height, video.pix_fmt = WIDTH, HEIGHT, "yuv420p"
+        audio = output.add_stream("aac", _SAMPLES_PER_SECOND, {"aac_coder": "fast"}, layout="mono")
+        audio.bit_rate = audio_bits
+        scenery, chimes = Scenery(label, seconds, seed), _chimes(seconds, seed)
+        for number in range(round(seconds * _FRAMES_PER_SECOND)):
+            if number % _FRAMES_PER_SECOND == 0:
+                output.mux(audio.encode(next(chimes)))
+            frame = VideoFrame.from_ndarray(scenery.frame(number / _FRAMES_PER_SECOND), "yuv420p")
+            frame.pts = number
+            output.mux(video.encode(frame))
+        output.mux(video.encode(None))
+        output.mux(audio.encode(None))
+
+
+def _chimes(seconds: float, seed: int) -> Iterator[AudioFrame]:
+    """One soft note a second, so that a stall can be heard."""
+    random = np.random.default_rng(seed)
+    time = np.arange(_SAMPLES_PER_SECOND) / _SAMPLES_PER_SECOND
+    loudness = 0.15 * np.minimum(time / 0.01, 1) * np.exp(-3 * time) * (1 - time)
+    total = round(seconds * _SAMPLES_PER_SECOND)
+    for first in range(0, total, _SAMPLES_PER_SECOND):
+        phase = 2 * np.pi * 262 * 2 ** (random.choice(_PENTATONIC_SEMITONES) / 12) * time
+        samples = (loudness * (np.sin(phase) + 0.3 * np.sin(2 * phase))).astype(np.float32)
+        frame = AudioFrame.from_ndarray(samples[None, : total - first], "fltp", "mono")
+        frame.sample_rate, frame.pts = _SAMPLES_PER_SECOND, first
+        yield frame
