@@ -343,14 +343,14 @@ class Recoded(Message):
 
 
 class Decline(Message):
-    """Some of a want will not come. Says what the sender does have of that segment."""
+    """Some of a want will not come."""
 
     kind = 58
     channel: Channel
     segment: Segment
     declined: Stripes
-    held: Stripes
-    provable: Stripes  # those for which it has the hash page
+    lacking: Stripes  # of those declined, the ones that the sender no longer has
+    provable: Stripes  # all for which the sender has the hash page
 
 
 class AskGrants(Message):

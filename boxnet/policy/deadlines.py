@@ -1,0 +1,29 @@
+"""How long boxes get to deliver a block, and the last safe moment to ask the server."""
+
+from boxnet.policy import tuning
+
+TICK_SECONDS = 0.1  # a fetch under pressure looks at its deadlines this often
+_LEAST_PATIENCE_SECONDS = 0.03
+
+
+def margin(server_seconds: float, playing_seconds: float) -> float:
+    """How long before a segment is due the server must be asked for its missing rank."""
+    cushion = min(tuning.CUSHION_SECONDS, playing_seconds * tuning.CUSHION_GROWTH)
+    return TICK_SECONDS + 1.5 * server_seconds + tuning.SAFETY_SECONDS + cushion
+
+
+def patience(available_seconds: float) -> float | None:
+    """How long a request may wait in a source's queue, or None if it is too late to ask.
+
+    Where there is time, half of it is kept for asking elsewhere.
+    """
+    if available_seconds < _LEAST_PATIENCE_SECONDS:
+        return None
+    half = min(available_seconds / 2, tuning.MAX_PATIENCE_SECONDS)
+    return min(available_seconds, max(half, tuning.MIN_PATIENCE_SECONDS))
+
+
+def fresh_reach(playhead: float, taken: float, age: float, *, alone: bool) -> float:
+    """Up to which moment of the video the server is asked for what no box has."""
+    paced = playhead + tuning.OPENING_SECONDS + age * tuning.LONE_SPEED
+    return min(paced, (taken if alone else playhead) + tuning.FRESH_LEAD_SECONDS)

@@ -1,0 +1,44 @@
+"""Which segment to ask a source for next, and which stripes of it."""
+
+from collections.abc import Sequence
+from random import Random
+
+from boxnet import bits
+
+
+def by_rarity(copies: Sequence[int], random: Random) -> int:
+    """Garbacki's biased-random choice: an index, with a chance inverse to its number of copies."""
+    return random.choices(range(len(copies)), [1 / max(1, each) for each in copies])[0]
+
+
+def stripes(askable: int, count: int, preferences: Sequence[int], turn: int) -> int:
+    """Up to `count` of the askable stripes, taken from each preferred set in order, then the rest.
+
+    Each set is entered at stripe `turn`. Boxes use different turns, so they get different stripes
+    first and have something to trade.
+    """
+    if askable.bit_count() <= count:
+        return askable
+    chosen = 0
+    for preferred in (*preferences, askable):
+        choices = askable & preferred & ~chosen
+        for part in (choices >> turn << turn, choices & ((1 << turn) - 1)):
+            if part:
+                chosen |= bits.lowest(part, count - chosen.bit_count())
+                if chosen.bit_count() == count:
+                    return chosen
+    return chosen
+
+
+def should_recode(askable: int, short: int, *, whole: bool, asked_before: bool) -> bool:
+    """Whether to ask a source with part of a segment for recoded blocks in place of stripes.
+
+    A recoded block is useful whichever late stripes still arrive, but cannot be forwarded until
+    its segment verifies. So it is asked for only to close a segment whose blocks were late.
+    """
+    return asked_before and not whole and askable.bit_count() > short
+
+
+def announce_after(due_seconds: float) -> float:
+    """How long news may wait before a follower is told, given when the follower needs it."""
+    return min(max(due_seconds / 12, 0.08), 2.0)

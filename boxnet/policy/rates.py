@@ -1,0 +1,69 @@
+"""How an uplink is shared, how much is asked of a source, and how fast the uplink really is."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+from boxnet.policy import tuning
+
+
+class Urgency(IntEnum):
+    PROMISED = 0
+    LENT = 1
+    BACKGROUND = 2
+
+
+def send_rank(now: float, due_seconds: float | None, *, promised: bool) -> tuple[Urgency, float]:
+    """The place of a request in the queue; the lowest goes first. None is due for pre-seeding.
+
+    Under pressure grants go first. All other upload is lent to the least lead, and shared evenly,
+    in order of arrival, among those whose lead is safe.
+    """
+    if due_seconds is None:
+        return Urgency.BACKGROUND, now
+    pressed = promised and due_seconds < tuning.PRESSURE_SECONDS
+    return (
+        Urgency.PROMISED if pressed else Urgency.LENT,
+        now + min(due_seconds, tuning.SAFE_LEAD_SECONDS),
+    )
+
+
+def first_window(upload_bytes_per_second: float, block_bytes: int) -> float:
+    blocks = upload_bytes_per_second * tuning.PROMPT_SECONDS / 2 / block_bytes
+    return max(tuning.MIN_WINDOW_BLOCKS, min(blocks, 16))
+
+
+def window_after_block(window: float, delay_seconds: float) -> float:
+    """Blocks to keep asked of a source: as many as it delivers promptly, which tracks its rate."""
+    if delay_seconds < tuning.PROMPT_SECONDS:
+        return min(window + 1, tuning.MAX_WINDOW_BLOCKS)
+    return max(window - 0.75, tuning.MIN_WINDOW_BLOCKS)
+
+
+def window_after_timeout(window: float) -> float:
+    return max(window / 2, 1)
+
+
+class UplinkEstimate:
+    """Finds an uplink slower than configured from the queue that builds in front of it.
+
+    A queue toward one receiver may be that receiver's. A queue toward all of them is ours.
+    """
+
+    QUEUE_SECONDS = 0.12
+    LEAST_BYTES_PER_SECOND = 8000.0
+
+    def __init__(self, configured_bytes_per_second: float) -> None:
+        self._configured = self.bytes_per_second = configured_bytes_per_second
+        self._queue_seconds = 0.0
+
+    def observe(self, queues: Sequence[float], sent_bytes: float, seconds: float) -> None:
+        before, queue = self._queue_seconds, min(queues) if len(queues) > 1 else 0.0
+        self._queue_seconds = queue
+        if min(before, queue) > self.QUEUE_SECONDS:
+            if queue > before - 0.05 * seconds:  # a queue that drains needs no further cut
+                # What was sent took as much longer to leave as the queue grew.
+                drained = sent_bytes / (seconds + max(0.0, queue - before))
+                lowered = max(0.9 * drained, self.LEAST_BYTES_PER_SECOND)
+                self.bytes_per_second = min(self.bytes_per_second, lowered)
+        elif queue <= self.QUEUE_SECONDS / 2 and sent_bytes > 0.8 * self.bytes_per_second * seconds:
+            self.bytes_per_second = min(self._configured, self.bytes_per_second * 1.04)

@@ -1,0 +1,46 @@
+"""The scheduler's constants: one set for every network. docs/scheduling.md has their effect.
+
+Code reads them as `tuning.NAME` at the moment of use, so that swarmlab can vary them.
+"""
+
+# The playback clock
+OPENING_SECONDS = 1.0  # of video, which a player wants before it starts
+START_WITHIN_SECONDS = 0.9  # the opening is due this long after the request
+MAX_LEAD_SECONDS = 60.0  # bounds what an abandoned video wastes
+SAFE_LEAD_SECONDS = 10.0  # beyond this, the near future is safe
+PRESSURE_SECONDS = 3.0  # a block due sooner than this draws on its grant
+
+# Asking boxes
+MIN_PATIENCE_SECONDS = 0.6  # a source's queue gets this long, if the deadline allows
+MAX_PATIENCE_SECONDS = 2.0
+PROMPT_SECONDS = 0.25  # a source that sends within this has upload to spare
+MIN_WINDOW_BLOCKS = 2  # one on its way and one in the queue
+MAX_WINDOW_BLOCKS = 256
+PREFETCH_SEGMENTS = 1 << 20  # past the first unfinished one; the lead and memory bound it first
+RARITY_CHOICES = 8
+
+# Asking the server
+SAFETY_SECONDS = 0.1  # added to the time that the server is expected to take
+CUSHION_SECONDS = 1.0  # added by degrees once playback runs, for players that read ahead
+CUSHION_GROWTH = 0.04  # slower than a lead grows, so that the cushion costs the server nothing
+FRESH_LEAD_SECONDS = 12.0  # how far ahead the server is asked for what the swarm lacks
+LONE_SPEED = 8.0  # a lone viewer's pace; faster would make it a late crowd's only source
+CROWD_SECONDS = 5.0  # viewers this close share out fresh stripes
+LEDGER_SECONDS = 30.0  # the server counts on a box to pass a stripe on for this long
+
+# Neighbours
+NEIGHBOURS_ALPHA = 2.0  # M = alpha ln N
+MIN_NEIGHBOURS = 8
+MOST_NEIGHBOURS = 32
+CHOICE_SET_FACTOR = 3.0  # the choice set is this many times M
+SPARE_STRIPES = 12  # holders are named until their stripes pass the 16 needed by this many
+IDLE_SECONDS = 10.0  # a neighbour that gave nothing for this long is replaced
+DRIFT_SECONDS = 4.0  # the tracker is told when its prediction is off by this much
+PROBES = 4  # sources compared before one is asked for grants
+AHEAD_SEGMENTS = 1  # Viennot's "sufficiently ahead"
+
+# Helper boxes
+HELP_HEADROOM = 1.4  # upload is sought for this many times the demand
+HELP_FAN_OUT = 6  # a helper's slice is thin enough for it to serve this many viewers
+HELP_LEAD_SECONDS = 8.0  # a helper stays this far ahead of the foremost viewer
+HELP_CATCH_UP_SPEED = 3.0
