@@ -1,0 +1,65 @@
+import asyncio
+import socket
+import subprocess
+import sys
+
+import pytest
+from aiohttp import web
+
+from boxnet.errors import BoxnetError
+from boxnet.limits import MIB
+from boxnet.web import serving
+from boxnet.web.serving import serve
+from boxnet.wire.network import Address
+from tests.support.file_videos import eventually, serving_box
+
+
+def port_of(url):
+    return int(url.rpartition(":")[2])
+
+
+async def test_a_port_in_use_names_the_remedy(url):
+    with pytest.raises(BoxnetError, match=r"in use.*--http"):
+        async with serve(web.Application(), Address("127.0.0.1", port_of(url))):
+            pass
+
+
+async def test_a_paused_player_holds_back_the_box_but_not_its_shutdown(videos, client, large):
+    video = videos.add(large)
+    with socket.socket() as player:
+        async with serving_box(videos) as url:
+            player.connect(("127.0.0.1", port_of(url)))
+            player.sendall(f"GET /videos/{video} HTTP/1.1\r\nHost: box\r\n\r\n".encode())
+            await eventually(lambda: videos.bytes_read)
+            for _ in range(10):  # every round trip lets the stream write all that it can
+                await client.get(f"{url}/healthz")
+            assert videos.bytes_read < 1 * MIB
+            assert videos.readers == 1
+        assert videos.readers == 0
+
+
+async def test_connections_past_the_limit_are_told_so(url, monkeypatch):
+    monkeypatch.setattr(serving, "MAX_HTTP_CONNECTIONS", 1)
+    reader, first = await asyncio.open_connection("127.0.0.1", port_of(url))
+    first.write(b"GET /healthz HTTP/1.1\r\nHost: box\r\n\r\n")
+    assert b"200" in await reader.readline()
+    reader, second = await asyncio.open_connection("127.0.0.1", port_of(url))
+    assert b"Too many" in await reader.read()
+    first.close()
+    second.close()
+
+
+async def test_a_malformed_request_is_refused_and_not_logged(url, caplog):
+    reader, writer = await asyncio.open_connection("127.0.0.1", port_of(url))
+    writer.write(b"GET / HTTP/1.1\r\nHost: box\r\nContent-Length: many\r\n\r\n")
+    assert b" 400 " in await reader.readline()
+    assert not caplog.records
+    writer.close()
+
+
+def test_the_endpoint_imports_nothing_heavy():
+    heavy = {"numpy", "galois", "av", "scipy", "prometheus_client"}
+    script = "import sys, boxnet.web.app; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "aiohttp" in loaded
+    assert not heavy & loaded
