@@ -52,7 +52,7 @@ def _deal(masks: Masks, counts: Ints, zones: Ints, stripes: int) -> Masks:
     # with to save a transfer, up to twice the even one.
     most = 1 if total <= stripes else 2 * -(-total // stripes)
     everywhere = has.sum(axis=0)
-    for holder in np.flatnonzero(has.sum(axis=1) > counts):
+    for holder in np.flatnonzero(has.sum(axis=1) > counts).tolist():
         held = np.flatnonzero(has[holder])
         dropped = held[np.argsort(everywhere[held], kind="stable")[counts[holder] :]]
         has[holder, dropped] = False

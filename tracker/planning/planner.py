@@ -40,7 +40,7 @@ def plan(
     chosen = name_stripes(problem, _best(problem, before, peaks, seed), before)
     assert chosen.masks is not None
     fetched = popcount(chosen.masks & ~before.masks_at(chosen.title, chosen.box))
-    copies = np.bincount(chosen.title, chosen.count, len(problem.title_ids)) / problem.blocks
+    copies = chosen.title_stripes(problem) / problem.blocks
     return Plan(
         allocations=_allocations(problem, chosen),
         predicted_server_share=peaks.server_share(chosen),

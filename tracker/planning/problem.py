@@ -117,6 +117,9 @@ class Holdings:
         """Title t has the entries from starts[t] up to starts[t + 1]."""
         return np.searchsorted(self.title, np.arange(len(problem.title_ids) + 1))
 
+    def title_stripes(self, problem: Problem) -> Ints:
+        return np.bincount(self.title, self.count, len(problem.title_ids)).astype(np.int64)
+
     def box_bytes(self, problem: Problem) -> Ints:
         sizes = self.count * problem.stripe_bytes[self.title]
         return np.bincount(self.box, sizes, len(problem.box_ids)).astype(np.int64)

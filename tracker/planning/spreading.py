@@ -41,7 +41,7 @@ class _Dealer:
         kept = self._kept(previous)
         used = kept.box_bytes(problem)
         self._free -= used
-        missing = self._targets - np.bincount(kept.title, kept.count, len(cost)).astype(np.int64)
+        missing = self._targets - kept.title_stripes(problem)
         room = np.maximum(self._quota - used, 0) + 1e-3 * self._quota
         room /= room.sum()
         wheel, starts = np.cumsum(room)[:-1], kept.starts(problem)
@@ -69,7 +69,8 @@ class _Dealer:
         target, blocks = self._targets[title], self._problem.blocks[title]
         even = -(-target // len(self._serving))
         fair = np.ceil(target * self._share[box] - 0.25).astype(np.int64)
-        return np.minimum(np.maximum(np.minimum(fair, target - blocks), even), blocks)
+        most: Ints = np.minimum(np.maximum(np.minimum(fair, target - blocks), even), blocks)
+        return most
 
     def _places(self, title: int, count: int, wheel: Floats) -> tuple[Ints, Ints]:
         """A box for each stripe that it could take, and how many it would have taken before."""

@@ -31,7 +31,7 @@ class Targets:
         self.storage_bytes = int(problem.storage[serves].sum())
         self._holders = int(serves.sum())
         self._uptime = float(problem.uptime[serves].mean()) if self._holders else 1.0
-        held = np.bincount(previous.title, previous.count, len(problem.title_ids))
+        held = previous.title_stripes(problem)
         self._floor = self._guaranteed(held)
         self._tiers, self._order = self._ranked_tiers(held)
 
@@ -53,7 +53,7 @@ class Targets:
         floor: Ints = (holders * np.ceil(blocks / left)).astype(np.int64)
         return floor
 
-    def _guaranteed(self, held: Floats) -> Ints:
+    def _guaranteed(self, held: Ints) -> Ints:
         problem, full = self._problem, self._full_floor()
         cost = problem.stripe_bytes.astype(float)
         least = np.minimum(np.ceil(problem.blocks * _LEAST_MARGIN / self._uptime), full)
@@ -70,7 +70,7 @@ class Targets:
         guaranteed: Ints = floor.astype(np.int64)
         return guaranteed
 
-    def _ranked_tiers(self, held: Floats) -> tuple[Ints, Ints]:
+    def _ranked_tiers(self, held: Ints) -> tuple[Ints, Ints]:
         """Stripes by tier and title, and the flat indices of those in the order of buying."""
         problem, full = self._problem, self._full_floor()
         stripe_rate = problem.bitrate / problem.blocks
