@@ -11,13 +11,13 @@ import ssl
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import cast
 
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.limits import CONNECT_SECONDS
 from boxnet.wire import folders, identity, sockets
 from boxnet.wire.description import Description
 from boxnet.wire.network import Address, Listener, Peer, Role
+from boxnet.wire.tls_stream import TlsStream
 
 log = logging.getLogger(__name__)
 
@@ -38,29 +38,35 @@ class StrangerNetwork:
         return b""
 
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
-        gate = _Gate(lambda transport: self._admit(transport, role, lambda: protocol))
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
                 connection = await sockets.dial(address)
-                await asyncio.get_running_loop().create_connection(
-                    lambda: gate,
-                    sock=connection,
-                    ssl=self._dialling,
-                    server_hostname="",
-                    ssl_shutdown_timeout=CONNECT_SECONDS,
-                )
+                await self._secure(connection, self._dialling, role, lambda: protocol)
         except OSError as error:
-            gate.refusal = _explain(error)
-        if gate.refusal:
             raise UnavailableError(
-                f"Cannot reach the {role.name.lower()} at {address}: {gate.refusal}."
-            )
+                f"Cannot reach the {role.name.lower()} at {address}: {_explain(error)}."
+            ) from None
 
     async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
         raise BoxnetError("Only a member of a network can listen. Join one first.")
 
     def identify(self, transport: asyncio.BaseTransport) -> Peer:
         return self._admitted[id(transport)]
+
+    async def _secure(
+        self,
+        connection: socket.socket,
+        context: ssl.SSLContext,
+        wanted: Role | None,
+        make_protocol: Callable[[], asyncio.Protocol],
+    ) -> None:
+        stream = TlsStream(context, lambda stream: self._admit(stream, wanted, make_protocol))
+        tcp, _ = await asyncio.get_running_loop().create_connection(lambda: stream, sock=connection)
+        try:
+            await stream.wait_admitted()
+        except BaseException:
+            tcp.abort()
+            raise
 
     def _admit(
         self,
@@ -70,7 +76,7 @@ class StrangerNetwork:
     ) -> None:
         peer = self._examine(transport, wanted)
         if wanted is not None and peer.role is not wanted:
-            raise FormatError(f"a {peer.role.name.lower()} answers there")
+            raise ConnectionError(f"a {peer.role.name.lower()} answers there")
         protocol = make_protocol()
         transport.set_protocol(protocol)
         self._admitted[id(transport)] = peer
@@ -89,7 +95,7 @@ class StrangerNetwork:
             role = self._description.proved_role(certificate)
             key = identity.certified_key(certificate)
         except FormatError:
-            raise FormatError("its certificate gives it no role in this network") from None
+            raise ConnectionError("its certificate gives it no role in this network") from None
         if role is Role.BOX:
             self._check_expiry(identity.expiry_time(certificate))
         return Peer(identity.peer_id(key), role, host)
@@ -137,19 +143,11 @@ class TlsNetwork(StrangerNetwork):
 
     async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
         async def handshake(connection: socket.socket) -> None:
-            gate = _Gate(lambda transport: self._admit(transport, None, accept))
             try:
-                await asyncio.get_running_loop().connect_accepted_socket(
-                    lambda: gate,
-                    connection,
-                    ssl=self._accepting,
-                    ssl_handshake_timeout=CONNECT_SECONDS,
-                    ssl_shutdown_timeout=CONNECT_SECONDS,
-                )
+                async with asyncio.timeout(CONNECT_SECONDS):
+                    await self._secure(connection, self._accepting, None, accept)
             except OSError as error:
-                gate.refusal = _explain(error)
-            if gate.refusal:
-                log.debug("Refused a link: %s.", gate.refusal)
+                log.debug("Refused a link: %s.", _explain(error))
 
         return sockets.Acceptor(sockets.bind(address), handshake)
 
@@ -166,23 +164,7 @@ class TlsNetwork(StrangerNetwork):
         if (moment := asyncio.get_running_loop().time()) - self._warned_at >= WARNING_SECONDS:
             self._warned_at = moment
             log.warning("Refused a box: %s.", reason)
-        raise FormatError(reason)
-
-
-class _Gate(asyncio.Protocol):
-    """Holds a stream until its peer is admitted, and drops it if not."""
-
-    def __init__(self, admit: Callable[[asyncio.Transport], None]) -> None:
-        self._admit = admit
-        self.refusal = ""
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        stream = cast(asyncio.Transport, transport)
-        try:
-            self._admit(stream)
-        except FormatError as error:
-            self.refusal = str(error)
-            stream.abort()
+        raise ConnectionError(reason)
 
 
 def _context(side: ssl._SSLMethod, description: Description | None) -> ssl.SSLContext:

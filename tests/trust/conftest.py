@@ -7,7 +7,7 @@ from tests.support.trust import open_desk
 
 
 def pytest_asyncio_loop_factories(config, item):
-    """Daemons run on uvloop, and on asyncio where it is missing. Their TLS code differs."""
+    """Daemons run on uvloop, and on asyncio where it is missing."""
     if item.path.name == "test_tls.py":
         return {"uvloop": uvloop.new_event_loop, "asyncio": asyncio.SelectorEventLoop}
     return {"uvloop": uvloop.new_event_loop}

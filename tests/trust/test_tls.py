@@ -8,7 +8,7 @@ import pytest
 
 from boxnet import limits
 from boxnet.errors import BoxnetError, UnavailableError
-from boxnet.wire import folders, identity, sockets, tls
+from boxnet.wire import folders, identity, sockets, tls, tls_stream
 from boxnet.wire.link import Handler, dial
 from boxnet.wire.network import Address, Role
 from boxnet.wire.tls import StrangerNetwork, TlsNetwork
@@ -105,31 +105,86 @@ async def test_an_expired_box_reaches_only_the_tracker(desk, caplog):
         await meet(await desk.box("box"), lapsed, Role.BOX)
 
 
-async def test_bulk_data_arrives_whole_over_short_socket_buffers(desk):
-    class End(asyncio.Protocol):
-        def __init__(self):
-            self.data = bytearray()
+class End(asyncio.Protocol):
+    def __init__(self):
+        self.data = bytearray()
+        self.events = []
 
-        def connection_made(self, transport):
-            self.transport = transport
+    def connection_made(self, transport):
+        self.transport = transport
 
-        def data_received(self, data):
-            self.data += data
+    def data_received(self, data):
+        self.data += data
 
-    near, far, data = End(), End(), random.Random(1).randbytes(3_000_000)
-    box = await desk.box("box")
-    listener = await desk.network.listen(LOOPBACK, lambda: far)
-    await box.connect(Address("localhost", listener.port), Role.TRACKER, near)
-    near.transport.write(data)
-    await until(lambda: len(far.data) == len(data))
-    assert far.data == data
-    for transport in (near.transport, far.transport):
-        option = transport.get_extra_info("socket").getsockopt
+    def pause_writing(self):
+        self.events.append("paused")
+
+    def resume_writing(self):
+        self.events.append("resumed")
+
+    def connection_lost(self, exc):
+        self.events.append(exc or "closed")
+
+
+@pytest.fixture
+async def ends(desk):
+    near, far = End(), End()
+    listener = await TlsNetwork(desk.folder / "server").listen(LOOPBACK, lambda: far)
+    await desk.network.connect(Address("localhost", listener.port), Role.SERVER, near)
+    await until(lambda: hasattr(far, "transport"))
+    yield near, far
+    listener.close()
+    near.transport.abort()
+    far.transport.abort()
+
+
+async def test_sockets_are_tuned_for_short_queues(ends):
+    for end in ends:
+        option = end.transport.get_extra_info("socket").getsockopt
         assert option(socket.IPPROTO_TCP, socket.TCP_NODELAY)
         assert option(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT) == limits.SOCKET_UNSENT_BYTES
-        assert transport.get_extra_info("ssl_object").version() == "TLSv1.3"
+        assert end.transport.get_extra_info("ssl_object").version() == "TLSv1.3"
+
+
+async def test_writes_of_any_size_arrive_whole_even_when_closed_at_once(ends):
+    (near, far), draw = ends, random.Random(1)
+    sizes = [0, 1, 16383, 16384, 16385, 3_000_000, *(draw.randrange(50_000) for _ in range(50))]
+    writes = [draw.randbytes(size) for size in sizes]
+    for data in writes:
+        near.transport.write(data)
     near.transport.close()
-    listener.close()
+    far.transport.write(b"crosses the close")
+    await until(lambda: "closed" in far.events and "closed" in near.events)
+    assert far.data == b"".join(writes)
+
+
+async def test_a_peer_that_does_not_read_pauses_the_writer(ends):
+    near, far = ends
+    far.transport.pause_reading()
+    near.transport.write(bytes(8_000_000))
+    await until(lambda: near.events == ["paused"])
+    assert near.transport.get_write_buffer_size() > 1_000_000
+    far.transport.resume_reading()
+    await until(lambda: near.events == ["paused", "resumed"])
+
+
+async def test_closing_does_not_wait_for_ever_for_such_a_peer(ends, monkeypatch):
+    monkeypatch.setattr(tls_stream, "CONNECT_SECONDS", 0.05)
+    near, far = ends
+    far.transport.pause_reading()
+    near.transport.write(bytes(8_000_000))
+    near.transport.close()
+    await until(lambda: "closed" in near.events)
+    assert len(far.data) < 8_000_000
+
+
+async def test_a_damaged_record_ends_the_stream(ends):
+    near, far = ends
+    near.transport.write(b"true")
+    near.transport._tcp.write(b"\x17\x03\x03\x00\x20" + bytes(32))
+    await until(lambda: far.events)
+    assert far.data == b"true"
+    assert isinstance(far.events[0], ssl.SSLError)
 
 
 async def test_failures_to_dial_name_their_cause(desk, monkeypatch):
