@@ -1,0 +1,1 @@
+"""Annapureddy et al., "Providing Video-on-Demand using Peer-to-Peer Networks"."""

@@ -1,0 +1,28 @@
+"""Sections 3.3 and 4. An objective may be a little better than the paper's; the falls in server
+load may be off by 5 points, since the paper averages only five evenings."""
+
+from swarmlab.papers.verdicts import Claim, about
+
+_POINTS = 0.05
+
+CLAIMS = {
+    "objective 20": Claim("Equation 1 for 10 boxes at load 20", 0.557, 0.547, 0.5575, ".2%"),
+    "objective 100": Claim("Equation 1 for 10 boxes at load 100", 0.795, 0.785, 0.7955, ".2%"),
+    "copies 20": about("Copies of the top title at load 20", 4, 0, ".0f"),
+    "copies 100": about("Copies of the top title at load 100", 7, 0, ".0f"),
+    "optimised": about("Fall in server load with 40 boxes: optimised", 0.5, _POINTS),
+    "weighted": about("Fall in server load with 40 boxes: weighted random", 0.405, _POINTS),
+    "uniform": about("Fall in server load with 40 boxes: uniform random", 0.15, _POINTS),
+    "advantage": about("Optimised less weighted random, with all viewing", 0.095, _POINTS),
+    "optimised 70": about("Fall with 70% viewing: optimised", 0.67, _POINTS),
+    "weighted 70": about("Fall with 70% viewing: weighted random", 0.63, _POINTS),
+    "flat": about("Fall with 25 boxes, planned for Zipf 1, at Zipf 0.75", 0.44, _POINTS),
+    "steep": Claim("Gain from knowing that the exponent is 1.25 or 1.5, not 1", 0.02, most=0.03),
+    "shock optimised": about("Fall when 5% of titles get 5 times the views: optimised", 0.48, 0.05),
+    "shock weighted": about("Fall in the same shock: weighted random", 0.42, _POINTS),
+    "coded": Claim(
+        "Coded stripes by the tracker's planner less optimised whole titles, at 70% viewing",
+        None,
+        0.02,
+    ),
+}

@@ -1,0 +1,1 @@
+"""Garbacki et al., "Offloading Servers with Collaborative Video on Demand"."""

@@ -1,0 +1,1 @@
+"""Viennot et al., "Scalable Distributed Video-on-Demand"."""

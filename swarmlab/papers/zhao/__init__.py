@@ -1,0 +1,1 @@
+"""Zhao et al., "Capacity of P2P On-Demand Streaming"."""
