@@ -42,6 +42,17 @@ _CODE_PAGES = {
     "ko": ("cp949",),
     "zh": ("gb18030", "cp950"),
 }
+# The letters beyond ASCII of French, German, Spanish, Portuguese, Italian, Nordic and Icelandic.
+_WESTERN_ALPHABETS = (
+    "àâçéèêëîïôœùûü",
+    "äöüß",
+    "áéíñóúü",
+    "àáâãçéêíóôõú",
+    "àèéìòù",
+    "åäæéöø",
+    "áæðéíóöúýþ",
+)
+_WORD_EDGES = "¡¿«»°ºª²³©®£¥§·½¼¾´"
 _SAMPLE_BYTES = 64 * 1024  # ample for telling encodings apart
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x19]")
 
@@ -112,9 +123,26 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) - stray > 2 * stray
 
 
+def _looks_western(text: str) -> bool:
+    """Whether nearly every word fits one Western alphabet.
+
+    charset-normalizer often takes such text for Central European, which shares many of its bytes.
+    """
+    words = re.findall(r"[A-Za-z\xa1-\xb3\xb5\xb6\xb8-\u017e]+", text.lower())
+    unusual = [word.strip(_WORD_EDGES) for word in words if not word.isascii()]
+    misfits = 0
+    for word in unusual:
+        letters = [letter for letter in word if not letter.isascii()]
+        fits = any(set(letters) <= set(alphabet) for alphabet in _WESTERN_ALPHABETS)
+        misfits += not fits or len(letters) == len(word) > 2
+    return misfits * 25 <= len(unusual)
+
+
 def _likeliest(lines: bytes, candidates: list[str]) -> str | None:
     if len(candidates) < 2:
         return next(iter(candidates), None)
+    if _WESTERN in candidates and _looks_western(lines.decode(_WESTERN)):
+        return _WESTERN
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
     best = from_bytes(lines, cp_isolation=candidates).best()

@@ -136,4 +136,4 @@ def _last_unit_is_cut(raw: RawFile, marker: bytes) -> bool:
     offset = start + found
     while end := unit_end(raw, offset):
         offset = end
-    return offset > raw.size
+    return offset > raw.size or 0 < raw.size - offset < len(marker)

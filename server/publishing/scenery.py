@@ -90,9 +90,13 @@ def _reflection(land: Plane, now: float, shrink: int) -> Plane:
     shifts = (_SWELL + ripple * (1 + depth / 14)).astype(int) // shrink
     # Squeezed, so that the water reaches up to the sun.
     rows = land[len(land) - 1 - (depth * 1.55).astype(int) // shrink]
-    padded = np.pad(rows, ((0, 0), (_SWELL // shrink,) * 2), mode="edge")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, land.shape[1], axis=1)
-    water: Plane = windows[np.arange(len(depth)), shifts]
+    margin, width = _SWELL // shrink, land.shape[1]
+    padded = np.empty((len(rows), width + 2 * margin), np.uint8)
+    padded[:, :margin], padded[:, -margin:] = rows[:, :1], rows[:, -1:]
+    padded[:, margin:-margin] = rows
+    # Every horizontal shift of every row, as a view, so that one lookup moves them all.
+    shape, strides = (len(rows), 2 * margin + 1, width), (*padded.strides, 1)
+    water: Plane = np.ndarray(shape, np.uint8, padded, 0, strides)[np.arange(len(rows)), shifts]
     return water - (water >> 2) + np.uint8(4 if shrink == 1 else 32)
 
 

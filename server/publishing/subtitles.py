@@ -6,7 +6,7 @@ import re
 from boxnet.errors import BoxnetError
 
 _TIME = r"(?:(\d{1,4}): ?)?(\d{1,2}): ?(\d{1,2})(?:[,.:] ?(\d{1,3})\d{0,6})?"
-_TIMING = re.compile(rf"\s*{_TIME}\s*(?:-{{1,3}}|[\u2013\u2014]) ?>\s*{_TIME}(.*)")
+_TIMING = re.compile(rf"\s*{_TIME}\s*(?:-{{1,3}}|[\u2013\u2014]) ?>\s*{_TIME}(\s.*|)")
 _SRT_MARKUP = re.compile(
     r"<(/?[ibu])>|</?font\b[^<>]{0,200}>|\{\\[^{}]{0,200}\}|(<br ?/?>|\\N)", re.IGNORECASE
 )

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import av
@@ -54,15 +55,32 @@ def _encode(path: Path, seconds: float, bits_per_second: int, label: str, seed: 
         video.width, video.height, video.pix_fmt = WIDTH, HEIGHT, "yuv420p"
         audio = output.add_stream("aac", _SAMPLES_PER_SECOND, {"aac_coder": "fast"}, layout="mono")
         audio.bit_rate = audio_bits
-        scenery, chimes = Scenery(label, seconds, seed), _chimes(seconds, seed)
-        for number in range(round(seconds * _FRAMES_PER_SECOND)):
-            if number % _FRAMES_PER_SECOND == 0:
-                output.mux(audio.encode(next(chimes)))
-            frame = VideoFrame.from_ndarray(scenery.frame(number / _FRAMES_PER_SECOND), "yuv420p")
-            frame.pts = number
-            output.mux(video.encode(frame))
+        chimes = _chimes(seconds, seed)
+        for pictures in _pictures(Scenery(label, seconds, seed), seconds):
+            output.mux(audio.encode(next(chimes)))
+            for picture in pictures:
+                output.mux(video.encode(picture))
         output.mux(video.encode(None))
         output.mux(audio.encode(None))
+
+
+def _pictures(scenery: Scenery, seconds: float) -> Iterator[list[VideoFrame]]:
+    """One second at a time. The next is painted while the caller encodes this one."""
+    total = round(seconds * _FRAMES_PER_SECOND)
+
+    def paint(first: int) -> list[VideoFrame]:
+        frames = []
+        for number in range(first, min(first + _FRAMES_PER_SECOND, total)):
+            frame = VideoFrame.from_ndarray(scenery.frame(number / _FRAMES_PER_SECOND), "yuv420p")
+            frame.pts = number
+            frames.append(frame)
+        return frames
+
+    with ThreadPoolExecutor(1) as painter:
+        coming = painter.submit(paint, 0)
+        for first in range(0, total, _FRAMES_PER_SECOND):
+            ready, coming = coming.result(), painter.submit(paint, first + _FRAMES_PER_SECOND)
+            yield ready
 
 
 def _chimes(seconds: float, seed: int) -> Iterator[AudioFrame]:
