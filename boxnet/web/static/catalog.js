@@ -16,7 +16,11 @@ let lastShelf = null; // holds the card that was opened
 
 // Searching ignores case and accents.
 const fold = (text) =>
-  text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").replace(/[‘’]/g, "'").toLowerCase();
+  text
+    .normalize("NFKD")
+    .replace(/[\u0300-\u036f]/g, "")
+    .replace(/[‘’]/g, "'")
+    .toLowerCase();
 const initialOf = (folded) => /\p{L}|\p{N}/u.exec(folded)?.[0].replace(/\p{N}/u, "#") ?? "#";
 
 export const posterPath = (entry) => `api/videos/${entry.id}/poster?revision=${entry.revision}`;
@@ -122,7 +126,8 @@ function card(entry, seconds) {
     html(
       "div",
       { class: "poster", "data-initial": entry.initial.toUpperCase(), style },
-      entry.has_poster && html("img", { alt: "", loading: "lazy", onerror, src: posterPath(entry) }),
+      entry.has_poster &&
+        html("img", { alt: "", loading: "lazy", onerror, src: posterPath(entry) }),
       html("span", { class: "length" }, clock(Math.round(entry.duration))),
       seconds && meter(seconds / entry.duration),
     ),

@@ -1,0 +1,52 @@
+import subprocess
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+
+from boxnet.box.api import ViewingStatistics
+from boxnet.web.app import box_app
+from server.http import server_app
+from server.statistics import ServerStatistics
+from tests.support.file_videos import FileVideos, blank, serving
+from tests.support.listed_tracker import ListedTracker
+from tests.support.needs import need_program
+from tracker.dashboard.app import tracker_app
+
+
+def box():
+    videos = FileVideos()
+    videos.state = replace(
+        videos.state,
+        bytes_from_peers=12,
+        reachable=True,
+        upload_bytes_per_second=1e6,
+        viewings=(blank(ViewingStatistics),),
+    )
+    return box_app(videos)
+
+
+def server():
+    return server_app(SimpleNamespace(statistics=lambda: blank(ServerStatistics, bytes_sent=12)))
+
+
+def tracker():
+    return tracker_app(ListedTracker(12), None)
+
+
+@pytest.mark.parametrize(
+    ("make_app", "field", "series"),
+    [
+        (box, "bytes_from_peers", 'boxnet_box_received_bytes_total{source="peers"}'),
+        (server, "bytes_sent", "boxnet_server_sent_bytes_total"),
+        (tracker, "boxes_online", "boxnet_tracker_boxes_online"),
+    ],
+)
+async def test_health_statistics_and_metrics(client, make_app, field, series):
+    async with serving(make_app()) as url:
+        assert (await client.get(f"{url}/healthz")).status == 200
+        assert (await (await client.get(f"{url}/api/stats")).json())[field] == 12
+        text = await (await client.get(f"{url}/metrics")).text()
+    assert f"{series} 12.0" in text.splitlines()
+    command = [need_program("promtool"), "check", "metrics"]
+    subprocess.run(command, input=text, text=True, check=True)

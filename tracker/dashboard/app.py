@@ -1,0 +1,89 @@
+"""The routes of a tracker."""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Generic, Protocol, TypeVar
+
+from aiohttp import web
+
+from boxnet.web.answers import JSON, json_answer, page_routes, status_routes
+from boxnet.web.guards import guarded_app
+from tracker.dashboard.access import token_guard
+from tracker.dashboard.metrics import tracker_metrics
+from tracker.dashboard.picture import draw_swarm
+from tracker.dashboard.tables import BOXES, TITLES
+from tracker.statistics import BoxRow, Flow, TitleRow, TrackerStatistics
+
+# Listing a large network takes the tracker's time, so open dashboards share each list.
+SNAPSHOT_SECONDS = 1.0
+_SHARED_FILES = ("base.css", "icon.svg", "dom.js", "format.js", "requests.js")
+
+T = TypeVar("T")
+
+
+class TrackerView(Protocol):
+    def statistics(self) -> TrackerStatistics: ...
+
+    def boxes(self) -> Sequence[BoxRow]: ...
+
+    def titles(self) -> Sequence[TitleRow]: ...
+
+    def flows(self) -> Sequence[Flow]: ...
+
+    def preseed_now(self) -> object: ...
+
+
+def tracker_app(
+    tracker: TrackerView, token: str | None, *, host_names: Iterable[str] = ()
+) -> web.Application:
+    app = guarded_app(host_names=host_names, any_host=token is not None)
+    if token is not None:
+        app.middlewares.append(token_guard(token))
+    boxes, titles = _Snapshot(tracker.boxes), _Snapshot(tracker.titles)
+    swarm = _Snapshot(lambda: draw_swarm(boxes.get(), tracker.flows()))
+
+    async def get_boxes(request: web.Request) -> web.Response:
+        return json_answer(BOXES.page(boxes.get(), request.query))
+
+    async def get_titles(request: web.Request) -> web.Response:
+        return json_answer(TITLES.page(titles.get(), request.query))
+
+    async def get_swarm(request: web.Request) -> web.Response:
+        return json_answer(swarm.get())
+
+    async def preseed(request: web.Request) -> web.Response:
+        # Another site's page cannot send this type without asking first.
+        if request.content_type != JSON:
+            raise web.HTTPUnsupportedMediaType(text=f"Send this with Content-Type: {JSON}.\n")
+        tracker.preseed_now()
+        return web.Response(status=204)
+
+    app.add_routes(
+        [
+            *page_routes(Path(__file__).with_name("static"), _SHARED_FILES),
+            *status_routes(
+                "tracker", tracker.statistics, lambda: tracker_metrics(tracker.statistics())
+            ),
+            web.get("/api/boxes", get_boxes),
+            web.get("/api/titles", get_titles),
+            web.get("/api/swarm", get_swarm),
+            web.post("/api/preseed", preseed),
+        ]
+    )
+    return app
+
+
+class _Snapshot(Generic[T]):
+    def __init__(self, take: Callable[[], T]) -> None:
+        self._take = take
+        self._stale_at = -math.inf
+        self._value: T
+
+    def get(self) -> T:
+        now = asyncio.get_running_loop().time()
+        if now >= self._stale_at:
+            self._value = self._take()
+            self._stale_at = now + SNAPSHOT_SECONDS
+        return self._value

@@ -1,0 +1,31 @@
+"""A tracker's Prometheus metrics. No label names a box or a video, so the series are fixed."""
+
+from collections.abc import Iterator
+
+from boxnet.web.answers import Metric
+from tracker.statistics import TrackerStatistics
+
+
+def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:
+    sent = {"server": now.bytes_from_server, "peers": now.bytes_from_peers}
+    yield Metric("delivered_bytes", "counter", "Bytes sent to boxes.", sent, "source")
+    yield Metric("watched_bytes", "counter", "Bytes that playheads passed.", now.bytes_watched)
+    yield Metric("stall_seconds", "counter", "Time that playback waited.", now.stall_seconds)
+    yield Metric("startups", "counter", "Starts and seeks.", now.startups)
+    yield Metric("lookups", "counter", "Searches for sources.", now.lookups)
+    yield Metric("boxes_online", "gauge", "Boxes with a link to a tracker.", now.boxes_online)
+    yield Metric(
+        "boxes_unreachable", "gauge", "Boxes that others cannot dial.", now.boxes_unreachable
+    )
+    yield Metric("viewers", "gauge", "Viewers now.", now.viewers)
+    yield Metric("helper_boxes", "gauge", "Boxes that help a video.", now.helper_boxes)
+    yield Metric("servers", "gauge", "Servers online.", now.servers)
+    yield Metric("videos", "gauge", "Videos in the catalog.", now.videos)
+    yield Metric("allocation_bytes", "gauge", "Allocation on disks.", now.allocation_bytes)
+    yield Metric("planned_bytes", "gauge", "Allocation planned.", now.allocation_planned_bytes)
+    if now.startups:
+        median, p95 = now.startup_median_seconds, now.startup_p95_seconds
+        yield Metric("startup_median_seconds", "gauge", "Median of recent start-ups.", median)
+        yield Metric("startup_p95_seconds", "gauge", "95th percentile of recent start-ups.", p95)
+    if (share := now.predicted_server_share) is not None:
+        yield Metric("predicted_server_share_ratio", "gauge", "What the plan predicts.", share)

@@ -1,0 +1,72 @@
+// The charts of server share and of traffic over time.
+
+import { byId, html, svg } from "./dom.js";
+import { percent, rate } from "./format.js";
+
+// Boxes fetch ahead in bursts, so the share of a single sample says little.
+const WINDOW_SECONDS = 60;
+
+// The server share over the window that ends at each sample; NaN while nobody watches.
+export function recentShares(history) {
+  let first = 0;
+  return history.map(({ time }, last) => {
+    while (first < last && history[first].time <= time - WINDOW_SECONDS) first++;
+    const samples = history.slice(first, last + 1);
+    const sum = (field) => samples.reduce((total, sample) => total + sample[field], 0);
+    return sum("watched") > 0 ? sum("server") / sum("watched") : NaN;
+  });
+}
+
+export function showCharts(history) {
+  const shares = recentShares(history);
+  // Pre-seeding can take the share far past 100%, which would flatten all the rest.
+  const shareTop = Math.min(1, roundUp(Math.max(0.1, ...shares.filter(Number.isFinite))));
+  draw(byId("share-chart"), history, shareTop, percent, [["server", shares]]);
+
+  const tones = { peers: "peers", server: "server", watched: "disk" };
+  const series = Object.entries(tones).map(([field, tone]) => [tone, history.map((s) => s[field])]);
+  const most = Math.max(12_500, ...series.flatMap(([, values]) => values));
+  draw(byId("traffic-chart"), history, roundUp(8 * most) / 8, rate, series);
+}
+
+function roundUp(value) {
+  const unit = 10 ** Math.floor(Math.log10(value));
+  return unit * [1, 2, 3, 4, 6, 8, 10].find((step) => step * unit >= value * 0.999);
+}
+
+function draw(holder, history, top, format, series) {
+  if (history.length < 2 || !series[0][1].some(Number.isFinite)) {
+    holder.replaceChildren(html("p", { class: "empty" }, "This fills in once somebody watches."));
+    return;
+  }
+  const [start, end] = [history[0].time, history.at(-1).time];
+  const point = (value, i) => [
+    (100 * (history[i].time - start)) / (end - start || 1),
+    100 - 100 * Math.min(1, value / top),
+  ];
+  const paths = series.flatMap(([tone, values]) =>
+    unbrokenRuns(values.map(point)).flatMap((run) => {
+      const d = `M${run.join("L")}`;
+      const area = svg("path", { class: `area ${tone}`, d: `${d}V100H${run[0][0]}z` });
+      return [tone !== "disk" && area, svg("path", { class: `line ${tone}`, d })];
+    }),
+  );
+  const grid = svg("path", { class: "grid", d: "M0 0H100M0 50H100M0 100H100" });
+  const label = (axis, style, text) => html("small", { class: axis, style }, text);
+  const timeOfDay = (time) => new Date(1000 * time).toLocaleTimeString();
+  holder.replaceChildren(
+    svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, grid, ...paths),
+    ...[0, 0.5, 1].map((part) => label("y", { top: `${100 - 100 * part}%` }, format(part * top))),
+    label("x", { left: 0 }, timeOfDay(start)),
+    label("x", { right: 0 }, timeOfDay(end)),
+  );
+}
+
+function unbrokenRuns(points) {
+  const runs = [[]];
+  for (const point of points) {
+    if (Number.isFinite(point[1])) runs.at(-1).push(point);
+    else runs.push([]);
+  }
+  return runs.filter((run) => run.length);
+}

@@ -1,0 +1,105 @@
+// The dashboard's headline figures, and keeping everything fresh.
+
+import { recentShares, showCharts } from "./charts.js";
+import { byId, html, meter, showNotices, showStatus } from "./dom.js";
+import { count, percent, plural, size } from "./format.js";
+import { ask, readJson, repeat } from "./requests.js";
+import { showSwarm } from "./swarm.js";
+import { tableRefreshers } from "./tables.js";
+
+const LARGE_NETWORK_BOXES = 1000; // from here on, listing the network costs the tracker real time
+
+let boxesOnline = 0;
+
+const seconds = (value) => `${value.toFixed(value < 10 ? 2 : 0)} s`;
+
+function showFigures(now) {
+  const overall = percent(now.bytes_from_server / now.bytes_watched);
+  const figures = [
+    [
+      "Server share",
+      percent(recentShares(now.history).at(-1)),
+      `last minute; ${overall} overall`,
+      "server",
+    ],
+    [
+      "Sent by boxes",
+      size(now.bytes_from_peers),
+      `${size(now.bytes_from_server)} by the server`,
+      "peers",
+    ],
+    ["Viewers", count(now.viewers), plural(now.helper_boxes, "helper box", "helper boxes")],
+    ["Boxes online", count(now.boxes_online), `${count(now.boxes_unreachable)} unreachable`],
+    now.startups
+      ? [
+          "Start-up",
+          seconds(now.startup_median_seconds),
+          `median; 95% in ${seconds(now.startup_p95_seconds)}`,
+        ]
+      : ["Start-up", "–", "nothing has been played"],
+    [
+      "Stalls",
+      now.stall_seconds ? seconds(now.stall_seconds) : "none",
+      `in ${size(now.bytes_watched)} watched`,
+    ],
+  ];
+  byId("figures").replaceChildren(
+    ...figures.map(([name, value, detail, tone = ""]) =>
+      html(
+        "div",
+        { class: `panel ${tone}` },
+        html("h2", {}, name),
+        html("strong", {}, value),
+        html("small", {}, detail),
+      ),
+    ),
+  );
+}
+
+function showPreseeding(now) {
+  const { allocation_bytes: held, allocation_planned_bytes: planned } = now;
+  const facts = [
+    planned ? `${size(held)} of ${size(planned)} is in place` : "Nothing is planned yet",
+  ];
+  if (now.predicted_server_share !== null) {
+    facts.push(`the plan predicts a server share of ${percent(now.predicted_server_share)}`);
+  }
+  byId("preseed-progress").replaceChildren(facts.join("; "), meter(held / planned, "disk"));
+  byId("preseed").hidden = held >= planned;
+}
+
+function showTrouble(error) {
+  if (error.status === 401) return location.reload(); // the token has changed
+  showStatus(byId("connection"), "bad", "Offline");
+  showNotices([["bad", "The tracker does not answer.", "These are the last figures it gave."]]);
+  document.querySelector("main").classList.add("stale");
+}
+
+async function refresh() {
+  const [now, swarm] = await Promise.all([
+    ask("api/stats", readJson),
+    ask("api/swarm", readJson),
+    ...tableRefreshers.map((refreshTable) => refreshTable()),
+  ]);
+  boxesOnline = now.boxes_online;
+  showFigures(now);
+  showCharts(now.history);
+  showPreseeding(now);
+  showSwarm(swarm);
+  const parts = [plural(now.videos, "video"), plural(now.servers, "server")];
+  showStatus(byId("connection"), now.servers ? "good" : "warning", `Live · ${parts.join(" · ")}`);
+  const noServer = ["warning", "No server is online.", "Only videos that boxes hold can play."];
+  showNotices(now.servers ? [] : [noServer]);
+  document.querySelector("main").classList.remove("stale");
+}
+
+byId("preseed").addEventListener("click", async ({ target }) => {
+  const options = { method: "POST", headers: { "Content-Type": "application/json" } };
+  const done = await ask("api/preseed", (response) => response.ok, options).catch(() => false);
+  target.textContent = done ? "Pre-seeding has started" : "That failed; try again";
+  setTimeout(() => (target.textContent = "Pre-seed now"), 5000);
+});
+repeat(
+  () => refresh().catch(showTrouble),
+  () => (boxesOnline < LARGE_NETWORK_BOXES ? 1.5 : 5),
+);
