@@ -38,4 +38,4 @@ class Lookup:
 
 
 def _loosened(name: str) -> str:
-    return tidy(name).casefold().translate(_STRAIGHT)
+    return " ".join(tidy(name).split()).casefold().translate(_STRAIGHT)

@@ -96,14 +96,13 @@ class _Dealer:
         problem = self._problem
         title, box, count = previous.columns
         count = np.minimum(count, self._most(title, box)) * (self._share[box] > 0)
-        # Where a title has too many holders, a different few boxes stay for each title.
-        order = np.argsort(title + self._random.random(len(title)))
+        # Boxes that have more of a title keep it for their own household. They are the last to be
+        # counted as its holders, and the first to be let go, since they are free to take back.
+        thick = previous.count > count
+        order = np.argsort(2 * title + thick + self._random.random(len(title)))
         title, box, count = title[order], box[order], count[order]
         count = np.clip(self._targets[title] - _sums_before(title, count), 0, count)
-        # Where a box has too much, the stripes that are the cheapest to replace go first:
-        # those of titles that it also keeps for its own household.
-        thick = previous.count[order] > count
-        order = np.lexsort((self._random.random(len(box)), thick, box))
+        order = np.lexsort((self._random.random(len(box)), thick[order], box))
         title, box, count = title[order], box[order], count[order]
         cost = problem.stripe_bytes[title]
         allowed = np.minimum(_QUOTA_SLACK * self._quota[box] + 3 * cost, problem.storage[box])

@@ -23,7 +23,7 @@ _HEADER_ROWS = 100  # searched for the header
 _DELIMITERS = ",;\t|"
 _COLUMNS = ("title", "views")
 _TOTALS = ("total", "totals", "grand total", "sum")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
 class Row(NamedTuple):
@@ -67,8 +67,8 @@ def read_views(path: Path, encoding: str | None = None, decimal: str | None = No
 
 
 def tidy(text: str) -> str:
-    """One spelling for texts that look the same."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    """Compose accents, and take what cannot be seen off both ends."""
+    return unicodedata.normalize("NFC", text).strip().strip(_INVISIBLE).strip()
 
 
 def _records(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
