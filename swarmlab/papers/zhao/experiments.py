@@ -1,0 +1,74 @@
+"""The worked examples, and figure 4 at N = 20,000."""
+
+from random import Random
+
+import numpy as np
+
+from boxnet.policy import sourcing
+from swarmlab.papers.study import Chart, Curve, Study, differences, mean
+from swarmlab.papers.zhao import snapshot
+from swarmlab.papers.zhao.channels import worked_examples
+from tracker.planning.problem import Ints
+
+_RUNS = 4
+_DRAWS = 10  # of who has upload, in each run
+_ALPHAS = (2, 3, 4, 5, 6, 8, 10)
+_ON, _SCARCE = 0.9, 0.5  # p
+
+
+def run(study: Study) -> None:
+    peers = 800 if study.quick else 20_000
+    size = 80 if study.quick else round(snapshot.CHOICE_SHARE * peers)
+    seeds = study.seeds(_RUNS)
+    study.found |= {key: [figure] for key, figure in worked_examples().items()}
+    study.found["even"] = [snapshot.least_part(20, Random(seed)) for seed in seeds]
+
+    counts = [sourcing.neighbour_count(peers, alpha) for alpha in _ALPHAS]
+    # The draw is by far the slowest step, so the runs share it.
+    choosers = study.each("Drawing neighbours", range(snapshot.downloaders(peers)))
+    neighbours = snapshot.uniform_neighbours(choosers, peers, size, counts[-1], Random(study.seed))
+    names = ("uniform", "adaptive", "uniform, p = 0.5")
+    least: dict[str, dict[float, list[float]]] = {name: {} for name in names}
+    success = []
+    for count, seed in study.each("Rates", [(count, seed) for count in counts for seed in seeds]):
+        random = np.random.default_rng([seed, count])
+        links = snapshot.effective(neighbours[:, :count], peers, random)
+        adaptive = snapshot.adaptive_links(peers, size, count, random)
+        cases = (links, _ON), (adaptive, _ON), (links, _SCARCE)
+        for name, (each, on_chance) in zip(names, cases, strict=True):
+            rates = _worst_rates(each, peers, on_chance, random)
+            least[name].setdefault(count, []).append(mean(rates))
+            if name == "uniform" and count == counts[-1]:
+                success.append(mean([rate >= snapshot.TARGET for rate in rates]))
+
+    needed = _needed(least["uniform"])
+    own = [
+        snapshot.boxnet_choice(peers, _ON, seed) for seed in study.each("boxnet's choice", seeds)
+    ]
+    study.found |= {
+        "success": success,
+        "scarce": differences(least["uniform"][counts[-1]], least[names[2]][counts[-1]]),
+        "adaptive": [1 - a / b for a, b in zip(_needed(least["adaptive"]), needed, strict=True)],
+        "boxnet success": [float(rate >= snapshot.TARGET) for rate, _ in own],
+        "boxnet saving": [1 - count / mean(needed) for _, count in own],
+    }
+    least["boxnet"] = {mean([count for _, count in own]): [rate for rate, _ in own]}
+    title = f"The worst of {peers:,} peers; the target is {snapshot.TARGET}"
+    study.charts.append(Chart("neighbours", title, "Neighbours, M", "Rate / mean upload", least))
+
+
+def _worst_rates(
+    links: Ints, peers: int, on_chance: float, random: np.random.Generator
+) -> list[float]:
+    return [
+        float(snapshot.download_rates(links, snapshot.uploads(peers, on_chance, random)).min())
+        for _ in range(_DRAWS)
+    ]
+
+
+def _needed(curve: Curve) -> list[float]:
+    """For each run, the number of neighbours at which the worst rate reaches the target."""
+    return [
+        float(np.interp(snapshot.TARGET, np.maximum.accumulate(rates), list(curve)))
+        for rates in zip(*curve.values(), strict=True)
+    ]
