@@ -8,7 +8,7 @@ import pytest_asyncio
 
 from boxnet.box.api import SourceStatistics, ViewingStatistics
 from tests.support.browser import chromium, open_page, until
-from tests.support.file_videos import blank, eventually, serving_box
+from tests.support.file_videos import CHUNK_BYTES, blank, eventually, serving_box
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -78,7 +78,7 @@ async def test_failures_are_told_apart(browser, videos, clips):
         await until(page, "!failure.hidden && failure.innerText.includes('cannot play')")
         assert await page.inner_text("#failure-link") == f"{url}/videos/{unplayable}/old.avi"
 
-        videos.fail_from = 0
+        videos.fail_from = CHUNK_BYTES  # the start comes, but not the index at the end
         await page.goto(f"{url}/#{video}")
         await until(page, "!failure.hidden && failure.innerText.includes('The server is down')")
         videos.fail_from = float("inf")

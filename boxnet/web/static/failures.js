@@ -1,5 +1,6 @@
 // Saying why a video does not play. A browser reports a 503 and an unknown format alike.
 
+import { bufferedUntil } from "./controls.js";
 import { byId } from "./dom.js";
 import { ask } from "./requests.js";
 
@@ -13,25 +14,32 @@ const UNREACHABLE = {
 };
 const INTERRUPTED = {
   title: "The video was interrupted",
-  text: "The box could not get the next part in time. It will go on from where it stopped.",
+  text: "The box could not get the next part in time. Try again to go on from here.",
 };
 
+const PROBE_AHEAD_SECONDS = 2; // past what is buffered, since the offset is only an estimate
+
 export async function diagnose(video, entry, address) {
-  const share = video.readyState ? video.currentTime / entry.duration : 0;
-  const offset = Math.min(entry.size - 1, Math.floor(share * entry.size));
   const { code } = video.error;
-  async function judge(response) {
-    const text = await response.text();
-    if (response.ok) return code === MediaError.MEDIA_ERR_NETWORK ? INTERRUPTED : UNPLAYABLE;
-    if (response.status === 404) {
-      return { title: "This video is gone", text: "It has been taken out of the catalog." };
-    }
-    // Anything but plain text is a reverse proxy's own page.
-    if (!response.headers.get("Content-Type")?.startsWith("text/plain")) return UNREACHABLE;
-    return { title: "The box cannot get this video right now", text };
+  // Before it starts, a browser needs the first bytes and often an index at the end.
+  const ahead = (bufferedUntil() + PROBE_AHEAD_SECONDS) / entry.duration;
+  for (const share of video.readyState ? [ahead] : [0, 1]) {
+    const offset = Math.min(entry.size - 1, Math.floor(share * entry.size));
+    const options = { seconds: 30, headers: { Range: `bytes=${offset}-${offset}` } };
+    const failure = await ask(address, failureOf, options).catch(() => UNREACHABLE);
+    if (failure) return failure;
   }
-  const options = { seconds: 30, headers: { Range: `bytes=${offset}-${offset}` } };
-  return ask(address, judge, options).catch(() => UNREACHABLE);
+  return code === MediaError.MEDIA_ERR_NETWORK ? INTERRUPTED : UNPLAYABLE;
+}
+
+async function failureOf(response) {
+  if (response.ok) return null;
+  if (response.status === 404) {
+    return { title: "This video is gone", text: "It has been taken out of the catalog." };
+  }
+  // Anything but plain text is a reverse proxy's own page.
+  if (!response.headers.get("Content-Type")?.startsWith("text/plain")) return UNREACHABLE;
+  return { title: "The box cannot get this video right now", text: await response.text() };
 }
 
 export function showFailure(failure, address) {

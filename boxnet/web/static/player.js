@@ -31,7 +31,7 @@ export function startPlaying(chosen) {
   byId("copy").textContent = "Copy link for VLC";
   if (entry.has_poster) video.poster = posterPath(entry);
   resetSources();
-  load();
+  load(rememberedSeconds());
   reportTimer = setInterval(report, 1000 * REPORT_SECONDS);
 }
 
@@ -49,11 +49,13 @@ export function stopPlaying() {
   video.load();
 }
 
-async function load() {
+const rememberedSeconds = () => positions().get(entry.id) ?? 0;
+
+async function load(seconds) {
   const mine = ++attempt;
   showFailure(null);
   video.src = address();
-  video.currentTime = positions().get(entry.id) ?? 0;
+  video.currentTime = seconds;
   resetControls(entry.duration);
   byId("waiting").hidden = false;
   byId("play").focus({ preventScroll: true });
@@ -118,7 +120,7 @@ for (const name of ["seeked", "ratechange", "playing", "pause"]) {
 for (const name of ["seeked", "pause"]) video.addEventListener(name, remember);
 addEventListener("pagehide", remember);
 
-byId("retry").addEventListener("click", load);
+byId("retry").addEventListener("click", () => load(video.currentTime || rememberedSeconds()));
 byId("copy").addEventListener("click", copyLink);
 byId("open-outside").addEventListener("click", openOutside);
 byId("restart").addEventListener("click", () => {
