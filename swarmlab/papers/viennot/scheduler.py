@@ -42,7 +42,9 @@ class Network:
         for each in {*viewers, *self.holders[video].ravel().tolist()} - {len(self.given)}:
             same = sum(grant.video == video for grant in self.given[each])
             loads[each] = same + 1 / (1 + self.free[each])
-        for stripe in range(self.blocks):
+        # Searches run side by side. In a fixed order, the last stripe's holders would bear
+        # everything that the swarm cannot.
+        for stripe in self._random.sample(range(self.blocks), self.blocks):
             if self._search(box, video, viewers, [stripe] * len(viewers), loads) is not None:
                 decoder.add_stripe(stripe, b"")
         self._draw_on_allocation(box, video, decoder, loads)
