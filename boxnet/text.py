@@ -42,17 +42,15 @@ _CODE_PAGES = {
     "ko": ("cp949",),
     "zh": ("gb18030", "cp950"),
 }
-# The letters beyond ASCII of French, German, Spanish, Portuguese, Italian, Nordic and Icelandic.
-_WESTERN_ALPHABETS = (
-    "àâçéèêëîïôœùûü",
-    "äöüß",
-    "áéíñóúü",
-    "àáâãçéêíóôõú",
-    "àèéìòù",
-    "åäæéöø",
-    "áæðéíóöúýþ",
-)
-_WORD_EDGES = "¡¿«»°ºª²³©®£¥§·½¼¾´"
+# The letters beyond ASCII in the alphabets that each Latin code page serves.
+_ALPHABETS = {
+    _WESTERN: "àâçéèêëîïôœùûü äöüß áéíñóúü àáâãçéêíóôõú àçèéìíïòóùú áéèëïóöü åäæéöø áæðéíóöúýþ",
+    "cp1250": "ąćęłńóśźż áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž áéíóöőúüű čćđšž ăâîşţ",
+    "cp1254": "âçğıîöşûü",
+    "cp1257": "ąčęėįšųūž āčēģīķļņšūž äõöšüž",
+}
+_ENOUGH_WORDS = 20  # fewer can fit an alphabet by chance
+_WORD_EDGES = "¡¿«»°ºª²³©®£¥§·½¼¾´×÷"
 _SAMPLE_BYTES = 64 * 1024  # ample for telling encodings apart
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x19]")
 
@@ -123,27 +121,41 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) - stray > 2 * stray
 
 
-def _looks_western(text: str) -> bool:
-    """Whether nearly every word fits one Western alphabet.
-
-    charset-normalizer often takes such text for Central European, which shares many of its bytes.
-    """
-    words = re.findall(r"[A-Za-z\xa1-\xb3\xb5\xb6\xb8-\u017e]+", text.lower())
-    unusual = [word.strip(_WORD_EDGES) for word in words if not word.isascii()]
-    misfits = 0
-    for word in unusual:
-        letters = [letter for letter in word if not letter.isascii()]
-        fits = any(set(letters) <= set(alphabet) for alphabet in _WESTERN_ALPHABETS)
-        misfits += not fits or len(letters) == len(word) > 2
-    return misfits * 25 <= len(unusual)
-
-
 def _likeliest(lines: bytes, candidates: list[str]) -> str | None:
     if len(candidates) < 2:
         return next(iter(candidates), None)
-    if _WESTERN in candidates and _looks_western(lines.decode(_WESTERN)):
-        return _WESTERN
+    if latin := _latin_code_page(lines[:_SAMPLE_BYTES], candidates):
+        return latin
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
     best = from_bytes(lines, cp_isolation=candidates).best()
     return best.encoding if best else None
+
+
+def _latin_code_page(lines: bytes, candidates: list[str]) -> str | None:
+    """The code page in which the words fit an alphabet. charset-normalizer mixes these up."""
+    words = {page: _accented_words(lines.decode(page)) for page in candidates if page in _ALPHABETS}
+    in_one_language = (
+        page
+        for page in words
+        if any(_fit(words[page], [alphabet]) for alphabet in _ALPHABETS[page].split())
+    )
+    page = next(in_one_language, None)
+    # A list of names may mix Western languages.
+    is_western = _WESTERN in words and _fit(words[_WESTERN], _ALPHABETS[_WESTERN].split())
+    return _WESTERN if is_western and (not page or len(words[page]) < _ENOUGH_WORDS) else page
+
+
+def _accented_words(text: str) -> list[str]:
+    words = re.findall(r"[A-Za-z\xa1-\xac\xae-\u02ff]+", text.replace("İ", "i").lower())
+    return [word for word in (word.strip(_WORD_EDGES) for word in words) if not word.isascii()]
+
+
+def _fit(words: list[str], alphabets: list[str]) -> bool:
+    """Whether nearly every word can be spelled in one of the alphabets."""
+    misfits = 0
+    for word in words:
+        accented = [letter for letter in word if not letter.isascii()]
+        spelled = any(set(accented) <= set(alphabet) for alphabet in alphabets)
+        misfits += not spelled or len(accented) == len(word) > 2
+    return misfits * 25 <= len(words)

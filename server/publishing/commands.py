@@ -165,4 +165,6 @@ def _tell(message: str) -> None:
 
 def _printable(text: str) -> str:
     """Line breaks and terminal escapes in a name are shown, and not obeyed."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)

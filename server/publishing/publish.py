@@ -154,7 +154,10 @@ def checked_title(title: str) -> str:
 def _as_text(name: str) -> str:
     """Names from old disks are not UTF-8, and names from macOS keep their accents apart."""
     if re.search("[\udc80-\udcff]", name):
-        name = os.fsencode(name).decode("cp1252", "replace")
+        try:
+            name = os.fsencode(name).decode()
+        except UnicodeDecodeError:
+            name = os.fsencode(name).decode("cp1252", "replace")
     return unicodedata.normalize("NFC", name)
 
 

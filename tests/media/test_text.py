@@ -25,6 +25,8 @@ SAMPLES = [
         "Muszę iść do domu, mąż był wczoraj w łóżku."),
     ("cs", "cp1250", "Děkuji, příště přijdu dřív.\n"
         "Řekl, že večer ještě něco může udělat, když chceš."),
+    ("hu", "cp1250", "Először a hűtőszekrényből vettük elő.\n"
+        "Később különös körülmények között eltűnt."),
     ("ru", "cp1251", "Привет, как твои дела сегодня?\n"
         "Я не знаю, что он хотел сказать этим вечером."),
     ("ru", "koi8_r", "Привет, как твои дела сегодня?\n"
