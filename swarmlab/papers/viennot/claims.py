@@ -64,4 +64,16 @@ CLAIMS = {
         None,
         0.97,
     ),
+    "renegotiated": Claim(
+        "All seven rules, plain copies: requests served with k >= 6, under the worst pattern",
+        None,
+        97,
+        style=".1f",
+    ),
+    "coded renegotiated": Claim(
+        "All seven rules, coded stripes: requests served with k >= 3, under the worst pattern",
+        None,
+        97,
+        style=".1f",
+    ),
 }
