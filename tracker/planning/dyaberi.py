@@ -19,9 +19,9 @@ _Boxes = list[tuple[int, ...]]
 
 MAX_SLOTS = 2000  # boxes times capacity; beyond this the search would hardly leave its start
 MAX_LOAD = 5000.0  # bounds the table of free chances
-_WORK_SLOTS = 6_400_000  # evaluated by one solve: bounded by count, so the clock cannot change it
+_WORK_SLOTS = 8_000_000  # evaluated by one solve: bounded by count, so the clock cannot change it
 _RESTARTS = 4  # at most; small problems settle early, and not always in the same valley
-_HOT, _COLD = 0.003, 0.0003  # temperatures, as shares of one box's part in the objective
+_HOT, _COLD = 0.0012, 0.0001  # temperatures, as shares of one box's part in the objective
 _QUENCH = 0.93  # the point in a run after which only improvements are taken
 
 
