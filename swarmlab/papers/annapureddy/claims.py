@@ -20,4 +20,7 @@ CLAIMS = {
     "batches": Claim("Gain of steady arrivals over batches", 0.0, 0.0),
     "departures": about("Playback rate with coding when a third of fresh blocks vanish", 0.8, 0.1),
     "unequal": about("Unequal nodes: gain from coding", 0.4, _POINTS),
+    "ledger": Claim(
+        "Flash crowd: playback rate with coding, prefetching and the server's ledger", None, 0.7
+    ),
 }

@@ -76,4 +76,10 @@ CLAIMS = {
         97,
         style=".1f",
     ),
+    "balanced": Claim(
+        "Baseline that takes the idlest holder or viewer: requests served with k >= 6, at worst",
+        100,
+        97,
+        style=".1f",
+    ),
 }
