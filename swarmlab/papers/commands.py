@@ -123,8 +123,8 @@ def _described(sizing: Sizing, viewers: int) -> str:
         "Scales": [
             f"{'Yes' if sizing.scales else 'No'}. Upload is {sizing.upload_ratio:.3f} times the "
             f"bitrate; serving every box at once takes {sizing.least_upload_ratio:.3f}.",
-            f"With {viewers:,} watching, upload leaves at least {sizing.least_server_share:.0%} "
-            "to the server or to the viewers' own disks.",
+            f"All uplinks together can carry {1 - sizing.least_server_share:.0%} of what "
+            f"{viewers:,} viewers watch.",
         ],
         "Catalog": _catalog_lines(sizing),
         "Crowd": _crowd_lines(sizing, viewers),

@@ -20,7 +20,9 @@ from swarmlab.papers.verdicts import Verdict
 def judge(name: str, study: Study) -> list[Verdict]:
     claims = importlib.import_module(f"swarmlab.papers.{name}.claims").CLAIMS
     importlib.import_module(f"swarmlab.papers.{name}.experiments").run(study)
-    return [Verdict(claim, study.found[key]) for key, claim in claims.items()]
+    return [
+        Verdict(claim, study.found[key], study.parts.get(key, {})) for key, claim in claims.items()
+    ]
 
 
 def reproduce(name: str, seed: int, out: Path, *, quick: bool) -> list[Verdict]:
@@ -59,7 +61,10 @@ def show(verdicts: Sequence[Verdict]) -> None:
             if verdict.cause not in causes:
                 causes.append(verdict.cause)
             holds = Text(f"no ({causes.index(verdict.cause) + 1})", "red")
-        table.add_row(claim.text, claim.show(claim.paper), claim.accepted, measured, holds)
+        text = Text(claim.text)
+        if parts := [f"{name} {claim.show(part)}" for name, part in verdict.parts.items()]:
+            text.append(f" ({', '.join(parts)})", "dim")
+        table.add_row(text, claim.show(claim.paper), claim.accepted, measured, holds)
     console = Console(highlight=False, markup=False)
     console.print(table)
     held = sum(verdict.holds for verdict in verdicts)

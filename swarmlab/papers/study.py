@@ -28,6 +28,7 @@ class Study:
     quick: bool = False  # smaller than the paper's sizes, so verdicts may differ
     track: Progress = lambda steps, _: steps
     found: dict[str, Samples] = field(default_factory=dict)  # by the claim's key
+    parts: dict[str, dict[str, float]] = field(default_factory=dict)  # of a worst-case figure
     charts: list[Chart] = field(default_factory=list)
 
     def seeds(self, count: int) -> range:

@@ -5,8 +5,8 @@ A claim's range is fixed before its experiment first runs. Only `cause` is writt
 
 import math
 import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 _ROUNDING = 1e-9
@@ -16,14 +16,16 @@ _NO_KNOWN_CAUSE = "None is known. Compare the confidence interval with the accep
 @dataclass(frozen=True)
 class Claim:
     text: str
-    paper: float | None  # None where the claim is boxnet's own
+    paper: float | str | None  # words where it gives no figure; None for a claim of our own
     least: float = -math.inf
     most: float = math.inf
     style: str = ".1%"
     cause: str = ""  # the likely one, shown if the claim does not hold
 
-    def show(self, figure: float | None) -> str:
-        return "-" if figure is None else format(figure, self.style)
+    def show(self, figure: float | str | None) -> str:
+        if figure is None or isinstance(figure, str):
+            return figure or "-"
+        return format(figure, self.style)
 
     @property
     def accepted(self) -> str:
@@ -44,6 +46,7 @@ def about(text: str, paper: float, within: float, style: str = ".1%", cause: str
 class Verdict:
     claim: Claim
     samples: Sequence[float]  # one for each seed
+    parts: Mapping[str, float] = field(default_factory=dict)  # where the figure is their worst
 
     @property
     def measured(self) -> float:
@@ -71,6 +74,7 @@ class Verdict:
             "spread": self.spread,
             "runs": len(self.samples),
             "accepted": [bound if math.isfinite(bound) else None for bound in bounds],
+            "parts": dict(self.parts),
             "cause": self.cause,
         }
 

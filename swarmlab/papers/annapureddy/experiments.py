@@ -17,11 +17,12 @@ POLICIES: dict[str, Callable[[int, int], Policy]] = {
     "local-rarest, 90/10": partial(Plain, order="local-rarest", prefetch=True),
     "coded": Coded,
     "coded, 90/10": partial(Coded, prefetch=True),
+    "coded, 90/10, server's ledger": partial(Coded, prefetch=True, ledger=True),
 }
-_RAREST, _LEDGER, _BEST_PLAIN, _CODED, _FULL = list(POLICIES)[3:]
+_RAREST, _LEDGER, _BEST_PLAIN, _CODED, _FULL, _BOXNET = list(POLICIES)[3:]
 _CASES = {
     "staying": ("random", "sequential", "segment-random"),
-    "flash": (_RAREST, _LEDGER, _CODED, _FULL),
+    "flash": (_RAREST, _LEDGER, _CODED, _FULL, _BOXNET),
     "spread": (_BEST_PLAIN, _FULL),
     "steady": (_FULL,),
     "batches": (_FULL,),
@@ -59,6 +60,7 @@ def run(study: Study) -> None:
         "prefetching": gains(rate("flash"), rate("flash", _CODED)),
         "spread": gains(rate("spread"), rate("spread", _BEST_PLAIN)),
         "full": rate("flash"),
+        "ledger": rate("flash", _BOXNET),
         "steady": rate("steady"),
         "batches": gains(rate("steady"), rate("batches")),
         "departures": rate("departures"),

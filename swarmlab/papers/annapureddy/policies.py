@@ -46,8 +46,8 @@ class Plain:
         self.blocks = blocks
         self.ready = [0] * nodes
         self._have = [0] * nodes
-        self._order, self._prefetch, self._ledger = order, prefetch, ledger
-        self._handed_out = 0
+        self._order, self._prefetch = order, prefetch
+        self._ledger = _Ledger(blocks if ledger else 0)
 
     def seed(self, node: int, block: int) -> None:
         self.receive(node, (block, b""))
@@ -60,11 +60,8 @@ class Plain:
         self, node: int, sources: Sequence[int], neighbours: Sequence[int], random: Random
     ) -> tuple[int, Block] | None:
         have, offered = self._have, 0
-        if self._ledger and SERVER in sources and self._handed_out.bit_count() < self.blocks:
-            lacking = bits.span(0, self.blocks) & ~have[node]
-            fresh = crowd.hand_out(self.blocks, self._handed_out, lacking, 0, 1)
-            self._handed_out |= fresh
-            return SERVER, (fresh.bit_length() - 1, b"")
+        if SERVER in sources and (fresh := self._ledger.next_block()) is not None:
+            return SERVER, (fresh, b"")
         for source in sources:
             offered |= have[source]
         if not (offered := offered & ~have[node]):
@@ -106,16 +103,18 @@ class Plain:
 class Coded:
     """A node holds a basis for each segment, in reduced form, so equal spans are equal bytes."""
 
-    def __init__(self, nodes: int, blocks: int, *, prefetch: bool = False) -> None:
+    def __init__(
+        self, nodes: int, blocks: int, *, prefetch: bool = False, ledger: bool = False
+    ) -> None:
         self.blocks = blocks
         self.ready = [0] * nodes
         # Two segments past the end stay empty, so that looking ahead needs no bounds check.
         self._bases = [[b""] * (blocks // SEGMENT_BLOCKS + 2) for _ in range(nodes)]
         self._prefetch = prefetch
+        self._ledger = _Ledger(blocks if ledger else 0)
 
     def seed(self, node: int, block: int) -> None:
-        segment, stripe = divmod(block, SEGMENT_BLOCKS)
-        self.receive(node, (segment, stripe_row(stripe, SEGMENT_BLOCKS)))
+        self.receive(node, _as_row(block))
 
     def receive(self, node: int, block: Block) -> None:
         segment, row = block
@@ -125,6 +124,8 @@ class Coded:
     def choose(
         self, node: int, sources: Sequence[int], neighbours: Sequence[int], random: Random
     ) -> tuple[int, Block] | None:
+        if SERVER in sources and (fresh := self._ledger.next_block()) is not None:
+            return SERVER, _as_row(fresh)
         segments = [self._first(node)]
         if self._prefetch:
             later = self._unfinished(node, segments[0] + 1)
@@ -149,6 +150,25 @@ class Coded:
         while len(self._bases[node][segment]) == _FULL_BYTES:
             segment += 1
         return segment
+
+
+class _Ledger:
+    """Whoever asks the server gets the earliest block that nobody was given, while any is left."""
+
+    def __init__(self, blocks: int) -> None:
+        self._given = [0] * (blocks // SEGMENT_BLOCKS)
+
+    def next_block(self) -> int | None:
+        for segment, given in enumerate(self._given):
+            if fresh := crowd.hand_out(SEGMENT_BLOCKS, given, _SEGMENT, 0, 1):
+                self._given[segment] |= fresh
+                return segment * SEGMENT_BLOCKS + fresh.bit_length() - 1
+        return None
+
+
+def _as_row(block: int) -> Block:
+    segment, stripe = divmod(block, SEGMENT_BLOCKS)
+    return segment, stripe_row(stripe, SEGMENT_BLOCKS)
 
 
 def _any_member(members: int, random: Random) -> int:

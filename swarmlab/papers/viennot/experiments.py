@@ -1,73 +1,94 @@
 """Figures 2 to 5, each with plain copies and with coded stripes at equal storage."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from swarmlab.papers.study import Chart, Curve, Samples, Study, worst
+from swarmlab.papers.study import Chart, Curve, Study, mean, worst
 from swarmlab.papers.viennot.growth import fastest_growth
 from swarmlab.papers.viennot.patterns import GREEDY, OBLIVIOUS, PATTERNS
 from swarmlab.papers.viennot.trials import Setting, Trial
 
 _RUNS = 4
+_COPIES = (1, 2, 3, 4, 6, 10, 15)
+_BLOCKS = (2, 4, 8, 15, 25)
+_COPIES_LABEL, _SERVED = "Copies of each video, k", "Requests served"
 _Sweep = dict[str, dict[float, list[float]]]  # pattern -> x -> requests served in each run
 
 
 def run(study: Study) -> None:
     base = Setting(boxes=20, storage_videos=4, blocks=4) if study.quick else Setting()
     _copies(study, base)
+    _baselines(study, base)
     _stripes_and_variance(study, base)
     _offline(study, base)
+    _renegotiation(study, base)
     for seed in study.each("Growth of a crowd", study.seeds(1)):
         study.found["growth"] = [fastest_growth(10 * base.boxes, 22, 15, seed)]
 
 
 def _copies(study: Study, base: Setting) -> None:
-    settings = {k: replace(base, copies=k) for k in (1, 2, 3, 4, 6, 10, 15)}
-    plain, coded = _sweep(study, "copies", "Copies of each video, k", [*settings.items()])
+    settings = ((k, replace(base, copies=k)) for k in _COPIES)
+    plain, coded = _sweep(study, "copies", _COPIES_LABEL, settings)
+    _record(study, "six copies", plain, PATTERNS, least=6)
+    _record(study, "four copies", plain, OBLIVIOUS[:3], least=4)
+    _record(study, "coded copies", coded, PATTERNS, least=2, most=2)
+    most = Trial(base, 0).most_requests
+    served = worst(runs for k, runs in plain["random"].items() if k >= 10)
+    study.found["ten copies"] = [each / most for each in served]
+
+
+def _baselines(study: Study, base: Setting) -> None:
+    by_copies = [(k, replace(base, copies=k)) for k in _COPIES]
+    balanced = _balanced(study, by_copies)
     best: Curve = {
         k: [Trial(setting, seed).optimum("random") for seed in study.seeds(_RUNS)]
-        for k, setting in study.each("Max-flow optimum", settings.items())
+        for k, setting in study.each("Maximum flow", by_copies)
     }
-    chart = study.charts.pop()
-    study.charts.append(replace(chart, curves={**chart.curves, "max flow, random": best}))
-    most = Trial(base, 0).most_requests
-    study.found |= {
-        "six copies": _worst(plain, PATTERNS, least=6),
-        "four copies": _worst(plain, OBLIVIOUS[:3], least=4),
-        "ten copies": [served / most for served in _worst(plain, ("random",), least=10)],
-        "optimum": best[4],
-        "coded copies": _worst(coded, PATTERNS, least=2, most=2),
+    study.found["optimum"] = best[4]
+    _record(study, "balanced", balanced, PATTERNS, least=6)
+    _record(study, "balanced four", balanced, OBLIVIOUS[:3], least=4)
+    others: dict[str, dict[float, Setting]] = {
+        "stripes": {s: replace(base, blocks=s) for s in _BLOCKS},
+        "variance": {each: replace(base, deviation=each) for each in (0.05, 1.0)},
+        "offline": {each: replace(base, offline=each) for each in (0.1, 0.25, 0.4)},
     }
+    for name, settings in study.each("Balancing baseline", others.items()):
+        sweep = _balanced(study, settings.items())
+        sweep = _per_active_box(sweep, base) if name == "offline" else sweep
+        _record(study, f"balanced {name}", sweep, OBLIVIOUS)
+    title, curves = "Plain copies from the idlest source", {**balanced, "max flow, random": best}
+    study.charts.append(Chart("baselines", title, _COPIES_LABEL, _SERVED, curves))
 
 
 def _stripes_and_variance(study: Study, base: Setting) -> None:
-    by_blocks = [(s, replace(base, blocks=s)) for s in (2, 4, 8, 15, 25)]
-    plain, _ = _sweep(study, "stripes", "Stripes needed, s", [*by_blocks])
-    study.found["stripes"] = _worst(plain, OBLIVIOUS)
-    by_deviation = [(each, replace(base, deviation=each)) for each in (0.05, 0.25, 0.5, 1.0)]
+    by_blocks = ((s, replace(base, blocks=s)) for s in _BLOCKS)
+    plain, _ = _sweep(study, "stripes", "Stripes needed, s", by_blocks)
+    _record(study, "stripes", plain, OBLIVIOUS)
+    by_deviation = ((each, replace(base, deviation=each)) for each in (0.05, 0.25, 0.5, 1.0))
     plain, _ = _sweep(study, "variance", "Standard deviation of upload / mean", by_deviation)
-    study.found["small variance"] = _worst(plain, OBLIVIOUS, most=0.05)
-    study.found["large variance"] = _worst(plain, OBLIVIOUS, least=1.0)
+    _record(study, "small variance", plain, OBLIVIOUS, most=0.05)
+    _record(study, "large variance", plain, OBLIVIOUS, least=1.0)
 
 
 def _offline(study: Study, base: Setting) -> None:
-    settings = [(each, replace(base, offline=each)) for each in (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)]
-    plain, coded = _sweep(study, "offline", "Share of boxes offline", settings)
-    for sweep in plain, coded:
-        for pattern, curve in sweep.items():
-            sweep[pattern] = {
-                offline: [served / round(base.boxes * (1 - offline)) for served in runs]
-                for offline, runs in curve.items()
-            }
-    study.found |= {
-        "offline": _worst(plain, OBLIVIOUS, most=0.4),
-        "blocked": plain[GREEDY][0.1],
-        "coded offline": _worst(coded, PATTERNS, most=0.7),
-    }
+    settings = ((each, replace(base, offline=each)) for each in (0.1, 0.25, 0.4, 0.55, 0.7, 0.85))
+    sweeps = _sweep(study, "offline", "Share of boxes offline", settings)
+    plain, coded = (_per_active_box(sweep, base) for sweep in sweeps)
+    study.found["blocked"] = plain[GREEDY][0.1]
+    _record(study, "offline", plain, OBLIVIOUS, most=0.4)
+    _record(study, "coded offline", coded, PATTERNS, most=0.7)
+
+
+def _renegotiation(study: Study, base: Setting) -> None:
+    settings = ((k, replace(base, copies=k, renegotiate=True)) for k in (2, 3, 4, 6, 10))
+    plain, coded = _sweep(study, "seven-rules", "Copies, k, with all seven rules", settings)
+    _record(study, "renegotiated", plain, PATTERNS, least=6)
+    _record(study, "coded renegotiated", coded, PATTERNS, least=3)
 
 
 def _sweep(
-    study: Study, name: str, label: str, settings: list[tuple[float, Setting]]
+    study: Study, name: str, label: str, settings: Iterable[tuple[float, Setting]]
 ) -> tuple[_Sweep, _Sweep]:
     plain: _Sweep = {pattern: {} for pattern in PATTERNS}
     coded: _Sweep = {pattern: {} for pattern in PATTERNS}
@@ -78,11 +99,41 @@ def _sweep(
             for pattern in PATTERNS:
                 sweep[pattern].setdefault(x, []).append(trial.served(pattern))
     title = "Plain copies (solid) and coded stripes (dashed) at equal storage"
-    study.charts.append(Chart(name, title, label, "Requests served", dict(plain), dict(coded)))
+    study.charts.append(Chart(name, title, label, _SERVED, plain, coded))
     return plain, coded
 
 
-def _worst(
-    sweep: Mapping[str, Curve], patterns: tuple[str, ...], least: float = 0, most: float = 1e9
-) -> Samples:
-    return worst(runs for each in patterns for x, runs in sweep[each].items() if least <= x <= most)
+def _balanced(study: Study, settings: Iterable[tuple[float, Setting]]) -> _Sweep:
+    sweep: _Sweep = {pattern: {} for pattern in PATTERNS}
+    for x, setting in settings:
+        trials = [Trial(setting, seed) for seed in study.seeds(_RUNS)]
+        for pattern, curve in sweep.items():
+            curve[x] = [trial.served(pattern, balanced=True) for trial in trials]
+    return sweep
+
+
+def _per_active_box(by_offline: _Sweep, base: Setting) -> _Sweep:
+    return {
+        pattern: {
+            offline: [served / round(base.boxes * (1 - offline)) for served in runs]
+            for offline, runs in curve.items()
+        }
+        for pattern, curve in by_offline.items()
+    }
+
+
+def _record(
+    study: Study,
+    key: str,
+    sweep: Mapping[str, Curve],
+    patterns: Iterable[str],
+    least: float = 0,
+    most: float = math.inf,
+) -> None:
+    """The worst point from `least` to `most`, for each pattern and over all."""
+    lowest = {
+        pattern: worst(runs for x, runs in sweep[pattern].items() if least <= x <= most)
+        for pattern in patterns
+    }
+    study.found[key] = worst(lowest.values())
+    study.parts[key] = {pattern: mean(runs) for pattern, runs in lowest.items()}

@@ -8,6 +8,7 @@ import numpy as np
 
 from swarmlab.papers.flow import Need, most_stripes
 from swarmlab.papers.viennot import allocation, patterns
+from swarmlab.papers.viennot.balancing import Balancer
 from swarmlab.papers.viennot.scheduler import Network
 
 # The paper says only that the rate is constant. At one request a minute, with a start-up delay
@@ -23,11 +24,13 @@ class Setting:
     offline: float = 0.0
     boxes: int = 100
     storage_videos: int = 32
+    renegotiate: bool = False
 
 
 class Trial:
     def __init__(self, setting: Setting, seed: int, *, coded: bool = False) -> None:
         boxes, self._blocks, self._seed = setting.boxes, setting.blocks, seed
+        self._renegotiate = setting.renegotiate
         self._holders = allocation.plain_copies(
             boxes, setting.storage_videos, setting.blocks, setting.copies, seed
         )
@@ -47,12 +50,20 @@ class Trial:
         viewers = np.concatenate([random.permutation(order[offline:]) for _ in laps])
         self._viewers: list[int] = viewers[: self.most_requests].tolist()
 
-    def served(self, pattern: str) -> int:
-        network = Network(self._holders, self._blocks, self._slots, Random(self._seed))
+    def served(self, pattern: str, *, balanced: bool = False) -> int:
+        random = Random(self._seed)
+        network = (
+            Balancer(self._holders, self._slots, random)
+            if balanced
+            else Network(
+                self._holders, self._blocks, self._slots, random, renegotiate=self._renegotiate
+            )
+        )
         videos = None if pattern == patterns.GREEDY else self._requests(pattern)
         for count, box in enumerate(self._viewers):
-            network.now = count * _DELAYS_PER_REQUEST
-            if not network.request(box, videos[count] if videos else network.weakest_video()):
+            now = count * _DELAYS_PER_REQUEST
+            video = videos[count] if videos else network.weakest_video(now)
+            if not network.request(box, video, now):
                 return count
         return self.most_requests
 

@@ -2,6 +2,12 @@
 
 from swarmlab.papers.verdicts import Claim, about
 
+_VARIANCE = (
+    "As described, the variant only evens out the number of followers. Nearly all the variance "
+    "of a peer's rate comes from neighbours that are off or lack the content, which it leaves "
+    "alone."
+)
+
 CLAIMS = {
     "caching 2": about("Worked example: peers that cache channel 2", 1300 / 7, 0.005, ".2f"),
     "caching 3": about("Worked example: peers that cache channel 3", 2900 / 7, 0.005, ".2f"),
@@ -14,8 +20,8 @@ CLAIMS = {
     "chance 3": about("Four channels: the chance of caching channel 3", 0.5122, 0.00005, ".4f"),
     "even": Claim("The least follower's part of an uplink, over an even share", 1.0, 0.98),
     "success": Claim("Chance that every peer gets 70% of mean upload, at M = 10 ln N", 1.0, 0.95),
-    "scarce": Claim("Fall in the worst peer's rate when p is 0.5 and not 0.9", 0.0, 0.01),
-    "adaptive": about("Neighbours that the adaptive variant saves", 1 / 3, 0.1),
+    "scarce": Claim("Fall in the worst peer's rate when p is 0.5 and not 0.9", "> 0", 0.01),
+    "adaptive": about("Neighbours that the adaptive variant saves", 1 / 3, 0.1, cause=_VARIANCE),
     "boxnet success": Claim(
         "Drawn by upload, and added while short: chance that every peer gets 70%", None, 0.95
     ),
