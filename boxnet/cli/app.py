@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import io
 import logging
 import os
 import re
@@ -78,6 +79,8 @@ def build_app(command: str | None = None) -> App:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     start_logging(logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a title may not fit the locale
     tokens = list(sys.argv[1:] if arguments is None else arguments)
     names = [name for commands in _COMMANDS.values() for name, *_ in commands]
     if tokens and tokens[0] not in (*names, "--help", "-h", "--version"):

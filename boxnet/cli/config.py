@@ -62,7 +62,7 @@ def _apply_file(path: Path, command: str, options: Mapping[str, Argument]) -> No
         values = value if isinstance(value, list) and _takes_many(argument) else [value]
         if not all(isinstance(each, str | int | float) for each in values):
             raise BoxnetError(f'{path} must give {name} a plain value, as in {name} = "...".')
-        if argument.hint is Path:
+        if argument.hint in (Path, Path | None):
             values = [path.parent / Path(str(each)).expanduser() for each in values]
         _offer(argument, [str(each) for each in values], name, str(path))
 

@@ -11,6 +11,11 @@ from contextlib import AsyncExitStack, suppress
 from typing import Protocol
 
 from boxnet.cli.logs import start_logging
+from boxnet.cli.options import parsed
+from boxnet.errors import BoxnetError
+from boxnet.units import parse_address
+from boxnet.wire.network import Address
+from boxnet.wire.whereabouts import LOOPBACK_FOR
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +50,24 @@ def run_until_stopped(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> 
 async def start_daemon(stack: AsyncExitStack, daemon: Daemon) -> None:
     await daemon.start()
     stack.push_async_callback(daemon.stop)
+
+
+def parse_advertise(text: str | None, listen: Address) -> Address | None:
+    """An empty host leaves it to the tracker, which sees where the link comes from."""
+    if not text:
+        return None
+    address = parsed("--advertise", parse_address, text, listen.port)
+    if not address.port or address.host in ("0.0.0.0", "::"):
+        raise BoxnetError(
+            f"--advertise: boxes cannot dial {address}. Give the host and port that they should."
+        )
+    return address
+
+
+def announce(what: str, http: Address) -> None:
+    """The one line that a daemon prints, once it serves."""
+    local = LOOPBACK_FOR.get(http.host, http.host)
+    print(f"{what} http://{Address(local, http.port)}/", flush=True)
 
 
 async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:

@@ -6,9 +6,9 @@ on disk before the secret is spent, so a box that crashed asks again as the same
 
 import asyncio
 import logging
-import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from random import Random
 from typing import NoReturn, TypeVar
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -16,6 +16,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.files import write_atomically
 from boxnet.limits import ANSWER_SECONDS
+from boxnet.tasks import backoff
 from boxnet.wire import folders, identity, messages
 from boxnet.wire.description import Description, open_description
 from boxnet.wire.invite import Invite
@@ -42,20 +43,24 @@ def has_joined(folder: Path) -> bool:
     return (folder / folders.MEMBER).exists()
 
 
+def not_joined(folder: Path) -> BoxnetError:
+    return BoxnetError(
+        f"The box in {folder} has not joined a network. Start it with --join INVITE; the "
+        "operator makes an invite with `boxnet invite`."
+    )
+
+
 async def join(folder: Path, invite: Invite | None) -> None:
     """Make `folder` a box's, waiting for the tracker if need be. A member needs no tracker."""
     if has_joined(folder):
         _check_membership(folder, invite)
         return
     if invite is None:
-        raise BoxnetError(
-            f"The box in {folder} has not joined a network. Start it with --join INVITE; the "
-            "operator makes an invite with `boxnet invite`."
-        )
+        raise not_joined(folder)
     if not (folder / folders.KEY).exists():
         folders.save_key(folder / folders.KEY, Ed25519PrivateKey.generate())
     reported = ""
-    for pause_seconds in _pauses(LONGEST_JOIN_RETRY_SECONDS):
+    for pause_seconds in backoff(Random(), FIRST_RETRY_SECONDS, LONGEST_JOIN_RETRY_SECONDS):
         try:
             await _enrol(folder, invite)
             return
@@ -91,7 +96,8 @@ async def keep_renewed(network: TlsNetwork, trackers: Sequence[Address]) -> NoRe
 
 
 async def _renew_patiently(network: TlsNetwork, trackers: Sequence[Address]) -> None:
-    for attempt, pause_seconds in enumerate(_pauses(LONGEST_RENEWAL_RETRY_SECONDS)):
+    pauses = backoff(Random(), FIRST_RETRY_SECONDS, LONGEST_RENEWAL_RETRY_SECONDS)
+    for attempt, pause_seconds in enumerate(pauses):
         try:
             await renew(network, trackers)
             log.info("Renewed the certificate.")
@@ -186,10 +192,3 @@ def _keep_certificate(folder: Path, description: Description, answer: messages.C
     if not is_for_a_box or identity.certified_key(certificate) != own_key:
         raise FormatError("The tracker sent a certificate that is not this box's.")
     folders.save_certificate(folder, certificate)
-
-
-def _pauses(longest_seconds: float) -> Iterator[float]:
-    seconds = FIRST_RETRY_SECONDS
-    while True:
-        yield seconds * random.uniform(0.5, 1)  # spreads out boxes that started together
-        seconds = min(2 * seconds, longest_seconds)

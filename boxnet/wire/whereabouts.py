@@ -15,7 +15,7 @@ SERVER_PORT = 7401
 BOX_PORT = 7402
 LISTENING = "listening.json"
 VERSION = 1
-_LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
+LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class _Listening(msgspec.Struct):
@@ -35,7 +35,7 @@ def public_addresses(tracker_folder: Path, hosts: list[str] | None = None) -> tu
     if hosts:
         return tuple(_on_port(hosts, listening))
     addresses = _named(tracker_folder, listening)
-    if listening and listening.host not in _LOOPBACK_FOR:
+    if listening and listening.host not in LOOPBACK_FOR:
         addresses.append(listening)
     return tuple(dict.fromkeys(addresses))
 
@@ -46,7 +46,7 @@ def tracker_addresses(folder: Path) -> tuple[Address, ...]:
     listening = _listening(beside) if load_member(folder).role == "server" else None
     if not listening or load_description(beside).signed != load_description(folder).signed:
         return tuple(_named(folder, None))
-    local = listening._replace(host=_LOOPBACK_FOR.get(listening.host, listening.host))
+    local = listening._replace(host=LOOPBACK_FOR.get(listening.host, listening.host))
     return tuple(dict.fromkeys([local, *_named(folder, listening)]))
 
 

@@ -1,0 +1,179 @@
+"""`boxnet box`: puts the real network, disk and HTTP endpoint around the box."""
+
+import logging
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, parsed
+from boxnet.errors import BoxnetError
+
+log = logging.getLogger(__name__)
+
+HTTP_PORT = 8080
+STORE = "store"
+MOST_DEFAULT_STORAGE_BYTES = 10**10
+DEFAULT_DISK_SHARE = 0.1
+
+
+def box(
+    *,
+    join: str | None = None,
+    join_file: Path | None = None,
+    data: Path | None = None,
+    http: HostPort = f"127.0.0.1:{HTTP_PORT}",
+    listen: HostPort | None = None,
+    advertise: HostPort | None = None,
+    upload: Rate = "2Mbit",
+    storage: str | None = None,
+    zone: str = "",
+    allocation_share: float = 0.75,
+    preseed_hours: str = "02:00-06:00",
+    preseed_rate: Rate = "8Mbit",
+    helps: bool = True,
+    host_name: list[str] | None = None,
+    cors_origin: list[str] | None = None,
+    codec: CodecName = "auto",
+    log_level: LogLevel = "info",
+    config: Config = None,
+) -> None:
+    """Run a box: play the network's videos, and share them with other boxes.
+
+    Examples:
+      boxnet box --join INVITE
+      boxnet box --upload 5Mbit --storage 50GB --http :8080
+
+    Parameters
+    ----------
+    join
+        The invite from the network's operator. Needed only on the first start.
+    join_file
+        A file that holds the invite. A new box waits for it to appear.
+    data
+        The folder for its key and store. The default is in the user's data folder.
+    http
+        Where the page and videos are served. :8080 opens them to the whole home.
+    listen
+        Where other boxes connect. The default is :7402, or any free port if that is taken.
+    advertise
+        Where other boxes reach --listen from outside, if a router changes it.
+    upload
+        The most that it sends, such as 800kbit, 2MB/s or unlimited.
+    storage
+        The most that it stores, such as 50GB. The default is a tenth of the disk, up to 10GB.
+    zone
+        A name shared by boxes behind the same link, which then prefer each other.
+    allocation_share
+        The part of --storage, from 0 to 1, that the tracker may fill ahead of demand.
+    preseed_hours
+        The local time of day in which it fetches its allocation, or always.
+    preseed_rate
+        How fast it fetches its allocation.
+    helps
+        Whether it may forward videos that it is not playing, when idle.
+    host_name
+        A further name by which browsers may call it, as behind a proxy. May be repeated.
+    cors_origin
+        A web site that may play its videos, such as https://tv.example.org. May be repeated.
+    """
+    from boxnet.cli.running import (
+        announce,
+        parse_advertise,
+        prepare_process,
+        run_until_stopped,
+        start_daemon,
+    )
+
+    prepare_process(log_level)
+
+    from dataclasses import replace
+
+    from boxnet import units
+    from boxnet.box.box import Box
+    from boxnet.box.settings import BoxSettings, Hours
+    from boxnet.cli.joining import AnyPortNetwork, become_member
+    from boxnet.coding import load_codec
+    from boxnet.files import sole_use
+    from boxnet.runtime import Runtime
+    from boxnet.store.folder_disk import FolderDisk
+    from boxnet.tasks import Tasks
+    from boxnet.web.app import box_app
+    from boxnet.web.serving import serve
+    from boxnet.wire.enrol import keep_renewed
+    from boxnet.wire.invite import parse_invite
+    from boxnet.wire.tls import TlsNetwork
+    from boxnet.wire.whereabouts import BOX_PORT, tracker_addresses
+
+    folder = data.expanduser() if data else default_box_folder()
+    invite = parsed("--join", parse_invite, join) if join else None
+    page = parsed("--http", units.parse_address, http, HTTP_PORT, "127.0.0.1")
+    listener = parsed("--listen", units.parse_address, listen or f":{BOX_PORT}", BOX_PORT)
+    wishes = BoxSettings(
+        trackers=(),
+        listen=listener,
+        upload=parsed("--upload", units.parse_rate, upload),
+        storage=parsed("--storage", units.parse_size, storage) if storage else _safe_size(folder),
+        advertise=parse_advertise(advertise, listener),
+        zone=" ".join(zone.split()),
+        allocation_share=allocation_share,
+        preseed_hours=parsed("--preseed-hours", Hours.parse, preseed_hours),
+        preseed_rate=parsed("--preseed-rate", units.parse_rate, preseed_rate),
+        helps=helps,
+    )
+    arithmetic = load_codec(codec)
+
+    async def assemble(stack: AsyncExitStack) -> None:
+        await become_member(folder, invite, join_file)
+        network = (TlsNetwork if listen else AnyPortNetwork)(folder)
+        settings = replace(wishes, trackers=tracker_addresses(folder))
+        publisher = network.description.publisher
+        core = Box(Runtime(network, arithmetic), FolderDisk(folder / STORE), publisher, settings)
+        app = box_app(core, cors_origins=cors_origin or (), host_names=host_name or ())
+        await start_daemon(stack, core)
+        tasks = Tasks()
+        stack.push_async_callback(tasks.stop)
+        tasks.spawn(keep_renewed(network, settings.trackers))
+        served = await stack.enter_async_context(serve(app, page))
+        log.info(
+            "Box %s is on port %d. It sends at most %s, and stores at most %s in %s.",
+            network.own_id.hex()[:12],
+            core.port,
+            units.format_rate(settings.upload),
+            units.format_size(settings.storage),
+            folder,
+        )
+        announce("Watch at", served)
+
+    _claim(folder, may_create=bool(invite or join_file))
+    with sole_use(folder, "box"):
+        run_until_stopped(assemble)
+
+
+def default_box_folder() -> Path:
+    from platformdirs import user_data_path
+
+    return user_data_path("boxnet") / "box"
+
+
+def _claim(folder: Path, *, may_create: bool) -> None:
+    """A box evicts files from its store, so it must not move in with anybody else's."""
+    from boxnet.wire.enrol import has_joined, not_joined
+
+    if has_joined(folder):
+        return
+    if not may_create:
+        raise not_joined(folder)
+    if (folder / STORE).exists():
+        raise BoxnetError(
+            f"{folder} has something called {STORE} in it, but is not a box's folder. "
+            "Give --data a new or empty folder."
+        )
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+
+
+def _safe_size(folder: Path) -> int:
+    """From the disk's size, and not its free space, which shrinks as the box fills it."""
+    import shutil
+
+    existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    share = int(shutil.disk_usage(existing).total * DEFAULT_DISK_SHARE)
+    return min(share, MOST_DEFAULT_STORAGE_BYTES)
