@@ -1,0 +1,50 @@
+from random import Random
+
+import numpy as np
+import pytest
+
+from swarmlab.papers.verdicts import Verdict
+from swarmlab.papers.zhao import snapshot
+from swarmlab.papers.zhao.channels import worked_examples
+from swarmlab.papers.zhao.claims import CLAIMS
+
+PEERS = 1000
+
+
+@pytest.fixture(scope="module")
+def neighbours():
+    return snapshot.uniform_neighbours(range(900), PEERS, 100, 70, Random(0))
+
+
+@pytest.mark.parametrize("key", list(worked_examples()))
+def test_worked_examples(key):
+    assert Verdict(CLAIMS[key], [worked_examples()[key]]).holds
+
+
+def test_neighbours_are_distinct_and_ahead(neighbours):
+    assert all(len(set(row)) == 70 and min(row) > peer for peer, row in enumerate(neighbours))
+
+
+@pytest.mark.parametrize(("count", "succeeds"), [(70, True), (10, False)])
+def test_ten_log_n_neighbours_bring_every_peer_the_target(neighbours, count, succeeds):
+    random = np.random.default_rng(0)
+    links = snapshot.effective(neighbours[:, :count], PEERS, random)
+    upload = snapshot.uploads(PEERS, 0.9, random)
+    rates = snapshot.download_rates(links, upload)
+    assert (rates.min() >= snapshot.TARGET) == succeeds
+    assert rates.sum() == pytest.approx(upload[np.unique(links[links < PEERS])].sum())
+
+
+def test_the_adaptive_variant_caps_followers():
+    links = snapshot.adaptive_links(PEERS, 100, 20, np.random.default_rng(0))
+    assert np.bincount(links[links < PEERS]).max() == 18
+
+
+def test_boxnets_choice_succeeds_with_far_fewer_neighbours():
+    worst_rate, mean_neighbours = snapshot.boxnet_choice(PEERS, 0.9, seed=0)
+    assert worst_rate >= snapshot.TARGET
+    assert mean_neighbours < 35
+
+
+def test_an_uplink_is_shared_evenly_among_safe_followers():
+    assert snapshot.least_part(8, Random(0)) >= 0.98
