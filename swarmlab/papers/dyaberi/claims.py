@@ -42,6 +42,12 @@ CLAIMS = {
     ),
     "shock optimised": about("Fall when 5% of titles get 5 times the views: optimised", 0.48, 0.05),
     "shock weighted": about("Fall in the same shock: weighted random", 0.42, _POINTS),
+    "small shock optimised": about(
+        "Fall with 25 boxes when 10% of titles are lifted: optimised", 0.48, _POINTS
+    ),
+    "small shock weighted": about(
+        "Fall in the same shock: weighted random, 25 boxes", 0.44, _POINTS
+    ),
     "coded": Claim(
         "Coded stripes by the tracker's planner less optimised whole titles, at 70% viewing",
         None,

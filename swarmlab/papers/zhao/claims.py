@@ -22,6 +22,12 @@ CLAIMS = {
     "success": Claim("Chance that every peer gets 70% of mean upload, at M = 10 ln N", 1.0, 0.95),
     "scarce": Claim("Fall in the worst peer's rate when p is 0.5 and not 0.9", "> 0", 0.01),
     "adaptive": about("Neighbours that the adaptive variant saves", 1 / 3, 0.1, cause=_VARIANCE),
+    "channels": Claim(
+        "Four channels with helpers: chance that all are served, at M = 50 ln N", 1.0, 0.9
+    ),
+    "seeking": about(
+        "Content availability q up to which fetching skipped content pays", 0.4, 0.1, ".2f"
+    ),
     "boxnet success": Claim(
         "Drawn by upload, and added while short: chance that every peer gets 70%", None, 0.95
     ),
