@@ -31,6 +31,7 @@ SILENCE_SECONDS = 65.0  # three missed keep-alives
 MAX_CONTROL_MESSAGES_PER_SECOND = 5000  # a box at 1 Gbit/s sends about 1,000
 MAX_HANDSHAKES = 256  # unfinished at once, for one listener
 MAX_BOX_LINKS = 256
+MAX_LINKS_PER_BOX = 4  # at a server; one, and those that a restart left half open
 MAX_SERVER_LINKS = 20_000
 MAX_TRACKER_LINKS = 50_000
 
@@ -39,14 +40,21 @@ MAX_READERS = 64
 MAX_FETCHES = 80  # every reader, with room for pre-seeding and helping
 MAX_NEIGHBOURS = 40  # of one fetch: more than twice the 16 holders that decoding needs
 MAX_FOLLOWERS = 512
+MAX_REMEMBERED_BOXES = 10_000  # banned, and again backed off
 MAX_REQUEST_ITEMS = 64
 OFFER_SEGMENTS = 192  # how far past its position a follower is told what a box has
 MAX_QUEUED_BLOCKS = 1024  # asked for by one link and not yet sent
+MAX_PATIENCE_SECONDS = 10.0  # that a request may stay in a queue
+MAX_CHANNELS = 96  # of one link: every fetch of a box, and some that are closing
 MAX_UNFINISHED_BYTES = 24 * MIB  # of segments being assembled, over all fetches
 MAX_UNWRITTEN_BYTES = 16 * MIB  # waiting for a slow or full disk
 RECENT_SEGMENT_BYTES = 4 * MIB  # kept in memory for followers just behind
 MAX_LOADED_HASH_PAGES = 256  # page numbers whose hashes are in memory
 MAX_SPEED = 16.0  # of playback; browsers offer no more
+
+# Server
+SERVER_CACHE_BYTES = 128 * MIB
+SERVER_LOADED_VIDEOS = 1024
 
 # Tracker
 MAX_VIEWINGS = 16  # recorded for one box

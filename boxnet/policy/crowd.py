@@ -7,6 +7,8 @@ from random import Random
 from boxnet import bits
 from boxnet.policy import tuning
 
+_LEVEL_SECONDS = 1.0
+
 
 def share(blocks: int, upload: float, other_uploads: Sequence[float], random: Random) -> int:
     """How many of a segment's blocks a box takes from the server, to pass on to its crowd.
@@ -18,10 +20,11 @@ def share(blocks: int, upload: float, other_uploads: Sequence[float], random: Ra
     return math.floor(exact + random.random())
 
 
-def takes_rest(due_seconds: float, reach_seconds: float, upload: float, best_upload: float) -> bool:
-    """Whether a box has waited long enough for others' shares. The richest wait least."""
-    richness = min(1.0, upload / best_upload) if best_upload else 1.0
-    return due_seconds < reach_seconds * (0.3 + 0.3 * richness)
+def rest_after(due_seconds: float, upload: float, other_uploads: Sequence[float]) -> float:
+    """How long a box waits for others to take their shares. The richest wait least."""
+    best = max(other_uploads, default=0)
+    poverty = 1 - min(1.0, upload / best) if best else 0
+    return min(due_seconds / 4, tuning.CROWD_SECONDS) * (1 + poverty)
 
 
 def hand_out(blocks: int, given: int, among: int, known: int, count: int) -> int:
@@ -30,5 +33,21 @@ def hand_out(blocks: int, given: int, among: int, known: int, count: int) -> int
     return bits.lowest(among & ~in_swarm, min(count, blocks - in_swarm.bit_count()))
 
 
-def near(playhead_seconds: float, other_seconds: float) -> bool:
-    return abs(playhead_seconds - other_seconds) <= tuning.CROWD_SECONDS
+def members(offsets_seconds: Sequence[float]) -> list[int]:
+    """Which viewers share out fresh stripes with this box, given how far ahead of it each is.
+
+    They are all those level with it, and then the foremost of those near, up to a handful.
+    """
+    near = [i for i, offset in enumerate(offsets_seconds) if abs(offset) <= tuning.CROWD_SECONDS]
+    near.sort(key=lambda index: -offsets_seconds[index])
+    return [
+        index
+        for place, index in enumerate(near)
+        if place < tuning.CROWD_BOXES - 1 or offsets_seconds[index] >= -_LEVEL_SECONDS
+    ]
+
+
+def others_go_first(offsets_seconds: Sequence[float], due_seconds: float) -> bool:
+    """Whether neighbours will need a segment enough sooner that fetching it is left to them."""
+    sooner = [offset for offset in offsets_seconds if _LEVEL_SECONDS < offset <= due_seconds + 1]
+    return len(sooner) >= tuning.CROWD_BOXES or max(sooner, default=0) > tuning.CROWD_SECONDS

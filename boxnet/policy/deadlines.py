@@ -6,9 +6,9 @@ TICK_SECONDS = 0.1  # a fetch under pressure looks at its deadlines this often
 _LEAST_PATIENCE_SECONDS = 0.03
 
 
-def margin(server_seconds: float, playing_seconds: float) -> float:
+def margin(server_seconds: float, playing_seconds: float | None) -> float:
     """How long before a segment is due the server must be asked for its missing rank."""
-    cushion = min(tuning.CUSHION_SECONDS, playing_seconds * tuning.CUSHION_GROWTH)
+    cushion = min(tuning.CUSHION_SECONDS, (playing_seconds or 0) * tuning.CUSHION_GROWTH)
     return TICK_SECONDS + 1.5 * server_seconds + tuning.SAFETY_SECONDS + cushion
 
 

@@ -26,6 +26,7 @@ CUSHION_GROWTH = 0.04  # slower than a lead grows, so that the cushion costs the
 FRESH_LEAD_SECONDS = 12.0  # how far ahead the server is asked for what the swarm lacks
 LONE_SPEED = 8.0  # a lone viewer's pace; faster would make it a late crowd's only source
 CROWD_SECONDS = 5.0  # viewers this close share out fresh stripes
+CROWD_BOXES = 6  # enough that no single uplink carries a whole segment
 LEDGER_SECONDS = 30.0  # the server counts on a box to pass a stripe on for this long
 
 # Neighbours
@@ -40,7 +41,8 @@ PROBES = 4  # sources compared before one is asked for grants
 AHEAD_SEGMENTS = 1  # Viennot's "sufficiently ahead"
 
 # Helper boxes
-HELP_HEADROOM = 1.4  # upload is sought for this many times the demand
+HELP_EFFICIENCY = 0.9  # Zhao's sqrt(1 - eps): upload is sought for 1.23 times the demand
+HELP_LEAST_VIEWERS = 3  # with fewer, a helper would give hardly more than it takes
 HELP_FAN_OUT = 6  # a helper's slice is thin enough for it to serve this many viewers
 HELP_LEAD_SECONDS = 8.0  # a helper stays this far ahead of the foremost viewer
 HELP_CATCH_UP_SPEED = 3.0

@@ -10,7 +10,7 @@ class Disk(Protocol):
     def read(self, name: str, offset: int = 0, length: int = -1) -> bytes: ...
 
     def write(self, name: str, parts: Sequence[bytes], *, durable: bool = False) -> None:
-        """Readers see the old file or the new. Only a durable one is sure to outlast a power cut."""
+        """Readers see the old file or the new. Only a durable one outlasts a power cut."""
 
     def size(self, name: str) -> int:
         """0 if there is no such file."""

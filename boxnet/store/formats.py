@@ -11,7 +11,7 @@ import msgspec
 
 from boxnet.errors import FormatError
 from boxnet.media.geometry import Geometry
-from boxnet.media.hashes import HASH_BYTES, Digest, HashPage, level_widths, short_hash, verify_page
+from boxnet.media.hashes import HASH_BYTES, Digest, HashPage, short_hash, verify_page
 from boxnet.media.manifest import Manifest
 
 MANIFEST = "manifest"
@@ -56,7 +56,8 @@ def pack_run(hash_page: HashPage, blocks: Sequence[bytes]) -> list[bytes]:
 
 
 def run_header_bytes(geometry: Geometry, page: int) -> int:
-    return HASH_BYTES * (len(geometry.page_segments(page)) + len(list(level_widths(geometry))))
+    depth = (geometry.pages * geometry.stripes - 1).bit_length()
+    return HASH_BYTES * (len(geometry.page_segments(page)) + depth)
 
 
 def run_bytes(geometry: Geometry, page: int) -> int:

@@ -21,6 +21,7 @@ class Shelf:
     on_disk: int = 0  # those of them that are written
     runs: dict[int, int] = field(default_factory=dict)  # stripe -> the pages kept of it
     disk_bytes: int = 0
+    kept_bytes: int = 0  # those of them that are runs
     revision_on_disk: int = 0  # of the manifest
     wanted: dict[object, range] = field(default_factory=dict)  # by readers, so not evicted
     users: int = 0
@@ -35,21 +36,19 @@ class Shelf:
         every_page = bits.span(0, self.geometry.pages)
         return sum(1 << stripe for stripe, pages in self.runs.items() if pages == every_page)
 
-    def run_bytes(self) -> int:
-        geometry, last = self.geometry, self.geometry.pages - 1
-        full, shorter = formats.run_bytes(geometry, 0), formats.run_bytes(geometry, last)
-        return sum(
-            pages.bit_count() * full - (pages >> last) * (full - shorter)
-            for pages in self.runs.values()
-        )
-
     def protected(self) -> int:
         segments = 0
         for window in self.wanted.values():
             segments |= bits.span(window.start, window.stop)
         return segments
 
+    def add_run(self, stripe: int, page: int) -> None:
+        if not self.runs.get(stripe, 0) >> page & 1:
+            self.runs[stripe] = self.runs.get(stripe, 0) | 1 << page
+            self.kept_bytes += formats.run_bytes(self.geometry, page)
+
     def forget_run(self, stripe: int, page: int) -> None:
+        self.kept_bytes -= formats.run_bytes(self.geometry, page)
         if pages := self.runs.pop(stripe, 0) & ~(1 << page):
             self.runs[stripe] = pages
 
@@ -87,5 +86,5 @@ def _take(shelf: Shelf, name: str, size: int) -> bool:
             return False
         if size != formats.run_bytes(geometry, page):
             return False
-        shelf.runs[stripe] = shelf.runs.get(stripe, 0) | 1 << page
+        shelf.add_run(stripe, page)
     return not name.endswith(".tmp")

@@ -98,6 +98,9 @@ class Store:
             self.space.add(Shelf(manifest.id, manifest.geometry))
         return self.space.shelves[manifest.id]
 
+    def kept_bytes(self) -> int:
+        return sum(shelf.kept_bytes for shelf in self.space.shelves.values())
+
     async def remove(self, shelf: Shelf) -> None:
         self.cache.drop(shelf)
         await self.space.remove(shelf)
@@ -140,7 +143,7 @@ class Store:
         parts = formats.pack_run(hash_page, blocks)
         written = await self.write_file(shelf, formats.run_name(stripe, page), parts)
         if written:
-            shelf.runs[stripe] = shelf.runs.get(stripe, 0) | 1 << page
+            shelf.add_run(stripe, page)
         return written
 
     async def read_kept(

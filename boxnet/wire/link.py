@@ -38,6 +38,10 @@ class Handler:
 
     def notice(self, link: "Link", message: Message) -> None: ...
 
+    def answer_at_once(self, link: "Link", question: Message) -> Message | None:
+        """Saves a task for questions that need no waiting. None passes it on to `answer`."""
+        return None
+
     async def answer(self, link: "Link", question: Message) -> Message:
         """Raising BoxnetError refuses, with its text as the reason."""
         raise UnavailableError(f"{type(question).__name__} is not answered here")
@@ -227,12 +231,20 @@ class Link(asyncio.Protocol):
     def _start_answering(self, question: Message | None, ticket: int) -> None:
         if question is None:
             self.send(Failure("this question is unknown here; the peer may be older"), -ticket)
+        elif answer := self._answer_at_once(question):
+            self.send(answer, -ticket)
         elif len(self._answering) >= limits.MAX_QUESTIONS:
             self.send(Failure(f"over {limits.MAX_QUESTIONS} questions at once"), -ticket)
         else:
             task = self._loop.create_task(self._answer(question, ticket))
             self._answering[task] = None
             task.add_done_callback(self._answering.pop)
+
+    def _answer_at_once(self, question: Message) -> Message | None:
+        try:
+            return self._handler.answer_at_once(self, question)
+        except BoxnetError as refusal:
+            return Failure(str(refusal)[:1000])
 
     async def _answer(self, question: Message, ticket: int) -> None:
         try:

@@ -209,7 +209,8 @@ class FindSources(Message):
     video: VideoId
     position: Count
     stripes: Stripes  # the only ones of use; 0 when any will do
-    known: BoxIds  # not to be named again
+    known: BoxIds  # its sources now
+    avoided: BoxIds  # tried, and of no use
     referred: BoxIds  # to be named if they are online
     short: bool  # the known sources do not suffice
 
@@ -299,6 +300,7 @@ class Have(Message):
     channel: Channel
     runs: Annotated[list[tuple[Segment, Segment, Stripes]], Meta(max_length=limits.OFFER_SEGMENTS)]
     load: Count  # grants that it has given for this video
+    playhead_ms: Milliseconds | None  # the sender's, if it is viewing
 
 
 class Want(Record):
@@ -385,6 +387,13 @@ class Claimed(Message):
     channel: Channel
     stripes: Annotated[list[tuple[Segment, Stripes]], Meta(max_length=limits.MAX_REQUEST_ITEMS)]
     referred: BoxIds  # who got the other stripes
+
+
+class Dismiss(Message):
+    """The sender closes the channel: it has nothing of the video, or no room for a follower."""
+
+    kind = 63
+    channel: Channel
 
 
 BY_KIND: dict[int, type[Message]] = {each.kind: each for each in Message.__subclasses__()}

@@ -25,6 +25,10 @@ class Address(NamedTuple):
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
+    def announced(self, bound_port: int) -> "Address":
+        """What to tell the tracker of a listener here. No host means: the one that it sees."""
+        return Address("" if self.host in ("0.0.0.0", "::") else self.host, bound_port)
+
 
 class Peer(NamedTuple):
     """Who is at the other end of a stream, as proved by its certificate."""

@@ -1,0 +1,80 @@
+"""What a box offers to its HTTP endpoint."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Protocol
+
+from boxnet.media.catalog import Entry
+from boxnet.media.manifest import Manifest
+
+
+@dataclass(frozen=True)
+class SourceStatistics:
+    box: str  # the start of its id, in hex
+    zone: str
+    bytes: int
+    bytes_per_second: float
+    grants: int
+
+
+@dataclass(frozen=True)
+class ViewingStatistics:
+    video: str
+    playhead_seconds: float
+    lead_seconds: float
+    bytes_from_disk: int
+    bytes_from_server: int
+    bytes_from_peers: int
+    sources: tuple[SourceStatistics, ...]
+    problem: str  # why it is waiting, in plain words; empty when all is well
+
+
+@dataclass(frozen=True)
+class BoxStatistics:
+    id: str
+    zone: str
+    codec: str
+    tracker_connected: bool
+    tracker_problem: str
+    server_problem: str
+    disk_problem: str
+    reachable: bool | None  # as the tracker found it; None before the test
+    upload_bytes_per_second: float | None  # what it promises now; None when unlimited
+    storage_bytes: int
+    cache_bytes: int
+    allocation_bytes: int
+    allocation_planned_bytes: int
+    helping: tuple[str, ...]
+    links: int
+    grants: int
+    banned: int
+    readers: int
+    bytes_from_server: int
+    bytes_from_peers: int
+    bytes_uploaded: int
+    useless_bytes: int
+    stall_seconds: float
+    viewings: tuple[ViewingStatistics, ...]
+
+
+class Videos(Protocol):
+    """Failures are UnavailableError or BusyError, with a text fit to show."""
+
+    @property
+    def catalog(self) -> Mapping[bytes, Entry]:
+        """A new object whenever it changes."""
+
+    async def manifest(self, video: bytes) -> Manifest: ...
+
+    async def attachment(self, video: bytes, name: str) -> bytes: ...
+
+    def read(
+        self, video: bytes, start: int, stop: int, *, speed: float = 1.0, download: bool = False
+    ) -> AbstractContextManager[AsyncIterator[bytes]]:
+        """Verified bytes `start` to `stop` (exclusive). Leaving the context ends the fetching."""
+
+    def steer(self, video: bytes, playhead_seconds: float, speed: float) -> None:
+        """Correct the clock of the reader nearest to a player that reports its own state."""
+
+    def statistics(self) -> BoxStatistics: ...

@@ -1,0 +1,209 @@
+"""What one fetch asks of the server: rank that is nearly due, and what the swarm lacks."""
+
+from collections.abc import Callable
+
+from boxnet import bits, limits
+from boxnet.box.need import Need, Purpose, Reach
+from boxnet.box.neighbours import Neighbours
+from boxnet.box.parts import Parts
+from boxnet.box.requests import Requests
+from boxnet.box.slot import Slot
+from boxnet.box.source import Source
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.policy import crowd, deadlines, tuning
+from boxnet.wire.link import Link
+from boxnet.wire.messages import UNLIMITED_UPLOAD, Claim, Claimed, Decline, Unfollow, Want
+
+Crowd = Callable[[float], list[tuple[float, float]]]  # now -> (playhead, upload) of followers
+_PATIENCE_SECONDS = 4.0
+_SILENT_SECONDS = 0.7
+_PROBE_SECONDS = 2.0
+_REFUSAL_SECONDS = 1.0
+_UNTRIED_SECONDS = 0.2  # what a server is expected to take before there is a link to measure
+_SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
+_REFER_SECONDS = 6.0
+
+
+class Fallback:
+    def __init__(
+        self,
+        parts: Parts,
+        need: Need,
+        channel: int,
+        requests: Requests,
+        neighbours: Neighbours,
+        followers: Crowd,
+    ) -> None:
+        self.source: Source | None = None
+        self.bytes = 0
+        self.claimed_at = -tuning.LEDGER_SECONDS
+        self.refused = False  # the server answers, but not with this video
+        self._parts = parts
+        self._need = need
+        self._channel = channel
+        self._requests = requests
+        self._neighbours = neighbours
+        self._followers = followers
+        self._server_seconds = _UNTRIED_SECONDS
+        self._resume_at = 0.0
+        self._hashes_asked: dict[int, float] = {}
+
+    def alone(self, now: float) -> bool:
+        return not self._neighbours.viewers and not self._followers(now)
+
+    def update_margin(self, now: float) -> None:
+        usable = self._parts.servers.usable and not self.refused
+        margin = deadlines.margin(self._server_seconds, self._need.playing_seconds(now))
+        self._need.margin_seconds = margin if usable else None
+
+    def note_delay(self, seconds: float) -> None:
+        self.refused = False
+        gain = 0.5 if seconds > self._server_seconds else 0.03
+        self._server_seconds += gain * (seconds - self._server_seconds)
+
+    def step(self, reach: Reach, now: float) -> None:
+        need = self._need
+        if self.source:
+            self._watch(self.source, now)
+        stop = min(need.stop, reach.server_stop)
+        if need.first >= stop or now < self._resume_at:
+            return
+        if self.source is None and need.first < reach.fresh_stop + _SCOUT_SEGMENTS:
+            self._attach(now)
+        wants: list[Want] = []
+        if need.goal.stripes:
+            self._ask_hashes(stop, now, wants)
+        margin = deadlines.margin(self._server_seconds, need.playing_seconds(now))
+        gaps = []
+        for segment in range(need.first, stop):
+            due = need.due(segment, now) - now
+            if due > margin and segment >= reach.fresh_stop + _SCOUT_SEGMENTS:
+                break
+            if (slot := need.goal.slot(segment)) is None:
+                continue
+            if due <= margin:
+                self._rescue(segment, slot, now, wants)
+            elif slot.short() > 0:
+                known = slot.held | slot.pending | slot.backed
+                if need.purpose is not Purpose.DOWNLOAD:
+                    known |= self._requests.offered(segment) & slot.wanted
+                if known.bit_count() < slot.needed:
+                    gaps.append((segment, slot, known, due))
+        if gaps:
+            self._fill_gaps(gaps, reach.fresh_stop, now, wants)
+        if self.source:
+            self._requests.send(self.source, wants)
+
+    def claimed(self, claimed: Claimed, now: float) -> None:
+        wants: list[Want] = []
+        for segment, stripes in claimed.stripes:
+            if slot := self._need.goal.slots.get(segment):
+                free = stripes & slot.wanted & ~(slot.pending | slot.backed)
+                self._want(segment, slot, bits.lowest(free, slot.short()), now, wants)
+                if self._need.due(segment, now) - now < _REFER_SECONDS:
+                    self._neighbours.refer(claimed.referred)
+        if self.source and wants:
+            self.claimed_at = now
+            self._requests.send(self.source, wants)
+
+    def declined(self, decline: Decline, now: float) -> None:
+        self.refused = bool(decline.lacking)
+        self._resume_at = now + (_REFUSAL_SECONDS if self.refused else 0)
+
+    def link_closed(self, link: Link) -> None:
+        if self.source and self.source.link is link:
+            self.close()
+
+    def close(self) -> None:
+        if self.source:
+            self._requests.release_all(self.source)
+            self.source.link.send(Unfollow(self._channel))
+            self.source = None
+
+    def _attach(self, now: float) -> None:
+        video = self._need.video
+        if link := self._parts.servers.link_for(video.id):
+            self.source = Source(link, UNLIMITED_UPLOAD, "", video.geometry.block_bytes, now)
+            self.source.is_server = True
+            self._server_seconds = 2 * link.round_trip_seconds + 0.03
+            self._neighbours.follow(self.source, now)
+
+    def _watch(self, source: Source, now: float) -> None:
+        self._parts.servers.keep_open(source.link)
+        self._neighbours.tell_progress(source, now)
+        if source.asks:
+            oldest, _ = next(iter(source.asks.values()))
+            if now - max(oldest, source.link.heard_at) > _SILENT_SECONDS:
+                source.link.probe(_PROBE_SECONDS)
+            self._requests.expire(source, now)
+
+    def _rescue(self, segment: int, slot: Slot, now: float, wants: list[Want]) -> None:
+        """Ask for the missing rank, whatever boxes may still send."""
+        missing = slot.needed - slot.decoder.rank - slot.backed.bit_count()
+        if missing > 0:
+            if (self._need.playing_seconds(now) or 0) > 1:
+                self._neighbours.note_shortage(now)
+            free = slot.wanted & ~slot.backed
+            if slot.decoder.recoded:  # what was mixed into those would add nothing
+                free &= ~self._need.video.source_stripes
+            self._want(segment, slot, bits.lowest(free, missing), now, wants)
+
+    def _fill_gaps(
+        self, gaps: list[tuple[int, Slot, int, float]], stop: int, now: float, wants: list[Want]
+    ) -> None:
+        need, playhead = self._need, self._need.playhead(now)
+        shared = need.purpose in (Purpose.WATCH, Purpose.HELP) and not self.alone(now)
+        if shared and need.purpose is Purpose.WATCH:
+            offsets = [
+                source.playhead_offset + now - playhead
+                for source in self._requests.sources.values()
+                if source.playhead_offset is not None
+            ]
+            gaps = [gap for gap in gaps if not crowd.others_go_first(offsets, gap[3])]
+        if gaps:
+            self._neighbours.note_shortage(now, gaps[0][0])
+        if self.source is None or not self._neighbours.settled(now):
+            return
+        claims = []
+        starting = need.playing_seconds(now) is None
+        for segment, slot, known, due in gaps:
+            if segment >= stop:
+                break
+            lacking = min(slot.needed - known.bit_count(), slot.short())
+            if shared and not (starting and due <= tuning.START_WITHIN_SECONDS):
+                if now >= slot.claim_at and (count := self._share(slot, lacking, due, now)):
+                    claims.append((segment, slot.wanted, known, count))
+            elif len(self.source.asks) < max(self.source.window, 2 * slot.needed):
+                self._want(segment, slot, bits.lowest(slot.wanted & ~known, lacking), now, wants)
+        if claims:
+            self.source.link.send(Claim(self._channel, claims[: limits.MAX_REQUEST_ITEMS]))
+
+    def _share(self, slot: Slot, lacking: int, due: float, now: float) -> int:
+        """First this box's share of a segment, and later whatever the others have left."""
+        playhead, upload = self._need.playhead(now), self._parts.upload
+        followers = self._followers(now) if self._need.purpose is Purpose.WATCH else []
+        members = crowd.members([each - playhead for each, _ in followers])
+        uploads = [followers[index][1] for index in members]
+        first_claim = not slot.claim_at
+        slot.claim_at = now + max(0.3, crowd.rest_after(due, upload, uploads))
+        if not first_claim:
+            return lacking
+        return min(lacking, crowd.share(slot.needed, upload, uploads, self._parts.runtime.random))
+
+    def _want(self, segment: int, slot: Slot, stripes: int, now: float, wants: list[Want]) -> None:
+        if stripes and self.source:
+            wants.append(
+                self._requests.want(self.source, segment, slot, stripes, 0, _PATIENCE_SECONDS, now)
+            )
+
+    def _ask_hashes(self, stop: int, now: float, wants: list[Want]) -> None:
+        video, first = self._need.video, self._need.first
+        pages = range(first // PAGE_SEGMENTS, (stop - 1) // PAGE_SEGMENTS + 1)
+        self._hashes_asked = {page: self._hashes_asked.get(page, 0.0) for page in pages}
+        for page in pages:
+            lacking = self._need.goal.stripes & ~video.source_stripes & ~video.pages[page].stripes
+            if lacking and self.source and now >= self._hashes_asked[page]:
+                self._hashes_asked[page] = now + _PATIENCE_SECONDS
+                segment, patience_ms = page * PAGE_SEGMENTS, int(_PATIENCE_SECONDS * 1000)
+                due_ms = self._requests.due_ms(segment, now)
+                wants.append(Want(segment, 0, due_ms, patience_ms, lacking, 0))

@@ -1,0 +1,192 @@
+"""One stream of blocks into a box. It keeps time, and checks every block on arrival."""
+
+import asyncio
+from collections.abc import Callable
+
+from boxnet import limits
+from boxnet.box.fallback import Crowd, Fallback
+from boxnet.box.need import Need, Purpose, Reach
+from boxnet.box.neighbours import Neighbours
+from boxnet.box.parts import Parts
+from boxnet.box.requests import Requests
+from boxnet.box.source import Source
+from boxnet.errors import ViolationError
+from boxnet.media.hashes import PAGE_SEGMENTS, HashPage
+from boxnet.policy import deadlines, tuning
+from boxnet.wire.link import Link
+from boxnet.wire.messages import (
+    Block,
+    Claimed,
+    Decline,
+    Dismiss,
+    Grants,
+    Hashes,
+    Have,
+    Message,
+    Recoded,
+)
+
+_CALM_LEAD_SECONDS = 4.0
+_CALM_TICK_SECONDS = 0.25
+_LEAST_TICK_SECONDS = 0.005
+_AT_FRONT_SECONDS = 5.0
+
+
+class Fetch:
+    def __init__(
+        self, parts: Parts, need: Need, channel: int, followers: Crowd, ticked: Callable[[], None]
+    ) -> None:
+        self.need = need
+        self.channel = channel
+        self.bytes_from_peers = 0
+        self._loop = asyncio.get_running_loop()
+        self._parts = parts
+        self._video = need.video
+        self._ticked = ticked
+        self.requests = Requests(need, channel, parts.runtime.random)
+        self.neighbours = Neighbours(parts, need, channel, self.requests, self.wake)
+        self.fallback = Fallback(parts, need, channel, self.requests, self.neighbours, followers)
+        self.started_at = self._ticked_at = need.progress_at = self._loop.time()
+        self._reach = Reach(0, 0, 0, 0)
+        self._move(self.started_at)
+        self._timer: asyncio.TimerHandle | None = self._loop.call_later(0, self._tick)
+
+    def wake(self) -> None:
+        """Look again soon, as something has changed."""
+        soon = max(self._loop.time(), self._ticked_at + _LEAST_TICK_SECONDS)
+        if self._timer and self._timer.when() > soon + _LEAST_TICK_SECONDS:
+            self._timer.cancel()
+            self._timer = self._loop.call_at(soon, self._tick)
+
+    def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        self.neighbours.close()
+        self.fallback.close()
+
+    def followed_by(self, link: Link, playhead_seconds: float, upload: float) -> None:
+        now, need = self._loop.time(), self.need
+        behind_seconds = need.playhead(now) - playhead_seconds
+        if need.purpose is Purpose.WATCH and abs(behind_seconds) < tuning.FRESH_LEAD_SECONDS:
+            at_front = now - max(self.fallback.claimed_at, self.started_at) < _AT_FRONT_SECONDS
+            near = behind_seconds < tuning.CROWD_SECONDS
+            self.neighbours.follow_back(link, upload, at_front=at_front and near)
+
+    def link_closed(self, link: Link) -> None:
+        self.neighbours.link_closed(link)
+        self.fallback.link_closed(link)
+
+    def receive(self, link: Link, message: Message) -> None:
+        source = self.requests.sources.get(link) or self.fallback.source
+        if source is None or source.link is not link:
+            return
+        now = link.heard_at
+        match message:
+            case Block():
+                self._take_block(source, message, now)
+            case Have() if not source.is_server:
+                self._take_offers(source, message, now)
+            case Hashes(stripe=stripe, page=page):
+                if not self._video.pages.add(stripe, page, HashPage(message.hashes, message.proof)):
+                    self._caught(source, "it sent a false hash page")
+            case Recoded() if not source.is_server:
+                self._take_recoded(source, message, now)
+            case Decline():
+                self.requests.declined(source, message)
+                if source.is_server:
+                    self.fallback.declined(message, now)
+            case Grants():
+                self.neighbours.granted(source, message, now)
+            case Claimed() if source.is_server:
+                self.fallback.claimed(message, now)
+            case Dismiss() if not source.is_server:
+                self.neighbours.dismiss(source)
+                self.wake()
+
+    def _move(self, now: float) -> None:
+        need = self.need
+        reach = self._reach = need.reach(now, alone=self.fallback.alone(now))
+        need.first = min(need.goal.first_lacking(reach.start), self._video.geometry.segments)
+        need.stop = reach.stop
+        self.fallback.update_margin(now)
+
+    def _tick(self) -> None:
+        now = self._ticked_at = self._loop.time()
+        need, requests = self.need, self.requests
+        self._move(now)
+        calm = need.first >= need.stop or need.due(need.first, now) - now > _CALM_LEAD_SECONDS + (
+            need.margin_seconds or 0
+        )
+        pause = _CALM_TICK_SECONDS if calm else deadlines.TICK_SECONDS
+        self._timer = self._loop.call_later(pause, self._tick)
+        for source in list(requests.sources.values()):
+            if source.asks:
+                requests.expire(source, now)
+        if need.first < need.stop:
+            requests.fill_all(now)
+        self.fallback.step(self._reach, now)
+        self.neighbours.step(now)
+        self._ticked()
+
+    def _take_offers(self, source: Source, have: Have, now: float) -> None:
+        first_answer, start = not source.answered, source.told_segment
+        stop = min(start + 2 * limits.OFFER_SEGMENTS, self._video.geometry.segments)
+        source.note_offers(have, range(start, stop), now)
+        self.requests.fill(source, now)
+        if first_answer and self.neighbours.settled(now):
+            self.wake()
+
+    def _take_block(self, source: Source, block: Block, now: float) -> None:
+        segment, payload, video = block.segment, block.payload, self._video
+        if segment >= video.geometry.segments or len(payload) != video.geometry.block_bytes:
+            self._caught(source, "it sent a block that does not fit the video")
+            return
+        hash_page = video.pages[segment // PAGE_SEGMENTS].by_stripe.get(block.stripe)
+        if hash_page and hash_page.block_hash(segment) != self._parts.runtime.digest(payload):
+            self._caught(source, "it sent a false block")
+            return
+        asked_at = self.requests.settle(source, segment, block.stripe)
+        if asked_at is None:
+            source.note_late_block()
+        else:
+            source.note_block(asked_at, block.waited_ms / 1000, now)
+            if source.is_server:
+                self.fallback.note_delay(now - asked_at)
+        useful = hash_page is not None and self.need.goal.add(segment, block.stripe, payload)
+        self._count(source, len(payload), useful, now)
+
+    def _take_recoded(self, source: Source, block: Recoded, now: float) -> None:
+        geometry, payload = self._video.geometry, block.payload
+        if len(payload) != geometry.block_bytes or len(block.row) != 2 * geometry.segment_blocks:
+            self._caught(source, "it sent a block that does not fit the video")
+            return
+        useful = self.requests.settle_recoded(source, block.segment) and self.need.goal.add_recoded(
+            block.segment, block.row, payload, source.link.peer.id
+        )
+        self._count(source, len(payload), useful, now)
+
+    def _count(self, source: Source, size: int, useful: bool, now: float) -> None:
+        meter = self._parts.meter
+        source.bytes += size
+        if useful:
+            source.useful_at = self.need.progress_at = now
+        else:
+            meter.useless_bytes += size
+        if source.is_server:
+            self.fallback.bytes += size
+            meter.bytes_from_server += size
+            if not source.asks or 2 * len(source.asks) == int(source.window) // 2 * 2:
+                self.wake()
+            return
+        self.bytes_from_peers += size
+        meter.bytes_from_peers += size
+        box = source.link.peer.id
+        meter.flows[box] = meter.flows.get(box, 0) + size
+        if 2 * len(source.asks) <= source.window:
+            self.requests.fill(source, now)
+
+    def _caught(self, source: Source, offence: str) -> None:
+        if source.is_server:
+            raise ViolationError(f"{offence}; the server's library may be damaged")
+        self._parts.peers.ban(source.link.peer.id, offence)

@@ -1,0 +1,147 @@
+"""Bringing the stripes on the disk into line with the allocation, in the off-peak hours."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+
+import msgspec
+
+from boxnet import bits, limits
+from boxnet.box.collecting import Collecting
+from boxnet.box.collector import Collector
+from boxnet.box.directory import Directory
+from boxnet.box.parts import Parts
+from boxnet.box.stripe_needs import WINDOW_SEGMENTS, Keep
+from boxnet.errors import BoxnetError, ViolationError
+from boxnet.media.catalog import Entry
+from boxnet.wire.messages import Allocation
+
+log = logging.getLogger(__name__)
+_DOCUMENT = "allocation"
+_RECHECK_SECONDS = 60.0  # for the hours to come round, and after a failure
+_COLLECTED_BYTES = 8 * limits.MIB  # in memory at once
+
+
+class _Saved(msgspec.Struct):
+    stripes: list[tuple[bytes, int]]
+    now: bool
+
+
+class Keeping:
+    def __init__(
+        self,
+        parts: Parts,
+        directory: Directory,
+        collecting: Collecting,
+        playback_is_safe: Callable[[float], bool],
+        helped: Callable[[bytes], int],
+    ) -> None:
+        self.allocation: dict[bytes, int] | None = None  # None until one is known
+        self._parts = parts
+        self._store = parts.store
+        self._directory = directory
+        self._collecting = collecting
+        self._playback_is_safe = playback_is_safe
+        self._helped = helped
+        self._now = False
+        self._unsaved = False
+        self._arriving: dict[bytes, int] = {}
+        self._changed = asyncio.Event()
+
+    def planned_bytes(self) -> int:
+        entries = self._directory.catalog.entries
+        return sum(
+            entries[video].size * stripes.bit_count() // 16
+            for video, stripes in (self.allocation or {}).items()
+            if video in entries
+        )
+
+    def rejoined(self) -> None:
+        self._arriving.clear()
+
+    def receive(self, part: Allocation) -> None:
+        self._arriving.update(part.stripes)
+        if len(self._arriving) > limits.MAX_HELD_VIDEOS:
+            raise ViolationError(f"an allocation of over {limits.MAX_HELD_VIDEOS} videos")
+        if part.last:
+            self._unsaved |= self._arriving != self.allocation or (part.now and not self._now)
+            self.allocation, self._arriving = self._arriving, {}
+            self._now |= part.now
+            self.recheck()
+
+    def recheck(self) -> None:
+        self._changed.set()
+
+    async def run(self) -> None:
+        with suppress(msgspec.DecodeError):
+            data = await self._store.document(_DOCUMENT) or b""
+            saved = msgspec.msgpack.decode(data, type=_Saved)
+            if self.allocation is None:
+                self.allocation, self._now = dict(saved.stripes), saved.now
+        await self._store.scanned.wait()
+        while True:
+            self._changed.clear()
+            await self._save()
+            await self._drop_surplus()
+            finished = await self._fetch_lacking()
+            if finished and self._now and not self._changed.is_set():
+                self._now, self._unsaved = False, True
+                await self._save()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._changed.wait(), None if finished else _RECHECK_SECONDS)
+
+    async def _save(self) -> None:
+        if self._unsaved and self.allocation is not None:
+            self._unsaved = False
+            saved = _Saved(list(self.allocation.items()), self._now)
+            await self._store.save_document(_DOCUMENT, msgspec.msgpack.encode(saved))
+
+    def _in_hours(self) -> bool:
+        parts = self._parts
+        return self._now or parts.settings.preseed_hours.include(parts.runtime.wall_time())
+
+    async def _drop_surplus(self) -> None:
+        if self.allocation is None:
+            return
+        for shelf in list(self._store.space.shelves.values()):
+            wanted = self.allocation.get(shelf.video, 0) | self._helped(shelf.video)
+            for stripe in [stripe for stripe in shelf.runs if not wanted >> stripe & 1]:
+                await self._store.drop_runs(shelf, stripe)
+
+    def _lacking(self, video: bytes) -> int:
+        shelf = self._store.space.shelves.get(video)
+        return (self.allocation or {}).get(video, 0) & ~(shelf.whole_stripes() if shelf else 0)
+
+    async def _fetch_lacking(self) -> bool:
+        """Whether nothing is left to fetch. A new allocation ends the round at the next video."""
+        for video in list(self.allocation or ()):
+            entry = self._directory.catalog.entries.get(video)
+            try:
+                while entry and self._lacking(video) and self._in_hours():
+                    if self._changed.is_set():
+                        return False
+                    if not await self._fetch_some(entry):
+                        break
+            except BoxnetError as error:
+                log.info("Pre-seeding of %s is put off: %s", video.hex(), error)
+        return not any(map(self._lacking, self.allocation or ()))
+
+    async def _fetch_some(self, entry: Entry) -> bool:
+        video = await self._collecting.videos.open(entry)
+        geometry = video.geometry
+        fitting = _COLLECTED_BYTES // (WINDOW_SEGMENTS * geometry.block_bytes)
+        count = max(1, min(fitting, geometry.segment_blocks))
+        if not (stripes := bits.lowest(self._lacking(video.id) & video.all_stripes, count)):
+            return False
+        collector = Collector(self._store, video, stripes, self._parts.tasks)
+
+        def may_fetch(now: float) -> bool:
+            # A change of plan or the end of the hours ends this fetch; what is stored stays.
+            if stripes & ~(self.allocation or {}).get(video.id, 0) or not self._in_hours():
+                collector.abandoned = "The allocation changed, or the off-peak hours ended."
+            return self._playback_is_safe(now)
+
+        now, rate = asyncio.get_running_loop().time(), self._parts.settings.preseed_rate
+        await self._collecting.run(Keep(video, collector, rate, may_fetch, now), collector)
+        return True

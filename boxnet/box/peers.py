@@ -1,0 +1,137 @@
+"""A box's links to other boxes: one for each box, opened on demand and closed when idle."""
+
+import asyncio
+import logging
+from collections.abc import Iterable
+
+from boxnet import limits
+from boxnet.errors import BusyError, UnavailableError
+from boxnet.tasks import Tasks
+from boxnet.wire.link import Handler, Link, dial
+from boxnet.wire.messages import AskDialOut, Contact
+from boxnet.wire.network import Address, Network, Role
+from boxnet.wire.tracker_link import TrackerLink
+
+log = logging.getLogger(__name__)
+_IDLE_SECONDS = 30.0
+_CROSSED_SECONDS = 3.0  # links this close in age were dialled by both ends at once
+_FIRST_BACKOFF_SECONDS = 5.0
+_MOST_BACKOFF_SECONDS = 300.0
+
+
+class Peers:
+    def __init__(self, network: Network, handler: Handler, tracker: TrackerLink) -> None:
+        self.links: dict[bytes, Link] = {}
+        self.banned: dict[bytes, None] = {}
+        self.revoked: set[bytes] = set()
+        self._loop = asyncio.get_running_loop()
+        self._network = network
+        self._handler = handler
+        self._tracker = tracker
+        self._tasks = Tasks()
+        self._awaited: dict[bytes, asyncio.Event] = {}
+        self._failures: dict[bytes, tuple[float, float]] = {}  # when to retry, after what pause
+        self._channels: dict[Link, int] = {}
+        self._idle_timers: dict[Link, asyncio.TimerHandle] = {}
+
+    def shuns(self, box: bytes) -> bool:
+        if box in self.banned or box in self.revoked or box == self._network.own_id:
+            return True
+        return box in self._failures and self._loop.time() < self._failures[box][0]
+
+    async def connect(self, contact: Contact) -> Link | None:
+        box = contact.box
+        if box not in self.links and not self.shuns(box):
+            if box not in self._awaited:
+                self._awaited[box] = asyncio.Event()
+                self._tasks.spawn(self._reach(contact, self._awaited[box]))
+            await self._awaited[box].wait()
+        return self.links.get(box)
+
+    def opened(self, link: Link) -> None:
+        box = link.peer.id
+        if box in self.banned or box in self.revoked or box == self._network.own_id:
+            raise UnavailableError("this box does not deal with yours")
+        older = self.links.get(box)
+        if older is None and len(self.links) >= limits.MAX_BOX_LINKS:
+            if not self._idle_timers:
+                raise BusyError(f"this box has its limit of {limits.MAX_BOX_LINKS} links")
+            next(iter(self._idle_timers)).close("making room")
+        if older and self._wins(older, link):
+            raise BusyError("there is a link already")
+        self.links[box] = link
+        self._channels[link] = 1
+        self.release(link)
+        self._failures.pop(box, None)
+        if older:
+            older.close("there is a newer link")
+        if event := self._awaited.get(box):
+            event.set()
+
+    def closed(self, link: Link) -> None:
+        if self.links.get(link.peer.id) is link:
+            del self.links[link.peer.id]
+        self._channels.pop(link, None)
+        if timer := self._idle_timers.pop(link, None):
+            timer.cancel()
+
+    def hold(self, link: Link) -> None:
+        self._channels[link] += 1
+        if timer := self._idle_timers.pop(link, None):
+            timer.cancel()
+
+    def release(self, link: Link) -> None:
+        if link in self._channels:
+            self._channels[link] -= 1
+            if not self._channels[link]:
+                self._idle_timers[link] = self._loop.call_later(_IDLE_SECONDS, link.close, "idle")
+
+    def ban(self, box: bytes, reason: str) -> None:
+        """A ban is this box's own: TLS proves nothing to a third party."""
+        if box not in self.banned:
+            log.warning("Banned box %s: %s.", box.hex(), reason)
+        self.banned[box] = None
+        _keep_latest(self.banned)
+        if link := self.links.get(box):
+            link.close(f"banned: {reason}")
+
+    def revoke(self, boxes: Iterable[bytes]) -> None:
+        self.revoked.update(boxes)
+        for box in [box for box in self.links if box in self.revoked]:
+            self.links[box].close("your box was revoked")
+
+    async def stop(self) -> None:
+        await self._tasks.stop()
+        for link in list(self.links.values()):
+            link.close("stopping")
+
+    def _wins(self, older: Link, newer: Link) -> bool:
+        """When both ends dial at once, both keep the link that the lower id dialled."""
+        crossed = older.dialled != newer.dialled
+        if not crossed or self._loop.time() - older.opened_at > _CROSSED_SECONDS:
+            return False
+        return older.dialled == (self._network.own_id < older.peer.id)
+
+    async def _reach(self, contact: Contact, linked: asyncio.Event) -> None:
+        try:
+            if contact.port:
+                address = Address(contact.host or self._tracker.address.host, contact.port)
+                await dial(self._network, address, Role.BOX, self._handler)
+            else:
+                self._tracker.send(AskDialOut(contact.box))
+                await asyncio.wait_for(linked.wait(), limits.CONNECT_SECONDS)
+        except (UnavailableError, TimeoutError) as error:
+            log.debug("Box %s cannot be reached: %s", contact.box.hex(), error)
+        finally:
+            del self._awaited[contact.box]
+            linked.set()
+        if contact.box not in self.links:
+            _, last = self._failures.pop(contact.box, (0, _FIRST_BACKOFF_SECONDS / 2))
+            pause = min(2 * last, _MOST_BACKOFF_SECONDS)
+            self._failures[contact.box] = (self._loop.time() + pause, pause)
+            _keep_latest(self._failures)
+
+
+def _keep_latest(boxes: dict[bytes, None] | dict[bytes, tuple[float, float]]) -> None:
+    if len(boxes) > limits.MAX_REMEMBERED_BOXES:
+        del boxes[next(iter(boxes))]

@@ -1,0 +1,220 @@
+"""The requests in flight of one fetch: choosing them, settling them, and giving up on them.
+
+A request carries its own time limit, after which the source drops it. So a late block can be asked
+of another source with no message to the first, and hardly ever arrives twice.
+"""
+
+from collections.abc import Iterator
+from random import Random
+
+from boxnet import bits, limits
+from boxnet.box.need import Need, Purpose
+from boxnet.box.slot import Slot
+from boxnet.box.source import KEY_SHIFT, RECODED, Source
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.policy import deadlines, picking, tuning
+from boxnet.wire.link import Link
+from boxnet.wire.messages import BACKGROUND_MS, Decline, Request, Want
+
+_PRESSING_SECONDS = 1.0  # this near the server's turn, a segment may overdraw a window
+_OVERDRAFT_BLOCKS = 3
+_SILENT_SECONDS = 1.0
+_PROBE_SECONDS = 2.5
+_Choice = tuple[int, Slot, int, float]  # segment, slot, askable stripes, seconds until due
+
+
+class Requests:
+    def __init__(self, need: Need, channel: int, random: Random) -> None:
+        self.sources: dict[Link, Source] = {}  # boxes; the server is the fallback's
+        self._need = need
+        self._video = need.video
+        self._channel = channel
+        self._random = random
+        self._turn = random.randrange(need.video.geometry.segment_blocks)
+
+    def offered(self, segment: int) -> int:
+        stripes = 0
+        for source in self.sources.values():
+            stripes |= source.offers.get(segment, 0) & self._usable(source, segment)
+        return stripes
+
+    def fill_all(self, now: float) -> None:
+        """The promptest sources choose first, so they get what is due soonest."""
+        first = self._need.first
+        ready = [each for each in self.sources.values() if each.offers_stop > first]
+        ready.sort(key=lambda source: (source.timeouts, len(source.asks) - source.window))
+        for source in ready:
+            self.fill(source, now)
+
+    def fill(self, source: Source, now: float) -> None:
+        """Ask a box for as much as it is likely to deliver promptly."""
+        margin = self._need.margin_seconds
+        room = int(source.window) - len(source.asks)
+        overdraft = 0 if source.timeouts else _OVERDRAFT_BLOCKS
+        if room + overdraft <= 0:
+            return
+        pressing = (margin or 0) + _PRESSING_SECONDS
+        wants: list[Want] = []
+        for segment, slot, askable, due in self._choices(source, now, room > 0, pressing):
+            allowed = room + overdraft if due < pressing else room
+            if allowed <= 0 or len(wants) == limits.MAX_REQUEST_ITEMS:
+                break
+            patience: float | None = tuning.MAX_PATIENCE_SECONDS
+            if margin is not None:
+                patience = deadlines.patience(due - margin - source.slack_seconds)
+            if patience is not None:
+                short = slot.short()
+                stripes, recoded = self._pick(source, segment, slot, askable, short, allowed)
+                wants.append(self.want(source, segment, slot, stripes, recoded, patience, now))
+                room -= stripes.bit_count() + recoded
+        self.send(source, wants)
+
+    def want(
+        self,
+        source: Source,
+        segment: int,
+        slot: Slot,
+        stripes: int,
+        recoded: int,
+        patience: float,
+        now: float,
+    ) -> Want:
+        """Book a request, for `send`."""
+        times, key = (now, now + patience + source.slack_seconds), segment << KEY_SHIFT
+        for number in bits.members(stripes | bits.span(RECODED, RECODED + recoded)):
+            source.asks[key | number] = times
+        if source.is_server:
+            slot.backed |= stripes
+        else:
+            slot.pending |= stripes
+        slot.recoded_pending += recoded
+        hashes = stripes & ~self._video.pages[segment // PAGE_SEGMENTS].stripes
+        due_ms = self.due_ms(segment, now)
+        return Want(segment, stripes, due_ms, int(patience * 1000), hashes, recoded)
+
+    def due_ms(self, segment: int, now: float) -> int:
+        if self._need.purpose is Purpose.KEEP:
+            return BACKGROUND_MS
+        return min(max(0, int((self._need.due(segment, now) - now) * 1000)), BACKGROUND_MS - 1)
+
+    def send(self, source: Source, wants: list[Want]) -> None:
+        for start in range(0, len(wants), limits.MAX_REQUEST_ITEMS):
+            source.link.send(
+                Request(self._channel, wants[start : start + limits.MAX_REQUEST_ITEMS])
+            )
+
+    def settle(self, source: Source, segment: int, number: int) -> float | None:
+        """Take one block off the books. Returns when it was asked for, if it still stood."""
+        times = source.asks.pop(segment << KEY_SHIFT | number, None)
+        if times is None:
+            return None
+        if slot := self._need.goal.slots.get(segment):
+            if number >= RECODED:
+                slot.recoded_pending = max(0, slot.recoded_pending - 1)
+            elif source.is_server:
+                slot.backed &= ~(1 << number)
+            else:
+                slot.pending &= ~(1 << number)
+        return times[0]
+
+    def settle_recoded(self, source: Source, segment: int) -> bool:
+        numbers = range(RECODED, RECODED + self._video.geometry.segment_blocks)
+        return any(self.settle(source, segment, number) is not None for number in numbers)
+
+    def declined(self, source: Source, decline: Decline) -> None:
+        segment = decline.segment
+        for stripe in bits.members(decline.declined):
+            self.settle(source, segment, stripe)
+        if decline.lacking:
+            offer = source.offers.pop(segment, 0)
+            if offer != bits.EVERY and offer & ~decline.lacking:
+                source.offers[segment] = offer & ~decline.lacking
+        elif segment in source.offers and decline.declined & ~decline.provable:
+            source.provable[segment // PAGE_SEGMENTS] = decline.provable
+        else:
+            source.note_timeout()
+
+    def expire(self, source: Source, now: float) -> None:
+        expired = [key for key, (_, limit) in source.asks.items() if limit < now]
+        for key in expired:
+            self._release(source, key)
+            if slot := self._need.goal.slots.get(key >> KEY_SHIFT):
+                slot.asked_before = True
+        if expired:
+            source.note_timeout()
+            if now - source.link.heard_at > _SILENT_SECONDS:
+                source.link.probe(_PROBE_SECONDS)
+
+    def release_all(self, source: Source) -> None:
+        for key in list(source.asks):
+            self._release(source, key)
+
+    def _release(self, source: Source, key: int) -> None:
+        self.settle(source, key >> KEY_SHIFT, key & ((1 << KEY_SHIFT) - 1))
+
+    def _usable(self, source: Source, segment: int) -> int:
+        """The stripes that could be verified if this source sent them."""
+        page = segment // PAGE_SEGMENTS
+        if page not in source.provable:
+            return bits.EVERY
+        return source.provable[page] | self._video.pages[page].stripes
+
+    def _choices(
+        self, source: Source, now: float, has_room: bool, pressing: float
+    ) -> Iterator[_Choice]:
+        """What the source could add: in order of deadline, then by rarity once that is safe."""
+        need, offers = self._need, source.offers
+        slots, safe = need.goal.slots, []
+        stop = min(need.stop, source.offers_stop, need.first + 1 + tuning.PREFETCH_SEGMENTS)
+        for segment in range(need.first, stop):
+            if not has_room and need.due(segment, now) - now >= pressing:
+                return
+            offer = offers.get(segment)
+            if not offer or not (slot := slots.get(segment) or need.goal.slot(segment)):
+                continue
+            askable = offer & slot.wanted & ~(slot.pending | slot.backed)
+            if askable and source.provable:
+                askable &= self._usable(source, segment)
+            if not askable or slot.short() <= 0:
+                continue
+            due = need.due(segment, now) - now
+            if due <= tuning.SAFE_LEAD_SECONDS or need.purpose is not Purpose.WATCH:
+                yield segment, slot, askable, due
+                continue
+            safe.append((segment, slot, askable, due))
+            if len(safe) == tuning.RARITY_CHOICES:
+                yield self._take_rare(safe)
+        while safe:
+            yield self._take_rare(safe)
+
+    def _take_rare(self, choices: list[_Choice]) -> _Choice:
+        if len(choices) == 1:
+            return choices.pop()
+        sources = self.sources.values()
+        copies = [sum(choice[0] in source.offers for source in sources) for choice in choices]
+        return choices.pop(picking.by_rarity(copies, self._random))
+
+    def _pick(
+        self, source: Source, segment: int, slot: Slot, askable: int, short: int, allowed: int
+    ) -> tuple[int, int]:
+        """The stripes to ask for, or else the number of recoded blocks."""
+        count, whole = min(short, allowed), source.offers[segment] == bits.EVERY
+        if askable.bit_count() <= count:
+            return askable, 0
+        plain = self._video.source_stripes
+        proved = self._video.pages[segment // PAGE_SEGMENTS].stripes
+        if (
+            count == short
+            and picking.should_recode(askable, short, whole=whole, asked_before=slot.asked_before)
+            and not (self._need.goal.stripes or slot.suspects or slot.recoded_pending)
+            and proved & plain == plain
+        ):
+            return 0, count
+        # Stripes that others can also send are left to those who have nothing else to give.
+        elsewhere = 0
+        for other in self.sources.values():
+            if other is not source and (offer := other.offers.get(segment, 0)) != bits.EVERY:
+                elsewhere |= offer
+        scarce = (plain if whole else bits.EVERY) & ~elsewhere
+        preferences = (source.granted & scarce, scarce, plain, proved)
+        return picking.stripes(askable, count, preferences, self._turn), 0

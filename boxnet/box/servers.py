@@ -1,0 +1,116 @@
+"""A box's links to servers, opened on demand.
+
+All boxes rank the servers alike for a given video. So videos spread over the servers, and the one
+that a crowd asks knows what it has already given that crowd.
+"""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from random import Random
+
+from boxnet.errors import UnavailableError
+from boxnet.media.hashes import short_hash
+from boxnet.tasks import Tasks, backoff
+from boxnet.wire.link import Handler, Link, dial
+from boxnet.wire.network import Address, Network, Role
+
+_IDLE_SECONDS = 60.0
+
+
+class _Server:
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self.link: Link | None = None
+        self.dialling: asyncio.Task[None] | None = None
+        self.pauses: Iterator[float] | None = None  # None while it has not failed
+        self.retry_at = 0.0
+        self.used_at = 0.0
+
+
+class Servers:
+    def __init__(self, network: Network, handler: Handler, random: Random) -> None:
+        self.problem = ""
+        self._loop = asyncio.get_running_loop()
+        self._network = network
+        self._handler = handler
+        self._random = random
+        self._tasks = Tasks()
+        self._servers: dict[Address, _Server] = {}
+
+    def update(self, addresses: Sequence[Address]) -> None:
+        self._servers = {each: self._servers.get(each) or _Server(each) for each in addresses}
+        for server in self._servers.values():
+            server.retry_at = 0.0
+
+    @property
+    def usable(self) -> bool:
+        """False once every server has failed, until one answers again."""
+        return any(server.pauses is None for server in self._servers.values())
+
+    def why_unusable(self) -> str:
+        if self.usable:
+            return ""
+        return self.problem if self._servers else "No server is known yet."
+
+    def link_for(self, video: bytes) -> Link | None:
+        """The open link to use for a video. If there is none, one is dialled for next time."""
+        now = self._loop.time()
+        for server in self._ranked(video):
+            if server.link and server.link.is_open:
+                server.used_at = now
+                return server.link
+            if server.dialling is None and now >= server.retry_at:
+                server.dialling = self._tasks.spawn(self._dial(server))
+            if server.pauses is None:
+                return None
+        return None
+
+    def keep_open(self, link: Link) -> None:
+        for server in self._servers.values():
+            if server.link is link:
+                server.used_at = self._loop.time()
+
+    async def connect(self, video: bytes) -> Link:
+        for _ in range(len(self._servers) + 1):
+            if link := self.link_for(video):
+                return link
+            if dialling := [each.dialling for each in self._servers.values() if each.dialling]:
+                await asyncio.wait(dialling, return_when=asyncio.FIRST_COMPLETED)
+        raise UnavailableError(self.why_unusable() or "The server closed the link.")
+
+    async def stop(self) -> None:
+        await self._tasks.stop()
+
+    def _ranked(self, video: bytes) -> list[_Server]:
+        servers = list(self._servers.values())
+        if len(servers) > 1:
+            servers.sort(key=lambda server: short_hash(video + str(server.address).encode()))
+        return servers
+
+    async def _dial(self, server: _Server) -> None:
+        try:
+            server.link = await dial(self._network, server.address, Role.SERVER, self._handler)
+        except UnavailableError as error:
+            self._fail(server, str(error))
+        else:
+            server.pauses, server.used_at = None, self._loop.time()
+            self._tasks.spawn(self._tend(server, server.link))
+        finally:
+            server.dialling = None
+
+    async def _tend(self, server: _Server, link: Link) -> None:
+        try:
+            while (rest_seconds := server.used_at + _IDLE_SECONDS - self._loop.time()) > 0:
+                try:
+                    await asyncio.wait_for(link.wait_closed(), rest_seconds + 1)
+                except TimeoutError:
+                    continue
+                self._fail(server, link.reason)
+                return
+        finally:
+            link.close("idle")
+
+    def _fail(self, server: _Server, reason: str) -> None:
+        self.problem = f"The server cannot be reached: {reason.rstrip('.')}."
+        server.pauses = server.pauses or backoff(self._random, 0.2, 3.0)
+        server.retry_at = self._loop.time() + next(server.pauses)

@@ -1,0 +1,75 @@
+"""One unfinished segment: what has arrived, and what has been asked of whom."""
+
+from abc import ABC, abstractmethod
+
+from boxnet.coding import Decoder
+
+
+class Slot:
+    __slots__ = (
+        "asked_before",
+        "backed",
+        "claim_at",
+        "decoder",
+        "held",
+        "needed",
+        "pending",
+        "recoded_from",
+        "recoded_pending",
+        "suspects",
+        "wanted",
+    )
+
+    def __init__(self, segment_blocks: int, wanted: int, needed: int) -> None:
+        self.decoder = Decoder(segment_blocks)
+        self.wanted = wanted  # stripes that would be of use
+        self.needed = needed  # the rank at which it is finished
+        self.held = 0  # verified stripes
+        self.pending = 0  # asked of boxes
+        self.backed = 0  # asked of the server, or being read from the own disk
+        self.recoded_pending = 0
+        self.asked_before = False  # a request for it ran out
+        self.claim_at = 0.0  # when to claim it from the server again; 0 if it never was
+        self.recoded_from: list[bytes] = []  # the senders of `decoder.recoded`
+        self.suspects: list[tuple[bytes, bytes, bytes]] = []  # sender, row, payload
+
+    def short(self) -> int:
+        """The rank that nobody has been asked for."""
+        asked = (self.pending | self.backed).bit_count() + self.recoded_pending
+        return self.needed - self.decoder.rank - asked
+
+    def add(self, stripe: int, payload: bytes) -> bool:
+        bit = 1 << stripe
+        if not self.wanted & bit:
+            return False
+        self.wanted ^= bit
+        self.pending &= ~bit
+        self.backed &= ~bit
+        if not self.decoder.add_stripe(stripe, payload):
+            return False
+        self.held |= bit
+        return True
+
+
+class Goal(ABC):
+    """What a fetch collects: whole segments to play, or given stripes to keep."""
+
+    stripes = 0  # the only ones of use; 0 when any will do
+
+    def __init__(self) -> None:
+        self.slots: dict[int, Slot] = {}
+
+    @abstractmethod
+    def first_lacking(self, start: int) -> int:
+        """The first segment from `start` on that is not finished."""
+
+    @abstractmethod
+    def slot(self, segment: int) -> Slot | None:
+        """The segment's slot, opened if need be. None if there is nothing to ask for."""
+
+    @abstractmethod
+    def add(self, segment: int, stripe: int, payload: bytes) -> bool:
+        """Take a verified block, and say whether it was of use."""
+
+    def add_recoded(self, segment: int, row: bytes, payload: bytes, sender: bytes) -> bool:
+        return False

@@ -1,0 +1,184 @@
+"""The sending side of a box: its channels to followers, their grants, and the uplink's speed."""
+
+import asyncio
+from functools import partial
+
+from boxnet import bits, limits
+from boxnet.box.fetches import Fetches
+from boxnet.box.followers import Audience, Follower
+from boxnet.box.open_videos import OpenVideos
+from boxnet.box.parts import Parts
+from boxnet.box.sending import SendQueue
+from boxnet.errors import ViolationError
+from boxnet.policy import granting
+from boxnet.wire.limiter import Limiter
+from boxnet.wire.link import Link
+from boxnet.wire.messages import (
+    AskGrants,
+    Dismiss,
+    Follow,
+    Grants,
+    Message,
+    Progress,
+    Request,
+    Unfollow,
+)
+
+_MEASURE_SECONDS = 0.5
+_MEASURED_LINKS = 2
+_Key = tuple[Link, int]
+
+
+class Uploading:
+    def __init__(
+        self, parts: Parts, videos: OpenVideos, fetches: Fetches, limiter: Limiter
+    ) -> None:
+        self.queue = SendQueue(limiter)
+        self.followers: dict[_Key, Follower] = {}
+        self._loop = asyncio.get_running_loop()
+        self._parts = parts
+        self._videos = videos
+        self._fetches = fetches
+        self._limiter = limiter
+        self._audiences: dict[bytes, Audience] = {}
+        self._opening: dict[_Key, Follow] = {}
+        self._measuring = False
+
+    def crowd(self, video: bytes, now: float) -> list[tuple[float, float]]:
+        audience = self._audiences.get(video)
+        followers = audience.followers.values() if audience else ()
+        return [(each.playhead_offset + now, each.upload) for each in followers if each.viewing]
+
+    def receive(self, link: Link, message: Message) -> None:
+        now = link.heard_at
+        match message:
+            case Request(channel=channel) if follower := self.followers.get((link, channel)):
+                follower.request(message, self.queue, now)
+                if not self._measuring:
+                    self._measuring = True
+                    self._parts.tasks.spawn(self._measure_uplink())
+            case Progress(channel=channel) if follower := self.followers.get((link, channel)):
+                audience = self._audiences[follower.video.id]
+                audience.advance(follower, message.segment, message.playhead_ms, now)
+            case AskGrants(channel=channel) if follower := self.followers.get((link, channel)):
+                self._grant(follower, message)
+            case Follow():
+                self._follow(link, message)
+            case Unfollow(channel=channel):
+                self._close((link, channel))
+
+    def link_closed(self, link: Link) -> None:
+        for key in [key for key in (*self.followers, *self._opening) if key[0] is link]:
+            self._close(key)
+        self.queue.forget(link)
+
+    def withdraw(self, video: bytes) -> None:
+        audience = self._audiences.get(video)
+        for link, channel in list(audience.followers if audience else ()):
+            self._close((link, channel))
+            link.send(Dismiss(channel))
+
+    def _follow(self, link: Link, follow: Follow) -> None:
+        key = (link, follow.channel)
+        self._close(key)
+        keys = [*self.followers, *self._opening]
+        if sum(each[0] is link for each in keys) >= limits.MAX_CHANNELS:
+            raise ViolationError(f"over {limits.MAX_CHANNELS} channels on one link")
+        if len(keys) >= limits.MAX_FOLLOWERS or not self._parts.upload:
+            link.send(Dismiss(follow.channel))
+        else:
+            self._opening[key] = follow
+            self._parts.tasks.spawn(self._open(link, follow))
+
+    async def _open(self, link: Link, follow: Follow) -> None:
+        key = (link, follow.channel)
+        video = await self._videos.held(follow.video) if self._opening.get(key) is follow else None
+        if self._opening.get(key) is not follow:
+            return
+        del self._opening[key]
+        if video is None:
+            link.send(Dismiss(follow.channel))
+            return
+        if video.id not in self._audiences:
+            self._videos.hold(video)
+            self._audiences[video.id] = Audience(video, partial(self._fetches.playhead, video.id))
+        now = self._loop.time()
+        follower = self.followers[key] = Follower(link, follow, video, now)
+        self._parts.peers.hold(link)
+        self._audiences[video.id].add(follower, now)
+        link.ping()  # while the link is idle, so that a queue can be told from distance
+        if follow.viewing:
+            for fetch in self._fetches.of(video.id):
+                fetch.followed_by(link, follow.playhead_ms / 1000, follow.upload)
+
+    def _close(self, key: _Key) -> None:
+        self._opening.pop(key, None)
+        if (follower := self.followers.pop(key, None)) is None:
+            return
+        follower.closed = True
+        self._parts.peers.release(follower.link)
+        audience = self._audiences[follower.video.id]
+        del audience.followers[key]
+        if not audience.followers:
+            audience.close()
+            del self._audiences[follower.video.id]
+            self._videos.release(follower.video)
+
+    def _grant(self, follower: Follower, ask: AskGrants) -> None:
+        video, random = follower.video, self._parts.runtime.random
+        follower.segment = max(follower.segment, ask.segment)
+        follower.granted &= ask.stripes
+        fetches = self._fetches.of(video.id)
+        position = max((fetch.need.first for fetch in fetches), default=None)
+        upstream = [link.peer.id for fetch in fetches for link in fetch.requests.sources]
+        able = video.all_stripes if fetches else video.offer(ask.segment) & video.all_stripes
+        new = bits.lowest(ask.stripes & able & ~follower.granted, video.geometry.segment_blocks)
+        referred = []
+        for stripe in bits.members(new):
+            given = [
+                _as_grant(each, held)
+                for each in self.followers.values()
+                for held in bits.members(each.granted)
+            ]
+            asked = _as_grant(follower, stripe)
+            decision = granting.decide(asked, given, self._parts.upload, position, random)
+            flipped = granting.flip(decision, asked, given, upstream, random)
+            box = flipped.link.peer.id if isinstance(flipped, Follower) else flipped
+            hint = [box] if isinstance(box, bytes) else []
+            if decision.displaced and isinstance(loser := decision.displaced.box, Follower):
+                loser.granted &= ~(1 << decision.displaced.stripe)
+                loser.link.send(Grants(loser.channel, loser.granted, hint))
+            if decision.rule.accepts:
+                follower.granted |= 1 << stripe
+            elif decision.rule is not granting.Rule.STRIPE_ALREADY_GIVEN:
+                referred = hint
+                break
+        follower.link.send(Grants(follower.channel, follower.granted, referred))
+
+    async def _measure_uplink(self) -> None:
+        queue, limiter = self.queue, self._limiter
+        try:
+            while True:
+                links = list(queue.served)
+                links = self._parts.runtime.random.sample(links, min(len(links), _MEASURED_LINKS))
+                queue.served.clear()
+                began, sent_bytes = self._loop.time(), limiter.total_bytes
+                for link in links:
+                    link.ping()
+                await asyncio.sleep(_MEASURE_SECONDS)
+                self._parts.uplink.observe(
+                    [link.queue_seconds for link in links],
+                    limiter.total_bytes - sent_bytes,
+                    self._loop.time() - began,
+                )
+                limiter.bytes_per_second = self._parts.uplink.bytes_per_second
+                if not queue.served:
+                    return
+        finally:
+            self._measuring = False
+
+
+def _as_grant(follower: Follower, stripe: int) -> granting.Grant:
+    video = follower.video
+    rate = video.manifest.bytes_per_second / video.geometry.segment_blocks
+    return granting.Grant(follower, video.id, stripe, follower.segment, rate)

@@ -1,0 +1,84 @@
+"""Staying connected to one of a network's trackers, as boxes and servers do."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from random import Random
+
+from boxnet.errors import UnavailableError
+from boxnet.tasks import backoff
+from boxnet.wire.link import Answer, Handler, Link, dial
+from boxnet.wire.messages import Message
+from boxnet.wire.network import Address, Network, Role
+
+log = logging.getLogger(__name__)
+_FIRST_RETRY_SECONDS = 0.5
+_MOST_RETRY_SECONDS = 5.0  # sharing is back within 10 s of a tracker's return
+_STEADY_SECONDS = 10.0  # a link that lasted this long was no refusal
+
+
+class TrackerLink:
+    def __init__(
+        self, network: Network, addresses: Sequence[Address], handler: Handler, random: Random
+    ) -> None:
+        self.link: Link | None = None
+        self.address = addresses[0]
+        self.problem = "The tracker has not been reached yet."
+        self._network = network
+        self._addresses = list(addresses)
+        self._handler = handler
+        self._random = random
+        self._warned = False
+
+    @property
+    def connected(self) -> bool:
+        return self.link is not None and self.link.is_open
+
+    def send(self, message: Message) -> None:
+        """Dropped while there is no tracker: all that matters is said again on joining."""
+        if self.link:
+            self.link.send(message)
+
+    async def ask(self, question: Message, expected: type[Answer], seconds: float) -> Answer:
+        if self.link is None:
+            raise UnavailableError(self.problem)
+        return await self.link.ask(question, expected, seconds)
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        pauses = backoff(self._random, _FIRST_RETRY_SECONDS, _MOST_RETRY_SECONDS)
+        while True:
+            if link := await self._dial_any():
+                try:
+                    await link.wait_closed()
+                finally:
+                    link.close("stopping")
+                    self.link = None
+                self._note(f"The link to the tracker at {self.address} ended: {link.reason}.")
+                if loop.time() - link.opened_at > _STEADY_SECONDS:
+                    pauses = backoff(self._random, 2.0, _MOST_RETRY_SECONDS)
+            await asyncio.sleep(next(pauses))
+
+    def adopt(self, link: Link) -> None:
+        """For the handler's `opened`, so that it can send at once."""
+        if self._warned:
+            log.info("Reached the tracker at %s.", self.address)
+        self.link, self.problem, self._warned = link, "", False
+
+    async def _dial_any(self) -> Link | None:
+        failures = []
+        for _ in self._addresses:
+            self.address = self._addresses[0]
+            try:
+                return await dial(self._network, self.address, Role.TRACKER, self._handler)
+            except UnavailableError as error:
+                failures.append(str(error).rstrip("."))
+                self._addresses.append(self._addresses.pop(0))
+        self._note(f"The tracker cannot be reached: {failures[0]}.")
+        return None
+
+    def _note(self, problem: str) -> None:
+        self.problem = problem
+        if not self._warned:
+            self._warned = True
+            log.warning("%s Retrying.", problem)
