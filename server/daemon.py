@@ -1,0 +1,183 @@
+"""The server daemon: tells the tracker of its library, and sends boxes what they ask for."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+from functools import partial
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from boxnet import limits
+from boxnet.box.announcer import REPORT_SECONDS
+from boxnet.box.sending import SendQueue
+from boxnet.errors import BoxnetError, BusyError, UnavailableError
+from boxnet.media.catalog import Catalog
+from boxnet.media.manifest import open_manifest
+from boxnet.runtime import Runtime
+from boxnet.tasks import Tasks
+from boxnet.wire import catalog_transfer
+from boxnet.wire import messages as m
+from boxnet.wire.limiter import Limiter
+from boxnet.wire.link import Handler, Link
+from boxnet.wire.network import Address, Listener, Role
+from boxnet.wire.tracker_link import TrackerLink
+from server.channels import Channels
+from server.library import Library
+from server.statistics import ServerStatistics
+from server.supply import SegmentCache, VideoSupply
+
+log = logging.getLogger(__name__)
+_LIBRARY_SECONDS = 1.0  # between looks for newly published videos
+
+
+@dataclass(frozen=True)
+class ServerSettings:
+    trackers: tuple[Address, ...]
+    listen: Address
+    upload: float  # bytes per second; may be infinite
+    advertise: Address | None = None
+
+
+class Server(Handler):
+    def __init__(
+        self,
+        runtime: Runtime,
+        library: Library,
+        publisher: Ed25519PublicKey,
+        settings: ServerSettings,
+    ) -> None:
+        self.tracker = TrackerLink(runtime.network, settings.trackers, self, runtime.random)
+        self._loop = asyncio.get_running_loop()
+        self._runtime = runtime
+        self._library = library
+        self._publisher = publisher
+        self._settings = settings
+        self._limiter = Limiter(settings.upload)
+        self._queue = SendQueue(self._limiter)
+        self._channels = Channels(self._queue, self._open_video)
+        self._cache = SegmentCache()
+        self._supplies: dict[bytes, VideoSupply] = {}
+        self._catalog = Catalog.empty()
+        self._boxes: dict[Link, None] = {}
+        self._links_of: dict[bytes, int] = {}
+        self._revoked: set[bytes] = set()
+        self._tasks = Tasks()
+        self._listener: Listener | None = None
+
+    @property
+    def port(self) -> int:
+        return self._listener.port if self._listener else 0
+
+    async def start(self) -> None:
+        network = self._runtime.network
+        self._catalog = await self._runtime.offload(self._library.catalog)
+        self._listener = await network.listen(self._settings.listen, lambda: Link(network, self))
+        for work in (self.tracker.run(), self._watch_library(), self._keep_reporting()):
+            self._tasks.spawn(work)
+
+    async def stop(self) -> None:
+        if self._listener:
+            self._listener.close()
+        await self._tasks.stop()
+        for link in list(self._boxes):
+            link.close("the server is stopping")
+        await self._channels.stop()
+        await self._queue.stop()
+
+    def statistics(self) -> ServerStatistics:
+        return ServerStatistics(
+            bytes_sent=self._limiter.total_bytes,
+            blocks_sent=self._queue.blocks_sent,
+            blocks_queued=self._queue.blocks_queued,
+            boxes=len(self._boxes),
+            videos=len(self._catalog.entries),
+            tracker_connected=self.tracker.connected,
+            tracker_problem=self.tracker.problem,
+        )
+
+    def opened(self, link: Link) -> None:
+        box = link.peer.id
+        if link.dialled:
+            self.tracker.adopt(link)
+            settings = self._settings
+            link.send(m.Join(*(settings.advertise or settings.listen.announced(self.port))))
+            link.send(m.CatalogHead(self._catalog.head))
+        elif link.peer.role is not Role.BOX or box in self._revoked:
+            raise UnavailableError("only boxes in good standing are served")
+        elif len(self._boxes) >= limits.MAX_SERVER_LINKS:
+            raise BusyError(f"the server has its limit of {limits.MAX_SERVER_LINKS} links")
+        elif self._links_of.get(box, 0) >= limits.MAX_LINKS_PER_BOX:
+            raise BusyError(f"a box may have {limits.MAX_LINKS_PER_BOX} links to a server")
+        else:
+            self._boxes[link] = None
+            self._links_of[box] = self._links_of.get(box, 0) + 1
+
+    def closed(self, link: Link) -> None:
+        if link in self._boxes:
+            del self._boxes[link]
+            if others := self._links_of.pop(link.peer.id) - 1:
+                self._links_of[link.peer.id] = others
+            self._channels.link_closed(link)
+
+    def sent(self, link: Link, size_bytes: int) -> None:
+        if not link.dialled:
+            self._limiter.charge(size_bytes, self._loop.time())
+
+    def writable(self, link: Link) -> None:
+        self._queue.resume(link)
+
+    def notice(self, link: Link, message: m.Message) -> None:
+        if not link.dialled:
+            self._channels.receive(link, message)
+        elif isinstance(message, m.Revoked):
+            self._revoked.update(message.boxes)
+            for each in [each for each in self._boxes if each.peer.id in self._revoked]:
+                each.close("this box was revoked")
+
+    async def answer(self, link: Link, question: m.Message) -> m.Message:
+        offload, library = self._runtime.offload, self._library
+        match question:
+            case m.AskCatalogPage():
+                return catalog_transfer.page(self._catalog, question)
+            case m.AskManifest(video=video):
+                return m.Document(await offload(partial(library.signed_manifest, video)))
+            case m.AskAttachment(video=video, name=name):
+                return m.Document(await offload(partial(library.attachment, video, name)))
+        return await super().answer(link, question)
+
+    async def _open_video(self, video: bytes) -> VideoSupply:
+        if video not in self._supplies:
+            manifest = await self._runtime.offload(
+                lambda: open_manifest(self._library.signed_manifest(video), self._publisher)
+            )
+            if len(self._supplies) >= limits.SERVER_LOADED_VIDEOS:
+                del self._supplies[next(iter(self._supplies))]
+            self._supplies[video] = VideoSupply(
+                self._runtime, self._library, self._cache, video, manifest.geometry
+            )
+        return self._supplies[video]
+
+    async def _watch_library(self) -> None:
+        problem = ""
+        while True:
+            await asyncio.sleep(_LIBRARY_SECONDS)
+            try:
+                catalog = await self._runtime.offload(self._library.catalog)
+            except BoxnetError as error:
+                if str(error) != problem:
+                    log.warning("Cannot read the library: %s", error)
+                problem = str(error)
+                continue
+            problem = ""
+            if catalog.head != self._catalog.head:
+                self._catalog = catalog
+                self._supplies.clear()
+                self.tracker.send(m.CatalogHead(catalog.head))
+
+    async def _keep_reporting(self) -> None:
+        reported_bytes = 0
+        while True:
+            await asyncio.sleep(REPORT_SECONDS)
+            if sent_bytes := self._limiter.total_bytes - reported_bytes:
+                self.tracker.send(m.Report(sent_bytes))
+                reported_bytes += sent_bytes

@@ -1,0 +1,84 @@
+"""Making any stripe of any segment from the library, with a bounded cache of segments."""
+
+import logging
+
+from boxnet import bits, limits
+from boxnet.box.sending import Parcel
+from boxnet.coding import encode_stripes
+from boxnet.errors import BoxnetError
+from boxnet.media.geometry import Geometry
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.runtime import Runtime
+from boxnet.wire.messages import Want
+from server.library import Library
+
+log = logging.getLogger(__name__)
+
+
+class SegmentCache:
+    def __init__(self) -> None:
+        self._segments: dict[tuple[bytes, int], list[bytes]] = {}
+        self._bytes = 0
+
+    def get(self, video: bytes, segment: int) -> list[bytes] | None:
+        if blocks := self._segments.pop((video, segment), None):
+            self._segments[video, segment] = blocks
+        return blocks
+
+    def put(self, video: bytes, segment: int, blocks: list[bytes]) -> None:
+        if (video, segment) not in self._segments:
+            self._segments[video, segment] = blocks
+            self._bytes += len(blocks) * len(blocks[0])
+        while self._bytes > limits.SERVER_CACHE_BYTES:
+            dropped = self._segments.pop(next(iter(self._segments)))
+            self._bytes -= len(dropped) * len(dropped[0])
+
+
+class VideoSupply:
+    def __init__(
+        self,
+        runtime: Runtime,
+        library: Library,
+        cache: SegmentCache,
+        video: bytes,
+        geometry: Geometry,
+    ) -> None:
+        self.video = video
+        self.geometry = geometry
+        self._runtime = runtime
+        self._library = library
+        self._cache = cache
+        self._warned = False
+
+    def peek(self, want: Want) -> Parcel | None:
+        if want.hashes or want.stripes >> self.geometry.segment_blocks:
+            return None
+        whole = self._cache.get(self.video, want.segment)
+        return Parcel({j: whole[j] for j in bits.members(want.stripes)}, {}) if whole else None
+
+    async def load(self, want: Want) -> Parcel:
+        library, existing = self._library, bits.span(0, self.geometry.stripes)
+        stripes = list(bits.members(want.stripes & existing))
+        whole = self._cache.get(self.video, want.segment) or []
+
+        def make() -> Parcel:
+            nonlocal whole
+            if stripes and not whole:
+                whole = library.segment(self.video, want.segment)
+            blocks = encode_stripes(self._runtime.codec, whole, stripes) if stripes else []
+            pages = {
+                stripe: library.hash_page(self.video, stripe, want.segment // PAGE_SEGMENTS)
+                for stripe in bits.members(want.hashes & existing)
+            }
+            return Parcel(dict(zip(stripes, blocks, strict=True)), pages)
+
+        try:
+            parcel = await self._runtime.offload(make)
+        except BoxnetError as error:
+            if not self._warned:
+                log.warning("Cannot send a segment: %s", error)
+            self._warned = True
+            return Parcel({}, {})
+        if whole:
+            self._cache.put(self.video, want.segment, whole)
+        return parcel
