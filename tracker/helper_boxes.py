@@ -1,0 +1,135 @@
+"""Sending idle boxes, and viewers of videos in surplus, to help the videos that lack upload."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from random import Random
+
+from boxnet import bits
+from boxnet.policy import helping, tuning
+from boxnet.wire.messages import Help
+from tracker.directory import Directory, Member, Swarm
+from tracker.search import SEGMENT_BLOCKS
+
+_SAMPLED = 32  # of each kind of box, so that a round's cost does not grow with a swarm
+_ASSIGNED_AT_ONCE = 256
+_REFRESH_SECONDS = 10.0
+_HOLDER_SHARE = 0.5  # of a holder's upload that one of its titles can count on
+
+
+class HelperBoxes:
+    def __init__(
+        self, directory: Directory, send: Callable[[Member, Help], None], random: Random
+    ) -> None:
+        self._directory = directory
+        self._send = send
+        self._random = random
+        self._helped: dict[Swarm, None] = {}
+        self._refreshed_at = 0.0
+
+    def release(self, member: Member) -> None:
+        if order := member.help:
+            self._directory.set_help(member, None)
+            self._send(member, Help(order.video, 0, 0, 0))
+
+    def balance(self, now: float) -> None:
+        swarms = [s for s in self._directory.watched if len(s.moving) >= tuning.HELP_LEAST_VIEWERS]
+        deficits = {swarm: self._deficit(swarm) for swarm in swarms}
+        refresh = now >= self._refreshed_at + _REFRESH_SECONDS
+        if refresh:
+            self._refreshed_at = now
+        for swarm in list(self._helped):
+            self._review(swarm, deficits.get(swarm), refresh, now)
+        shares = helping.caching_shares(deficits)
+        idle = min(len(self._directory.idle.everywhere), _ASSIGNED_AT_ONCE)
+        for swarm, share in shares.items():
+            zone = self._random.choice(swarm.moving).member.zone
+            boxes = self._directory.idle.sample(zone, max(1, round(idle * share)), self._random)
+            deficits[swarm] -= self._assign(swarm, iter(boxes), deficits[swarm], now)
+        neediest = sorted(deficits, key=deficits.__getitem__)
+        extremes = {swarm: deficits[swarm] for swarm in neediest[:_SAMPLED] + neediest[-_SAMPLED:]}
+        for (lender, swarm), amount in helping.transfers(extremes).items():
+            amount = min(amount, -deficits[lender])
+            deficits[lender] += self._assign(swarm, self._lenders(lender, amount), amount, now)
+
+    def _deficit(self, swarm: Swarm) -> float:
+        viewers, random = len(swarm.moving), self._random
+        demand = viewers * swarm.bytes_per_second
+
+        def upload_of(sample: list[Member], population: int) -> float:
+            free = sum(min(member.upload, demand) for member in sample if not member.help)
+            return free * population / len(sample) if sample else 0.0
+
+        watching = swarm.moving[:: max(1, viewers // _SAMPLED)]
+        supply = upload_of([viewer.member for viewer in watching], viewers)
+        position = int(swarm.moving[viewers // 2].position)
+        caches = swarm.caches.everywhere.sample(_SAMPLED, random)
+        useful = [m for m in caches if not m.viewers and m.has_cached(swarm.video, position)]
+        supply += upload_of(
+            useful, len(swarm.caches.everywhere) * len(useful) // (len(caches) or 1)
+        )
+        holders = swarm.holders.everywhere.sample(_SAMPLED, random)
+        distinct = 0
+        for holder in holders:
+            distinct |= (
+                holder.holdings[swarm.video].stripes if swarm.video in holder.holdings else 0
+            )
+        supply += min(
+            upload_of(holders, len(swarm.holders.everywhere)) * _HOLDER_SHARE,
+            demand * distinct.bit_count() / SEGMENT_BLOCKS / tuning.HELP_EFFICIENCY**2,
+        )
+        supply += sum(self._gain(swarm, each, each.help) for each in swarm.helpers if each.help)
+        return helping.deficit(viewers, swarm.bytes_per_second, supply, tuning.HELP_EFFICIENCY)
+
+    def _gain(self, swarm: Swarm, member: Member, order: Help) -> float:
+        stripe_rate = swarm.bytes_per_second / SEGMENT_BLOCKS
+        return helping.gain(
+            member.upload, order.stripes.bit_count(), stripe_rate, len(swarm.moving)
+        )
+
+    def _review(self, swarm: Swarm, deficit: float | None, refresh: bool, now: float) -> None:
+        """Let helpers go, the latest first, once the video would do without them."""
+        for member in reversed(list(swarm.helpers)):
+            assert member.help
+            gain = self._gain(swarm, member, member.help)
+            if deficit is None or deficit < -4 * gain:
+                deficit = None if deficit is None else deficit + gain
+                self.release(member)
+            elif refresh:
+                member.help.front = self._front(swarm, now)
+                self._send(member, member.help)
+        if not swarm.helpers:
+            del self._helped[swarm]
+
+    def _lenders(self, lender: Swarm, amount: float) -> Iterator[Member]:
+        # The rearmost have the fewest viewers behind them, so their upload is the least used.
+        for viewer in lender.moving[:_SAMPLED]:
+            member = viewer.member
+            if member.helps and not member.help and 0 < member.upload <= amount:
+                amount -= member.upload
+                yield member
+
+    def _assign(self, swarm: Swarm, boxes: Iterator[Member], lacking: float, now: float) -> float:
+        """Returns the upload gained."""
+        stripe_rate, gained = swarm.bytes_per_second / SEGMENT_BLOCKS, 0.0
+        held = Counter(j for m in swarm.helpers if m.help for j in bits.members(m.help.stripes))
+        start, front = int(swarm.moving[0].playhead_at(now)), self._front(swarm, now)
+        while gained < lacking and (member := next(boxes, None)):
+            count = helping.slice_stripes(
+                member.upload, stripe_rate, len(swarm.moving), SEGMENT_BLOCKS
+            )
+            # Source stripes, because every viewer can send and prove them.
+            stripes = sorted(range(SEGMENT_BLOCKS), key=held.__getitem__)[:count]
+            order = Help(swarm.video, sum(1 << stripe for stripe in stripes), start, front)
+            gain = self._gain(swarm, member, order)
+            viewing_it = any(viewer.swarm is swarm for viewer in member.viewers.values())
+            holds_it = swarm.video in member.holdings
+            if gain >= count * stripe_rate and member.reachable and not (viewing_it or holds_it):
+                held.update(stripes)
+                gained += gain
+                self._helped[swarm] = None
+                self._directory.set_help(member, order)
+                self._send(member, order)
+        return gained
+
+    def _front(self, swarm: Swarm, now: float) -> int:
+        return int(max(viewer.playhead_at(now) for viewer in swarm.moving[-_SAMPLED:]))
