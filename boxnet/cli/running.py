@@ -64,10 +64,10 @@ def parse_advertise(text: str | None, listen: Address) -> Address | None:
     return address
 
 
-def announce(what: str, http: Address) -> None:
+def announce(what: str, http: Address, path: str = "") -> None:
     """The one line that a daemon prints, once it serves."""
     local = LOOPBACK_FOR.get(http.host, http.host)
-    print(f"{what} http://{Address(local, http.port)}/", flush=True)
+    print(f"{what} http://{Address(local, http.port)}/{path}", flush=True)
 
 
 async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:

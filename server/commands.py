@@ -1,0 +1,91 @@
+"""`boxnet server`: puts the real network, library and HTTP routes around the server."""
+
+import logging
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, parsed
+from boxnet.errors import BoxnetError
+
+log = logging.getLogger(__name__)
+
+HTTP_PORT = 8001
+
+
+def server(
+    *,
+    data: Path,
+    listen: HostPort = ":7401",
+    http: HostPort = f"127.0.0.1:{HTTP_PORT}",
+    upload: Rate = "unlimited",
+    tracker: list[str] | None = None,
+    advertise: HostPort | None = None,
+    codec: CodecName = "auto",
+    log_level: LogLevel = "info",
+    config: Config = None,
+) -> None:
+    """Run the origin server, which sends boxes what they cannot get from each other in time.
+
+    Examples:
+      boxnet server --data network
+      boxnet server --data network/server --tracker tv.example.org --upload 500Mbit
+
+    Parameters
+    ----------
+    data
+        The folder that `boxnet init` made, or its server subfolder.
+    listen
+        Where boxes connect.
+    http
+        Where statistics, metrics and the health check are served.
+    upload
+        The most that it sends, such as 500Mbit.
+    tracker
+        HOST:PORT of the tracker. May be repeated. The default is the tracker that shares the
+        folder, and then the hosts given to init.
+    advertise
+        Where boxes reach --listen, if not at the address that the tracker sees.
+    """
+    from boxnet.cli import running
+
+    running.prepare_process(log_level)
+
+    from boxnet.coding import load_codec
+    from boxnet.runtime import Runtime
+    from boxnet.units import parse_address, parse_rate
+    from boxnet.web.serving import serve
+    from boxnet.wire.folders import role_folder
+    from boxnet.wire.network import Role
+    from boxnet.wire.tls import TlsNetwork
+    from boxnet.wire.whereabouts import SERVER_PORT, TRACKER_PORT, tracker_addresses
+    from server.daemon import Server, ServerSettings
+    from server.following import FollowingNetwork
+    from server.http import server_app
+    from server.library import FolderLibrary
+
+    folder = role_folder(data.expanduser(), Role.SERVER)
+    page = parsed("--http", parse_address, http, HTTP_PORT, "127.0.0.1")
+    listener = parsed("--listen", parse_address, listen, SERVER_PORT)
+    named = tuple(parsed("--tracker", parse_address, each, TRACKER_PORT) for each in tracker or ())
+    settings = ServerSettings(
+        trackers=tuple(each._replace(host=each.host or "127.0.0.1") for each in named)
+        or tracker_addresses(folder),
+        listen=listener,
+        upload=parsed("--upload", parse_rate, upload),
+        advertise=running.parse_advertise(advertise, listener),
+    )
+    if not settings.upload:
+        raise BoxnetError("--upload: a server must send something. Give a rate such as 500Mbit.")
+    network = (TlsNetwork if named else FollowingNetwork)(folder)
+    publisher = network.description.publisher
+    library = FolderLibrary(folder / "library", publisher)
+    runtime = Runtime(network, load_codec(codec))
+
+    async def assemble(stack: AsyncExitStack) -> None:
+        core = Server(runtime, library, publisher, settings)
+        await running.start_daemon(stack, core)
+        served = await stack.enter_async_context(serve(server_app(core), page))
+        log.info("The server is on port %d. Videos: %d.", core.port, core.statistics().videos)
+        running.announce("Statistics at", served, "api/stats")
+
+    running.run_until_stopped(assemble)
