@@ -134,7 +134,7 @@ def box(
         tasks.spawn(keep_renewed(network, settings.trackers))
         served = await stack.enter_async_context(serve(app, page))
         log.info(
-            "Box %s is on port %d. It sends at most %s, and stores at most %s in %s.",
+            "Box %s is on port %d. Upload: %s. Storage: %s, in %s.",
             network.own_id.hex()[:12],
             core.port,
             units.format_rate(settings.upload),
