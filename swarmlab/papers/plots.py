@@ -10,7 +10,7 @@ from swarmlab.papers.verdicts import half_interval
 
 def draw(chart: Chart) -> bytes:
     """A PNG of the means, with bars for their 95% confidence intervals."""
-    figure = Figure(figsize=(7, 4), dpi=90, layout="constrained")
+    figure = Figure(figsize=(7, 4.4), dpi=90, layout="constrained")
     axes = figure.subplots()
     for curves, line in (chart.curves, "o-"), (chart.dashed, "x--"):
         for colour, (label, curve) in enumerate(curves.items()):
@@ -27,7 +27,7 @@ def draw(chart: Chart) -> bytes:
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
+    figure.legend(fontsize="small", loc="outside lower center", ncols=3, frameon=False)
     image = BytesIO()
     figure.savefig(image, format="png")
     return image.getvalue()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from swarmlab.papers.verdicts import Verdict
-from swarmlab.papers.zhao import snapshot
-from swarmlab.papers.zhao.channels import worked_examples
+from swarmlab.papers.zhao import seeking, snapshot
+from swarmlab.papers.zhao.channels import FOUR_VIEWERS, worked_examples, worst_rates
 from swarmlab.papers.zhao.claims import CLAIMS
 
 PEERS = 1000
@@ -48,3 +48,14 @@ def test_boxnets_choice_succeeds_with_far_fewer_neighbours():
 
 def test_an_uplink_is_shared_evenly_among_safe_followers():
     assert snapshot.least_part(8, Random(0)) >= 0.98
+
+
+def test_helpers_lift_the_channels_that_lack_upload():
+    helped, alone = (worst_rates(FOUR_VIEWERS, 1, 0, helped=each) for each in (True, False))
+    assert min(helped) >= 1 > max(alone)
+
+
+def test_fetching_a_skipped_scene_helps_but_not_enough_to_fetch_most_of_it():
+    neighbours = snapshot.uniform_neighbours(range(1800), 2000, 100, 70, Random(0))
+    benefits = seeking.benefits(neighbours, 2000, seed=0)
+    assert 0 < benefits[-1] < seeking.cost(seeking.SHARES[-1])

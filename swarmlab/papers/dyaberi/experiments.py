@@ -86,6 +86,11 @@ def _exponents(study: Study, boxes: int, titles: int) -> None:
         }
         for name, place in placers.items():
             falls.setdefault(name, {})[exponent] = _falls(study, place, zipf(titles, exponent))
+    for name, place in (
+        ("optimised", _fixed(plans[1.0])),
+        ("weighted", _at_random(zipf(titles), boxes)),
+    ):
+        study.found[f"small shock {name}"] = _falls(study, place, zipf(titles), shock=0.1)
     knowing, assuming, _ = falls.values()
     study.found["flat"] = assuming[0.75]
     study.found["steep"] = max(

@@ -109,18 +109,20 @@ CLAIMS = {
         cause=_RULES,
     ),
     "balanced": Claim(
-        "Baseline that takes the idlest holder or viewer: requests served with k >= 6, at worst",
+        "Balancing baseline, which takes the idlest source: requests served with k >= 6",
         100,
         97,
         style=".1f",
     ),
-    "balanced four": Claim("The same baseline with k > 3", 100, 97, style=".1f"),
-    "balanced stripes": Claim("The same baseline, for any s", 100, 97, style=".1f"),
+    "balanced four": Claim("Balancing baseline: requests served with k > 3", 100, 97, style=".1f"),
+    "balanced stripes": Claim(
+        "Balancing baseline: requests served for any s", 100, 97, style=".1f"
+    ),
     "balanced variance": Claim(
-        "The same baseline, with a small or a large variance", 100, 97, style=".1f"
+        "Balancing baseline: requests served with a small or a large variance", 100, 97, style=".1f"
     ),
     "balanced offline": Claim(
-        "The same baseline: requests per active box with up to 40% offline",
+        "Balancing baseline: requests per active box with up to 40% offline",
         1.0,
         0.97,
         cause=_MISSING,

@@ -7,6 +7,10 @@ _VARIANCE = (
     "of a peer's rate comes from neighbours that are off or lack the content, which it leaves "
     "alone."
 )
+_HEADROOM = (
+    "With 30% of upload to spare, q = 0.1 already closes nearly the whole gap, and more only "
+    "costs. The paper does not give this experiment's upload, target rate or neighbours."
+)
 
 CLAIMS = {
     "caching 2": about("Worked example: peers that cache channel 2", 1300 / 7, 0.005, ".2f"),
@@ -26,7 +30,11 @@ CLAIMS = {
         "Four channels with helpers: chance that all are served, at M = 50 ln N", 1.0, 0.9
     ),
     "seeking": about(
-        "Content availability q up to which fetching skipped content pays", 0.4, 0.1, ".2f"
+        "Content availability q up to which fetching skipped content pays",
+        0.4,
+        0.1,
+        ".2f",
+        cause=_HEADROOM,
     ),
     "boxnet success": Claim(
         "Drawn by upload, and added while short: chance that every peer gets 70%", None, 0.95

@@ -1,4 +1,4 @@
-"""The worked examples, and figure 4 at N = 20,000."""
+"""The worked examples, and figures 4, 7 and 9."""
 
 from random import Random
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from boxnet.policy import sourcing
 from swarmlab.papers.study import Chart, Curve, Study, differences, mean
-from swarmlab.papers.zhao import snapshot
-from swarmlab.papers.zhao.channels import worked_examples
+from swarmlab.papers.zhao import channels, seeking, snapshot
 from tracker.planning.problem import Ints
 
 _RUNS = 4
@@ -17,10 +16,36 @@ _ON, _SCARCE = 0.9, 0.5  # p
 
 
 def run(study: Study) -> None:
+    _one_channel(study)
+    _seeking(study)
+    viewers = [count // 20 if study.quick else count for count in channels.FOUR_VIEWERS]
+    study.found["channels"] = [
+        mean([rate >= 1 for rate in channels.worst_rates(viewers, _DRAWS, seed)])
+        for seed in study.each("Four channels", study.seeds(_RUNS))
+    ]
+
+
+def _seeking(study: Study) -> None:
+    peers = 400 if study.quick else 10_000
+    size = round(snapshot.CHOICE_SHARE * peers)
+    count = min(size, sourcing.neighbour_count(peers, _ALPHAS[-1]))
+    choosers = study.each("Seeking", range(snapshot.downloaders(peers)))
+    neighbours = snapshot.uniform_neighbours(choosers, peers, size, count, Random(study.seed))
+    runs = [seeking.benefits(neighbours, peers, seed) for seed in study.seeds(_RUNS)]
+    study.found["seeking"] = [seeking.break_even(each) for each in runs]
+    curves: dict[str, Curve] = {
+        "benefit": dict(zip(seeking.SHARES, zip(*runs, strict=True), strict=True)),
+        "cost": {share: [seeking.cost(share)] for share in seeking.SHARES},
+    }
+    title = "Fetching part of a skipped scene"
+    study.charts.append(Chart("seeking", title, "Content availability, q", "Server share", curves))
+
+
+def _one_channel(study: Study) -> None:
     peers = 800 if study.quick else 20_000
     size = 80 if study.quick else round(snapshot.CHOICE_SHARE * peers)
     seeds = study.seeds(_RUNS)
-    study.found |= {key: [figure] for key, figure in worked_examples().items()}
+    study.found |= {key: [figure] for key, figure in channels.worked_examples().items()}
     study.found["even"] = [snapshot.least_part(20, Random(seed)) for seed in seeds]
 
     counts = [sourcing.neighbour_count(peers, alpha) for alpha in _ALPHAS]
