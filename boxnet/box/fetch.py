@@ -49,14 +49,15 @@ class Fetch:
         self.started_at = self._ticked_at = need.progress_at = self._loop.time()
         self._reach = Reach(0, 0, 0, 0)
         self._move(self.started_at)
-        self._timer: asyncio.TimerHandle | None = self._loop.call_later(0, self._tick)
+        self._tick_at = self.started_at  # uvloop's handles do not all know their time
+        self._timer: asyncio.Handle | None = self._loop.call_soon(self._tick)
 
     def wake(self) -> None:
         """Look again soon, as something has changed."""
         soon = max(self._loop.time(), self._ticked_at + _LEAST_TICK_SECONDS)
-        if self._timer and self._timer.when() > soon + _LEAST_TICK_SECONDS:
+        if self._timer and self._tick_at > soon + _LEAST_TICK_SECONDS:
             self._timer.cancel()
-            self._timer = self._loop.call_at(soon, self._tick)
+            self._tick_at, self._timer = soon, self._loop.call_at(soon, self._tick)
 
     def close(self) -> None:
         if self._timer:
@@ -119,7 +120,7 @@ class Fetch:
             need.margin_seconds or 0
         )
         pause = _CALM_TICK_SECONDS if calm else deadlines.TICK_SECONDS
-        self._timer = self._loop.call_later(pause, self._tick)
+        self._tick_at, self._timer = now + pause, self._loop.call_later(pause, self._tick)
         for source in list(requests.sources.values()):
             if source.asks:
                 requests.expire(source, now)

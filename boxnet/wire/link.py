@@ -76,6 +76,7 @@ class Link(asyncio.Protocol):
         self._settled = asyncio.Event()
         self._ended = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
+        self._probed_until = 0.0
         self._tickets = 0
         self._asked: dict[int, asyncio.Future[Message]] = {}
         self._answering: dict[asyncio.Task[None], None] = {}
@@ -118,8 +119,9 @@ class Link(asyncio.Protocol):
     def probe(self, seconds: float) -> None:
         """Close the link unless the peer shows life within `seconds`."""
         now = self._loop.time()
-        if self.reason or (self._timer and self._timer.when() <= now + seconds):
+        if self.reason or now < self._probed_until:
             return
+        self._probed_until = now + seconds + 0.1
         self.ping()
         self._watch(seconds, silent_since=now)
 
