@@ -1,0 +1,62 @@
+"""`boxnet lab`: the simulator and the papers' experiments."""
+
+import json as json_module
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, Parameter
+
+lab = App(name="lab", help="Run the daemons on a virtual clock, or reproduce a paper.")
+lab.command("swarmlab.papers.commands:paper", name="paper")
+
+
+@lab.command
+def run(
+    scenario: str,
+    /,
+    *,
+    seed: int = 0,
+    runs: int | None = None,
+    set: Annotated[list[str] | None, Parameter(negative="")] = None,
+    report: Path | None = None,
+    json: bool = False,
+) -> None:
+    """Simulate a scenario, print its metrics, and write a report with plots.
+
+    Example: boxnet lab run premiere --set boxes.0.upload=4.5Mbit
+
+    Parameters
+    ----------
+    scenario
+        A TOML file, or premiere, premiere-swing, flash, stadium, restless, uneven, adsl,
+        community or longtail.
+    seed
+        The same seed gives the same run.
+    runs
+        How many seeds to average over, if not as the scenario says.
+    set
+        Change a value of the scenario, as in videos.seconds=20. May be repeated.
+    report
+        Where to write the HTML report. The default is SCENARIO.html, and none with --json.
+    json
+        Print only the metrics, as JSON.
+    """
+    from swarmlab import scenario as scenarios
+    from swarmlab.batch import run_seeds
+    from swarmlab.metrics import combine
+    from swarmlab.report import print_metrics, write_report
+
+    loaded = scenarios.load(scenario, [*(set or ()), *([] if runs is None else [f"runs={runs}"])])
+    results = run_seeds(loaded, range(seed, seed + loaded.runs))
+    metrics = combine([result.metrics for result in results])
+    if json:
+        print(json_module.dumps(metrics))
+    else:
+        print_metrics(metrics)
+    for failure in dict.fromkeys(failure for result in results for failure in result.failures):
+        print(f"A viewer gave up: {failure}", file=sys.stderr)
+    if report or not json:
+        path = report or Path(f"{loaded.name}.html")
+        write_report(path, loaded, metrics, results)
+        print(f"Wrote {path}", file=sys.stderr)

@@ -1,0 +1,181 @@
+"""A scenario: a small TOML file that describes a network and what its viewers do."""
+
+import difflib
+import re
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from boxnet import limits
+from boxnet.errors import BoxnetError
+from boxnet.text import decode_text
+from boxnet.units import parse_rate
+
+MAX_BOXES = 5000
+Share = Annotated[float, Meta(ge=0, le=1)]
+Seconds = Annotated[float, Meta(ge=0, le=86400)]
+Milliseconds = Annotated[float, Meta(ge=0, le=2000)]
+Titles = Annotated[float, Meta(ge=0, le=1e6)]
+Exponent = Annotated[float, Meta(ge=0, le=5)]
+
+
+class Rate(float):
+    """Bytes per second, written as everywhere else: "5Mbit"."""
+
+
+class _Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class Videos(_Table):
+    seconds: Annotated[float, Meta(ge=2, le=4 * 3600)]
+    bitrate: Rate
+    titles: Annotated[int, Meta(ge=1, le=10_000)] = 1
+    swing: bool = False
+
+    @property
+    def size(self) -> int:
+        return round(self.seconds * self.bitrate)
+
+
+class Boxes(_Table):
+    count: Annotated[int, Meta(ge=1, le=MAX_BOXES)]
+    upload: Rate
+    download: Rate = Rate(50e6 / 8)
+    real_upload: Rate | None = None  # if the uplink is not what the box is told
+    watch: bool = True
+    helps: bool = True
+    reachable: bool = True
+
+
+class Links(_Table):
+    box_round_trip_ms: Milliseconds = 20
+    server_round_trip_ms: Milliseconds = 40
+    zones: Annotated[int, Meta(ge=1, le=64)] = 1
+    between_zones_ms: Milliseconds = 10
+    server_upload: Rate = Rate("inf")
+
+
+class Viewers(_Table):
+    arrive_within_seconds: Seconds = 0
+    arrivals: Literal["random", "even"] = "random"
+    choice: Literal["zipf", "distinct-unpopular"] = "zipf"
+    zipf: Exponent = 1.0
+    surprise_title: Annotated[int, Meta(ge=0)] = 0  # the rank of a title five times as popular
+    restless_every_seconds: Seconds = 0
+    pause_seconds: tuple[Seconds, Seconds] = (5, 30)
+    leave_after_seconds: Seconds = 0
+    vanish_share: Share = 0
+
+
+class Storage(_Table):
+    cache_titles: Titles = 2
+    allocation_titles: Titles = 0
+    expected_zipf: Exponent = 1.0
+    placement: Literal["planned", "uniform", "weighted", "whole-title"] = "planned"
+    deliver: bool = False  # have boxes fetch the allocation, rather than find it on their disks
+
+
+class Partition(_Table):
+    at_seconds: Seconds
+    seconds: Seconds
+    boxes_share: Share = 0
+    tracker: bool = False
+    server: bool = False
+
+
+class Scenario(_Table):
+    videos: Videos
+    boxes: Annotated[tuple[Boxes, ...], Meta(min_length=1, max_length=64)]
+    name: str = ""
+    description: str = ""
+    runs: Annotated[int, Meta(ge=1, le=100)] = 1
+    links: Links = Links()
+    viewers: Viewers = Viewers()
+    storage: Storage = Storage()
+    partitions: tuple[Partition, ...] = ()
+
+    @property
+    def viewer_count(self) -> int:
+        return sum(group.count for group in self.boxes if group.watch)
+
+    def __post_init__(self) -> None:
+        if not 16_000 <= self.videos.bitrate <= 10e6:
+            raise ValueError("the bitrate must be from 128kbit to 80Mbit")
+        if sum(group.count for group in self.boxes) > MAX_BOXES:
+            raise ValueError(f"a scenario has at most {MAX_BOXES} boxes")
+        if not self.viewer_count:
+            raise ValueError("no box watches")
+        uplinks = [self.links.server_upload, *(group.download for group in self.boxes)]
+        if 0 in uplinks or any(group.real_upload == 0 for group in self.boxes):
+            raise ValueError("download, real_upload and server_upload must be above 0")
+        if self.viewers.surprise_title > self.videos.titles:
+            raise ValueError("surprise_title is past the last title")
+        if self.viewers.choice != "zipf" and 2 * self.viewer_count > self.videos.titles:
+            raise ValueError("distinct-unpopular needs twice as many titles as viewers")
+
+
+def names() -> list[str]:
+    folder = files("swarmlab") / "scenarios"
+    return sorted(each.name[:-5] for each in folder.iterdir() if each.name.endswith(".toml"))
+
+
+def load(name_or_file: str, changes: list[str] | None = None) -> Scenario:
+    """`changes` are like "videos.seconds=20" or "boxes.0.count=8"."""
+    if name_or_file.lower() in names():
+        data = (files("swarmlab") / "scenarios" / f"{name_or_file.lower()}.toml").read_bytes()
+    else:
+        try:
+            with Path(name_or_file).open("rb") as file:
+                data = file.read(limits.MAX_CONFIG_BYTES + 1)
+        except OSError as error:
+            raise BoxnetError(
+                f"Cannot read the scenario {name_or_file}: {error.strerror}. "
+                f"Give a file, or one of: {', '.join(names())}."
+            ) from None
+    if len(data) > limits.MAX_CONFIG_BYTES:
+        raise BoxnetError(f"{name_or_file} is too large to be a scenario.")
+    try:
+        table = {"name": Path(name_or_file).stem, **tomllib.loads(decode_text(data, name_or_file))}
+        for change in changes or ():
+            _apply(table, change)
+        return msgspec.convert(table, Scenario, dec_hook=_read_rate)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        raise BoxnetError(f"{name_or_file}: {error}.{_suggestion(str(error))}") from None
+
+
+def _read_rate(kind: type, value: object) -> Rate:
+    try:
+        return Rate(parse_rate(str(value)))
+    except BoxnetError as error:
+        raise ValueError(str(error)) from None
+
+
+def _apply(table: Any, change: str) -> None:
+    path, equals, text = (part.strip() for part in change.partition("="))
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    *parents, key = path.split(".")
+    try:
+        if not equals:
+            raise ValueError
+        for parent in parents:
+            table = table[int(parent)] if isinstance(table, list) else table.setdefault(parent, {})
+        table[key] = value
+    except (ValueError, IndexError, TypeError, AttributeError):
+        raise BoxnetError(
+            f"Cannot set {change!r}. Write it like videos.seconds=20 or boxes.0.count=8."
+        ) from None
+
+
+def _suggestion(error: str) -> str:
+    keys = [key for table in _Table.__subclasses__() for key in table.__struct_fields__]
+    unknown = re.search("unknown field `(.*?)`", error)
+    nearest = difflib.get_close_matches(unknown[1].lower(), keys, 1) if unknown else []
+    return f" Did you mean {nearest[0]}?" if nearest else ""

@@ -1,0 +1,119 @@
+"""Hollow videos: blocks have their full size, but only their first 128 bytes are not zero.
+
+The real field and hash run on those bytes. So coefficients, rank, verification and the bytes that
+a viewer gets are all real, at a small part of the cost.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from random import Random
+
+from blake3 import blake3
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from boxnet.coding import BLOCK_ALIGN, Codec, encode_stripes, load_codec
+from boxnet.errors import UnavailableError
+from boxnet.media.catalog import Catalog, Entry
+from boxnet.media.geometry import Geometry, geometry_for
+from boxnet.media.hashes import HashPage, HashTree, short_hash
+from boxnet.media.manifest import Manifest, sign_manifest
+from boxnet.media.time_index import TimeIndex
+
+HEAD_BYTES = BLOCK_ALIGN
+_CONTENTS = 8  # titles share this many contents, so that a thousand cost no more to hash
+_SWING_SECONDS = 10.0
+
+
+@cache
+def zeros(block_bytes: int) -> bytes:
+    return bytes(block_bytes - HEAD_BYTES)
+
+
+@cache
+def _real_codec() -> Codec:
+    return load_codec("auto")
+
+
+def digest(block: bytes) -> bytes:
+    return short_hash(block[:HEAD_BYTES])
+
+
+class HollowCodec:
+    name = "hollow"
+
+    def combine(self, rows: Sequence[bytes], blocks: Sequence[bytes]) -> list[bytes]:
+        heads = _real_codec().combine(rows, [block[:HEAD_BYTES] for block in blocks])
+        return [head + zeros(len(blocks[0])) for head in heads]
+
+
+class Content:
+    def __init__(self, geometry: Geometry, seed: int) -> None:
+        self.geometry = geometry
+        random, length = Random(seed), geometry.segments * HEAD_BYTES
+        sources = [random.randbytes(length) for _ in range(geometry.segment_blocks)]
+        self._heads = encode_stripes(_real_codec(), sources, range(geometry.stripes))
+        self._page_hashes = cache(self._hash_page)
+        self.tree = HashTree(geometry, self._page_hashes)
+
+    def block(self, stripe: int, segment: int) -> bytes:
+        return self._head(stripe, segment) + zeros(self.geometry.block_bytes)
+
+    def segment(self, segment: int) -> list[bytes]:
+        return [self.block(stripe, segment) for stripe in range(self.geometry.segment_blocks)]
+
+    def _head(self, stripe: int, segment: int) -> bytes:
+        return self._heads[stripe][segment * HEAD_BYTES : (segment + 1) * HEAD_BYTES]
+
+    def _hash_page(self, stripe: int, page: int) -> bytes:
+        segments = self.geometry.page_segments(page)
+        return b"".join(digest(self._head(stripe, segment)) for segment in segments)
+
+
+def swinging(size: int, seconds: float) -> TimeIndex:
+    """A bitrate that is half the mean for two thirds of each period, and double for the rest."""
+    points, rate = [(0, 0.0)], size / seconds
+    periods = max(1, round(seconds / (1.5 * _SWING_SECONDS)))
+    period = seconds / periods
+    for start in (number * period for number in range(periods)):
+        points.append((int(rate * (start + period / 3)), start + period * 2 / 3))
+        points.append((min(size, round(rate * (start + period))), start + period))
+    return TimeIndex([*points[:-1], (size, seconds)])
+
+
+class HollowLibrary:
+    """A server's library of equal titles, in order of popularity."""
+
+    def __init__(
+        self, key: Ed25519PrivateKey, titles: int, size: int, seconds: float, *, swing: bool
+    ) -> None:
+        geometry = geometry_for(size, seconds)
+        index = swinging(size, seconds) if swing else TimeIndex.constant(size, seconds)
+        contents = [Content(geometry, seed) for seed in range(min(titles, _CONTENTS))]
+        self.manifests: dict[bytes, Manifest] = {}
+        self.contents: dict[bytes, Content] = {}
+        self._signed: dict[bytes, bytes] = {}
+        entries = []
+        for number in range(titles):
+            title, content = f"Title {number + 1}", contents[number % len(contents)]
+            video = blake3(title.encode()).digest()
+            named = (video, 1, title, f"{number + 1}.mp4", "video/mp4")
+            self.manifests[video] = Manifest(*named, seconds, geometry, index, content.tree.root)
+            self.contents[video] = content
+            self._signed[video] = sign_manifest(self.manifests[video], key)
+            entries.append(Entry(*named, size, float(seconds), 0.0, False))
+        self._catalog = Catalog.build(entries, 1, key)
+
+    def catalog(self) -> Catalog:
+        return self._catalog
+
+    def signed_manifest(self, video: bytes, /) -> bytes:
+        return self._signed[video]
+
+    def segment(self, video: bytes, segment: int, /) -> list[bytes]:
+        return self.contents[video].segment(segment)
+
+    def hash_page(self, video: bytes, stripe: int, page: int, /) -> HashPage:
+        return self.contents[video].tree.page(stripe, page)
+
+    def attachment(self, video: bytes, name: str, /) -> bytes:
+        raise UnavailableError("Hollow videos have no attachments.")
