@@ -1,0 +1,141 @@
+"""A daemon's statistics in words. Only fields that are shown are read, so releases may differ."""
+
+from collections.abc import Iterator, Mapping
+
+from msgspec import Struct
+
+from boxnet.cli.client.catalog import SHORT_ID_CHARS, load_catalog
+from boxnet.cli.client.endpoint import Endpoint
+from boxnet.cli.client.terminal import format_duration
+from boxnet.units import format_rate, format_size
+
+Rows = Iterator[tuple[str, str]]
+
+_REACHABLE = {
+    True: "yes",
+    False: "no, so it shares less; `boxnet doctor` says what to do",
+    None: "not tested yet",
+}
+
+
+class _Viewing(Struct):
+    video: str
+    playhead_seconds: float
+    lead_seconds: float
+    sources: list[object]
+    problem: str
+
+
+class BoxState(Struct):
+    id: str
+    zone: str
+    codec: str
+    tracker_connected: bool
+    tracker_problem: str
+    server_problem: str
+    disk_problem: str
+    reachable: bool | None
+    upload_bytes_per_second: float | None
+    storage_bytes: int
+    cache_bytes: int
+    allocation_bytes: int
+    allocation_planned_bytes: int
+    helping: list[str]
+    links: int
+    bytes_from_server: int
+    bytes_from_peers: int
+    bytes_uploaded: int
+    viewings: list[_Viewing]
+
+
+class _TrackerState(Struct):
+    boxes_online: int
+    boxes_unreachable: int
+    viewers: int
+    helper_boxes: int
+    servers: int
+    videos: int
+    bytes_from_server: int
+    bytes_watched: int
+    stall_seconds: float
+    startups: int
+    startup_median_seconds: float
+    startup_p95_seconds: float
+    allocation_bytes: int
+    allocation_planned_bytes: int
+
+
+class _ServerState(Struct):
+    bytes_sent: int
+    boxes: int
+    videos: int
+    tracker_connected: bool
+    tracker_problem: str
+
+
+def describe(daemon: Endpoint, document: bytes) -> list[tuple[str, str]]:
+    fields = daemon.decode(document, dict[str, object])
+    if "boxes_online" in fields:
+        return [("Tracker", daemon.url), *_tracker(daemon.decode(document, _TrackerState))]
+    if "bytes_sent" in fields:
+        return [("Server", daemon.url), *_server(daemon.decode(document, _ServerState))]
+    state = daemon.decode(document, BoxState)
+    titles = {video.id: video.title for video in load_catalog(daemon)}
+    return [("Box", f"{state.id[:SHORT_ID_CHARS]} at {daemon.url}"), *_box(state, titles)]
+
+
+def _box(box: BoxState, titles: Mapping[str, str]) -> Rows:
+    if box.zone:
+        yield "Zone", box.zone
+    yield "Tracker", "connected" if box.tracker_connected else box.tracker_problem
+    if box.server_problem:
+        yield "Server", box.server_problem
+    yield "Reachable", _REACHABLE[box.reachable]
+    yield "Videos", str(len(titles))
+    peers, server = format_size(box.bytes_from_peers), format_size(box.bytes_from_server)
+    yield "Received", f"{peers} from other boxes, {server} from the server"
+    rate = box.upload_bytes_per_second
+    limit = "with no limit" if rate is None else f"at up to {format_rate(rate)}"
+    yield "Uploaded", f"{format_size(box.bytes_uploaded)}, {limit}"
+    used = _part(box.cache_bytes + box.allocation_bytes, box.storage_bytes)
+    yield "Stored", f"{used}. {box.disk_problem}" if box.disk_problem else used
+    if box.allocation_planned_bytes:
+        yield "Pre-seeded", _part(box.allocation_bytes, box.allocation_planned_bytes)
+    yield "Linked boxes", str(box.links)
+    for viewing in box.viewings:
+        yield "Playing", titles.get(viewing.video, viewing.video)
+        yield (
+            "",
+            f"at {format_duration(viewing.playhead_seconds)}, lead {viewing.lead_seconds:.0f} s, "
+            f"sources {len(viewing.sources)}. {viewing.problem}",
+        )
+    for video in box.helping:
+        yield "Helping", titles.get(video, video)
+
+
+def _tracker(tracker: _TrackerState) -> Rows:
+    yield "Boxes", f"{tracker.boxes_online} online, {tracker.boxes_unreachable} unreachable"
+    yield "Servers", str(tracker.servers or "none; start one with `boxnet server`")
+    yield "Videos", str(tracker.videos)
+    yield "Viewers", str(tracker.viewers)
+    yield "Helper boxes", str(tracker.helper_boxes)
+    if watched := tracker.bytes_watched:
+        share = tracker.bytes_from_server / watched
+        yield "Server share", f"{share:.1%} of {format_size(watched)} watched"
+        yield "Stalls", f"{tracker.stall_seconds:.1f} s in all"
+    if tracker.startups:
+        median, p95 = tracker.startup_median_seconds, tracker.startup_p95_seconds
+        yield "Start-up", f"median {median:.2f} s, 95th percentile {p95:.2f} s"
+    if tracker.allocation_planned_bytes:
+        yield "Pre-seeded", _part(tracker.allocation_bytes, tracker.allocation_planned_bytes)
+
+
+def _server(server: _ServerState) -> Rows:
+    yield "Tracker", "connected" if server.tracker_connected else server.tracker_problem
+    yield "Videos", str(server.videos)
+    yield "Linked boxes", str(server.boxes)
+    yield "Sent", format_size(server.bytes_sent)
+
+
+def _part(size: int, whole: int) -> str:
+    return f"{format_size(size)} of {format_size(whole)}"
