@@ -1,0 +1,1 @@
+"""The parts of `boxnet demo`. docker-compose runs `titles` and `viewer` too."""

@@ -1,0 +1,168 @@
+"""The demo's network: a folder, and the ordinary commands run on it as processes."""
+
+import json
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from boxnet.cli.box import HTTP_PORT as BOX_HTTP_PORT
+from boxnet.cli.demo_parts import titles
+from boxnet.cli.demo_parts.asking import ask
+from boxnet.cli.demo_parts.children import Child, Children
+from boxnet.cli.demo_parts.ports import HOST, Ports
+from boxnet.cli.demo_parts.sizing import ROOMY_BYTES, storage_options
+from boxnet.cli.demo_parts.viewer import watch_forever
+from boxnet.errors import BoxnetError
+from boxnet.files import write_atomically
+
+DASHBOARD_PORT = 8000
+READY_SECONDS = 300.0  # many boxes that each compile galois on a small machine
+POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Wishes:
+    boxes: int
+    viewers: int
+    port: int | None
+    upload: str
+    storage: str | None
+    preseed: bool
+    codec: str
+
+
+@dataclass(frozen=True)
+class Daemon:
+    child: Child
+    port: int  # of its HTTP endpoint
+    data: Path
+
+    @property
+    def url(self) -> str:
+        return f"http://{HOST}:{self.port}"
+
+    def describe(self) -> dict[str, object]:
+        pid, argv = self.child.process.pid, self.child.argv
+        return {"http": self.url, "pid": pid, "data": str(self.data), "argv": argv}
+
+
+class Network:
+    def __init__(self, folder: Path, wishes: Wishes, children: Children, ports: Ports) -> None:
+        self.folder = folder
+        self.data = folder / "network"
+        self.invite_file = folder / "invite"
+        self.daemons: list[Daemon] = []  # the tracker, the server, and then the boxes
+        self.videos: list[dict[str, Any]] = []
+        self._wishes = wishes
+        self._children = children
+        self._ports = ports
+        if wishes.port is None:
+            self._page_port = ports.preferably(BOX_HTTP_PORT)
+        else:
+            self._page_port = ports.exactly(wishes.port)
+
+    @property
+    def boxes(self) -> list[Daemon]:
+        return self.daemons[2:]
+
+    def generate(self, wanted: Sequence[titles.Title]) -> list[Path]:
+        folder = self.folder / "videos"
+        makers = [
+            self._children.start("generate", titles.__name__, folder, title.name)
+            for title in wanted
+            if not title.path(folder).exists()
+        ]
+        for maker in makers:
+            maker.finish()
+        return [title.path(folder) for title in wanted]
+
+    def start(self, files: Sequence[Path]) -> None:
+        wishes, listen_port = self._wishes, self._ports.any()
+        host = ("--host", f"{HOST}:{listen_port}")
+        if (self.data / "tracker").exists() and self.invite_file.exists():
+            # The tracker's port is new, and boxes learn that from a new invite.
+            invite = self._run("invite", "--data", self.data, *host)["invite"]
+        else:
+            invite = self._run("init", self.data, *host)["invite"]
+        write_atomically(self.invite_file, f"{invite}\n".encode(), private=True)
+        port = 0 if wishes.port == 0 or self._page_port == DASHBOARD_PORT else DASHBOARD_PORT
+        preseed = ("--preseed", "now" if wishes.preseed else "off")
+        self._start("tracker", "tracker", self.data, preseed, port, listen_port)
+        self.videos = self._run("publish", *files, "--data", self.data)
+        self._start("server", "server", self.data, ("--codec", wishes.codec))
+        for number in range(wishes.boxes):
+            name, port = f"box-{number + 1}", 0 if number else self._page_port
+            self._start(name, "box", self.folder / name, self._box_options(number), port)
+
+    def wait_until_ready(self) -> None:
+        tracker, wanted = self.daemons[0], {video["id"] for video in self.videos}
+
+        def is_ready(box: Daemon) -> bool:
+            listed = {video["id"] for video in ask(box.port, "videos") or ()}
+            return wanted <= listed and bool(_statistic(box, "tracker_connected"))
+
+        self._wait(self.daemons[1], lambda server: _statistic(server, "tracker_connected"))
+        for box in self.boxes:
+            self._wait(box, is_ready)
+        self._wait(tracker, lambda _: _statistic(tracker, "servers"))
+        self._wait(tracker, lambda _: _statistic(tracker, "boxes_online") >= len(self.boxes))
+
+    def start_viewers(self) -> None:
+        count = self._wishes.viewers
+        for turn, box in enumerate(self.boxes[1 : 1 + count]):
+            # With one title they start at its beginning, where the first box will need them.
+            joined_share = 0.6 * turn / count if len(self.videos) > 1 else 0.0
+            arguments = (box.port, turn, joined_share)
+            threading.Thread(target=watch_forever, args=arguments, daemon=True).start()
+
+    def _box_options(self, number: int) -> list[object]:
+        wishes = self._wishes
+        options: list[object] = ["--join-file", self.invite_file]
+        options += ["--upload", wishes.upload, "--codec", wishes.codec]
+        if wishes.storage:
+            return [*options, "--storage", wishes.storage]
+        sizes = [video["size"] for video in self.videos]
+        if number and not wishes.viewers:  # room for whatever is published later
+            return [*options, "--storage", f"{max(ROOMY_BYTES, sum(sizes))}B"]
+        self_playing = 1 <= number <= wishes.viewers
+        return options + storage_options(sizes, wishes.boxes, self_playing=self_playing)
+
+    def _run(self, command: str, *arguments: object) -> Any:
+        child = self._children.start(command, "boxnet", command, *arguments, "--json", capture=True)
+        return json.loads(child.finish())
+
+    def _start(
+        self,
+        name: str,
+        command: str,
+        data: Path,
+        options: Sequence[object],
+        port: int = 0,
+        listen_port: int = 0,
+    ) -> None:
+        if port != self._page_port:
+            port = self._ports.preferably(port)
+        listen = f"{HOST}:{listen_port or self._ports.any()}"
+        places = ("--data", data, "--listen", listen, "--http", f"{HOST}:{port}")
+        child = self._children.start(name, "boxnet", command, *places, *options)
+        self.daemons.append(Daemon(child, port, data))
+
+    def _wait(self, daemon: Daemon, is_ready: Callable[[Daemon], object]) -> None:
+        deadline = time.monotonic() + READY_SECONDS
+        while not is_ready(daemon):
+            for each in self.daemons:
+                if each.child.ending():
+                    raise each.child.failure()
+            if time.monotonic() > deadline:
+                raise BoxnetError(
+                    f"{daemon.child.name} was not ready after {READY_SECONDS:.0f} s. Try fewer "
+                    "--boxes, and give --dir to keep the logs."
+                )
+            time.sleep(POLL_SECONDS)
+
+
+def _statistic(daemon: Daemon, name: str) -> int:
+    return int((ask(daemon.port, "stats") or {}).get(name, 0))
