@@ -1,0 +1,3 @@
+from tests.support.swarm import swarm
+
+__all__ = ["swarm"]
