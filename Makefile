@@ -1,0 +1,48 @@
+# Each target sets up what it needs in .venv. All that it takes is Python 3.11 or later.
+#
+#   make demo     run a whole network on this machine       ARGS="--boxes 12"
+#   make test     run the tests                             ARGS="tests/swarm -x"
+#   make lint     check style, types and the order of imports
+#   make bench    run the benchmarks
+#   make clean    remove .venv and all that was built
+
+PYTHON ?= python3
+WORKERS ?= 2
+BIN := .venv/bin
+INPUTS := pyproject.toml setup.py $(wildcard boxnet/coding/c/*.[ch])
+
+.PHONY: help demo test lint bench clean
+
+help:
+	@sed -n '1,7s/^# \{0,1\}//p' Makefile
+
+demo: .venv/installed
+	@exec $(BIN)/boxnet demo $(ARGS)
+
+test: .venv/installed-dev
+	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/pytest -q -n $(WORKERS) --dist worksteal $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# One at a time, so that they do not disturb each other's timing. A miss does not stop the rest.
+bench: .venv/installed-bench
+	@failed=; \
+	for script in $$(grep -l '^if __name__ == "__main__"' benchmarks/*.py); do \
+	    echo "== $$script"; \
+	    PATH="$$PWD/$(BIN):$$PATH" PYTHONPATH=. $(BIN)/python $$script || failed="$$failed $$script"; \
+	done; \
+	[ -z "$$failed" ] || { echo "Failed or missed a target:$$failed"; exit 1; }
+
+clean:
+	rm -rf .venv build dist *.egg-info boxnet/coding/*.so
+
+.venv/installed-dev: WITH = dev
+.venv/installed-bench: WITH = dev bench
+.venv/installed .venv/installed-dev .venv/installed-bench: $(INPUTS)
+	@command -v "$(PYTHON)" >/dev/null || { echo "There is no $(PYTHON). Install Python 3.11 or later."; exit 1; }
+	@"$(PYTHON)" deploy/make_venv.py $(WITH)
+	@touch .venv/installed $(WITH:%=.venv/installed-%)
