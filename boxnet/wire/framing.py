@@ -14,6 +14,8 @@ from boxnet.errors import ViolationError
 from boxnet.wire.messages import BY_KIND, Message
 
 LENGTH = struct.Struct(">I")
+MAX_TICKET = 2**63 - 1  # msgpack could not hold a larger one negated
+_MAX_PIECES = 1024  # of one frame; each costs some 40 bytes, however short it is
 _pack = msgpack.Packer(default=astuple).pack
 
 
@@ -32,6 +34,8 @@ def decode(body: bytes | memoryview) -> tuple[Message | None, int]:
         raise ViolationError(f"a frame is not valid msgpack: {error!r:.200}") from None
     if type(items) is not list or len(items) < 2 or not type(items[0]) is type(items[1]) is int:
         raise ViolationError("a frame does not start with a kind and a ticket")
+    if abs(items[1]) > MAX_TICKET:
+        raise ViolationError("a frame's ticket is out of range")
     declared = BY_KIND.get(items[0])
     if declared is None:
         return None, items[1]
@@ -54,6 +58,8 @@ class Splitter:
             self._pieces.append(data)
             self._lacking_bytes -= len(data)
             if self._lacking_bytes > 0:
+                if len(self._pieces) > _MAX_PIECES:
+                    self._pieces = [b"".join(self._pieces)]
                 return []
             data = b"".join(self._pieces)
             self._pieces.clear()

@@ -1,0 +1,173 @@
+"""Our parsers, each with sound inputs to start from and a check that must hold for any bytes.
+
+A check fails on any exception but the parser's own refusal, and on an accepted value that breaks
+what callers rely on. Signatures and check bytes are added after mutation, or nothing would get
+past them.
+"""
+
+import base64
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from random import Random
+from typing import NamedTuple
+
+from blake3 import blake3
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from boxnet import limits
+from boxnet.errors import BoxnetError, FormatError, ViolationError
+from boxnet.media import catalog, manifest, signing
+from boxnet.media.geometry import Geometry
+from boxnet.media.time_index import TimeIndex
+from boxnet.text import decode_text
+from boxnet.web.ranges import select_range
+from boxnet.wire import framing
+from boxnet.wire.invite import CHECK_BYTES, Invite, parse_invite
+from boxnet.wire.messages import BY_KIND
+from boxnet.wire.network import Address
+from server.publishing.subtitles import to_webvtt
+from tests.support.wire_samples import random_message
+
+_KEY = Ed25519PrivateKey.from_private_bytes(blake3(b"fuzzing").digest())
+_PUBLIC = _KEY.public_key()
+_VIDEO_BYTES = 1000
+_CUE_TIMES = re.compile(r"\d{2,}:[0-5]\d:[0-5]\d\.\d{3} --> \d{2,}:[0-5]\d:[0-5]\d\.\d{3}")
+
+
+class Target(NamedTuple):
+    seeds: Callable[[], list[bytes]]
+    check: Callable[[bytes], None]
+
+
+def frame_seeds():
+    random = Random(1)
+    frames = [framing.encode(random_message(each, random), 1) for each in BY_KIND.values()]
+    return [*(frame[4:] for frame in frames), b"".join(frames[:4])]
+
+
+def check_frames(data):
+    with suppress(ViolationError):
+        _check_body(data)
+    with suppress(ViolationError):
+        whole = framing.Splitter(limits.MAX_STRANGER_FRAME_BYTES).feed(data)
+        splitter, cut = framing.Splitter(limits.MAX_STRANGER_FRAME_BYTES), sum(data[-1:])
+        assert splitter.feed(data[:cut]) + splitter.feed(data[cut:]) == whole
+        for body in whole:
+            _check_body(body)
+
+
+def _check_body(body):
+    message, ticket = framing.decode(body)
+    if ticket > 0:
+        framing.encode(BY_KIND[2]("refused"), -ticket)  # any question can be answered
+    if message is not None:
+        assert framing.decode(framing.encode(message, ticket)[4:]) == (message, ticket)
+
+
+def manifest_seeds():
+    subtitles = manifest.Attachment.describe(b"WEBVTT\n", "en.vtt", "subtitles", "en", "English")
+    index = TimeIndex([(0, 0), (900, 0), (70_000, 1.5), (70_000, 2), (100_000, 3)])
+    names = ("L’été", "a.mp4", "video/mp4")
+    video = manifest.Manifest(
+        bytes(32), 1, *names, 3.0, Geometry(100_000, 1024), index, bytes(16), (subtitles,)
+    )
+    listed = catalog.Catalog.build(
+        [catalog.Entry(bytes(32), 1, *names, 100_000, 3.0, 1e9, True)], 1, _KEY
+    )
+    signed = manifest.sign_manifest(video, _KEY)
+    payloads = [signing.verify(_PUBLIC, "manifest", signed), listed.pages[0]]
+    return [*payloads, signing.verify(_PUBLIC, "catalog", listed.head), listed.to_bytes()]
+
+
+def check_manifests(data):
+    with suppress(FormatError):
+        catalog._open_page(0, data)
+    with suppress(FormatError):
+        catalog.Catalog.from_bytes(data, _PUBLIC)
+    with suppress(FormatError):
+        catalog.records.unpack_record(data, catalog._Head, "catalog")
+    try:
+        video = manifest._parse(data)
+    except FormatError:
+        return
+    geometry, index = video.geometry, video.time_index
+    assert 0 < geometry.segment_length(geometry.segments - 1) <= geometry.segment_bytes
+    times = [index.time_at(geometry.size * eighth // 8) for eighth in range(9)]
+    assert times == sorted(times)
+    assert all(0 <= index.offset_at(seconds) <= geometry.size for seconds in times)
+
+
+def invite_seeds():
+    addresses = [("tracker.example", 7400), ("2001:db8::1", 1), ("192.0.2.1", 65535)]
+    text = Invite(tuple(Address(*each) for each in addresses), bytes(32), bytes(16)).to_text()
+    letters = text.partition("-")[2].upper()
+    payload = base64.b32decode(letters + "=" * (-len(letters) % 8))[:-CHECK_BYTES]
+    return [text.encode(), f"“{text[:40]}\r\n {text[40:].upper()}”.".encode(), payload]
+
+
+def check_invites(data):
+    checked = base64.b32encode(data + blake3(data).digest(CHECK_BYTES)).decode().rstrip("=")
+    for text in (data.decode(errors="surrogateescape"), f"boxnet1-{checked}"):
+        try:
+            invite = parse_invite(text)
+        except FormatError:
+            continue
+        for address in invite.trackers:
+            assert 0 <= address.port <= 65535
+            assert address.host.isprintable()
+            address.host.encode("idna")  # as the resolver will
+
+
+def range_seeds():
+    listed = ["0-1", "-100", "0-9999", "1000-", "0-0, 1-5,\t3-", f"0-{'9' * 30}", "5-6,9-10"]
+    return [f"bytes={each}".encode() for each in listed]
+
+
+def check_ranges(data):
+    header = data.decode(errors="surrogateescape")
+    chosen = select_range(header, _VIDEO_BYTES)
+    if chosen is None:
+        return
+    asked = set()
+    for first, last in re.findall(r"([0-9]*)-([0-9]*)", header):
+        every = range(_VIDEO_BYTES)
+        if first:
+            asked.update(every[int(first) : int(last) + 1 if last else None])
+        elif int(last):
+            asked.update(every[-int(last) :])
+    assert set(chosen) == asked
+
+
+def subtitle_seeds():
+    srt = (
+        "1\r\n00:00:01,000 --> 00:00:02,500\r\n<i>L’été</i> &amp; {\\an8}<font color=red>x</font>"
+        "\r\n\r\n2\r\n0:01:02.5 -> 0:01:04\r\na<br>b --> c\r\n"
+    )
+    webvtt = "WEBVTT\n\nNOTE é\n\nid\n00:01.000 --> 00:02.000 align:start\n<v A>Hello\n"
+    encodings = ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    return [webvtt.encode(), *(srt.encode(encoding) for encoding in encodings)]
+
+
+def check_subtitles(data):
+    try:
+        text = decode_text(data, "film.srt", language=(None, "fr", "ru", "ja")[len(data) % 4])
+        webvtt = to_webvtt(text, "film.srt")
+    except BoxnetError:
+        return
+    assert webvtt.encode().startswith(b"WEBVTT")
+    if not text.strip().startswith("WEBVTT"):
+        for cue in webvtt.rstrip("\n").split("\n\n")[1:]:
+            times, _, shown = cue.partition("\n")
+            assert _CUE_TIMES.fullmatch(times)
+            assert "-->" not in shown
+            assert "<" not in re.sub("</?[ibu]>", "", shown)
+
+
+TARGETS = {
+    "frames": Target(frame_seeds, check_frames),
+    "manifests": Target(manifest_seeds, check_manifests),
+    "invites": Target(invite_seeds, check_invites),
+    "ranges": Target(range_seeds, check_ranges),
+    "subtitles": Target(subtitle_seeds, check_subtitles),
+}
