@@ -1,5 +1,6 @@
 """Answers that every daemon gives: JSON, health, metrics, and the files of its page."""
 
+import asyncio
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -72,8 +73,9 @@ def status_routes(
         return json_answer(statistics())
 
     async def get_metrics(request: web.Request) -> web.Response:
+        tasks = Metric("tasks", "gauge", "Unfinished asyncio tasks.", len(asyncio.all_tasks()))
         return web.Response(
-            body=_exposition(f"boxnet_{daemon}_", metrics()),
+            body=_exposition(f"boxnet_{daemon}_", [*metrics(), tasks]),
             headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"},
         )
 
