@@ -23,6 +23,7 @@ def box(
     http: HostPort = f"127.0.0.1:{HTTP_PORT}",
     listen: HostPort | None = None,
     advertise: HostPort | None = None,
+    upnp: bool = False,
     upload: Rate = "2Mbit",
     storage: str | None = None,
     zone: str = "",
@@ -56,6 +57,8 @@ def box(
         Where other boxes connect. The default is :7402, or any free port if that is taken.
     advertise
         Where other boxes reach --listen from outside, if a router changes it.
+    upnp
+        Ask the home router to forward a port, so that other boxes can connect.
     upload
         The most that it sends, such as 800kbit, 2MB/s or unlimited.
     storage
@@ -119,6 +122,10 @@ def box(
         preseed_rate=parsed("--preseed-rate", units.parse_rate, preseed_rate),
         helps=helps,
     )
+    if upnp:
+        from boxnet.cli import port_mapping
+
+        port_mapping.check_mappable(listener, wishes.advertise)
     arithmetic = load_codec(codec)
 
     async def assemble(stack: AsyncExitStack) -> None:
@@ -132,6 +139,8 @@ def box(
         tasks = Tasks()
         stack.push_async_callback(tasks.stop)
         tasks.spawn(keep_renewed(network, settings.trackers))
+        if upnp:
+            tasks.spawn(port_mapping.keep_mapped(core, listener))
         served = await stack.enter_async_context(serve(app, page))
         log.info(
             "Box %s is on port %d. Upload: %s. Storage: %s, in %s.",
