@@ -138,4 +138,5 @@ def _server(server: _ServerState) -> Rows:
 
 
 def _part(size: int, whole: int) -> str:
-    return f"{format_size(size)} of {format_size(whole)}"
+    # Files have hashes and padding, which a plan does not count.
+    return f"{format_size(min(size, whole))} of {format_size(whole)}"
