@@ -1,6 +1,7 @@
 """The box daemon: builds its parts, and routes each message to the one that it is for."""
 
 import asyncio
+import logging
 import math
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager
@@ -12,6 +13,7 @@ from boxnet.box.announcer import Announcer
 from boxnet.box.api import BoxStatistics
 from boxnet.box.collecting import Collecting
 from boxnet.box.directory import Directory
+from boxnet.box.documents import Documents
 from boxnet.box.fetches import Fetches
 from boxnet.box.helping import Helping
 from boxnet.box.keeping import Keeping
@@ -37,6 +39,7 @@ from boxnet.wire.link import Handler, Link
 from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
 
+log = logging.getLogger(__name__)
 _FOR_A_FETCH = (m.Block, m.Have, m.Hashes, m.Recoded, m.Decline, m.Grants, m.Claimed, m.Dismiss)
 _NOT_PUBLISHED = "This video is not in the catalog."
 
@@ -63,6 +66,7 @@ class Box(Handler):
         )
         self.directory = Directory(parts, publisher, self._catalog_changed)
         self.videos = OpenVideos(parts, publisher)
+        self._documents = Documents(parts, self.videos)
         self.fetches = Fetches(parts, lambda video, now: self.uploading.crowd(video, now))
         self.uploading: Uploading = Uploading(parts, self.videos, self.fetches, self._limiter)
         self.announcer = Announcer(parts, lambda: self.uploading.queue.payload_bytes)
@@ -85,6 +89,9 @@ class Box(Handler):
         self._listener = await network.listen(parts.settings.listen, lambda: Link(network, self))
         for work in (self.tracker.run(), self.announcer.keep_reporting(), self.keeping.run()):
             parts.tasks.spawn(work)
+        parts.tasks.spawn(self.directory.keep_saving())
+        if self.directory.catalog.revision:  # the power may have gone before this was done
+            parts.tasks.spawn(self._drop_unpublished())
 
     async def stop(self) -> None:
         parts = self.parts
@@ -198,15 +205,7 @@ class Box(Handler):
 
     async def answer(self, link: Link, question: m.Message) -> m.Message:
         if link.peer.role is Role.BOX and isinstance(question, m.AskManifest | m.AskAttachment):
-            video = await self.videos.held(question.video)
-            if video is None or not self.parts.upload:
-                raise UnavailableError("This box cannot send that.")
-            await asyncio.sleep(min(self._limiter.wait_seconds(self._loop.time()), 1.0))
-            if self._limiter.wait_seconds(self._loop.time()) > 1:
-                raise UnavailableError("This box's uplink is busy.")
-            if isinstance(question, m.AskManifest):
-                return m.Document(video.signed_manifest)
-            return m.Document(await self.videos.attachment(video, question.name, ask_others=False))
+            return await self._documents.answer(link, question)
         return await super().answer(link, question)
 
     def _from_tracker(self, link: Link, message: m.Message) -> None:
@@ -218,16 +217,18 @@ class Box(Handler):
             case m.Revoked():
                 self.directory.revoked(message)
             case m.Reachable(reachable=reachable):
+                if not reachable and self.reachable is not False:
+                    log.warning(
+                        "Other boxes cannot connect to this one, so it shares less. "
+                        "`boxnet doctor` says what to do."
+                    )
                 self.reachable = reachable
             case m.DialOut(contact=contact) if contact.port:
-                self.parts.tasks.spawn(self._dial_out(contact))
+                self.parts.peers.reach(contact)
             case m.Allocation():
                 self.keeping.receive(message)
             case m.Help():
                 self.helping.receive(message)
-
-    async def _dial_out(self, contact: m.Contact) -> None:
-        await self.parts.peers.connect(contact)
 
     def _join(self) -> m.Join:
         settings = self.parts.settings
@@ -244,8 +245,7 @@ class Box(Handler):
 
     def _shelf_changed(self, shelf: Shelf) -> None:
         self.announcer.changed(shelf)
-        if (self.keeping.allocation or {}).get(shelf.video, 0) & ~shelf.whole_stripes():
-            self.keeping.recheck()
+        self.keeping.shelf_changed(shelf)
 
     def _catalog_changed(self) -> None:
         self.keeping.recheck()
@@ -260,4 +260,4 @@ class Box(Handler):
                 self.uploading.withdraw(shelf.video)
                 if video := self.videos.get(shelf.video):
                     self.videos.forget(video)
-                await store.remove(shelf)
+                store.remove(shelf)

@@ -28,9 +28,11 @@ class Collecting:
                 need.progress_at = loop.time()  # it is held back, not stuck
             if ended.done():
                 return
+            if self.videos.get(video.id) is not video:
+                collector.abandoned = "The video was unpublished."
             if collector.abandoned:
                 ended.set_exception(UnavailableError(collector.abandoned))
-            elif need.first >= video.geometry.segments and not collector.slots:
+            elif need.first >= video.geometry.segments and not collector.writing:
                 ended.set_result(None)
             elif loop.time() - need.progress_at > _GIVE_UP_SECONDS:
                 ended.set_exception(UnavailableError("Nobody is sending these stripes."))

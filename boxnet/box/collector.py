@@ -7,6 +7,8 @@ from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.store.store import Store
 from boxnet.tasks import Tasks
 
+_UNWRITTEN_PAGES = 2  # a slow disk holds the collecting back
+
 
 class Collector(Goal):
     def __init__(self, store: Store, video: Video, stripes: int, tasks: Tasks) -> None:
@@ -16,6 +18,11 @@ class Collector(Goal):
         self._store = store
         self._video = video
         self._tasks = tasks
+        self._writing: set[int] = set()
+
+    @property
+    def writing(self) -> bool:
+        return bool(self._writing)
 
     def lacking(self, page: int) -> int:
         return self.stripes & ~self._video.shelf.kept(page)
@@ -26,6 +33,8 @@ class Collector(Goal):
             page = segment // PAGE_SEGMENTS
             if not self.lacking(page):
                 segment = (page + 1) * PAGE_SEGMENTS
+                if self.slots and page not in self._writing:  # another collector stored it first
+                    self._forget(page)
             elif self._is_full(segment):
                 segment += 1
             else:
@@ -34,7 +43,11 @@ class Collector(Goal):
 
     def slot(self, segment: int) -> Slot | None:
         slot, page = self.slots.get(segment), segment // PAGE_SEGMENTS
-        if slot is None and (wanted := self.lacking(page)):
+        if (
+            slot is None
+            and len(self._writing) < _UNWRITTEN_PAGES
+            and (wanted := self.lacking(page))
+        ):
             # A box that can make a coded stripe seldom has its hashes, so they are fetched first.
             if wanted & ~self._video.source_stripes & ~self._video.pages[page].stripes:
                 return None
@@ -52,6 +65,7 @@ class Collector(Goal):
         self._video.gained(segment)
         page = segment // PAGE_SEGMENTS
         if not slot.wanted and all(map(self._is_full, self._video.geometry.page_segments(page))):
+            self._writing.add(page)
             self._tasks.spawn(self._write(page))
         return True
 
@@ -72,6 +86,8 @@ class Collector(Goal):
         video, segments = self._video, self._video.geometry.page_segments(page)
         pages = video.pages[page].by_stripe
         for stripe in bits.members(self.lacking(page)):
+            if self.abandoned:
+                break
             blocks = [self.slots[segment].decoder.stripes.get(stripe) for segment in segments]
             whole = [block for block in blocks if block]
             if len(whole) < len(segments) or stripe not in pages:
@@ -81,6 +97,9 @@ class Collector(Goal):
                 and await self._store.write_run(video.shelf, stripe, page, pages[stripe], whole)
             ):
                 self.abandoned = "The store has no room for more stripes."
-                return
-        for segment in segments:
-            del self.slots[segment]
+        self._writing.remove(page)
+        self._forget(page)
+
+    def _forget(self, page: int) -> None:
+        for segment in self._video.geometry.page_segments(page):
+            self.slots.pop(segment, None)

@@ -1,5 +1,6 @@
 """What the tracker tells a box of the network, saved so that the box can play without it."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +10,7 @@ import msgspec
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet.box.parts import Parts
-from boxnet.errors import BoxnetError, FormatError
+from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.media.catalog import Catalog
 from boxnet.wire.catalog_transfer import fetch_pages
 from boxnet.wire.link import Link
@@ -19,6 +20,8 @@ from boxnet.wire.network import Address
 log = logging.getLogger(__name__)
 _CATALOG = "catalog"
 _NETWORK = "network"
+_SAVE_SECONDS = 60.0  # a box loses power more often than it is stopped
+_RETRY_SECONDS = 5.0
 
 
 class _Saved(msgspec.Struct):
@@ -37,6 +40,7 @@ class Directory:
         self._changed = changed
         self._servers: list[tuple[str, int]] = []
         self._saved = b""
+        self._saved_catalog = self.catalog
         self._head: tuple[Link, bytes] | None = None
         self._updating = False
 
@@ -46,7 +50,7 @@ class Directory:
         if data := await parts.store.document(_CATALOG):
             with suppress(FormatError):
                 read = partial(Catalog.from_bytes, data, self._publisher)
-                self.catalog = await parts.runtime.offload(read)
+                self.catalog = self._saved_catalog = await parts.runtime.offload(read)
         self._saved = await parts.store.document(_NETWORK) or b""
         with suppress(msgspec.DecodeError):
             saved = msgspec.msgpack.decode(self._saved, type=_Saved)
@@ -57,10 +61,20 @@ class Directory:
 
     async def save(self) -> None:
         parts = self._parts
-        saved = _Saved(self._servers, sorted(parts.peers.revoked), list(parts.contacts.values()))
-        if (data := msgspec.msgpack.encode(saved)) != self._saved:
+        contacts = sorted(parts.contacts.values(), key=lambda contact: contact.box)
+        saved = _Saved(self._servers, sorted(parts.peers.revoked), contacts)
+        data = msgspec.msgpack.encode(saved)
+        if data != self._saved and await parts.store.save_document(_NETWORK, data):
             self._saved = data
-            await parts.store.save_document(_NETWORK, data)
+        if (catalog := self.catalog) is not self._saved_catalog:
+            data = await parts.runtime.offload(catalog.to_bytes)
+            if catalog is self.catalog and await parts.store.save_document(_CATALOG, data):
+                self._saved_catalog = catalog
+
+    async def keep_saving(self) -> None:
+        while True:
+            await asyncio.sleep(_SAVE_SECONDS)
+            await self.save()
 
     def servers(self, message: Servers) -> None:
         # A tracker that has just restarted knows no server yet, though the old ones may be fine.
@@ -97,10 +111,11 @@ class Directory:
                 except BoxnetError as error:
                     if self._head is None:  # else it merely changed again meanwhile
                         log.warning("The new catalog was not taken: %s", error)
+                        if isinstance(error, UnavailableError) and link.is_open:
+                            self._head = (link, signed)
+                            await asyncio.sleep(_RETRY_SECONDS)
                     continue
                 self._changed()
-                await self._parts.store.save_document(
-                    _CATALOG, await offload(self.catalog.to_bytes)
-                )
+                await self.save()
         finally:
             self._updating = False

@@ -1,5 +1,7 @@
 """The verified hash pages of one video that are in memory."""
 
+from collections.abc import Callable
+
 from boxnet import limits
 from boxnet.media.hashes import HashPage, verify_page
 from boxnet.media.manifest import Manifest
@@ -21,7 +23,11 @@ class PageSet:
 
 
 class HashPages:
-    def __init__(self, store: Store, shelf: Shelf, manifest: Manifest) -> None:
+    def __init__(
+        self, store: Store, shelf: Shelf, manifest: Manifest, in_use: Callable[[], set[int]]
+    ) -> None:
+        """`in_use` gives the pages of unfinished segments, which no follower can push out."""
+        self._in_use = in_use
         self._store = store
         self._shelf = shelf
         self._manifest = manifest
@@ -31,7 +37,10 @@ class HashPages:
         found = self._sets.get(page)
         if found is None:
             if len(self._sets) >= limits.MAX_LOADED_HASH_PAGES:
-                del self._sets[next(iter(self._sets))]
+                in_use = self._in_use()
+                spare = [each for each in self._sets if each not in in_use]
+                for each in spare[: len(self._sets) + 1 - limits.MAX_LOADED_HASH_PAGES]:
+                    del self._sets[each]
             found = self._sets[page] = PageSet()
         return found
 

@@ -10,7 +10,7 @@ from boxnet.box.collecting import Collecting
 from boxnet.box.collector import Collector
 from boxnet.box.directory import Directory
 from boxnet.box.parts import Parts
-from boxnet.errors import BoxnetError
+from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire.messages import Help
 
 log = logging.getLogger(__name__)
@@ -45,14 +45,13 @@ class Helping:
     def stop(self) -> None:
         if self._task:
             self._task.cancel()
-            self.order = self._task = self._need = None
-            self._ended()
+            self._end()
 
     async def _help(self, order: Help) -> None:
-        entry = self._directory.catalog.entries.get(order.video)
-        if entry is None:
-            return
+        collector = None
         try:
+            if (entry := self._directory.catalog.entries.get(order.video)) is None:
+                raise UnavailableError("It is not in the catalog.")
             video = await self._collecting.videos.open(entry)
             stripes = bits.lowest(order.stripes & video.all_stripes, video.geometry.segment_blocks)
             collector = Collector(self._parts.store, video, stripes, self._parts.tasks)
@@ -62,3 +61,10 @@ class Helping:
             await self._collecting.run(self._need, collector)
         except BoxnetError as error:
             log.info("Cannot help with %s: %s", order.video.hex(), error)
+            # The tracker repeats its order, which is tried afresh unless the store had no room.
+            if not (collector and collector.abandoned):
+                self._end()
+
+    def _end(self) -> None:
+        self.order = self._task = self._need = None
+        self._ended()

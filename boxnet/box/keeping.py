@@ -15,6 +15,7 @@ from boxnet.box.parts import Parts
 from boxnet.box.stripe_needs import WINDOW_SEGMENTS, Keep
 from boxnet.errors import BoxnetError, ViolationError
 from boxnet.media.catalog import Entry
+from boxnet.store.shelf import Shelf
 from boxnet.wire.messages import Allocation
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,7 @@ class Keeping:
         self._helped = helped
         self._now = False
         self._unsaved = False
+        self._fetching = b""
         self._arriving: dict[bytes, int] = {}
         self._changed = asyncio.Event()
 
@@ -73,6 +75,10 @@ class Keeping:
     def recheck(self) -> None:
         self._changed.set()
 
+    def shelf_changed(self, shelf: Shelf) -> None:
+        if self._surplus(shelf) or (self._lacking(shelf.video) and shelf.video != self._fetching):
+            self.recheck()
+
     async def run(self) -> None:
         with suppress(msgspec.DecodeError):
             data = await self._store.document(_DOCUMENT) or b""
@@ -80,34 +86,42 @@ class Keeping:
             if self.allocation is None:
                 self.allocation, self._now = dict(saved.stripes), saved.now
         await self._store.scanned.wait()
+        if self.allocation is None:  # it keeps what it has, and no more, until it is told otherwise
+            shelves = self._store.space.shelves.values()
+            self.allocation = {s.video: sum(1 << j for j in s.runs) for s in shelves if s.runs}
+            self._unsaved = True
         while True:
             self._changed.clear()
             await self._save()
-            await self._drop_surplus()
+            self._drop_surplus()
             finished = await self._fetch_lacking()
             if finished and self._now and not self._changed.is_set():
                 self._now, self._unsaved = False, True
                 await self._save()
+            rest_seconds = None if finished and not self._unsaved else _RECHECK_SECONDS
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), None if finished else _RECHECK_SECONDS)
+                async with asyncio.timeout(rest_seconds):
+                    await self._changed.wait()
 
     async def _save(self) -> None:
         if self._unsaved and self.allocation is not None:
             self._unsaved = False
             saved = _Saved(list(self.allocation.items()), self._now)
-            await self._store.save_document(_DOCUMENT, msgspec.msgpack.encode(saved))
+            if not await self._store.save_document(_DOCUMENT, msgspec.msgpack.encode(saved)):
+                self._unsaved = True
 
     def _in_hours(self) -> bool:
         parts = self._parts
         return self._now or parts.settings.preseed_hours.include(parts.runtime.wall_time())
 
-    async def _drop_surplus(self) -> None:
-        if self.allocation is None:
-            return
+    def _surplus(self, shelf: Shelf) -> list[int]:
+        wanted = (self.allocation or {}).get(shelf.video, 0) | self._helped(shelf.video)
+        return [stripe for stripe in shelf.runs if not wanted >> stripe & 1]
+
+    def _drop_surplus(self) -> None:
         for shelf in list(self._store.space.shelves.values()):
-            wanted = self.allocation.get(shelf.video, 0) | self._helped(shelf.video)
-            for stripe in [stripe for stripe in shelf.runs if not wanted >> stripe & 1]:
-                await self._store.drop_runs(shelf, stripe)
+            for stripe in self._surplus(shelf):
+                self._store.drop_runs(shelf, stripe)
 
     def _lacking(self, video: bytes) -> int:
         shelf = self._store.space.shelves.get(video)
@@ -117,6 +131,7 @@ class Keeping:
         """Whether nothing is left to fetch. A new allocation ends the round at the next video."""
         for video in list(self.allocation or ()):
             entry = self._directory.catalog.entries.get(video)
+            self._fetching = video
             try:
                 while entry and self._lacking(video) and self._in_hours():
                     if self._changed.is_set():
@@ -125,6 +140,8 @@ class Keeping:
                         break
             except BoxnetError as error:
                 log.info("Pre-seeding of %s is put off: %s", video.hex(), error)
+            finally:
+                self._fetching = b""
         return not any(map(self._lacking, self.allocation or ()))
 
     async def _fetch_some(self, entry: Entry) -> bool:

@@ -28,6 +28,7 @@ T = TypeVar("T")
 _IDLE_VIDEOS = 8  # kept in memory after their last use
 _HEDGE_SECONDS = 0.3  # boxes are asked too when the server takes longer
 _ANSWER_SECONDS = 4.0
+_PROBE_SECONDS = 3.0
 _ASKED_BOXES = 6
 
 
@@ -37,6 +38,7 @@ class OpenVideos:
         self._store = parts.store
         self._publisher = publisher
         self._videos: dict[bytes, Video] = {}
+        self._repairing: set[bytes] = set()
 
     def get(self, video: bytes) -> Video | None:
         return self._videos.get(video)
@@ -53,16 +55,21 @@ class OpenVideos:
         shelf = video.shelf
         shelf.users -= 1
         if not (shelf.users or shelf.cached or shelf.disk_bytes):
-            self._store.space.shelves.pop(video.id, None)
+            self._store.remove(shelf)
 
     async def held(self, video: bytes) -> Video | None:
         """The video, if this box has its manifest."""
         if video not in self._videos and (shelf := await self._store.find(video)):
             signed = await self._store.read_file(shelf, formats.MANIFEST) or b""
+            if not self._store.space.has(shelf):
+                return self._videos.get(video)
             try:
                 return self._adopt(self._open(video, 0, signed), signed)
             except FormatError:
                 shelf.revision_on_disk = 0  # so that it is written again
+                if video not in self._repairing:
+                    self._repairing.add(video)
+                    self._parts.tasks.spawn(self._repair(video))
         return self._videos.get(video)
 
     async def open(self, entry: Entry) -> Video:
@@ -78,7 +85,10 @@ class OpenVideos:
             if video := await self.held(entry.id):
                 return video  # only its title or subtitles are out of date
             raise
-        return self._adopt(manifest, signed)
+        video = self._adopt(manifest, signed)
+        if video.shelf.disk_bytes:
+            self._parts.tasks.spawn(self._save(video, {}))
+        return video
 
     async def attachment(self, video: Video, name: str, *, ask_others: bool) -> bytes:
         described = next((each for each in video.manifest.attachments if each.name == name), None)
@@ -97,9 +107,29 @@ class OpenVideos:
             return data
 
         data = await self._obtain(AskAttachment(video.id, name), checked)
-        if await video.save_manifest():
-            await self._store.write_file(video.shelf, file, [data])
+        await asyncio.shield(self._parts.tasks.spawn(self._save(video, {file: data})))
         return data
+
+    async def _save(self, video: Video, files: dict[str, bytes]) -> None:
+        video.users += 1
+        try:
+            if await video.save_manifest():
+                for name, data in files.items():
+                    await self._store.write_file(video.shelf, name, [data])
+        finally:
+            video.users -= 1
+
+    async def _repair(self, video: bytes) -> None:
+        """Without its manifest, what the box stores of a video is of no use to anybody."""
+        try:
+            with suppress(UnavailableError):
+                found = await self._obtain(
+                    AskManifest(video), lambda data: (self._open(video, 0, data), data)
+                )
+                if video in self._store.space.shelves:
+                    await self._save(self._adopt(*found), {})
+        finally:
+            self._repairing.remove(video)
 
     def _open(self, video: bytes, revision: int, signed: bytes) -> Manifest:
         manifest = open_manifest(signed, self._publisher)
@@ -134,10 +164,17 @@ class OpenVideos:
 
         async def ask_server() -> None:
             nonlocal problem
-            try:
-                await ask(await parts.servers.connect(question.video))
-            except BoxnetError as error:
-                problem = str(error)
+            # A link can be dead without anybody knowing, as when the server lost power.
+            for _ in range(2):
+                link = None
+                try:
+                    link = await parts.servers.connect(question.video)
+                    link.probe(_PROBE_SECONDS)
+                    await ask(link)
+                except BoxnetError as error:
+                    problem = str(error)
+                if found.done() or link is None or link.is_open:
+                    return
 
         async def ask_box(contact: Contact) -> None:
             with suppress(BoxnetError):

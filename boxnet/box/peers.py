@@ -39,14 +39,18 @@ class Peers:
             return True
         return box in self._failures and self._loop.time() < self._failures[box][0]
 
-    async def connect(self, contact: Contact) -> Link | None:
+    def reach(self, contact: Contact) -> None:
+        """Start to open a link, unless there is one, or there should be none."""
         box = contact.box
-        if box not in self.links and not self.shuns(box):
-            if box not in self._awaited:
-                self._awaited[box] = asyncio.Event()
-                self._tasks.spawn(self._reach(contact, self._awaited[box]))
-            await self._awaited[box].wait()
-        return self.links.get(box)
+        if box not in self.links and box not in self._awaited and not self.shuns(box):
+            self._awaited[box] = asyncio.Event()
+            self._tasks.spawn(self._reach(contact, self._awaited[box]))
+
+    async def connect(self, contact: Contact) -> Link | None:
+        self.reach(contact)
+        if contact.box not in self.links and (linked := self._awaited.get(contact.box)):
+            await linked.wait()
+        return self.links.get(contact.box)
 
     def opened(self, link: Link) -> None:
         box = link.peer.id

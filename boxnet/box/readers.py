@@ -173,9 +173,17 @@ class Readers:
         self._announcer.stopped(fetch)
         self._videos.release(video)
 
+    def _unfinished_bytes(self) -> int:
+        sizes = {each.assembly: each.video.geometry.segment_bytes for each in self.viewings}
+        return sum(len(assembly.slots) * size for assembly, size in sizes.items())
+
     def _check(self, viewing: Viewing) -> None:
         now = self._loop.time()
-        viewing.sharing = len(self.viewings)
+        if viewing.sharing != len(self.viewings):
+            viewing.sharing = len(self.viewings)
+            viewing.reach(now, alone=False)  # its window has changed
+            if self._unfinished_bytes() > limits.MAX_UNFINISHED_BYTES:
+                viewing.assembly.prune()
         self._announcer.check_drift(self.viewings[viewing], now)
         if not viewing.waiting:
             return

@@ -71,6 +71,8 @@ class Servers:
                 server.used_at = self._loop.time()
 
     async def connect(self, video: bytes) -> Link:
+        for server in self._servers.values():
+            server.retry_at = 0.0  # somebody is waiting, and would be refused for a past failure
         for _ in range(len(self._servers) + 1):
             if link := self.link_for(video):
                 return link
@@ -111,6 +113,7 @@ class Servers:
             link.close("idle")
 
     def _fail(self, server: _Server, reason: str) -> None:
-        self.problem = f"The server cannot be reached: {reason.rstrip('.')}."
+        named = reason.startswith("Cannot reach")
+        self.problem = f"{'' if named else 'The server cannot be reached: '}{reason.rstrip('.')}."
         server.pauses = server.pauses or backoff(self._random, 0.2, 3.0)
         server.retry_at = self._loop.time() + next(server.pauses)

@@ -24,7 +24,7 @@ class Video:
         self.source_stripes = bits.span(0, self.geometry.segment_blocks)
         self.all_stripes = bits.span(0, self.geometry.stripes)
         self.shelf = store.shelf_for(manifest)
-        self.pages = HashPages(store, self.shelf, manifest)
+        self.pages = HashPages(store, self.shelf, manifest, self._pages_in_use)
         self.goals: list[Goal] = []
         self.watchers: list[Callable[[int], None]] = []  # told of each segment that gains
         self.users = 0
@@ -99,6 +99,9 @@ class Video:
             made = await self._runtime.offload(encode) if rest & ~self.source_stripes else encode()
             blocks.update(zip(wanted, made, strict=True))
         return blocks
+
+    def _pages_in_use(self) -> set[int]:
+        return {segment // PAGE_SEGMENTS for goal in self.goals for segment in goal.slots}
 
     def _collected(self, segment: int, stripes: int) -> dict[int, bytes]:
         return {

@@ -12,11 +12,8 @@ class Disk(Protocol):
     def write(self, name: str, parts: Sequence[bytes], *, durable: bool = False) -> None:
         """Readers see the old file or the new. Only a durable one outlasts a power cut."""
 
-    def size(self, name: str) -> int:
-        """0 if there is no such file."""
-
-    def delete(self, name: str) -> int:
-        """Returns the bytes freed; 0 if there was no such file."""
+    def delete(self, name: str) -> None:
+        """It is no failure if there is no such file."""
 
     def folders(self) -> list[str]: ...
 

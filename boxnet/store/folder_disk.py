@@ -32,16 +32,8 @@ class FolderDisk:
             draft.unlink(missing_ok=True)
             raise
 
-    def size(self, name: str) -> int:
-        try:
-            return (self._root / name).stat().st_size
-        except FileNotFoundError:
-            return 0
-
-    def delete(self, name: str) -> int:
-        size = self.size(name)
+    def delete(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)
-        return size
 
     def folders(self) -> list[str]:
         try:

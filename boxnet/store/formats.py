@@ -15,8 +15,10 @@ from boxnet.media.hashes import HASH_BYTES, Digest, HashPage, short_hash, verify
 from boxnet.media.manifest import Manifest
 
 MANIFEST = "manifest"
-SEGMENT = re.compile(r"c(\d{1,8})")
-RUN = re.compile(r"s(\d{1,2})-(\d{1,8})")
+_NUMBER = "(0|[1-9][0-9]{0,7})"
+SEGMENT = re.compile(f"c{_NUMBER}")
+RUN = re.compile(f"s{_NUMBER}-{_NUMBER}")
+HASHES = re.compile(f"h{_NUMBER}")
 
 
 def segment_name(segment: int) -> str:
@@ -35,6 +37,14 @@ def attachment_name(name: str) -> str:
     return f"a-{name}"
 
 
+def is_draft(name: str) -> bool:
+    return name.startswith(".") and name.endswith(".tmp")
+
+
+def segment_file_bytes(geometry: Geometry) -> int:
+    return geometry.segment_bytes + HASH_BYTES
+
+
 def pack_segment(
     video: bytes, segment: int, blocks: Sequence[bytes], digest: Digest
 ) -> list[bytes]:
@@ -46,7 +56,7 @@ def pack_segment(
 def unpack_segment(manifest: Manifest, segment: int, data: bytes, digest: Digest) -> list[bytes]:
     blocks = manifest.geometry.split(data[:-HASH_BYTES])
     checksum = pack_segment(manifest.id, segment, blocks, digest)[-1]
-    if len(data) != manifest.geometry.segment_bytes + HASH_BYTES or not data.endswith(checksum):
+    if len(data) != segment_file_bytes(manifest.geometry) or not data.endswith(checksum):
         raise FormatError("a cached segment is damaged")
     return blocks
 

@@ -1,13 +1,13 @@
 """What the store has of one video, and how that is found from its folder."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet import bits
 from boxnet.errors import FormatError
-from boxnet.media.geometry import Geometry
-from boxnet.media.hashes import HASH_BYTES
+from boxnet.media.geometry import PAGE_SEGMENTS, Geometry
 from boxnet.media.manifest import open_manifest
 from boxnet.store import formats
 from boxnet.store.disk import Disk
@@ -20,7 +20,8 @@ class Shelf:
     cached: int = 0  # segments in the playback cache, on disk or waiting in memory
     on_disk: int = 0  # those of them that are written
     runs: dict[int, int] = field(default_factory=dict)  # stripe -> the pages kept of it
-    disk_bytes: int = 0
+    other_files: dict[str, int] = field(default_factory=dict)  # their sizes
+    disk_bytes: int = 0  # as written: damage to a file does not change what deleting it frees
     kept_bytes: int = 0  # those of them that are runs
     revision_on_disk: int = 0  # of the manifest
     wanted: dict[object, range] = field(default_factory=dict)  # by readers, so not evicted
@@ -42,15 +43,70 @@ class Shelf:
             segments |= bits.span(window.start, window.stop)
         return segments
 
-    def add_run(self, stripe: int, page: int) -> None:
-        if not self.runs.get(stripe, 0) >> page & 1:
-            self.runs[stripe] = self.runs.get(stripe, 0) | 1 << page
-            self.kept_bytes += formats.run_bytes(self.geometry, page)
+    def run_names(self, stripe: int, pages: int = -1) -> list[str]:
+        kept = self.runs.get(stripe, 0) & pages
+        return [formats.run_name(stripe, page) for page in bits.members(kept)]
 
-    def forget_run(self, stripe: int, page: int) -> None:
-        self.kept_bytes -= formats.run_bytes(self.geometry, page)
-        if pages := self.runs.pop(stripe, 0) & ~(1 << page):
-            self.runs[stripe] = pages
+    def spare_hashes(self) -> list[str]:
+        """Files of hash pages that prove nothing in the cache."""
+        return [
+            name
+            for name in self.other_files
+            if (match := formats.HASHES.fullmatch(name))
+            and not self.cached >> int(match[1]) * PAGE_SEGMENTS & bits.span(0, PAGE_SEGMENTS)
+        ]
+
+    def enter(self, name: str, size: int) -> bool:
+        """Record a file that is not yet recorded. False if the video can have no such file."""
+        geometry = self.geometry
+        if match := formats.SEGMENT.fullmatch(name):
+            segment = int(match[1])
+            if segment >= geometry.segments or size != formats.segment_file_bytes(geometry):
+                return False
+            self.on_disk |= 1 << segment
+            self.cached |= 1 << segment
+        elif match := formats.RUN.fullmatch(name):
+            stripe, page = int(match[1]), int(match[2])
+            if stripe >= geometry.stripes or page >= geometry.pages:
+                return False
+            if size != formats.run_bytes(geometry, page):
+                return False
+            self.runs[stripe] = self.runs.get(stripe, 0) | 1 << page
+            self.kept_bytes += size
+        else:
+            self.other_files[name] = size
+        self.disk_bytes += size
+        return True
+
+    def strike(self, name: str) -> int:
+        """Forget a file. Returns its size, which is 0 if it was not recorded."""
+        size = 0
+        if match := formats.SEGMENT.fullmatch(name):
+            if bit := self.on_disk & 1 << int(match[1]):
+                self.on_disk ^= bit
+                self.cached &= ~bit
+                size = formats.segment_file_bytes(self.geometry)
+        elif match := formats.RUN.fullmatch(name):
+            stripe, page = int(match[1]), int(match[2])
+            if self.runs.get(stripe, 0) >> page & 1:
+                if pages := self.runs.pop(stripe) ^ 1 << page:
+                    self.runs[stripe] = pages
+                size = formats.run_bytes(self.geometry, page)
+                self.kept_bytes -= size
+        else:
+            size = self.other_files.pop(name, 0)
+            if name == formats.MANIFEST:
+                self.revision_on_disk = 0
+        self.disk_bytes -= size
+        return size
+
+    def clear(self) -> int:
+        """Forget every file. Returns their size."""
+        size = self.disk_bytes
+        self.cached = self.on_disk = self.revision_on_disk = self.disk_bytes = self.kept_bytes = 0
+        self.runs.clear()
+        self.other_files.clear()
+        return size
 
 
 def scan(disk: Disk, video: bytes, publisher: Ed25519PublicKey) -> Shelf | None:
@@ -58,33 +114,14 @@ def scan(disk: Disk, video: bytes, publisher: Ed25519PublicKey) -> Shelf | None:
     folder = video.hex()
     try:
         manifest = open_manifest(disk.read(f"{folder}/{formats.MANIFEST}"), publisher)
-    except (FileNotFoundError, FormatError):
+    except (OSError, FormatError):
         manifest = None
     if manifest is None or manifest.id != video:
         disk.delete_folder(folder)
         return None
     shelf = Shelf(video, manifest.geometry, revision_on_disk=manifest.revision)
     for name, size in disk.sizes(folder).items():
-        if _take(shelf, name, size):
-            shelf.disk_bytes += size
-        else:
-            disk.delete(shelf.path(name))
-    shelf.cached = shelf.on_disk
+        if formats.is_draft(name) or not shelf.enter(name, size):
+            with suppress(OSError):
+                disk.delete(shelf.path(name))
     return shelf
-
-
-def _take(shelf: Shelf, name: str, size: int) -> bool:
-    geometry = shelf.geometry
-    if match := formats.SEGMENT.fullmatch(name):
-        segment = int(match[1])
-        if segment >= geometry.segments or size != geometry.segment_bytes + HASH_BYTES:
-            return False
-        shelf.on_disk |= 1 << segment
-    elif match := formats.RUN.fullmatch(name):
-        stripe, page = int(match[1]), int(match[2])
-        if stripe >= geometry.stripes or page >= geometry.pages:
-            return False
-        if size != formats.run_bytes(geometry, page):
-            return False
-        shelf.add_run(stripe, page)
-    return not name.endswith(".tmp")

@@ -5,11 +5,11 @@ import logging
 from collections.abc import Callable, Sequence
 
 from boxnet import bits
-from boxnet.media.geometry import PAGE_SEGMENTS
 from boxnet.runtime import Offload
 from boxnet.store import formats
 from boxnet.store.disk import Disk
 from boxnet.store.shelf import Shelf
+from boxnet.tasks import Tasks
 
 log = logging.getLogger(__name__)
 RETRY_SECONDS = 10.0  # a disk that failed is left alone for this long
@@ -18,7 +18,12 @@ _EVICTED_AT_ONCE = 32
 
 class Space:
     def __init__(
-        self, disk: Disk, offload: Offload, limit_bytes: int, changed: Callable[[Shelf], None]
+        self,
+        disk: Disk,
+        offload: Offload,
+        tasks: Tasks,
+        limit_bytes: int,
+        changed: Callable[[Shelf], None],
     ) -> None:
         self.shelves: dict[bytes, Shelf] = {}  # the least recently used first
         self.limit_bytes = limit_bytes
@@ -28,7 +33,8 @@ class Space:
         self._offload = offload
         self._changed = changed
         self._turn = asyncio.Lock()
-        self._failed_at = 0.0
+        self._tasks = tasks
+        self._failed_at: float | None = None
 
     def add(self, shelf: Shelf) -> None:
         self.shelves[shelf.video] = shelf
@@ -38,95 +44,117 @@ class Space:
         if self.shelves.pop(shelf.video, None):
             self.shelves[shelf.video] = shelf
 
+    @property
+    def resting(self) -> bool:
+        """Whether the disk failed so lately that it is not tried."""
+        now = asyncio.get_running_loop().time()
+        return self._failed_at is not None and now < self._failed_at + RETRY_SECONDS
+
     async def write(
         self, shelf: Shelf, name: str, size: int, parts: Callable[[], Sequence[bytes]]
     ) -> bool:
-        """Write a file of `size` bytes, evicting cached segments for it. False if it cannot be."""
-        now = asyncio.get_running_loop().time()
-        if self.problem and now < self._failed_at + RETRY_SECONDS:
-            return False
+        """Write a file of `size` bytes, evicting cached segments for it. False if it cannot be.
+
+        Only a task that lasts as long as the store may call this: a write cannot be called off.
+        """
+        path, durable = shelf.path(name), name == formats.MANIFEST
         async with self._turn:
-            path, durable = shelf.path(name), name == formats.MANIFEST
-
-            def replace() -> int:
-                freed = self._disk.size(path)
-                self._disk.write(path, parts(), durable=durable)
-                return freed
-
+            if self.resting or not self.has(shelf):
+                return False
+            if not await self._make_room(size) or not self.has(shelf):
+                return False
             try:
-                if self.shelves.get(shelf.video) is not shelf or not await self._make_room(size):
-                    return False
-                self._count(shelf, size - await self._offload(replace))
+                await self._offload(lambda: self._disk.write(path, parts(), durable=durable))
             except OSError as error:
                 self.fail(error)
                 return False
-        self.problem = ""
-        return True
+            self.problem = ""
+            if not self.has(shelf):
+                return False  # the folder is about to be deleted
+            self.used_bytes += size - shelf.strike(name)
+            return shelf.enter(name, size)
 
-    async def delete(self, shelf: Shelf, names: Sequence[str]) -> None:
-        async with self._turn:
-            await self._delete(shelf, names)
+    def has(self, shelf: Shelf) -> bool:
+        return self.shelves.get(shelf.video) is shelf
 
-    async def remove(self, shelf: Shelf) -> None:
-        async with self._turn:
-            await self._remove(shelf)
+    def delete(self, shelf: Shelf, names: Sequence[str]) -> None:
+        """The files are no longer offered, and their room is free once they are gone."""
 
-    async def fit(self) -> bool:
-        """Evict until the limit holds, as after a restart with less storage."""
+        async def in_turn() -> None:
+            async with self._turn:
+                if self.has(shelf):
+                    await self._delete(shelf, names)
+                self.used_bytes -= size
+
+        if size := sum(map(shelf.strike, names)):
+            self._changed(shelf)
+            self._tasks.spawn(in_turn())
+
+    def remove(self, shelf: Shelf) -> None:
+        async def in_turn(size: int) -> None:
+            async with self._turn:
+                await self._delete_folder(shelf, size)
+
+        if self.has(shelf):
+            self._tasks.spawn(in_turn(self._detach(shelf)))
+
+    async def fit(self) -> None:
+        """Delete until the limit holds, as after a restart with less storage."""
         async with self._turn:
-            return await self._make_room(0)
+            for shelf in list(self.shelves.values()):
+                if await self._make_room(0, spare_readers=False):
+                    return
+                names = [name for stripe in shelf.runs for name in shelf.run_names(stripe)]
+                await self._delete(shelf, [*names, *shelf.other_files])
 
     def fail(self, error: OSError) -> None:
-        if not self._failed_at:
+        if self._failed_at is None:
             log.warning("Cannot write to the disk (%s). Playback goes on from memory.", error)
         self.problem = f"The disk cannot be written: {error.strerror or error}."
         self._failed_at = asyncio.get_running_loop().time()
 
-    async def _make_room(self, size: int) -> bool:
-        while self.used_bytes + size > self.limit_bytes:
-            lacking = self.used_bytes + size - self.limit_bytes
+    async def _make_room(self, size: int, *, spare_readers: bool = True) -> bool:
+        while (lacking := self.used_bytes + size - self.limit_bytes) > 0:
             for shelf in self.shelves.values():
-                if evictable := shelf.on_disk & ~shelf.protected():
-                    count = -(-lacking // shelf.geometry.segment_bytes)
-                    await self._evict(shelf, bits.lowest(evictable, min(count, _EVICTED_AT_ONCE)))
+                if evictable := shelf.on_disk & ~(shelf.protected() if spare_readers else 0):
+                    count = min(-(-lacking // shelf.geometry.segment_bytes), _EVICTED_AT_ONCE)
+                    segments = bits.members(bits.lowest(evictable, count))
+                    await self._delete(shelf, list(map(formats.segment_name, segments)))
+                    await self._delete(shelf, shelf.spare_hashes())
                     break
                 if not (shelf.cached or shelf.runs or shelf.users):
-                    await self._remove(shelf)
+                    await self._delete_folder(shelf, self._detach(shelf))
+                    break
+                if len(shelf.other_files) > 1 and (spare := shelf.spare_hashes()):
+                    await self._delete(shelf, spare)
                     break
             else:
                 return False
+            if self.resting:
+                return False
         return True
 
-    async def _evict(self, shelf: Shelf, segments: int) -> None:
-        shelf.on_disk &= ~segments
-        shelf.cached &= ~segments
-        self._changed(shelf)
-        names = [formats.segment_name(segment) for segment in bits.members(segments)]
-        for page in sorted({segment // PAGE_SEGMENTS for segment in bits.members(segments)}):
-            if not shelf.cached & bits.span(page * PAGE_SEGMENTS, (page + 1) * PAGE_SEGMENTS):
-                names.append(formats.hashes_name(page))
-        await self._delete(shelf, names)
-
     async def _delete(self, shelf: Shelf, names: Sequence[str]) -> None:
+        def delete() -> None:
+            for name in names:
+                self._disk.delete(shelf.path(name))
+
+        if size := sum(map(shelf.strike, names)):
+            self._changed(shelf)
         try:
-            freed = await self._offload(
-                lambda: sum(self._disk.delete(shelf.path(n)) for n in names)
-            )
+            if names:
+                await self._offload(delete)
         except OSError as error:
-            self.fail(error)
+            self.fail(error)  # the files go on counting, until the next start finds them
         else:
-            self._count(shelf, -min(freed, shelf.disk_bytes))
+            self.used_bytes -= size
 
-    async def _remove(self, shelf: Shelf) -> None:
-        if self.shelves.get(shelf.video) is not shelf:
-            return
+    def _detach(self, shelf: Shelf) -> int:
         del self.shelves[shelf.video]
-        shelf.cached = shelf.on_disk = shelf.revision_on_disk = 0
-        shelf.runs.clear()
+        size = shelf.clear()
         self._changed(shelf)
-        await self._offload(lambda: self._disk.delete_folder(shelf.video.hex()))
-        self._count(shelf, -shelf.disk_bytes)
+        return size
 
-    def _count(self, shelf: Shelf, size: int) -> None:
-        shelf.disk_bytes += size
-        self.used_bytes += size
+    async def _delete_folder(self, shelf: Shelf, size: int) -> None:
+        await self._offload(lambda: self._disk.delete_folder(shelf.video.hex()))
+        self.used_bytes -= size

@@ -39,7 +39,7 @@ class Store:
         limit_bytes: int,
         changed: Callable[[Shelf], None],
     ) -> None:
-        """`changed` is called when a shelf is found, or loses something."""
+        """`changed` is called when a shelf is found, gains a run, or loses something."""
         self._runtime = runtime
         self._offload = runtime.offload
         self._disk = disk
@@ -50,22 +50,18 @@ class Store:
         self._scanning = asyncio.Lock()
         self._saving = asyncio.Lock()
         self.scanned = asyncio.Event()
-        self.space = Space(disk, runtime.offload, limit_bytes, changed)
+        self.space = Space(disk, runtime.offload, self._tasks, limit_bytes, changed)
         self.cache = Cache(runtime, disk, self.space, self._tasks, changed)
 
     async def open(self) -> None:
-        found = await self.document(_VERSION_FILE)
-        if (match := re.fullmatch(rb"boxnet store (\d+)\s*", found or b"")) is None:
-            await self.save_document(_VERSION_FILE, b"boxnet store %d\n" % VERSION)
-        elif int(match[1]) > VERSION:
-            raise FormatError(
-                f"The store has format {int(match[1])}, and this release reads up to {VERSION}. "
-                "Upgrade boxnet, or give this box another --data folder."
-            )
         try:
-            folders = await self._offload(self._disk.folders)
+            versioned, folders = await self._offload(self._look_over)
         except OSError as error:
-            raise BoxnetError(f"The store cannot be read: {error}.") from None
+            raise BoxnetError(
+                f"The store cannot be read: {error}. Check the disk, and who owns the folder."
+            ) from None
+        if not versioned:
+            await self.save_document(_VERSION_FILE, b"boxnet store %d\n" % VERSION)
         self._unscanned = {
             bytes.fromhex(name): None for name in folders if re.fullmatch("[0-9a-f]{64}", name)
         }
@@ -80,12 +76,14 @@ class Store:
         except OSError:
             return None
 
-    async def save_document(self, name: str, data: bytes) -> None:
+    async def save_document(self, name: str, data: bytes) -> bool:
         try:
             async with self._saving:
                 await self._offload(partial(self._disk.write, name, [data], durable=True))
         except OSError as error:
             self.space.fail(error)
+            return False
+        return True
 
     async def find(self, video: bytes) -> Shelf | None:
         if video in self._unscanned:
@@ -101,9 +99,9 @@ class Store:
     def kept_bytes(self) -> int:
         return sum(shelf.kept_bytes for shelf in self.space.shelves.values())
 
-    async def remove(self, shelf: Shelf) -> None:
+    def remove(self, shelf: Shelf) -> None:
         self.cache.drop(shelf)
-        await self.space.remove(shelf)
+        self.space.remove(shelf)
 
     async def read_file(self, shelf: Shelf, name: str) -> bytes | None:
         return await self.document(shelf.path(name))
@@ -143,7 +141,7 @@ class Store:
         parts = formats.pack_run(hash_page, blocks)
         written = await self.write_file(shelf, formats.run_name(stripe, page), parts)
         if written:
-            shelf.add_run(stripe, page)
+            self._changed(shelf)
         return written
 
     async def read_kept(
@@ -168,23 +166,31 @@ class Store:
         blocks = await self._offload(load)
         for stripe in bits.members(stripes):
             if stripe not in blocks:
-                await self.drop_runs(shelf, stripe, 1 << page)
+                self.drop_runs(shelf, stripe, 1 << page)
         return blocks
 
-    async def drop_runs(self, shelf: Shelf, stripe: int, pages: int = -1) -> None:
-        dropped = list(bits.members(shelf.runs.get(stripe, 0) & pages))
-        for page in dropped:
-            shelf.forget_run(stripe, page)
-        self._changed(shelf)
-        await self.space.delete(shelf, [formats.run_name(stripe, page) for page in dropped])
+    def drop_runs(self, shelf: Shelf, stripe: int, pages: int = -1) -> None:
+        self.space.delete(shelf, shelf.run_names(stripe, pages))
+
+    def _look_over(self) -> tuple[bool, list[str]]:
+        """Whether the store states its format, and its folders."""
+        match = None
+        with suppress(FileNotFoundError):
+            match = re.match(rb"boxnet store (\d{1,9})", self._disk.read(_VERSION_FILE, 0, 64))
+        if match and int(match[1]) > VERSION:
+            raise FormatError(
+                f"The store has format {int(match[1])}, and this release reads up to {VERSION}. "
+                "Upgrade boxnet, or give this box another --data folder."
+            )
+        for name in filter(formats.is_draft, self._disk.sizes("")):
+            with suppress(OSError):
+                self._disk.delete(name)
+        return match is not None, self._disk.folders()
 
     async def _scan_all(self) -> None:
         while self._unscanned:
             await self._scan(next(iter(self._unscanned)))
-        for shelf in list(self.space.shelves.values()):
-            if await self.space.fit():
-                break
-            await self.remove(shelf)  # --storage was lowered to less than the allocation
+        await self.space.fit()
         self.scanned.set()
 
     async def _scan(self, video: bytes) -> None:

@@ -17,28 +17,24 @@ class MemoryDisk:
         self.used_bytes = 0
         self.capacity_bytes = math.inf
         self.powered = True  # a box that is being killed changes nothing more
+        self.broken = False  # every read and write of a file fails
         self._shared = shared
         self._folders: dict[str, dict[str, tuple[int, _Content]]] = {}
 
     def lay(self, name: str, size: int, content: _Content) -> None:
         """Put a file in place. It may be a function, called whenever the file is read."""
-        self.delete(name)
+        self.remove(name)
         folder, _, file = name.rpartition("/")
         self._folders.setdefault(folder, {})[file] = (size, content)
         self.used_bytes += size
 
     def read(self, name: str, offset: int = 0, length: int = -1) -> bytes:
-        folder, _, file = name.rpartition("/")
-        if file not in self._folders.get(folder, ()):
-            raise FileNotFoundError(errno.ENOENT, "No such file", name)
-        _, content = self._folders[folder][file]
-        if callable(content):
-            data = b"".join(content())
-        else:
-            data = b"".join([head.ljust(size, b"\0") for head, size in content])
+        self._check()
+        data = self._content(name)
         return data[offset:] if length < 0 else data[offset : offset + length]
 
     def write(self, name: str, parts: Sequence[bytes], *, durable: bool = False) -> None:
+        self._check()
         size = sum(map(len, parts))
         if self.used_bytes + size > self.capacity_bytes:
             raise OSError(errno.ENOSPC, "No space left on device")
@@ -46,16 +42,14 @@ class MemoryDisk:
             content = tuple(map(_shrink, parts))
             self.lay(name, size, self._shared.setdefault(content, content))
 
-    def size(self, name: str) -> int:
-        folder, _, file = name.rpartition("/")
-        return self._folders.get(folder, {}).get(file, (0, ()))[0]
+    def delete(self, name: str) -> None:
+        if self.powered:
+            self.remove(name)
 
-    def delete(self, name: str) -> int:
+    def remove(self, name: str) -> None:
+        """Take a file away behind the box's back."""
         folder, _, file = name.rpartition("/")
-        size = self.size(name)
-        if self.powered and self._folders.get(folder, {}).pop(file, None):
-            self.used_bytes -= size
-        return size
+        self.used_bytes -= self._folders.get(folder, {}).pop(file, (0, ()))[0]
 
     def folders(self) -> list[str]:
         return sorted(filter(None, self._folders))
@@ -67,6 +61,31 @@ class MemoryDisk:
         if self.powered:
             self.used_bytes -= sum(self.sizes(folder).values())
             self._folders.pop(folder, None)
+
+    def names(self) -> list[str]:
+        return [
+            f"{folder}/{file}" if folder else file
+            for folder, files in self._folders.items()
+            for file in files
+        ]
+
+    def alter(self, name: str, change: Callable[[bytes], bytes]) -> None:
+        """Change a file behind the box's back."""
+        data = change(self._content(name))
+        self.lay(name, len(data), ((data, len(data)),))
+
+    def _check(self) -> None:
+        if self.broken:
+            raise OSError(errno.EIO, "Input/output error")
+
+    def _content(self, name: str) -> bytes:
+        folder, _, file = name.rpartition("/")
+        if file not in self._folders.get(folder, ()):
+            raise FileNotFoundError(errno.ENOENT, "No such file", name)
+        _, content = self._folders[folder][file]
+        if callable(content):
+            return b"".join(content())
+        return b"".join([head.ljust(size, b"\0") for head, size in content])
 
 
 def _shrink(part: bytes) -> _Part:
