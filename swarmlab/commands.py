@@ -9,6 +9,7 @@ from cyclopts import App, Parameter
 
 lab = App(name="lab", help="Run the daemons on a virtual clock, or reproduce a paper.")
 lab.command("swarmlab.papers.commands:paper", name="paper")
+lab.command("swarmlab.faults.command:faults", name="faults")
 
 
 @lab.command

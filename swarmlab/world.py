@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from random import Random
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from boxnet.box.box import Box
 from boxnet.box.settings import BoxSettings, Hours
 from boxnet.errors import UnavailableError
-from boxnet.runtime import Runtime
+from boxnet.runtime import Offload, Runtime
 from boxnet.wire.messages import Certificate, Enrol, Renew
 from boxnet.wire.network import Address, Role
 from server.daemon import Server, ServerSettings
@@ -40,6 +40,8 @@ class Home:
     disk: MemoryDisk
     settings: BoxSettings
     group: Boxes
+    offload: Offload = inline
+    clock_error_seconds: float = 0.0
     box: Box | None = None
     past: list[Box] = field(default_factory=list)  # for their counters
 
@@ -65,10 +67,10 @@ class World:
         self.scenario = scenario
         self.seed = seed
         self._planner = planner
-        self._key = Ed25519PrivateKey.from_private_bytes(bytes(32))
+        self.key = Ed25519PrivateKey.from_private_bytes(bytes(32))
         videos, links = scenario.videos, scenario.links
         self.library = hollow.HollowLibrary(
-            self._key, videos.titles, videos.size, videos.seconds, swing=videos.swing
+            self.key, videos.titles, videos.size, videos.seconds, swing=videos.swing
         )
         self.internet = Internet(
             loop,
@@ -79,6 +81,11 @@ class World:
         self.tracker_host = Host(self.internet, "tracker", Role.TRACKER, math.inf, math.inf)
         self.server_host = Host(self.internet, "server", Role.SERVER, links.server_upload, math.inf)
         self.state = SqliteState(":memory:", inline)
+        storage = scenario.storage
+        preseed: Literal["off-peak", "now"] = "now" if storage.deliver else "off-peak"
+        self.tracker_settings = TrackerSettings(
+            Address("", _PORT), preseed if storage.allocation_titles else "off"
+        )
         self.tracker: Tracker | None = None
         self.server: Server | None = None
         groups = [group for group in scenario.boxes for _ in range(group.count)]
@@ -123,24 +130,25 @@ class World:
             await asyncio.sleep(1)
 
     async def start_tracker(self) -> None:
-        storage = self.scenario.storage
-        preseed: Literal["off-peak", "now", "off"] = "now" if storage.deliver else "off-peak"
-        settings = TrackerSettings(
-            Address("", _PORT), preseed if storage.allocation_titles else "off"
-        )
-        runtime, key = self._power_on(self.tracker_host), self._key.public_key()
+        settings = self.tracker_settings
+        runtime, key = self._power_on(self.tracker_host), self.key.public_key()
         self.tracker = Tracker(runtime, self.state, _Enrolled(), key, settings, self._planner)
         await self.tracker.start()
 
     async def start_server(self) -> None:
         settings = ServerSettings(_TRACKERS, Address("", _PORT), self.scenario.links.server_upload)
         runtime = self._power_on(self.server_host)
-        self.server = Server(runtime, self.library, self._key.public_key(), settings)
+        self.server = Server(runtime, self.library, self.key.public_key(), settings)
         await self.server.start()
 
     async def start_box(self, home: Home) -> None:
         home.disk.powered = True
-        box = Box(self._power_on(home.host), home.disk, self._key.public_key(), home.settings)
+        runtime = replace(
+            self._power_on(home.host),
+            offload=home.offload,
+            wall_time=lambda: self.wall_time() + home.clock_error_seconds,
+        )
+        box = Box(runtime, home.disk, self.key.public_key(), home.settings)
         await box.start()
         home.box = box
 

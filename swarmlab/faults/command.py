@@ -1,0 +1,77 @@
+"""`boxnet lab faults`."""
+
+import json as json_module
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from boxnet.errors import BoxnetError
+
+if TYPE_CHECKING:
+    from swarmlab.faults.trial import Outcome
+
+
+def faults(
+    *, seeds: int = 100, first: int = 0, jobs: int | None = None, json: bool = False
+) -> None:
+    """Run small networks through random faults, and print each seed that breaks a promise.
+
+    Example: boxnet lab faults --seeds 1000
+
+    Parameters
+    ----------
+    seeds
+        How many to run. With 1, the faults and the place of a failure are printed too.
+    first
+        The first seed. The same seed gives the same run.
+    jobs
+        How many to run at once. The default is one for each core.
+    json
+        Print only the totals and the failures, as JSON.
+    """
+    from rich.console import Console
+    from rich.progress import track
+
+    if seeds < 1 or (jobs is not None and jobs < 1):
+        raise BoxnetError("--seeds and --jobs must be at least 1.")
+    totals = dict.fromkeys(("faults", "plays", "bytes_checked", "bans"), 0)
+    failures: dict[int, str] = {}
+    console = Console(stderr=True)
+    outcomes = _outcomes(range(first, first + seeds), min(seeds, jobs or os.cpu_count() or 1))
+    quiet = json or not console.is_terminal
+    for outcome in track(
+        outcomes, "Running", seeds, console=console, transient=True, disable=quiet
+    ):
+        for name in totals:
+            totals[name] += getattr(outcome, name)
+        if seeds == 1 and not json:
+            print(*outcome.story, outcome.details, sep="\n")
+        if outcome.failure:
+            failures[outcome.seed] = outcome.failure
+            if not json:
+                print(f"Seed {outcome.seed}: {outcome.failure}", flush=True)
+    if json:
+        print(json_module.dumps({"seeds": seeds, **totals, "failures": failures}))
+    else:
+        print(
+            f"{seeds - len(failures)} of {seeds} seeds passed: {totals['faults']} faults, "
+            f"{totals['plays']} plays, {totals['bytes_checked'] / 1e6:.0f} MB checked, "
+            f"{totals['bans']} bans."
+        )
+    if failures:
+        raise BoxnetError(
+            f"{len(failures)} of {seeds} seeds failed. "
+            f"Replay one with: boxnet lab faults --seeds 1 --first {min(failures)}"
+        )
+
+
+def _outcomes(seeds: range, jobs: int) -> Iterator["Outcome"]:
+    import multiprocessing
+
+    from swarmlab.faults.trial import run_seed
+
+    if jobs == 1:
+        yield from map(run_seed, seeds)
+    else:
+        with multiprocessing.get_context("spawn").Pool(jobs) as pool:
+            yield from pool.imap(run_seed, seeds)

@@ -1,0 +1,162 @@
+"""What must hold at every moment of a run, and what must hold once all is quiet."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+
+from boxnet import bits
+from boxnet.box.box import Box
+from boxnet.box.source import KEY_SHIFT, RECODED
+from boxnet.wire.limiter import BURST_SECONDS
+from boxnet.wire.messages import Block, Hashes, Recoded
+from swarmlab.faults.stage import Stage
+from swarmlab.world import Home
+
+_PAYLOAD_KINDS = (Block.kind, Recoded.kind, Hashes.kind)
+_HASHES_BYTES = 16 * 800  # the pages that may go out with one block
+# What waits in an idle daemon: its chores, and the keep-alive of its link to the tracker.
+_IDLE_TIMERS = {
+    "_set_result_unless_cancelled",
+    "Link._check_life",
+    "_release_waiter",
+    "End._arrive",
+    "End._deliver",
+}
+
+
+def demand(condition: object, complaint: str) -> None:
+    if not condition:
+        raise AssertionError(complaint)
+
+
+class Invariants:
+    def __init__(self, stage: Stage) -> None:
+        self.liars: set[bytes] = set()  # the boxes that may be banned
+        self.lies: dict[Home, Callable[[bytes], bytes]] = {}
+        self._stage = stage
+        self._sent: Counter[Home] = Counter()
+        self._idle_tasks: Counter[str] = Counter()
+        self._checked_at = stage.loop.now
+        for home in stage.homes:
+            home.host.rewrite = partial(self._tap, home)
+
+    async def watch(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            self.check()
+
+    def note_idle(self) -> None:
+        self._idle_tasks = _tasks()
+
+    def check(self) -> None:
+        stage = self._stage
+        seconds, self._checked_at = stage.loop.now - self._checked_at, stage.loop.now
+        block_bytes = stage.library.manifests[stage.videos[0]].geometry.block_bytes
+        for home in stage.homes:
+            name, settings, sent = home.host.name, home.settings, self._sent.pop(home, 0)
+            allowed = settings.upload and (
+                settings.upload * (seconds + 2 * BURST_SECONDS) + block_bytes + _HASHES_BYTES
+            )
+            demand(sent <= allowed, f"{name} sent {sent} bytes in {seconds:g} s")
+            if box := home.box:
+                demand(box.parts.peers.banned.keys() <= self.liars, f"{name} banned an honest box")
+                stored = _stored_bytes(home)
+                demand(
+                    stored <= settings.storage or not box.parts.store.scanned.is_set(),
+                    f"{name} stores {stored} bytes, and may store {settings.storage}",
+                )
+                _check_reservations(name, box)
+
+    def check_quiet(self) -> None:
+        """For when nobody has watched, and nothing has failed, for longer than every timeout."""
+        stage = self._stage
+        assert stage.tracker and stage.server
+        for home in stage.homes:
+            self._check_idle_box(home)
+        demand(not stage.tracker.directory.viewers, "the tracker still counts viewers")
+        server = stage.server.statistics()
+        demand(not server.boxes and not server.blocks_queued, f"the server is not idle: {server}")
+        demand(not (left := _tasks() - self._idle_tasks), f"tasks are left: {left}")
+        demand(not (set_ := set(stage.loop.timers()) - _IDLE_TIMERS), f"timers are left: {set_}")
+
+    def _check_idle_box(self, home: Home) -> None:
+        stage, box, name = self._stage, home.box, home.host.name
+        assert box and stage.tracker
+        space = box.parts.store.space
+        videos = [video for each in stage.videos if (video := box.videos.get(each))]
+        left = {
+            "readers": box.readers.count or box.readers.viewings,
+            "fetches": box.fetches.by_channel,
+            "followers or grants": box.uploading.followers,
+            "queued blocks": box.uploading.queue.blocks_queued,
+            "links": box.parts.peers.links,
+            "an order to help": box.helping.order,
+            "users of a video": any(video.users or video.watchers for video in videos),
+            "unfinished segments": any(goal.slots for video in videos for goal in video.goals),
+            "protected segments": any(shelf.wanted for shelf in space.shelves.values()),
+            "a video off its shelf": any(space.shelves.get(v.id) is not v.shelf for v in videos),
+        }
+        demand(not any(left.values()), f"{name} is left with {[k for k in left if left[k]]}")
+        catalog = stage.library.catalog()
+        demand(box.directory.catalog.head == catalog.head, f"{name} has an old catalog")
+        demand(
+            all(
+                bytes.fromhex(folder) in catalog.entries or not home.disk.sizes(folder)
+                for folder in home.disk.folders()
+            ),
+            f"{name} stores an unpublished video",
+        )
+        stored, counted = _stored_bytes(home), space.used_bytes
+        on_shelves = sum(shelf.disk_bytes for shelf in space.shelves.values())
+        demand(
+            stored <= counted == on_shelves,
+            f"{name} stores {stored} bytes, and counts {counted}, {on_shelves} on its shelves",
+        )
+        kept = {
+            video: (sum(1 << stripe for stripe in shelf.runs), shelf.whole_stripes())
+            for video, shelf in space.shelves.items()
+            if shelf.runs
+        }
+        planned = dict(stage.tracker.placement.allocation(home.host.own_id) or ())
+        demand(
+            kept == {video: (stripes, stripes) for video, stripes in planned.items()},
+            f"{name} keeps {list(kept.values())}, and was told {list(planned.values())}",
+        )
+        holdings = stage.tracker.directory.members[home.host.own_id].holdings
+        demand(
+            {video: each.stripes for video, each in holdings.items() if each.stripes} == planned,
+            f"the tracker is wrong about the stripes of {name}",
+        )
+
+    def _tap(self, home: Home, frame: bytes) -> bytes:
+        if frame[5] in _PAYLOAD_KINDS:
+            self._sent[home] += len(frame)
+        return self.lies[home](frame) if home in self.lies else frame
+
+
+def _stored_bytes(home: Home) -> int:
+    return home.disk.used_bytes - sum(home.disk.sizes("").values())
+
+
+def _tasks() -> Counter[str]:
+    return Counter(getattr(task.get_coro(), "__qualname__", "") for task in asyncio.all_tasks())
+
+
+def _check_reservations(name: str, box: Box) -> None:
+    """A block that counts as asked for, and is not, would never be asked for again."""
+    fetches = box.fetches.by_channel.values()
+    asked = {
+        (fetch.need.goal, key)
+        for fetch in fetches
+        for source in fetch.requests.sources.values()
+        for key in source.asks
+    }
+    for goal in {fetch.need.goal for fetch in fetches}:
+        for segment, slot in goal.slots.items():
+            first = segment << KEY_SHIFT
+            standing = all((goal, first | j) in asked for j in bits.members(slot.pending)) and (
+                not slot.recoded_pending
+                or any((goal, first | n) in asked for n in range(RECODED, 1 << KEY_SHIFT))
+            )
+            demand(standing, f"{name} waits for a block of segment {segment} that nobody owes")

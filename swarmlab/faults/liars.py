@@ -1,0 +1,81 @@
+"""Boxes that lie. Each runs the real daemon, and its frames are rewritten as they leave."""
+
+from collections.abc import Callable
+from random import Random
+
+from boxnet import bits, limits
+from boxnet.wire import framing
+from boxnet.wire import messages as m
+
+_Lie = Callable[[m.Message, Random], m.Message | None]  # None withholds the message
+_OCCASIONALLY = 0.02
+_UNKNOWN_FRAME = framing.LENGTH.pack(3) + b"\x92\x7f\x00"  # of a kind that everybody ignores
+
+
+def _spoil(data: bytes) -> bytes:
+    return bytes([data[0] ^ 1]) + data[1:]
+
+
+def _false_blocks(message: m.Message, random: Random) -> m.Message:
+    if isinstance(message, m.Block | m.Recoded):
+        message.payload = _spoil(message.payload)
+    return message
+
+
+def _occasional(message: m.Message, random: Random) -> m.Message:
+    return _false_blocks(message, random) if random.random() < _OCCASIONALLY else message
+
+
+def _false_recoded(message: m.Message, random: Random) -> m.Message | None:
+    """Boxes ask for recoded blocks only from part of a segment, and after a request ran out."""
+    if isinstance(message, m.Have):
+        message.runs = [(a, b, stripes or bits.span(0, 16)) for a, b, stripes in message.runs]
+    elif isinstance(message, m.Block) and random.random() < 0.2:
+        return None
+    return _false_blocks(message, random) if isinstance(message, m.Recoded) else message
+
+
+def _false_hashes(message: m.Message, random: Random) -> m.Message:
+    if isinstance(message, m.Hashes):
+        message.hashes = _spoil(message.hashes)
+    return message
+
+
+def _false_offers(message: m.Message, random: Random) -> m.Message:
+    if isinstance(message, m.Have):
+        first = message.runs[0][0] if message.runs else 0
+        message.runs = [(first, limits.OFFER_SEGMENTS, 0)]
+    return message
+
+
+def _false_documents(message: m.Message, random: Random) -> m.Message:
+    if isinstance(message, m.Document):
+        message.data = _spoil(message.data[::-1])[::-1]
+    return message
+
+
+def _withheld(message: m.Message, random: Random) -> m.Message | None:
+    return None if isinstance(message, m.Block | m.Recoded | m.Document) else message
+
+
+LIES: dict[str, _Lie] = {
+    "plain": _false_blocks,
+    "occasional": _occasional,
+    "recoded": _false_recoded,
+    "hashes": _false_hashes,
+    "offers": _false_offers,
+    "documents": _false_documents,
+    "withheld": _withheld,
+}
+PROVABLE = ("plain", "occasional", "recoded", "hashes")  # the others could be bad luck
+
+
+def rewriter(lie: _Lie, random: Random) -> Callable[[bytes], bytes]:
+    """For `Host.rewrite`."""
+
+    def rewrite(frame: bytes) -> bytes:
+        message, ticket = framing.decode(frame[framing.LENGTH.size :])
+        told = message and lie(message, random)
+        return framing.encode(told, ticket) if told else _UNKNOWN_FRAME
+
+    return rewrite
