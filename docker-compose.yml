@@ -16,6 +16,7 @@ x-after-keys: &after-keys
 x-box-settings: &box-settings
   BOXNET_JOIN_FILE: /invite/invite
   BOXNET_UPLOAD: ${BOX_UPLOAD:-5Mbit}
+  BOXNET_PRESEED_RATE: 80Mbit
 
 # Less than the test videos take, so that boxes go on needing each other.
 x-small-box-settings: &small-box-settings
