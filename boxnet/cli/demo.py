@@ -82,11 +82,13 @@ def demo(
         if not files:
             _tell("Making test videos...", quiet=json)
             files = network.generate([titles.QUICK] if json else titles.SHOWCASE)
-        _tell("Publishing, and starting the tracker, the server and the boxes...", quiet=json)
+        _tell("Publishing, and starting the tracker, the boxes and the server...", quiet=json)
         network.start(files)
-        network.wait_until_ready()
+        if preseed and not json:  # so that the first video watched already comes from boxes
+            _tell("Pre-seeding...")
+            network.wait_for_preseeding()
         network.start_viewers()
-        print(_as_json(network) if json else _as_text(network, wishes), flush=True)
+        print(_as_json(network) if json else _as_text(network), flush=True)
         _report_deaths(network)
 
 
@@ -144,14 +146,17 @@ def _own_folder(given: Path | None) -> Iterator[Path]:
 
 
 def _as_json(network: "Network") -> str:
-    tracker, server, *boxes = (daemon.describe() for daemon in network.daemons)
     invite = network.invite_file.read_text().strip()
-    members = {"tracker": tracker, "server": server, "boxes": boxes}
+    members = {
+        "tracker": network.tracker.describe(),
+        "server": network.server.describe(),
+        "boxes": [box.describe() for box in network.boxes],
+    }
     return json_format.dumps({"invite": invite, **members, "videos": network.videos})
 
 
-def _as_text(network: "Network", wishes: "Wishes") -> str:
-    tracker, server, first, *_ = network.daemons
+def _as_text(network: "Network") -> str:
+    tracker, server, first = network.tracker, network.server, network.boxes[0]
     lines = [
         "",
         f"  Watch in a browser   {first.url}/",
@@ -159,8 +164,8 @@ def _as_text(network: "Network", wishes: "Wishes") -> str:
         f"  See the swarm        {tracker.url}/",
         "",
     ]
-    for place, daemon in enumerate(network.daemons):
-        note = "  plays by itself" if 3 <= place < 3 + wishes.viewers else ""
+    for daemon in (tracker, server, *network.boxes):
+        note = "  plays by itself" if daemon in network.self_playing else ""
         name, pid = daemon.child.name, daemon.child.process.pid
         path = "api/stats" if daemon is server else ""
         lines.append(f"  {name:<8} pid {pid:<8} {daemon.url}/{path}{note}")

@@ -135,7 +135,7 @@ def test_a_taken_port_and_a_file_that_is_no_video_are_named(tmp_path):
         port = taken.getsockname()[1]
         for options, cause in (
             (["--port", port], f":{port}"),
-            (["--port", 0, "--video", tmp_path / "notes.mp4"], "notes.mp4"),
+            (["--port", 0, "--boxes", 1, "--video", tmp_path / "notes.mp4"], "notes.mp4"),
         ):
             with running(*BOXNET, "demo", *options) as process:
                 assert process.wait() == 1

@@ -21,6 +21,8 @@ from boxnet.files import write_atomically
 DASHBOARD_PORT = 8000
 READY_SECONDS = 300.0  # many boxes that each compile galois on a small machine
 POLL_SECONDS = 0.1
+PRESEED_RATE = "80Mbit"  # loopback has no off-peak hours to be careful of
+PRESEED_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,15 @@ class Daemon:
 
 
 class Network:
+    tracker: Daemon  # these two are there after `start`
+    server: Daemon
+
     def __init__(self, folder: Path, wishes: Wishes, children: Children, ports: Ports) -> None:
         self.folder = folder
         self.data = folder / "network"
         self.invite_file = folder / "invite"
-        self.daemons: list[Daemon] = []  # the tracker, the server, and then the boxes
+        self.daemons: list[Daemon] = []
+        self.boxes: list[Daemon] = []
         self.videos: list[dict[str, Any]] = []
         self._wishes = wishes
         self._children = children
@@ -65,8 +71,8 @@ class Network:
             self._page_port = ports.exactly(wishes.port)
 
     @property
-    def boxes(self) -> list[Daemon]:
-        return self.daemons[2:]
+    def self_playing(self) -> list[Daemon]:
+        return self.boxes[1 : 1 + self._wishes.viewers]
 
     def generate(self, wanted: Sequence[titles.Title]) -> list[Path]:
         folder = self.folder / "videos"
@@ -80,6 +86,7 @@ class Network:
         return [title.path(folder) for title in wanted]
 
     def start(self, files: Sequence[Path]) -> None:
+        """Returns when every box has joined, and lists every video."""
         wishes, listen_port = self._wishes, self._ports.any()
         host = ("--host", f"{HOST}:{listen_port}")
         if (self.data / "tracker").exists() and self.invite_file.exists():
@@ -90,38 +97,46 @@ class Network:
         write_atomically(self.invite_file, f"{invite}\n".encode(), private=True)
         port = 0 if wishes.port == 0 or self._page_port == DASHBOARD_PORT else DASHBOARD_PORT
         preseed = ("--preseed", "now" if wishes.preseed else "off")
-        self._start("tracker", "tracker", self.data, preseed, port, listen_port)
+        self.tracker = self._start("tracker", "tracker", self.data, preseed, port, listen_port)
         self.videos = self._run("publish", *files, "--data", self.data)
-        self._start("server", "server", self.data, ("--codec", wishes.codec))
+        self._wait(self.tracker, lambda tracker: ask(tracker.port, "stats"))
         for number in range(wishes.boxes):
             name, port = f"box-{number + 1}", 0 if number else self._page_port
-            self._start(name, "box", self.folder / name, self._box_options(number), port)
-
-    def wait_until_ready(self) -> None:
-        tracker, wanted = self.daemons[0], {video["id"] for video in self.videos}
-
-        def is_ready(box: Daemon) -> bool:
-            listed = {video["id"] for video in ask(box.port, "videos") or ()}
-            return wanted <= listed and bool(_statistic(box, "tracker_connected"))
-
-        self._wait(self.daemons[1], lambda server: _statistic(server, "tracker_connected"))
+            options = self._box_options(number)
+            self.boxes.append(self._start(name, "box", self.folder / name, options, port))
+        self._wait(self.tracker, lambda each: _statistic(each, "boxes_online") >= wishes.boxes)
+        # The catalog comes with the server. If that is last, the first plan has every box in it.
+        self.server = self._start("server", "server", self.data, ("--codec", wishes.codec))
+        self._wait(self.server, lambda server: _statistic(server, "tracker_connected"))
+        self._wait(self.tracker, lambda tracker: _statistic(tracker, "servers"))
         for box in self.boxes:
-            self._wait(box, is_ready)
-        self._wait(tracker, lambda _: _statistic(tracker, "servers"))
-        self._wait(tracker, lambda _: _statistic(tracker, "boxes_online") >= len(self.boxes))
+            self._wait(box, self._lists_every_video)
+
+    def wait_for_preseeding(self) -> None:
+        """Only for a while: long videos go on arriving as people watch."""
+        deadline = time.monotonic() + PRESEED_SECONDS
+        while time.monotonic() < deadline:
+            rows = (ask(self.tracker.port, "titles") or {}).get("rows")
+            if rows and all(0 < row["stripes_planned"] <= row["stripes_held"] for row in rows):
+                return
+            time.sleep(POLL_SECONDS)
 
     def start_viewers(self) -> None:
-        count = self._wishes.viewers
-        for turn, box in enumerate(self.boxes[1 : 1 + count]):
+        for turn, box in enumerate(self.self_playing):
             # With one title they start at its beginning, where the first box will need them.
-            joined_share = 0.6 * turn / count if len(self.videos) > 1 else 0.0
+            joined_share = 0.6 * turn / self._wishes.viewers if len(self.videos) > 1 else 0.0
             arguments = (box.port, turn, joined_share)
             threading.Thread(target=watch_forever, args=arguments, daemon=True).start()
+
+    def _lists_every_video(self, box: Daemon) -> bool:
+        listed = {video["id"] for video in ask(box.port, "videos") or ()}
+        return all(video["id"] in listed for video in self.videos)
 
     def _box_options(self, number: int) -> list[object]:
         wishes = self._wishes
         options: list[object] = ["--join-file", self.invite_file]
         options += ["--upload", wishes.upload, "--codec", wishes.codec]
+        options += ["--preseed-rate", PRESEED_RATE]
         if wishes.storage:
             return [*options, "--storage", wishes.storage]
         sizes = [video["size"] for video in self.videos]
@@ -142,13 +157,14 @@ class Network:
         options: Sequence[object],
         port: int = 0,
         listen_port: int = 0,
-    ) -> None:
+    ) -> Daemon:
         if port != self._page_port:
             port = self._ports.preferably(port)
         listen = f"{HOST}:{listen_port or self._ports.any()}"
         places = ("--data", data, "--listen", listen, "--http", f"{HOST}:{port}")
         child = self._children.start(name, "boxnet", command, *places, *options)
         self.daemons.append(Daemon(child, port, data))
+        return self.daemons[-1]
 
     def _wait(self, daemon: Daemon, is_ready: Callable[[Daemon], object]) -> None:
         deadline = time.monotonic() + READY_SECONDS

@@ -21,4 +21,4 @@ def storage_options(sizes: Sequence[int], boxes: int, *, self_playing: bool) -> 
         cache_bytes = max(cache_bytes, ROOMY_BYTES)
     storage_bytes = int(allocation_bytes + cache_bytes)
     share = allocation_bytes / storage_bytes
-    return ["--storage", f"{storage_bytes}B", "--allocation-share", f"{share:.4g}"]
+    return ["--storage", f"{storage_bytes}B", "--allocation-share", f"{share:.6f}"]
