@@ -3,11 +3,12 @@
 #   make demo     run a whole network on this machine       ARGS="--boxes 12"
 #   make test     run the tests                             ARGS="tests/swarm -x"
 #   make lint     check style, types and the order of imports
-#   make bench    run the benchmarks
+#   make bench    run the benchmarks                        BENCHMARKS="kernel swarm"
 #   make clean    remove .venv and all that was built
 
 PYTHON ?= python3
 WORKERS ?= 2
+BENCHMARKS ?= $(basename $(notdir $(shell grep -l '^if __name__ ==' benchmarks/*.py)))
 BIN := .venv/bin
 INPUTS := pyproject.toml setup.py $(wildcard boxnet/coding/c/*.[ch])
 
@@ -31,9 +32,9 @@ lint: .venv/installed-dev
 # One at a time, so that they do not disturb each other's timing. A miss does not stop the rest.
 bench: .venv/installed-bench
 	@failed=; \
-	for script in $$(grep -l '^if __name__ == "__main__"' benchmarks/*.py); do \
-	    echo "== $$script"; \
-	    PATH="$$PWD/$(BIN):$$PATH" PYTHONPATH=. $(BIN)/python $$script || failed="$$failed $$script"; \
+	for name in $(BENCHMARKS); do \
+	    echo "== $$name"; \
+	    PATH="$$PWD/$(BIN):$$PATH" $(BIN)/python -m benchmarks.$$name || failed="$$failed $$name"; \
 	done; \
 	[ -z "$$failed" ] || { echo "Failed or missed a target:$$failed"; exit 1; }
 
