@@ -12,7 +12,7 @@ from tracker.search import SEGMENT_BLOCKS
 
 _SAMPLED = 32  # of each kind of box, so that a round's cost does not grow with a swarm
 _ASSIGNED_AT_ONCE = 256
-_REFRESH_SECONDS = 10.0
+_REFRESH_SECONDS = 4.0
 _HOLDER_SHARE = 0.5  # of a holder's upload that one of its titles can count on
 
 
@@ -23,7 +23,6 @@ class HelperBoxes:
         self._directory = directory
         self._send = send
         self._random = random
-        self._helped: dict[Swarm, None] = {}
         self._refreshed_at = 0.0
 
     def release(self, member: Member) -> None:
@@ -37,7 +36,7 @@ class HelperBoxes:
         refresh = now >= self._refreshed_at + _REFRESH_SECONDS
         if refresh:
             self._refreshed_at = now
-        for swarm in list(self._helped):
+        for swarm in list(self._directory.helped):
             self._review(swarm, deficits.get(swarm), refresh, now)
         shares = helping.caching_shares(deficits)
         idle = min(len(self._directory.idle.everywhere), _ASSIGNED_AT_ONCE)
@@ -95,10 +94,10 @@ class HelperBoxes:
                 deficit = None if deficit is None else deficit + gain
                 self.release(member)
             elif refresh:
-                member.help.front = self._front(swarm, now)
+                order, rate = member.help, swarm.bytes_per_second
+                order.front = self._front(swarm, now)
+                order.reached += int(rate * _REFRESH_SECONDS * tuning.HELP_CATCH_UP_SPEED)
                 self._send(member, member.help)
-        if not swarm.helpers:
-            del self._helped[swarm]
 
     def _lenders(self, lender: Swarm, amount: float) -> Iterator[Member]:
         # The rearmost have the fewest viewers behind them, so their upload is the least used.
@@ -119,14 +118,13 @@ class HelperBoxes:
             )
             # Source stripes, because every viewer can send and prove them.
             stripes = sorted(range(SEGMENT_BLOCKS), key=held.__getitem__)[:count]
-            order = Help(swarm.video, sum(1 << stripe for stripe in stripes), start, front)
+            order = Help(swarm.video, sum(1 << stripe for stripe in stripes), start, front, start)
             gain = self._gain(swarm, member, order)
             viewing_it = any(viewer.swarm is swarm for viewer in member.viewers.values())
             holds_it = swarm.video in member.holdings
             if gain >= count * stripe_rate and member.reachable and not (viewing_it or holds_it):
                 held.update(stripes)
                 gained += gain
-                self._helped[swarm] = None
                 self._directory.set_help(member, order)
                 self._send(member, order)
         return gained

@@ -34,6 +34,8 @@ class Search:
         self._skipped.update(member.id for member in chosen)
         have = len(question.known) + len(chosen)
         count = sourcing.more_neighbours(have, swarm.viewers, short=question.short)
+        if question.stripes:  # a thin slice needs few sources
+            count = min(count, tuning.PROBES // 2)
         caches = self._playback_caches(swarm, count) if count else []
         self._skipped.update(member.id for member in caches)
         chosen += caches
@@ -87,6 +89,13 @@ class Search:
         ]
         return [each.box for each in sourcing.draw(candidates, count, self._random)]
 
+    def _stripes(self, member: Member, swarm: Swarm) -> int:
+        position, order = self._question.position, member.help
+        soon = _SOON_SECONDS * swarm.bytes_per_second
+        if order and order.video == swarm.video and position > order.reached + soon:
+            return 0  # this helper is still behind the asker
+        return member.stripes(swarm.video, position)
+
     def _holders(self, swarm: Swarm, count: int) -> list[Member]:
         if count <= 0 or not swarm.holders.everywhere:
             return []
@@ -95,7 +104,7 @@ class Search:
         candidates = [
             Candidate(member, member.upload, member.zone == asker.zone, stripes)
             for member in swarm.holders.sample(asker.zone, _SAMPLED_HOLDERS, self._random)
-            if (stripes := member.stripes(video, position) & wanted) and self._is_usable(member)
+            if (stripes := self._stripes(member, swarm) & wanted) and self._is_usable(member)
         ]
         if question.stripes:
             count = min(count, tuning.PROBES)
@@ -103,6 +112,6 @@ class Search:
         covered = asker.stripes(video, position)
         for box in question.known:
             if member := self._directory.members.get(box):
-                covered |= member.stripes(video, position)
+                covered |= self._stripes(member, swarm)
         chosen = sourcing.choose_holders(candidates, covered, SEGMENT_BLOCKS, count, self._random)
         return [each.box for each in chosen]

@@ -124,6 +124,7 @@ class Fetch:
         for source in list(requests.sources.values()):
             if source.asks:
                 requests.expire(source, now)
+        requests.queue_seconds *= 0.95  # or it would stay high once nothing is asked
         if need.first < need.stop:
             requests.fill_all(now)
         self.fallback.step(self._reach, now)
@@ -151,7 +152,8 @@ class Fetch:
         if asked_at is None:
             source.note_late_block()
         else:
-            source.note_block(asked_at, block.waited_ms / 1000, now)
+            queued = source.note_block(asked_at, block.waited_ms / 1000, now)
+            self.requests.queue_seconds += 0.1 * (queued - self.requests.queue_seconds)
             if source.is_server:
                 self.fallback.note_delay(now - asked_at)
         useful = hash_page is not None and self.need.goal.add(segment, block.stripe, payload)

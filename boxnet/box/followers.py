@@ -29,7 +29,11 @@ class Follower(Outlet):
         self._credit_blocks = 0.0
         self._credited_at = now
 
-    def request(self, request: Request, queue: SendQueue, now: float) -> None:
+    def request(
+        self, request: Request, queue: SendQueue, playhead: float | None, now: float
+    ) -> None:
+        behind_seconds = 0 if playhead is None else playhead - self.playhead_offset - now
+        handicap = rates.handicap(behind_seconds)
         geometry = self.video.geometry
         for want in request.wants:
             if want.segment >= geometry.segments:
@@ -41,7 +45,7 @@ class Follower(Outlet):
                 and due < tuning.PRESSURE_SECONDS
                 and self._draw(want.stripes.bit_count() + want.recoded, now)
             )
-            queue.add(self, want, rates.send_rank(now, due, promised=promised), now)
+            queue.add(self, want, rates.send_rank(now + handicap, due, promised=promised), now)
         queue.flush()
 
     def _draw(self, blocks: int, now: float) -> bool:
@@ -59,11 +63,18 @@ class Follower(Outlet):
 class Audience:
     """The followers of one video. News goes out in batches, sooner to those who need it soon."""
 
-    def __init__(self, video: Video, own_playhead: Callable[[float], float | None]) -> None:
+    def __init__(
+        self,
+        video: Video,
+        own_playhead: Callable[[float], float | None],
+        uplink: rates.UplinkEstimate,
+    ) -> None:
         self.video = video
         self.followers: dict[tuple[Link, int], Follower] = {}
+        self.load = 0
         self._loop = asyncio.get_running_loop()
         self._own_playhead = own_playhead
+        self._uplink = uplink
         self._news: set[int] = set()
         self._timer: asyncio.TimerHandle | None = None
         video.watchers.append(self._gained)
@@ -82,6 +93,9 @@ class Audience:
             if follower.untold:
                 self._tell(follower, now)
 
+    def count_grants(self) -> None:
+        self.load = sum(follower.granted.bit_count() for follower in self.followers.values())
+
     def close(self) -> None:
         self.video.watchers.remove(self._gained)
         if self._timer:
@@ -99,14 +113,17 @@ class Audience:
 
     def _flush(self) -> None:
         now, news, waiting = self._loop.time(), self._news, False
+        count, upload = len(self.followers), self._uplink.bytes_per_second
         for follower in self.followers.values():
             untold = follower.untold
             for segment in news:
                 if follower.segment <= segment < follower.told_stop:
                     untold.add(segment)
-            if untold:
+            if untold and now - follower.told_at < tuning.LEAST_NEWS_SECONDS - 0.001:
+                waiting = True
+            elif untold:
                 due = self.video.seconds_at(min(untold)) - follower.playhead_offset - now
-                if now - follower.told_at >= picking.announce_after(due) - 0.001:
+                if now - follower.told_at >= picking.announce_after(due, count, upload) - 0.001:
                     self._tell(follower, now)
                 else:
                     waiting = True
@@ -120,10 +137,9 @@ class Audience:
         follower.untold.clear()
         if runs or first_answer:
             follower.told_at = now
-            load = sum(each.granted.bit_count() for each in self.followers.values())
             playhead = self._own_playhead(now)
             playhead_ms = None if playhead is None else int(playhead * 1000)
-            follower.link.send(Have(follower.channel, runs, load, playhead_ms))
+            follower.link.send(Have(follower.channel, runs, self.load, playhead_ms))
 
     def _runs(self, segments: list[int]) -> Iterator[tuple[int, int, int]]:
         first = count = stripes = 0

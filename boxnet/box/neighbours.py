@@ -23,6 +23,7 @@ from boxnet.wire.messages import (
     Sources,
     Unfollow,
 )
+from boxnet.wire.network import HANDSHAKE_BYTES
 
 _SEARCH_SECONDS = 2.0  # between searches; doubled by each that finds nobody
 _MOST_SEARCH_SECONDS = 16.0
@@ -31,6 +32,7 @@ _PROGRESS_SECONDS = 3.0
 _GRANT_RETRY_SECONDS = 10.0
 _AVOID_SECONDS = 20.0
 _SHORT_SECONDS = 2.0
+_LEAST_UPLINK = 50_000  # bytes per second; a box may lend less than its line can carry
 
 
 class Neighbours:
@@ -84,7 +86,7 @@ class Neighbours:
     def step(self, now: float) -> None:
         need = self._need
         short = now - self._short_at < _SHORT_SECONDS
-        wanted = short or len(self._sources) < sourcing.neighbour_count(self.viewers)
+        wanted = short or len(self._sources) < self._usual_count()
         pause = min(self._search_seconds, 0.5) if self._referred else self._search_seconds
         if need.first < need.stop and wanted and now >= self._searched_at + pause:
             self._start_search(now, short)
@@ -141,6 +143,9 @@ class Neighbours:
         for source in list(self._sources.values()):
             self._drop(source)
 
+    def _usual_count(self) -> int:
+        return tuning.PROBES if self._need.goal.stripes else sourcing.neighbour_count(self.viewers)
+
     def _is_new(self, box: bytes) -> bool:
         peers = self._parts.peers
         if box in self._dialling or box in self._avoided or peers.shuns(box):
@@ -158,6 +163,7 @@ class Neighbours:
 
     async def _search(self, short: bool) -> None:
         need, parts, most = self._need, self._parts, limits.MAX_NEIGHBOURS
+        room = 2 * tuning.PROBES if need.goal.stripes else most
         segment = self._gap if short and self._gap is not None else need.first
         question = FindSources(
             need.video.id,
@@ -179,13 +185,18 @@ class Neighbours:
         contacts = [contact for contact in contacts if self._is_new(contact.box)]
         longer = min(2 * self._search_seconds, _MOST_SEARCH_SECONDS)
         self._search_seconds = _SEARCH_SECONDS if contacts or not parts.servers.usable else longer
-        for contact in contacts[: max(0, most - len(self._sources) - len(self._dialling))]:
+        contacts = contacts[: max(0, room - len(self._sources) - len(self._dialling))]
+        # Handshakes made all at once would hold up requests to the server on a slow uplink.
+        pause = HANDSHAKE_BYTES / tuning.DIAL_SHARE / max(parts.upload, _LEAST_UPLINK)
+        for place, contact in enumerate(contacts):
             self._dialling[contact.box] = None
-            self._tasks.spawn(self._connect(contact))
+            self._tasks.spawn(self._connect(contact, max(0, place - tuning.PROBES) * pause))
         self._wake()
 
-    async def _connect(self, contact: Contact) -> None:
+    async def _connect(self, contact: Contact, after_seconds: float) -> None:
         try:
+            if contact.box not in self._parts.peers.links:
+                await asyncio.sleep(after_seconds)
             link = await self._parts.peers.connect(contact)
         finally:
             del self._dialling[contact.box]
@@ -213,7 +224,7 @@ class Neighbours:
     def _replace_idle(self, now: float, short: bool) -> None:
         self._avoided = {box: until for box, until in self._avoided.items() if until > now}
         # Without others to turn to, even an idle neighbour is worth keeping.
-        if len(self._sources) >= sourcing.neighbour_count(self.viewers):
+        if len(self._sources) >= self._usual_count():
             laziest = min(self._sources.values(), key=lambda source: source.useful_at)
             if sourcing.is_idle(now - laziest.useful_at, wanted_more=short):
                 self.dismiss(laziest)

@@ -4,6 +4,7 @@ A request carries its own time limit, after which the source drops it. So a late
 of another source with no message to the first, and hardly ever arrives twice.
 """
 
+import math
 from collections.abc import Iterator
 from random import Random
 
@@ -12,7 +13,7 @@ from boxnet.box.need import Need, Purpose
 from boxnet.box.slot import Slot
 from boxnet.box.source import KEY_SHIFT, RECODED, Source
 from boxnet.media.hashes import PAGE_SEGMENTS
-from boxnet.policy import deadlines, picking, tuning
+from boxnet.policy import deadlines, picking, rates, tuning
 from boxnet.wire.link import Link
 from boxnet.wire.messages import BACKGROUND_MS, Decline, Request, Want
 
@@ -26,6 +27,7 @@ _Choice = tuple[int, Slot, int, float]  # segment, slot, askable stripes, second
 class Requests:
     def __init__(self, need: Need, channel: int, random: Random) -> None:
         self.sources: dict[Link, Source] = {}  # boxes; the server is the fallback's
+        self.queue_seconds = 0.0  # that blocks lately spent in queues on their way here
         self._need = need
         self._video = need.video
         self._channel = channel
@@ -35,7 +37,10 @@ class Requests:
     def offered(self, segment: int) -> int:
         stripes = 0
         for source in self.sources.values():
-            stripes |= source.offers.get(segment, 0) & self._usable(source, segment)
+            if offer := source.offers.get(segment):
+                stripes |= offer & self._usable(source, segment) if source.provable else offer
+                if stripes == bits.EVERY:
+                    break
         return stripes
 
     def fill_all(self, now: float) -> None:
@@ -95,7 +100,8 @@ class Requests:
     def due_ms(self, segment: int, now: float) -> int:
         if self._need.purpose is Purpose.KEEP:
             return BACKGROUND_MS
-        return min(max(0, int((self._need.due(segment, now) - now) * 1000)), BACKGROUND_MS - 1)
+        seconds = self._need.due(segment, now) - now - (self._need.margin_seconds or 0)
+        return min(max(0, int(seconds * 1000)), BACKGROUND_MS - 1)
 
     def send(self, source: Source, wants: list[Want]) -> None:
         for start in range(0, len(wants), limits.MAX_REQUEST_ITEMS):
@@ -166,8 +172,10 @@ class Requests:
         need, offers = self._need, source.offers
         slots, safe = need.goal.slots, []
         stop = min(need.stop, source.offers_stop, need.first + 1 + tuning.PREFETCH_SEGMENTS)
+        # On a full downlink, blocks for much later would delay those that are needed now.
+        horizon = rates.horizon(self.queue_seconds) + pressing if has_room else pressing
         for segment in range(need.first, stop):
-            if not has_room and need.due(segment, now) - now >= pressing:
+            if horizon < math.inf and need.due(segment, now) - now >= horizon:
                 return
             offer = offers.get(segment)
             if not offer or not (slot := slots.get(segment) or need.goal.slot(segment)):

@@ -52,7 +52,8 @@ class Source:
             if segments:
                 self.offers_stop = max(self.offers_stop, segments.stop)
 
-    def note_block(self, asked_at: float, waited_seconds: float, now: float) -> None:
+    def note_block(self, asked_at: float, waited_seconds: float, now: float) -> float:
+        """Returns how long the block and its request were held up on the way."""
         transit = max(0.0, now - asked_at - waited_seconds)
         gain = 0.5 if transit > self.transit_seconds else 0.1
         self.transit_seconds += gain * (transit - self.transit_seconds)
@@ -62,6 +63,7 @@ class Source:
         # A window that is not used up says nothing about a larger one.
         if window < self.window or 2 * (len(self.asks) + 1) >= self.window:
             self.window = window
+        return transit - self.least_transit_seconds
 
     def note_late_block(self) -> None:
         self.transit_seconds = min(self.transit_seconds * 1.2 + 0.02, 3.0)

@@ -9,8 +9,9 @@ from boxnet.box.followers import Audience, Follower
 from boxnet.box.open_videos import OpenVideos
 from boxnet.box.parts import Parts
 from boxnet.box.sending import SendQueue
+from boxnet.box.video import Video
 from boxnet.errors import ViolationError
-from boxnet.policy import granting
+from boxnet.policy import granting, sourcing
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import (
@@ -25,7 +26,7 @@ from boxnet.wire.messages import (
 )
 
 _MEASURE_SECONDS = 0.5
-_MEASURED_LINKS = 2
+_MEASURED_LINKS = 3
 _Key = tuple[Link, int]
 
 
@@ -53,7 +54,8 @@ class Uploading:
         now = link.heard_at
         match message:
             case Request(channel=channel) if follower := self.followers.get((link, channel)):
-                follower.request(message, self.queue, now)
+                playhead = self._fetches.playhead(follower.video.id, now)
+                follower.request(message, self.queue, playhead, now)
                 if not self._measuring:
                     self._measuring = True
                     self._parts.tasks.spawn(self._measure_uplink())
@@ -96,12 +98,14 @@ class Uploading:
         if self._opening.get(key) is not follow:
             return
         del self._opening[key]
-        if video is None:
+        if video is None or self._is_full(video):
             link.send(Dismiss(follow.channel))
             return
         if video.id not in self._audiences:
             self._videos.hold(video)
-            self._audiences[video.id] = Audience(video, partial(self._fetches.playhead, video.id))
+            self._audiences[video.id] = Audience(
+                video, partial(self._fetches.playhead, video.id), self._parts.uplink
+            )
         now = self._loop.time()
         follower = self.followers[key] = Follower(link, follow, video, now)
         self._parts.peers.hold(link)
@@ -111,6 +115,11 @@ class Uploading:
             for fetch in self._fetches.of(video.id):
                 fetch.followed_by(link, follow.playhead_ms / 1000, follow.upload)
 
+    def _is_full(self, video: Video) -> bool:
+        most = sourcing.most_followers(self._parts.upload, _stripe_rate(video))
+        audience = self._audiences.get(video.id)
+        return audience is not None and len(audience.followers) >= most
+
     def _close(self, key: _Key) -> None:
         self._opening.pop(key, None)
         if (follower := self.followers.pop(key, None)) is None:
@@ -119,6 +128,7 @@ class Uploading:
         self._parts.peers.release(follower.link)
         audience = self._audiences[follower.video.id]
         del audience.followers[key]
+        audience.count_grants()
         if not audience.followers:
             audience.close()
             del self._audiences[follower.video.id]
@@ -154,6 +164,8 @@ class Uploading:
                 referred = hint
                 break
         follower.link.send(Grants(follower.channel, follower.granted, referred))
+        for audience in self._audiences.values():
+            audience.count_grants()
 
     async def _measure_uplink(self) -> None:
         queue, limiter = self.queue, self._limiter
@@ -178,7 +190,10 @@ class Uploading:
             self._measuring = False
 
 
+def _stripe_rate(video: Video) -> float:
+    return video.manifest.bytes_per_second / video.geometry.segment_blocks
+
+
 def _as_grant(follower: Follower, stripe: int) -> granting.Grant:
     video = follower.video
-    rate = video.manifest.bytes_per_second / video.geometry.segment_blocks
-    return granting.Grant(follower, video.id, stripe, follower.segment, rate)
+    return granting.Grant(follower, video.id, stripe, follower.segment, _stripe_rate(video))

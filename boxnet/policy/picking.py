@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from random import Random
 
 from boxnet import bits
+from boxnet.policy import tuning
+
+_HAVE_BYTES = 55
 
 
 def by_rarity(copies: Sequence[int], random: Random) -> int:
@@ -39,6 +42,8 @@ def should_recode(askable: int, short: int, *, whole: bool, asked_before: bool) 
     return asked_before and not whole and askable.bit_count() > short
 
 
-def announce_after(due_seconds: float) -> float:
+def announce_after(due_seconds: float, followers: int, upload: float) -> float:
     """How long news may wait before a follower is told, given when the follower needs it."""
-    return min(max(due_seconds / 12, 0.08), 2.0)
+    affordable = followers * _HAVE_BYTES / tuning.NEWS_SHARE / max(upload, 1)
+    prompt = max((due_seconds - 1) / tuning.NEWS_DIVISOR, tuning.LEAST_NEWS_SECONDS, affordable)
+    return min(prompt, tuning.MOST_NEWS_SECONDS)

@@ -1,5 +1,6 @@
 """How an uplink is shared, how much is asked of a source, and how fast the uplink really is."""
 
+import math
 from collections.abc import Sequence
 from enum import IntEnum
 
@@ -27,6 +28,11 @@ def send_rank(now: float, due_seconds: float | None, *, promised: bool) -> tuple
     )
 
 
+def horizon(queue_seconds: float) -> float:
+    """How far past what is pressing a box asks, given the queue in front of its downlink."""
+    return math.inf if queue_seconds < tuning.DOWNLINK_QUEUE_SECONDS else 0.0
+
+
 def first_window(upload_bytes_per_second: float, block_bytes: int) -> float:
     blocks = upload_bytes_per_second * tuning.PROMPT_SECONDS / 2 / block_bytes
     return max(tuning.MIN_WINDOW_BLOCKS, min(blocks, 16))
@@ -43,13 +49,21 @@ def window_after_timeout(window: float) -> float:
     return max(window / 2, 1)
 
 
+def handicap(behind_seconds: float) -> float:
+    """How much later a viewer's requests count as due, given how far behind the sender it is.
+
+    Those further behind have more boxes to turn to, and those ahead have only each other.
+    """
+    return min(max(behind_seconds, 0) * tuning.BEHIND_WEIGHT, tuning.MOST_BEHIND_SECONDS)
+
+
 class UplinkEstimate:
     """Finds an uplink slower than configured from the queue that builds in front of it.
 
     A queue toward one receiver may be that receiver's. A queue toward all of them is ours.
     """
 
-    QUEUE_SECONDS = 0.12
+    QUEUE_SECONDS = 0.2
     LEAST_BYTES_PER_SECOND = 8000.0
 
     def __init__(self, configured_bytes_per_second: float) -> None:
@@ -66,4 +80,4 @@ class UplinkEstimate:
                 lowered = max(0.9 * drained, self.LEAST_BYTES_PER_SECOND)
                 self.bytes_per_second = min(self.bytes_per_second, lowered)
         elif queue <= self.QUEUE_SECONDS / 2 and sent_bytes > 0.8 * self.bytes_per_second * seconds:
-            self.bytes_per_second = min(self._configured, self.bytes_per_second * 1.04)
+            self.bytes_per_second = min(self._configured, self.bytes_per_second * 1.06)

@@ -30,8 +30,12 @@ def neighbour_count(viewers: int, alpha: float | None = None) -> int:
 def more_neighbours(have: int, viewers: int, *, short: bool) -> int:
     """The adaptive variant: start with M, and add more only while the rate falls short."""
     base = neighbour_count(viewers)
-    wanted = max(base, have + base // 2) if short else base
+    wanted = min(2 * base, max(base, have + base // 2)) if short else base
     return max(0, min(wanted, tuning.MOST_NEIGHBOURS) - have)
+
+
+def most_followers(upload: float, stripe_rate: float) -> float:
+    return max(tuning.MIN_FOLLOWERS, tuning.FOLLOWERS_PER_SLOT * upload / stripe_rate)
 
 
 def choice_set(ahead: Iterable[T], neighbours: int) -> list[T]:

@@ -9,6 +9,11 @@ START_WITHIN_SECONDS = 0.9  # the opening is due this long after the request
 MAX_LEAD_SECONDS = 60.0  # bounds what an abandoned video wastes
 SAFE_LEAD_SECONDS = 10.0  # beyond this, the near future is safe
 PRESSURE_SECONDS = 3.0  # a block due sooner than this draws on its grant
+BEHIND_WEIGHT = 0.5
+MOST_BEHIND_SECONDS = 2.0
+MOST_NEWS_SECONDS = 1.5
+NEWS_DIVISOR = 4
+LEAST_NEWS_SECONDS = 0.16
 
 # Asking boxes
 MIN_PATIENCE_SECONDS = 0.6  # a source's queue gets this long, if the deadline allows
@@ -16,6 +21,7 @@ MAX_PATIENCE_SECONDS = 2.0
 PROMPT_SECONDS = 0.25  # a source that sends within this has upload to spare
 MIN_WINDOW_BLOCKS = 2  # one on its way and one in the queue
 MAX_WINDOW_BLOCKS = 256
+DOWNLINK_QUEUE_SECONDS = 0.2
 PREFETCH_SEGMENTS = 1 << 20  # past the first unfinished one; the lead and memory bound it first
 RARITY_CHOICES = 8
 
@@ -26,23 +32,27 @@ CUSHION_GROWTH = 0.04  # slower than a lead grows, so that the cushion costs the
 FRESH_LEAD_SECONDS = 12.0  # how far ahead the server is asked for what the swarm lacks
 LONE_SPEED = 8.0  # a lone viewer's pace; faster would make it a late crowd's only source
 CROWD_SECONDS = 5.0  # viewers this close share out fresh stripes
-CROWD_BOXES = 6  # enough that no single uplink carries a whole segment
+CROWD_BOXES = 12  # enough that no single uplink carries a whole segment
 LEDGER_SECONDS = 30.0  # the server counts on a box to pass a stripe on for this long
 
 # Neighbours
 NEIGHBOURS_ALPHA = 2.0  # M = alpha ln N
 MIN_NEIGHBOURS = 8
 MOST_NEIGHBOURS = 32
-CHOICE_SET_FACTOR = 3.0  # the choice set is this many times M
+CHOICE_SET_FACTOR = 1.5  # the choice set is this many times M
 SPARE_STRIPES = 12  # holders are named until their stripes pass the 16 needed by this many
 IDLE_SECONDS = 10.0  # a neighbour that gave nothing for this long is replaced
 DRIFT_SECONDS = 4.0  # the tracker is told when its prediction is off by this much
 PROBES = 4  # sources compared before one is asked for grants
 AHEAD_SEGMENTS = 1  # Viennot's "sufficiently ahead"
+FOLLOWERS_PER_SLOT = 4  # more would spend a slow uplink on news of what it cannot send
+MIN_FOLLOWERS = 20
+NEWS_SHARE = 0.015  # of the uplink
+DIAL_SHARE = 0.3
 
 # Helper boxes
 HELP_EFFICIENCY = 0.9  # Zhao's sqrt(1 - eps): upload is sought for 1.23 times the demand
 HELP_LEAST_VIEWERS = 3  # with fewer, a helper would give hardly more than it takes
 HELP_FAN_OUT = 6  # a helper's slice is thin enough for it to serve this many viewers
 HELP_LEAD_SECONDS = 8.0  # a helper stays this far ahead of the foremost viewer
-HELP_CATCH_UP_SPEED = 3.0
+HELP_CATCH_UP_SPEED = 1.5  # faster, and helpers would take the upload that viewers lack

@@ -7,7 +7,6 @@ closes the link with a Goodbye that says why. Sending on a closed link does noth
 import asyncio
 import logging
 import math
-from collections.abc import Callable
 from typing import TypeVar, cast
 
 from boxnet import limits
@@ -23,7 +22,7 @@ from boxnet.wire.messages import (
     Ping,
     Pong,
 )
-from boxnet.wire.network import Address, Network, Peer, Role, wire_bytes
+from boxnet.wire.network import HANDSHAKE_BYTES, Address, Network, Peer, Role, wire_bytes
 
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer", bound=Message)
@@ -146,6 +145,7 @@ class Link(asyncio.Protocol):
         self._splitter = framing.Splitter(
             limits.MAX_STRANGER_FRAME_BYTES if stranger else limits.MAX_FRAME_BYTES
         )
+        self._handler.sent(self, HANDSHAKE_BYTES)
         self.send(Hello(LOWEST_VERSION, HIGHEST_VERSION))
         self._timer = self._loop.call_later(limits.CONNECT_SECONDS, self.close, "no Hello came")
 

@@ -248,6 +248,7 @@ class Help(Message):
     stripes: Stripes
     start: Count
     front: Count
+    reached: Count = 0  # how far the tracker expects it to have come
 
 
 class Report(Message):
@@ -264,6 +265,14 @@ class Report(Message):
     storage_bytes: Count = 0
     cache_bytes: Count = 0
     allocation_bytes: Count = 0
+
+
+class Trackers(Message):
+    """The other trackers of a cluster. With `move`, the receiver should change to the first."""
+
+    kind = 44
+    addresses: Annotated[list[tuple[Host, Port]], Meta(max_length=256)]
+    move: bool
 
 
 # Blocks. The receiver picks a channel number for each fetch, and both sides quote it.
@@ -306,7 +315,7 @@ class Have(Message):
 class Want(Record):
     segment: Segment
     stripes: Stripes
-    due_ms: Milliseconds  # until playback needs it
+    due_ms: Milliseconds  # until the receiver must turn to the server for it
     patience_ms: Milliseconds  # what is still unsent by then is dropped without a word
     hashes: Stripes  # send these stripes' hash pages first
     recoded: BlockCount

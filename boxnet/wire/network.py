@@ -9,6 +9,7 @@ PEER_ID_BYTES = 16
 # What TLS 1.3 adds to each record, and the most that a record carries.
 RECORD_OVERHEAD_BYTES = 22
 RECORD_BYTES = 16384
+HANDSHAKE_BYTES = 1000  # each way, about: TLS 1.3 with one Ed25519 certificate
 
 
 class Role(IntEnum):

@@ -14,11 +14,18 @@ from blake3 import blake3
 
 from boxnet import limits
 from boxnet.errors import UnavailableError
-from boxnet.wire.network import PEER_ID_BYTES, Address, Listener, Peer, Role, wire_bytes
+from boxnet.wire.network import (
+    HANDSHAKE_BYTES,
+    PEER_ID_BYTES,
+    Address,
+    Listener,
+    Peer,
+    Role,
+    wire_bytes,
+)
 from swarmlab.virtual.loop import VirtualLoop
 
 HANDSHAKE = -1  # stands beside the kinds of message in `Internet.bytes_by_kind`
-_HANDSHAKE_BYTES = 1000  # each way: TLS 1.3 with one Ed25519 certificate
 _SOCKET_BYTES = 2 * limits.SOCKET_UNSENT_BYTES  # the kernel's unsent bytes, and asyncio's
 _WATCHED_QUEUE_SECONDS = 0.1  # shorter queues cannot fill a socket, and are not followed
 _RETRANSMIT_SECONDS = 0.5
@@ -93,7 +100,7 @@ class Host:
         near, far = End(self, protocol, delay), End(target, accept(), delay)
         near.other, far.other = far, near
         for host in (self, target):
-            host.occupy_uplink(_HANDSHAKE_BYTES, HANDSHAKE)
+            host.occupy_uplink(HANDSHAKE_BYTES, HANDSHAKE)
         self.internet.loop.call_later(delay, far.open)
         near.open()
 
