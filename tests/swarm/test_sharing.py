@@ -62,7 +62,7 @@ def test_coded_stripes_alone_serve_a_whole_video(swarm):
 
 
 def test_a_swarm_runs_on_galois(swarm):
-    """The server encodes, one box decodes, and another gets the video from that one."""
+    """One box decodes coded stripes, and another gets the video from that one."""
     video = swarm.publish(clip_as())
     swarm.server.argv += ["--codec", "galois"]
     first, second = (swarm.add_box(codec="galois") for _ in range(2))
