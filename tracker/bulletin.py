@@ -1,8 +1,8 @@
-"""What a tracker tells everybody: the catalog, the servers, and which boxes are revoked."""
+"""What a tracker tells everybody: the catalog, servers, other trackers and revoked boxes."""
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
@@ -11,6 +11,7 @@ from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Catalog
 from boxnet.runtime import Offload
+from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.catalog_transfer import fetch_pages
 from boxnet.wire.link import Link
@@ -19,49 +20,146 @@ from tracker.reachability import is_loopback
 from tracker.state import State
 
 log = logging.getLogger(__name__)
-_CATALOG = ("catalog", b"current")
+MAX_ADDRESSES = 256  # of servers, and again of trackers: what their messages hold
+_TABLE, _CATALOG, _HEAD = "catalog", b"current", b"head"
+_LINKS_PER_TURN = 256  # told of news before other work gets the event loop
+
+
+async def stored_catalog(state: State, publisher: Ed25519PublicKey, offload: Offload) -> Catalog:
+    data = await state.get(_TABLE, _CATALOG)
+    return await offload(partial(Catalog.from_bytes, data, publisher)) if data else Catalog.empty()
 
 
 class Bulletin:
-    def __init__(self, state: State, publisher: Ed25519PublicKey, offload: Offload) -> None:
+    def __init__(
+        self,
+        state: State,
+        publisher: Ed25519PublicKey,
+        offload: Offload,
+        catalog_changed: Callable[[Catalog], None],
+    ) -> None:
         self.catalog = Catalog.empty()
-        self.servers: dict[Link, Address] = {}
+        self.linked_servers: dict[Link, Address] = {}
+        self.servers: list[Address] = []  # of the whole cluster
         self.revoked: frozenset[bytes] = frozenset()
         self._state = state
         self._publisher = publisher
         self._offload = offload
+        self._catalog_changed = catalog_changed
+        self._boxes: dict[Link, None] = {}
+        self._servers_elsewhere: Sequence[Address] = ()
+        self._trackers: list[Address] = []
         self._updating = asyncio.Lock()
+        self._tasks = Tasks()
 
-    async def load(self) -> None:
-        if data := await self._state.get(*_CATALOG):
-            self.catalog = await self._offload(partial(Catalog.from_bytes, data, self._publisher))
+    async def stop(self) -> None:
+        self._boxes.clear()  # so that they keep the servers that they know
+        await self._tasks.stop()
 
-    async def update(self, server: Link, signed_head: bytes, changed: Callable[[], None]) -> None:
+    def greet_box(self, link: Link) -> None:
+        self._boxes[link] = None
+        _tell_revoked(sorted(self.revoked), link)
+        self._tell_servers(link)
+        self._tell_catalog(link)
+        if self._trackers:
+            self.tell_trackers(link)
+
+    def greet_server(self, link: Link, address: Address) -> None:
+        self.linked_servers[link] = address
+        _tell_revoked(sorted(self.revoked), link)
+        if self._trackers:
+            self.tell_trackers(link)
+        self._list_servers()
+
+    def leave(self, link: Link) -> None:
+        self._boxes.pop(link, None)
+        if self.linked_servers.pop(link, None):
+            self._list_servers()
+
+    def revoke(self, boxes: frozenset[bytes]) -> None:
+        self.revoked |= boxes
+        self._tell_all([*self.linked_servers, *self._boxes], partial(_tell_revoked, sorted(boxes)))
+
+    def set_elsewhere(self, trackers: Iterable[Address], servers: Sequence[Address]) -> None:
+        """The other trackers of the cluster, and the servers that are linked to them."""
+        self._servers_elsewhere = servers
+        self._list_servers()
+        if (listed := sorted(set(trackers))) != self._trackers:
+            self._trackers = listed
+            self._tell_all([*self.linked_servers, *self._boxes], self.tell_trackers)
+
+    def tell_trackers(self, link: Link, move_to: Address | None = None) -> None:
+        addresses = sorted(self._trackers, key=lambda address: address != move_to)
+        link.send(m.Trackers(_seen_from(link, addresses), move_to is not None))
+
+    def offer_catalog(self, server: Link, signed_head: bytes) -> None:
+        self._tasks.spawn(self._fetch_catalog(server, signed_head))
+
+    async def reconcile_catalog(self) -> None:
+        """Take the stored catalog if another tracker wrote a newer one, or else store ours."""
+        async with self._updating:
+            head = await self._state.get(_TABLE, _HEAD)
+            if head == self.catalog.head:
+                return
+            stored = await stored_catalog(self._state, self._publisher, self._offload)
+            if stored.revision > self.catalog.revision:
+                self._adopt(stored)
+            elif head is None or stored.revision < self.catalog.revision:
+                await self._store_catalog()
+
+    async def _fetch_catalog(self, server: Link, signed_head: bytes) -> None:
         async with self._updating:
             try:
                 pages = await fetch_pages(server, self.catalog, signed_head, self._publisher)
-                if pages is None:
-                    return
-                self.catalog = await self._offload(
-                    partial(self.catalog.updated, signed_head, pages, self._publisher)
-                )
-                changed()
-                table, key = _CATALOG
-                await self._state.write(table, {key: await self._offload(self.catalog.to_bytes)})
+                if pages is not None:
+                    update = partial(self.catalog.updated, signed_head, pages, self._publisher)
+                    self._adopt(await self._offload(update))
+                    await self._store_catalog()
             except BoxnetError as error:
                 log.warning("The catalog of the server at %s: %s", server.peer.host, error)
 
-    def tell_servers(self, box: Link) -> None:
-        addresses = [(seen_from(box, host), port) for host, port in self.servers.values()]
-        box.send(m.Servers(sorted(set(addresses))))
+    async def _store_catalog(self) -> None:
+        if self.catalog.head:
+            data = await self._offload(self.catalog.to_bytes)
+            await self._state.write(_TABLE, {_CATALOG: data, _HEAD: self.catalog.head})
 
-    def tell_revoked(self, link: Link, boxes: Iterable[bytes]) -> None:
-        ordered = sorted(boxes)
-        for start in range(0, len(ordered), limits.MAX_LIST_ITEMS):
-            link.send(m.Revoked(ordered[start : start + limits.MAX_LIST_ITEMS]))
+    def _adopt(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self._catalog_changed(catalog)
+        self._tell_all(list(self._boxes), self._tell_catalog)
+
+    def _list_servers(self) -> None:
+        servers = sorted({*self.linked_servers.values(), *self._servers_elsewhere})
+        if servers != self.servers:
+            self.servers = servers
+            self._tell_all(list(self._boxes), self._tell_servers)
+
+    def _tell_all(self, links: list[Link], tell: Callable[[Link], None]) -> None:
+        async def tell_the_rest() -> None:
+            for start in range(_LINKS_PER_TURN, len(links), _LINKS_PER_TURN):
+                for link in links[start : start + _LINKS_PER_TURN]:
+                    tell(link)
+                await asyncio.sleep(0)
+
+        for link in links[:_LINKS_PER_TURN]:
+            tell(link)
+        if len(links) > _LINKS_PER_TURN:
+            self._tasks.spawn(tell_the_rest())
+
+    def _tell_catalog(self, link: Link) -> None:
+        link.send(m.CatalogHead(self.catalog.head))
+
+    def _tell_servers(self, link: Link) -> None:
+        link.send(m.Servers(_seen_from(link, self.servers)))
 
 
-def seen_from(receiver: Link, host: str) -> str:
+def _tell_revoked(boxes: list[bytes], link: Link) -> None:
+    for start in range(0, len(boxes), limits.MAX_LIST_ITEMS):
+        link.send(m.Revoked(boxes[start : start + limits.MAX_LIST_ITEMS]))
+
+
+def _seen_from(receiver: Link, addresses: Sequence[Address]) -> list[tuple[str, int]]:
     """What runs beside the tracker is, for a box elsewhere, at the tracker's own host."""
-    beside = host[:1] in "1:l" and is_loopback(host)
-    return "" if beside and not is_loopback(receiver.peer.host) else host
+    afar = not is_loopback(receiver.peer.host)
+    seen = [("" if afar and is_loopback(host) else host, port) for host, port in addresses]
+    return list(dict.fromkeys(seen))[:MAX_ADDRESSES]

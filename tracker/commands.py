@@ -1,15 +1,16 @@
 """`boxnet tracker`: puts the real network, state and dashboard around the tracker."""
 
+import fcntl
 import logging
-from collections.abc import Sequence
-from contextlib import AsyncExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from boxnet.cli.options import Config, HostPort, LogLevel, parsed
 from boxnet.errors import BoxnetError
-from tracker.membership import STATE_FILE
+from tracker.opening import RedisUrl, is_shared, open_state
 
 if TYPE_CHECKING:
     from boxnet.wire.network import Address
@@ -24,6 +25,8 @@ def tracker(
     data: Path,
     listen: HostPort = ":7400",
     http: HostPort = f"127.0.0.1:{HTTP_PORT}",
+    redis: RedisUrl = None,
+    advertise: HostPort | None = None,
     token: str | None = None,
     host_name: list[str] | None = None,
     preseed: Literal["off-peak", "now", "off"] = "off-peak",
@@ -37,6 +40,7 @@ def tracker(
     Examples:
       boxnet tracker --data network
       boxnet tracker --data network --http :8000 --preseed now
+      boxnet tracker --data network --redis redis://redis.example.org
 
     Parameters
     ----------
@@ -46,6 +50,9 @@ def tracker(
         Where boxes and servers connect.
     http
         Where the dashboard is served. Beyond loopback, it asks for a token.
+    advertise
+        In a cluster, where boxes reach --listen. The default is its host, or else this machine's
+        host name.
     token
         The dashboard's token. If one is needed, the default is made and kept in --data.
     host_name
@@ -62,8 +69,7 @@ def tracker(
 
     running.prepare_process(log_level)
 
-    from boxnet.files import sole_use
-    from boxnet.runtime import Runtime, in_thread
+    from boxnet.runtime import Runtime
     from boxnet.units import parse_address, parse_duration
     from boxnet.web.serving import serve
     from boxnet.wire.folders import role_folder
@@ -74,12 +80,13 @@ def tracker(
     from tracker.dashboard.app import tracker_app
     from tracker.dashboard_token import dashboard_token
     from tracker.enrolment import Enrolment
-    from tracker.sqlite_state import SqliteState
 
     folder = role_folder(data.expanduser(), Role.TRACKER)
     page = parsed("--http", parse_address, http, HTTP_PORT, "127.0.0.1")
+    listener = parsed("--listen", parse_address, listen, TRACKER_PORT)
     settings = TrackerSettings(
-        listen=parsed("--listen", parse_address, listen, TRACKER_PORT),
+        listen=listener,
+        advertise=running.parse_advertise(advertise, listener),
         preseed=preseed,
         grace_seconds=parsed("--grace", parse_duration, grace),
         advertise_within=tuple(map(_parse_range, advertise_within or ())),
@@ -88,18 +95,36 @@ def tracker(
     runtime = Runtime(network, _CodecOnDemand())
 
     async def assemble(stack: AsyncExitStack) -> None:
-        state = SqliteState(folder / STATE_FILE, in_thread)
-        stack.push_async_callback(state.close)
+        state, bus = await stack.enter_async_context(open_state(folder, redis))
         publisher = network.description.publisher
-        core = Tracker(runtime, state, Enrolment(folder, state), publisher, settings)
-        app = tracker_app(core, dashboard_token(folder, page, token), host_names=host_name or ())
+        core = Tracker(runtime, state, Enrolment(folder, state), publisher, settings, bus=bus)
+        app = tracker_app(
+            core.overview, dashboard_token(folder, page, token), host_names=host_name or ()
+        )
         await running.start_daemon(stack, core)
         served = await stack.enter_async_context(serve(app, page))
-        _make_known(folder, settings.listen._replace(port=core.port))
+        _make_known(folder, settings.listen._replace(port=core.port), alone=bus is None)
         running.announce("Dashboard at", served)
 
-    with sole_use(folder, "tracker"):
+    with _use_of(folder, shared=is_shared(redis)):
         running.run_until_stopped(assemble)
+
+
+@contextmanager
+def _use_of(folder: Path, *, shared: bool) -> Iterator[None]:
+    """Trackers of a cluster may share a folder, but not with one that keeps its state there."""
+    from boxnet.files import sole_use
+
+    if not shared:
+        with sole_use(folder, "tracker"):
+            yield
+        return
+    with (folder / "lock").open("ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BoxnetError(f"A tracker without --redis is using {folder}. Stop it.") from None
+        yield
 
 
 class _CodecOnDemand:
@@ -113,13 +138,13 @@ class _CodecOnDemand:
         return load_codec(self.name).combine(rows, blocks)
 
 
-def _make_known(folder: Path, listening: "Address") -> None:
+def _make_known(folder: Path, listening: "Address", *, alone: bool) -> None:
     from boxnet.wire.whereabouts import public_addresses, record_listening
 
     before = public_addresses(folder)
     record_listening(folder, listening)
     log.info("The tracker is on port %d.", listening.port)
-    if not set(before) & set(public_addresses(folder)):
+    if alone and not set(before) & set(public_addresses(folder)):
         log.warning(
             "Earlier invites point to %s. `boxnet invite` prints one for this port.", before[0]
         )

@@ -13,6 +13,9 @@ from boxnet import limits
 from boxnet.errors import ViolationError
 from boxnet.wire import messages as m
 from tracker.pool import Pool
+from tracker.reachability import is_loopback
+
+_NO_RANGES: list[tuple[int, int]] = []  # shared by the holdings of allocations, which are most
 
 
 @dataclass(slots=True, eq=False)
@@ -28,6 +31,23 @@ class Member:
     holdings: dict[bytes, m.Holding] = field(default_factory=dict)
     viewers: dict[int, "Viewer"] = field(default_factory=dict)  # by channel
     help: m.Help | None = None
+    # Viewings, and when they were reported, of videos that the catalog here does not have yet.
+    early: dict[int, tuple[m.Viewing, float]] | None = None
+    contact: m.Contact = field(init=False)
+    # A box beside the tracker is, for one elsewhere, at the tracker's own host.
+    contact_from_afar: m.Contact = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.locate(self.host, self.port, self.reachable)
+
+    def locate(self, host: str, port: int, reachable: bool | None) -> None:
+        self.host, self.port, self.reachable = host, port, reachable
+        host, port = (host, port) if reachable else ("", 0)
+        self.contact = self.contact_from_afar = m.Contact(
+            self.id, host, port, self.zone, self.upload
+        )
+        if is_loopback(host):
+            self.contact_from_afar = m.Contact(self.id, "", port, self.zone, self.upload)
 
     def stripes(self, video: bytes, position: int) -> int:
         kept = self.holdings[video].stripes if video in self.holdings else 0
@@ -69,8 +89,10 @@ class ZonedPool:
 
     def include(self, member: Member, included: bool) -> None:
         self.everywhere.include(member, included)
-        if member.zone:
-            pool = self._by_zone.setdefault(member.zone, Pool())
+        pool = self._by_zone.get(member.zone)
+        if pool is None and included and member.zone:
+            pool = self._by_zone[member.zone] = Pool()
+        if pool is not None:
             pool.include(member, included)
             if not pool:
                 del self._by_zone[member.zone]
@@ -129,6 +151,7 @@ class Directory:
         self.members: dict[bytes, Member] = {}
         self.swarms: dict[bytes, Swarm] = {}  # one for each video in the catalog
         self.watched: dict[Swarm, None] = {}  # those with viewers
+        self.helped: dict[Swarm, None] = {}  # those with helper boxes
         self.idle = ZonedPool()  # boxes that are free to help
         self.viewers = 0
 
@@ -139,6 +162,8 @@ class Directory:
             for member in dict.fromkeys(each.member for each in (*swarm.moving, *swarm.paused)):
                 for channel in [n for n, each in member.viewers.items() if each.swarm is swarm]:
                     self.stop_viewing(member, channel)
+            for member in list(swarm.helpers):
+                self.set_help(member, None)
             del self.swarms[video]
         added = {video for video in videos if video not in self.swarms}
         for video in filter(added.__contains__, videos):
@@ -147,6 +172,9 @@ class Directory:
         for member in self.members.values() if added else ():
             for video in sorted(member.holdings.keys() & added):
                 self._file(member, video)
+            early, member.early = member.early or {}, None
+            for viewing, reported_at in early.values():
+                self.view(member, viewing, reported_at)
 
     def join(self, member: Member) -> None:
         self.members[member.id] = member
@@ -162,7 +190,16 @@ class Directory:
         self.idle.include(member, False)
         del self.members[member.id]
 
+    def set_upload(self, member: Member, upload: int) -> None:
+        if upload != member.upload:
+            member.upload = upload
+            member.locate(member.host, member.port, member.reachable)
+            self._file_idle(member)
+
     def hold(self, member: Member, holding: m.Holding) -> None:
+        if swarm := self.swarms.get(holding.video):
+            holding.video = swarm.video  # one copy of the id for all of its holders
+        holding.cached = holding.cached or _NO_RANGES
         if holding.stripes or holding.cached:
             member.holdings[holding.video] = holding
         else:
@@ -171,15 +208,18 @@ class Directory:
         if len(member.holdings) > limits.MAX_HELD_VIDEOS:
             raise ViolationError(f"a box may hold {limits.MAX_HELD_VIDEOS} videos")
 
-    def view(self, member: Member, report: m.Viewing, now: float) -> bool:
-        """Record a viewing or its drift, and say whether it is a new one."""
+    def view(self, member: Member, report: m.Viewing, now: float, age_seconds: float = 0) -> None:
+        """Record a viewing or its drift."""
         viewer = member.viewers.get(report.channel)
-        new = viewer is None
         if viewer is None:
             swarm = self.swarms.get(report.video)
-            if swarm is None or len(member.viewers) >= limits.MAX_VIEWINGS:
-                return False
-            viewer = member.viewers[report.channel] = Viewer(member, swarm, report.start, now)
+            if len(member.viewers) + len(member.early or ()) >= limits.MAX_VIEWINGS:
+                return
+            if swarm is None:
+                member.early = (member.early or {}) | {report.channel: (report, now)}
+                return
+            viewer = Viewer(member, swarm, report.start, now - age_seconds)
+            member.viewers[report.channel] = viewer
             self.watched[swarm] = None
             self.viewers += 1
             self._file_idle(member)
@@ -189,9 +229,10 @@ class Directory:
         origin = viewer.position - viewer.swarm.bytes_per_second * now
         viewer.origin = origin if report.bytes_per_second else None
         viewer.swarm.add(viewer)
-        return new
 
     def stop_viewing(self, member: Member, channel: int) -> None:
+        if member.early:
+            member.early.pop(channel, None)
         if viewer := member.viewers.pop(channel, None):
             viewer.swarm.remove(viewer)
             self.viewers -= 1
@@ -205,7 +246,9 @@ class Directory:
             if swarm := self.swarms.get(video):
                 swarm.helpers.pop(member, None)
                 if order and order.video == video:
-                    swarm.helpers[member] = None
+                    swarm.helpers[member] = self.helped[swarm] = None
+                elif not swarm.helpers:
+                    self.helped.pop(swarm, None)
                 self._file(member, video)
         self._file_idle(member)
 

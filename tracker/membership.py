@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, TypedDict, TypeVar
 from cyclopts import Parameter
 
 from boxnet.errors import BoxnetError
+from tracker.opening import STATE_FILE as STATE_FILE
+from tracker.opening import RedisUrl, with_state
 
 if TYPE_CHECKING:
     from tracker.register import Register
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Flag = Annotated[bool, Parameter(negative=())]
 
-STATE_FILE = "state.sqlite3"
 SHORT_ID_CHARS = 12
 
 
@@ -47,7 +48,7 @@ def init(
     from tracker.founding import found_network
 
     found_network(folder, host or _default_hosts())
-    made = _make_invite(folder, math.inf, None)
+    made = _make_invite(folder, None, math.inf, None)
     if json:
         print(json_module.dumps({"invite": made["invite"]}))
         return
@@ -72,6 +73,7 @@ def invite(
     expires: str = "never",
     uses: int | None = None,
     host: list[str] | None = None,
+    redis: RedisUrl = None,
     show: Annotated[bool, Parameter(name="--list", negative=())] = False,
     json: Flag = False,
 ) -> None:
@@ -101,17 +103,22 @@ def invite(
     if show:
         from tracker.roll import call_roll, format_roll
 
-        roll = _with_register(data, call_roll)
+        roll = _with_register(data, redis, call_roll)
         print(json_module.dumps(roll) if json else format_roll(roll))
         return
-    made = _make_invite(data, parse_duration(expires), uses, host)
+    made = _make_invite(data, redis, parse_duration(expires), uses, host)
     print(json_module.dumps(made) if json else made["invite"])
     if not json:
         print(f"Its id, for `boxnet revoke`, is {made['id'][:SHORT_ID_CHARS]}.", file=sys.stderr)
 
 
 def revoke(
-    target: Annotated[str, Parameter(name="ID")], /, *, data: Path, json: Flag = False
+    target: Annotated[str, Parameter(name="ID")],
+    /,
+    *,
+    data: Path,
+    redis: RedisUrl = None,
+    json: Flag = False,
 ) -> None:
     """Cut a box off, or stop an invite from admitting more. The tracker may be running.
 
@@ -130,7 +137,7 @@ def revoke(
     """
     from tracker.roll import strike_off
 
-    outcome = _with_register(data, lambda register: strike_off(register, target))
+    outcome = _with_register(data, redis, lambda register: strike_off(register, target))
     if json:
         print(json_module.dumps(outcome._asdict()))
     elif outcome.kind == "invite":
@@ -151,7 +158,7 @@ class _Made(TypedDict):
 
 
 def _make_invite(
-    data: Path, seconds: float, uses: int | None, hosts: list[str] | None = None
+    data: Path, redis: str | None, seconds: float, uses: int | None, hosts: list[str] | None = None
 ) -> _Made:
     from boxnet.wire.folders import load_description, role_folder
     from boxnet.wire.invite import Invite
@@ -163,7 +170,7 @@ def _make_invite(
     folder = role_folder(data, Role.TRACKER)
     check_hosts(hosts or [])
     trackers = public_addresses(folder, hosts)
-    secret = _with_register(folder, lambda register: register.add_invite(seconds, uses))
+    secret = _with_register(folder, redis, lambda register: register.add_invite(seconds, uses))
     return {
         "invite": Invite(trackers, load_description(folder).fingerprint, secret).to_text(),
         "id": invite_id(secret).hex(),
@@ -171,22 +178,10 @@ def _make_invite(
     }
 
 
-def _with_register(data: Path, work: Callable[["Register"], Awaitable[T]]) -> T:
-    import asyncio
-
-    from boxnet.wire.folders import role_folder
-    from boxnet.wire.network import Role
+def _with_register(data: Path, redis: str | None, work: Callable[["Register"], Awaitable[T]]) -> T:
     from tracker.register import Register
-    from tracker.sqlite_state import SqliteState
 
-    async def run() -> T:
-        state = SqliteState(role_folder(data, Role.TRACKER) / STATE_FILE, asyncio.to_thread)
-        try:
-            return await work(Register(state))
-        finally:
-            await state.close()
-
-    return asyncio.run(run())
+    return with_state(data, redis, lambda state: work(Register(state)))
 
 
 def _default_hosts() -> list[str]:

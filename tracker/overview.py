@@ -1,36 +1,58 @@
 """Snapshots of a tracker, as the dashboard shows them."""
 
+import asyncio
 from collections import Counter
-from dataclasses import dataclass
 
 from boxnet.box.announcer import REPORT_SECONDS
 from boxnet.wire.messages import UNLIMITED_UPLOAD, Report
-from tracker.directory import Directory, Member, Swarm
-from tracker.placement import Placement
+from tracker.box_links import BoxLinks
+from tracker.bulletin import Bulletin
+from tracker.changes import OrderPreseeding
+from tracker.cluster.colleagues import Colleagues
+from tracker.directory import Member, Swarm
+from tracker.roster import Roster
 from tracker.search import SEGMENT_BLOCKS
 from tracker.statistics import BoxRow, Flow, TitleRow, TrackerStatistics
-from tracker.traffic import Traffic
 
 _NO_REPORT = (0.0, Report(0))
 
 
-@dataclass(frozen=True)
 class Overview:
-    directory: Directory
-    placement: Placement
-    traffic: Traffic
+    def __init__(
+        self, roster: Roster, boxes: BoxLinks, bulletin: Bulletin, colleagues: Colleagues | None
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._directory = roster.directory
+        self._placement = roster.placement
+        self._traffic = roster.traffic
+        self._boxes = boxes
+        self._bulletin = bulletin
+        self._colleagues = colleagues
 
-    def statistics(self, servers: int, lookups: int) -> TrackerStatistics:
-        members, traffic, plan = self.directory.members, self.traffic, self.placement.plan
+    def preseed_now(self) -> None:
+        """Have boxes fetch their allocation without waiting for the off-peak window."""
+        self._boxes.order(OrderPreseeding())
+
+    def boxes(self) -> list[BoxRow]:
+        now, planned = self._loop.time(), self._placement.planned_bytes
+        members = self._directory.members
+        return [self._box(member, planned.get(box, 0), now) for box, member in members.items()]
+
+    def titles(self) -> list[TitleRow]:
+        return list(map(self._title, self._directory.swarms.values()))
+
+    def statistics(self) -> TrackerStatistics:
+        members, traffic = self._directory.members, self._traffic
+        planned, colleagues = self._placement.planned_bytes, self._colleagues
         median, p95 = traffic.startup_median_and_p95()
         return TrackerStatistics(
             boxes_online=len(members),
             boxes_unreachable=sum(each.reachable is False for each in members.values()),
-            viewers=self.directory.viewers,
+            viewers=self._directory.viewers,
             helper_boxes=sum(each.help is not None for each in members.values()),
-            servers=servers,
-            videos=len(self.directory.swarms),
-            lookups=lookups,
+            servers=len(self._bulletin.servers),
+            videos=len(self._directory.swarms),
+            lookups=self._boxes.lookups,
             bytes_from_server=traffic.server_bytes,
             bytes_from_peers=traffic.peer_bytes,
             bytes_watched=traffic.watched_bytes,
@@ -38,15 +60,18 @@ class Overview:
             startups=traffic.startups,
             startup_median_seconds=median,
             startup_p95_seconds=p95,
-            allocation_planned_bytes=sum(self.placement.planned_bytes.get(b, 0) for b in members),
+            allocation_planned_bytes=sum(planned.get(box, 0) for box in members),
             allocation_bytes=sum(each.allocation_bytes for _, each in traffic.latest.values()),
-            predicted_server_share=plan.predicted_server_share if plan else None,
+            predicted_server_share=self._placement.summary.predicted_server_share,
             history=tuple(traffic.history),
+            boxes_linked=len(self._boxes.links),
+            trackers=1 + (colleagues.count if colleagues else 0),
+            leads=colleagues is None or colleagues.leads,
         )
 
-    def box(self, member: Member, now: float) -> BoxRow:
-        _, last = self.traffic.latest.get(member.id, _NO_REPORT)
-        current = self.traffic.current(member.id, now)
+    def _box(self, member: Member, planned_bytes: int, now: float) -> BoxRow:
+        _, last = self._traffic.latest.get(member.id, _NO_REPORT)
+        current = self._traffic.current(member.id, now)
         return BoxRow(
             id=member.id.hex(),
             host=member.host,
@@ -59,11 +84,11 @@ class Overview:
             storage_bytes=last.storage_bytes,
             cache_bytes=last.cache_bytes,
             allocation_bytes=last.allocation_bytes,
-            allocation_planned_bytes=self.placement.planned_bytes.get(member.id, 0),
+            allocation_planned_bytes=planned_bytes,
         )
 
-    def title(self, swarm: Swarm) -> TitleRow:
-        entry, plan = self.placement.entries[swarm.video], self.placement.plan
+    def _title(self, swarm: Swarm) -> TitleRow:
+        entry, copies = self._placement.entries[swarm.video], self._placement.summary.copies
         held = Counter(
             member.holdings[swarm.video].stripes
             for member in swarm.holders.everywhere
@@ -82,13 +107,13 @@ class Overview:
             caches=len(swarm.caches.everywhere),
             distinct_stripes=distinct.bit_count(),
             stripes_held=sum(stripes.bit_count() * boxes for stripes, boxes in held.items()),
-            stripes_planned=round(plan.copies.get(swarm.video, 0) * SEGMENT_BLOCKS) if plan else 0,
+            stripes_planned=round(copies.get(swarm.video, 0) * SEGMENT_BLOCKS),
         )
 
-    def flows(self, now: float) -> list[Flow]:
-        flows = []
-        for box in self.traffic.latest:
-            if report := self.traffic.current(box, now):
+    def flows(self) -> list[Flow]:
+        now, flows = self._loop.time(), []
+        for box in self._traffic.latest:
+            if report := self._traffic.current(box, now):
                 sources = [(source.hex(), size) for source, size in report.flows]
                 flows += [
                     Flow(source, box.hex(), size / REPORT_SECONDS)

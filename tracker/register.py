@@ -18,6 +18,7 @@ from tracker.state import State
 
 VERSION = 1
 MAX_INVITE_USES = 10_000  # a limited invite lists the boxes that used it
+TABLES = ("invites", "boxes", "revoked")  # nothing is ever taken out of these
 _ASK = "Ask the operator for a new one (`boxnet invite`)."
 
 
@@ -131,6 +132,16 @@ class Register:
             new = _encode(record)
             if new == old or await self._state.compare_and_set("invites", invite, old, new):
                 return
+
+
+def merged(table: str, own: bytes, other: bytes) -> bytes:
+    """Two copies of a record as one, in which an invite admits no more than in either."""
+    if table != "invites":
+        return other
+    ours, record = _decode(own, InviteRecord), _decode(other, InviteRecord)
+    record.revoked |= ours.revoked
+    record.used_by = list(dict.fromkeys(record.used_by + ours.used_by))
+    return _encode(record)
 
 
 def invite_id(secret: bytes) -> bytes:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypedDict
 
 from boxnet.errors import BoxnetError
 from boxnet.wire.invite import parse_invite
+from boxnet.wire.network import PEER_ID_BYTES
 from tracker.register import Register, format_time, invite_id
 
 MIN_ID_CHARS = 6  # a slip of the finger should not name somebody else
@@ -82,6 +83,10 @@ async def strike_off(register: Register, target: str) -> Struck:
         )
     invites, boxes = await register.invites(), await register.boxes()
     found = [key for key in (*invites, *boxes) if key.hex().startswith(start)]
+    if not found and len(start) == 2 * PEER_ID_BYTES and "boxnet" not in target.lower():
+        # A box that joined after the backup from which this state was restored.
+        await register.revoke_box(bytes.fromhex(start))
+        return Struck("box", start)
     if len(found) != 1:
         problem = "More than one" if found else "No"
         raise BoxnetError(

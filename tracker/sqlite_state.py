@@ -66,6 +66,15 @@ class SqliteState:
 
         return await self._run(work)
 
+    async def tables(self) -> list[str]:
+        def work() -> list[str]:
+            query, names = "SELECT min(name) FROM entries WHERE name > ?", [""]
+            while name := self._db.execute(query, names[-1:]).fetchone()[0]:
+                names.append(name)
+            return names[1:]
+
+        return await self._run(work)
+
     async def close(self) -> None:
         await self._run(self._db.close)
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Protocol
 
+COPY_TABLE = "copy"  # has rows only in a SQLite file that is a copy of the state in Redis
+
 
 class State(Protocol):
     """Several processes may use one state at once. Failures are raised as BoxnetError."""

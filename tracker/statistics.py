@@ -1,8 +1,7 @@
 """What a tracker tells its operator.
 
-`Tracker.statistics()` is cheap. `Tracker.boxes()`, `.titles()` and `.flows()` return lists of the
-rows below, in a time that grows with the network. `Tracker.preseed_now()` has boxes fetch their
-allocation without waiting for the off-peak window. Ids are in hex.
+`Overview` makes these. In a cluster they are of the whole network, unless they say otherwise.
+Ids are in hex.
 """
 
 from dataclasses import dataclass
@@ -27,7 +26,7 @@ class TrackerStatistics:
     helper_boxes: int
     servers: int
     videos: int
-    lookups: int
+    lookups: int  # answered by this tracker
     bytes_from_server: int
     bytes_from_peers: int
     bytes_watched: int
@@ -39,6 +38,9 @@ class TrackerStatistics:
     allocation_bytes: int
     predicted_server_share: float | None  # None before the first plan
     history: tuple[Sample, ...]  # oldest first
+    boxes_linked: int = 0  # to this tracker
+    trackers: int = 1
+    leads: bool = True  # this tracker plans, and assigns helper boxes
 
 
 @dataclass(frozen=True)

@@ -214,6 +214,8 @@ class Box(Handler):
                 self.directory.head(link, signed)
             case m.Servers():
                 self.directory.servers(message)
+            case m.Trackers():
+                self.tracker.learn(message)
             case m.Revoked():
                 self.directory.revoked(message)
             case m.Reachable(reachable=reachable):

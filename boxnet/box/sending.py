@@ -65,7 +65,7 @@ _Entry = tuple[int, float, int, _Job]
 
 
 class SendQueue:
-    def __init__(self, limiter: Limiter) -> None:
+    def __init__(self, limiter: Limiter, loads_at_once: int = _LOADS_AT_ONCE) -> None:
         self.payload_bytes = 0
         self.blocks_sent = 0
         self.served: dict[Link, None] = {}  # for whoever measures the uplink to read and clear
@@ -76,6 +76,7 @@ class SendQueue:
         self._queued: dict[Link, int] = {}
         self._tasks = Tasks()
         self._loading = 0
+        self._loads_at_once = loads_at_once
         self._jobs = 0
         self._wake: asyncio.Handle | None = None
         self._swept_at = -math.inf
@@ -141,7 +142,7 @@ class SendQueue:
                     self._finish(heappop(heap)[3])
             elif (parcel := job.outlet.supply.peek(job.want)) is not None:
                 self._unpack(job, parcel)
-            elif self._loading < _LOADS_AT_ONCE:
+            elif self._loading < self._loads_at_once:
                 self._loading += 1
                 self._tasks.spawn(self._load(heappop(heap)))
             else:

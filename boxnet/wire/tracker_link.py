@@ -1,20 +1,26 @@
-"""Staying connected to one of a network's trackers, as boxes and servers do."""
+"""Staying connected to one of a network's trackers, as boxes and servers do.
+
+The addresses that were given are tried in order. In a cluster, the trackers that the last one
+named come before them, shuffled, so that the boxes of a dead tracker spread over the rest.
+"""
 
 import asyncio
 import logging
+import math
 from collections.abc import Sequence
 from random import Random
 
 from boxnet.errors import UnavailableError
 from boxnet.tasks import backoff
 from boxnet.wire.link import Answer, Handler, Link, dial
-from boxnet.wire.messages import Message
+from boxnet.wire.messages import Message, Trackers
 from boxnet.wire.network import Address, Network, Role
 
 log = logging.getLogger(__name__)
 _FIRST_RETRY_SECONDS = 0.5
 _MOST_RETRY_SECONDS = 5.0  # sharing is back within 10 s of a tracker's return
 _STEADY_SECONDS = 10.0  # a link that lasted this long was no refusal
+_SETTLED_SECONDS = 600.0  # between moves, in case the tracker that it is sent to is out of reach
 
 
 class TrackerLink:
@@ -26,6 +32,9 @@ class TrackerLink:
         self.problem = "The tracker has not been reached yet."
         self._network = network
         self._addresses = list(addresses)
+        self._learned: list[Address] = []
+        self._moved_at = -math.inf
+        self._moving = False
         self._handler = handler
         self._random = random
         self._warned = False
@@ -54,9 +63,14 @@ class TrackerLink:
                 finally:
                     link.close("stopping")
                     self.link = None
+                if self._moving:
+                    self._moving = False
+                    continue
                 self._note(f"The link to the tracker at {self.address} ended: {link.reason}.")
                 if loop.time() - link.opened_at > _STEADY_SECONDS:
                     pauses = backoff(self._random, 2.0, _MOST_RETRY_SECONDS)
+                else:  # it may be full, and would turn us away again
+                    self._try_last(self.address)
             await asyncio.sleep(next(pauses))
 
     def adopt(self, link: Link) -> None:
@@ -65,17 +79,31 @@ class TrackerLink:
             log.info("Reached the tracker at %s.", self.address)
         self.link, self.problem, self._warned = link, "", False
 
+    def learn(self, message: Trackers) -> None:
+        named = [Address(host or self.address.host, port) for host, port in message.addresses]
+        now = asyncio.get_running_loop().time()
+        self._learned = [*self._random.sample(named, len(named)), self.address]
+        if self.link and named and message.move and now > self._moved_at + _SETTLED_SECONDS:
+            self._learned[:0] = [named[0], self.address]
+            self._moved_at, self._moving = now, True
+            self.link.close("moving to another tracker")
+
     async def _dial_any(self) -> Link | None:
         failures = []
-        for _ in self._addresses:
-            self.address = self._addresses[0]
+        for address in dict.fromkeys(self._learned + self._addresses):
+            self.address = address
             try:
                 return await dial(self._network, self.address, Role.TRACKER, self._handler)
             except UnavailableError as error:
-                failures.append(str(error).rstrip("."))
-                self._addresses.append(self._addresses.pop(0))
-        self._note(f"The tracker cannot be reached: {failures[0]}.")
+                cause, opening = str(error).rstrip("."), f"Cannot reach the tracker at {address}: "
+                failures.append(f"{opening}{cause.removeprefix(opening)}.")
+                self._try_last(address)
+        self._note(failures[0])
         return None
+
+    def _try_last(self, address: Address) -> None:
+        for addresses in (self._learned, self._addresses):
+            addresses.sort(key=lambda each: each == address)
 
     def _note(self, problem: str) -> None:
         self.problem = problem

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 from cyclopts import App, Parameter
 
 from boxnet.errors import BoxnetError
+from tracker.opening import RedisUrl, with_state
 from tracker.planning.printing import print_table, printable
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def import_views(
     /,
     *,
     data: Path,
+    redis: RedisUrl = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     json: bool = False,
@@ -81,7 +83,7 @@ def import_views(
         await Expectations(state).replace_views(views, time.time())
         return unknown
 
-    unknown = _with_state(data, work)
+    unknown = _with_state(data, redis, work)
     for row in unknown[:_LISTED_ROWS]:
         print(f"Skipped row {row.number}: no video is called {row.title!r}.", file=sys.stderr)
     imported = len(rows) - len(unknown)
@@ -93,7 +95,7 @@ def import_views(
 
 
 @popularity.command
-def pin(video: Video, /, *, data: Path, json: bool = False) -> None:
+def pin(video: Video, /, *, data: Path, redis: RedisUrl = None, json: bool = False) -> None:
     """Plan for a video as a premiere, until it is unpinned.
 
     Example:
@@ -108,11 +110,11 @@ def pin(video: Video, /, *, data: Path, json: bool = False) -> None:
     json
         Print JSON.
     """
-    _set_pin(video, data, json, pinned=True)
+    _set_pin(video, data, redis, json, pinned=True)
 
 
 @popularity.command
-def unpin(video: Video, /, *, data: Path, json: bool = False) -> None:
+def unpin(video: Video, /, *, data: Path, redis: RedisUrl = None, json: bool = False) -> None:
     """Plan for a video by its views again.
 
     Example:
@@ -127,11 +129,11 @@ def unpin(video: Video, /, *, data: Path, json: bool = False) -> None:
     json
         Print JSON.
     """
-    _set_pin(video, data, json, pinned=False)
+    _set_pin(video, data, redis, json, pinned=False)
 
 
 @popularity.command
-def show(*, data: Path, zone: str = "", json: bool = False) -> None:
+def show(*, data: Path, redis: RedisUrl = None, zone: str = "", json: bool = False) -> None:
     """List the share of views that each video is expected to draw, before pins.
 
     Example:
@@ -162,7 +164,7 @@ def show(*, data: Path, zone: str = "", json: bool = False) -> None:
         ]
         return {"load": demand.load, "zones": sorted(filter(None, demand.views)), "videos": videos}
 
-    answer = _with_state(data, work)
+    answer = _with_state(data, redis, work)
     if json:
         print(json_module.dumps(answer))
         return
@@ -174,7 +176,7 @@ def show(*, data: Path, zone: str = "", json: bool = False) -> None:
     print(f"\nPlanning for {answer['load']:.0%} of boxes watching at the peak.")
 
 
-def _set_pin(name: str, data: Path, json: bool, *, pinned: bool) -> None:
+def _set_pin(name: str, data: Path, redis: str | None, json: bool, *, pinned: bool) -> None:
     from tracker.planning.expectations import Expectations
     from tracker.planning.lookup import Lookup
 
@@ -185,7 +187,7 @@ def _set_pin(name: str, data: Path, json: bool, *, pinned: bool) -> None:
         await (expectations.pin if pinned else expectations.unpin)([video])
         return entries[video]
 
-    entry = _with_state(data, work)
+    entry = _with_state(data, redis, work)
     if json:
         print(json_module.dumps(_described(entry, pinned)))
     else:
@@ -202,24 +204,18 @@ def _see_videos(entries: Entries) -> str:
     return "The tracker knows of none yet: publish, and let the tracker and the server run."
 
 
-def _with_state(data: Path, work: Callable[["State", Entries], Awaitable[T]]) -> T:
+def _with_state(
+    data: Path, redis: str | None, work: Callable[["State", Entries], Awaitable[T]]
+) -> T:
     import asyncio
 
-    from boxnet.media.catalog import Catalog
     from boxnet.wire.folders import load_description, role_folder
     from boxnet.wire.network import Role
-    from tracker.membership import STATE_FILE
-    from tracker.sqlite_state import SqliteState
+    from tracker.bulletin import stored_catalog
 
-    async def run() -> T:
-        folder = role_folder(data, Role.TRACKER)
-        publisher = load_description(folder).publisher
-        state = SqliteState(folder / STATE_FILE, asyncio.to_thread)
-        try:
-            stored = await state.get("catalog", b"current")
-            catalog = Catalog.from_bytes(stored, publisher) if stored else Catalog.empty()
-            return await work(state, catalog.entries)
-        finally:
-            await state.close()
+    async def with_catalog(state: "State") -> T:
+        publisher = load_description(role_folder(data, Role.TRACKER)).publisher
+        catalog = await stored_catalog(state, publisher, asyncio.to_thread)
+        return await work(state, catalog.entries)
 
-    return asyncio.run(run())
+    return with_state(data, redis, with_catalog)

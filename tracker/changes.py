@@ -1,0 +1,85 @@
+"""What happens to boxes, as records that a tracker applies and passes on to its cluster.
+
+The tag and the order of fields are the format: add fields at the end, and never reuse a tag.
+"""
+
+from msgspec import Struct
+
+from boxnet.wire import messages as m
+
+
+class Change(Struct, array_like=True, gc=False):
+    pass
+
+
+class Present(Change, tag=0):
+    """All that is known of a box, in place of what was."""
+
+    box: bytes
+    join: m.Join
+    reachable: bool | None = None
+    holdings: list[m.Holding] = []
+    viewings: list[tuple[m.Viewing, float]] = []  # each with its age in seconds
+    help: m.Help | None = None
+    repeated: bool = False  # only for trackers that have missed something
+
+
+class Absent(Change, tag=1):
+    box: bytes
+
+
+class Located(Change, tag=2):
+    box: bytes
+    host: str
+    port: int
+    reachable: bool | None
+
+
+class Held(Change, tag=3):
+    box: bytes
+    holdings: list[m.Holding]
+
+
+class Viewed(Change, tag=4):
+    box: bytes
+    viewing: m.Viewing
+
+
+class Stopped(Change, tag=5):
+    box: bytes
+    channel: int
+
+
+class Reported(Change, tag=6):
+    box: bytes
+    report: m.Report
+
+
+class Helping(Change, tag=7):
+    box: bytes
+    order: m.Help
+
+
+class ServerSent(Change, tag=8):
+    size: int
+
+
+# Errands, which the tracker that has the link to the box carries out.
+
+
+class OrderHelp(Change, tag=20):
+    box: bytes
+    order: m.Help
+
+
+class OrderDialOut(Change, tag=21):
+    box: bytes
+    asker: bytes
+
+
+class OrderPreseeding(Change, tag=22):
+    """For every box."""
+
+
+OfBox = Absent | Located | Held | Viewed | Stopped | Reported | Helping
+Errand = OrderHelp | OrderDialOut | OrderPreseeding

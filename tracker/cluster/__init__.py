@@ -1,0 +1,1 @@
+"""Several trackers as one: their state in Redis, and what they tell each other through it."""

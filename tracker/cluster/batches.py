@@ -1,0 +1,106 @@
+"""What a tracker publishes: numbered batches of changes, so that a gap shows a loss."""
+
+import asyncio
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+
+import msgspec
+
+from boxnet.errors import BoxnetError
+from boxnet.limits import KIB, MIB
+from tracker import changes as c
+from tracker.cluster.bus import Bus
+
+VERSION = 1
+BATCH_BYTES = 16 * KIB  # takes a receiver about a millisecond
+MAX_WAITING_BYTES = 16 * MIB  # beyond it changes are dropped, and made up for by a roll call
+GATHER_SECONDS = 0.01
+
+
+class Beat(c.Change, tag=40):
+    address: tuple[str, int]
+    leads: bool
+    boxes: int
+    servers: list[tuple[str, int]]
+    missed: list[bytes]  # trackers from which it needs a roll call
+
+
+class RollBegins(c.Change, tag=41):
+    """Each of the sender's boxes is about to be repeated."""
+
+
+class RollEnds(c.Change, tag=42):
+    pass
+
+
+class Batch(msgspec.Struct, array_like=True):
+    version: int
+    sender: bytes
+    number: int
+    changes: list[msgspec.Raw]
+
+
+News = c.Present | c.OfBox | c.ServerSent | c.Errand | Beat | RollBegins | RollEnds
+_encode = msgspec.msgpack.Encoder().encode
+_decode_batch = msgspec.msgpack.Decoder(Batch).decode
+_decode_news = msgspec.msgpack.Decoder(News).decode
+
+
+def read_batch(data: bytes) -> Batch | None:
+    """None for one that this release cannot read."""
+    with suppress(msgspec.DecodeError):
+        if (batch := _decode_batch(data)).version <= VERSION:
+            return batch
+    return None
+
+
+def news_in(batch: Batch) -> Iterator[News]:
+    for packed in batch.changes:
+        try:
+            news = _decode_news(packed)
+        except msgspec.DecodeError:
+            continue  # a kind from a later release
+        yield news
+
+
+class Outbox:
+    def __init__(self, bus: Bus, sender: bytes) -> None:
+        self.waiting_bytes = 0
+        self._bus = bus
+        self._sender = sender
+        self._number = 0
+        self._waiting: deque[bytes] = deque()
+        self._filled = asyncio.Event()
+
+    def add(self, change: c.Change) -> None:
+        if self.waiting_bytes > MAX_WAITING_BYTES:
+            self._drop_all()
+        self._waiting.append(_encode(change))
+        self.waiting_bytes += len(self._waiting[-1])
+        self._filled.set()
+
+    async def run(self) -> None:
+        while True:
+            await self._filled.wait()
+            await asyncio.sleep(GATHER_SECONDS)
+            while self._waiting:
+                try:
+                    await self._bus.publish(self._next_batch())
+                except BoxnetError:
+                    self._drop_all()
+            self._filled.clear()
+
+    def _next_batch(self) -> bytes:
+        changes, size = [], 0
+        while self._waiting and size < BATCH_BYTES:
+            size += len(self._waiting[0])
+            changes.append(msgspec.Raw(self._waiting.popleft()))
+        self.waiting_bytes -= size
+        self._number += 1
+        return _encode(Batch(VERSION, self._sender, self._number, changes))
+
+    def _drop_all(self) -> None:
+        self._waiting.clear()
+        self.waiting_bytes = 0
+        self._number += 1

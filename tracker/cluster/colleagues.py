@@ -1,0 +1,138 @@
+"""Taking part in a cluster: beats, roll calls, and the expiry of trackers that fall silent.
+
+Each tracker keeps the whole directory in memory, so no look-up waits for Redis, and nothing that
+is live is lost with it. While the bus is down, what is known of the others' boxes is kept.
+"""
+
+import asyncio
+import logging
+import secrets
+from contextlib import aclosing, suppress
+from itertools import islice
+from weakref import WeakSet
+
+from boxnet.errors import BoxnetError
+from boxnet.tasks import Tasks
+from boxnet.wire.link import Link
+from boxnet.wire.network import Address
+from tracker.box_links import BoxLinks
+from tracker.bulletin import Bulletin
+from tracker.chores import repeat
+from tracker.cluster import batches, spreading
+from tracker.cluster.batches import Beat, Outbox, RollBegins, RollEnds
+from tracker.cluster.bus import Bus
+from tracker.cluster.lead import Lead
+from tracker.cluster.replica import Replica
+from tracker.roster import Roster
+
+log = logging.getLogger(__name__)
+EXPIRY_BEATS = 10  # time enough for a dead tracker's boxes and servers to join another
+
+
+class Colleagues:
+    def __init__(self, bus: Bus, roster: Roster, boxes: BoxLinks, bulletin: Bulletin) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._id = secrets.token_bytes(8)  # a tracker that restarts is a new one
+        self._bus = bus
+        self._roster = roster
+        self._boxes = boxes
+        self._bulletin = bulletin
+        self._outbox = Outbox(bus, self._id)
+        self._replica = Replica(roster, boxes)
+        self._lead = Lead(bus, self._id)
+        self._roll_wanted = asyncio.Event()
+        self._asked_to_move: WeakSet[Link] = WeakSet()
+        self._address = Address("", 0)
+        self._warned_of_release = False
+        self._tasks = Tasks()
+        self.tell = self._outbox.add
+
+    @property
+    def leads(self) -> bool:
+        return self._lead.held
+
+    @property
+    def count(self) -> int:
+        return len(self._replica.colleagues)
+
+    def start(self, address: Address) -> None:
+        self._address = address
+        self._tasks.spawn(repeat(self._bus.beat_seconds / 4, self._listen))
+        self._tasks.spawn(repeat(self._bus.beat_seconds, self._beat))
+        self._tasks.spawn(repeat(0, self._call_roll))
+        self._tasks.spawn(self._outbox.run())
+
+    async def stop(self) -> None:
+        await self._tasks.stop()
+
+    async def _beat(self) -> None:
+        with suppress(BoxnetError):  # `_listen` reports it
+            await self._lead.renew()
+        servers: list[tuple[str, int]] = [*self._bulletin.linked_servers.values()]
+        missed = self._replica.missed()
+        self.tell(Beat(self._address, self.leads, len(self._boxes.links), servers, missed))
+
+    async def _listen(self) -> None:
+        async with aclosing(self._bus.listen()) as published:
+            async for data in published:
+                await self._receive(data)
+                await asyncio.sleep(0)
+
+    async def _receive(self, data: bytes) -> None:
+        batch = batches.read_batch(data)
+        if batch is None:
+            if not self._warned_of_release:
+                log.warning("A tracker of the cluster is of a newer release. Upgrade this one.")
+            self._warned_of_release = True
+        elif batch.sender == self._id:
+            if any(isinstance(news, Beat) for news in batches.news_in(batch)):
+                await self._heard_own_beat()
+        elif beat := await self._replica.receive(batch):
+            if beat.leads:
+                self._lead.heard_another_lead()
+            if self._id in beat.missed:
+                self._roll_wanted.set()
+            self._list_others()
+
+    async def _heard_own_beat(self) -> None:
+        self._lead.heard_own_beat()
+        for id, colleague in list(self._replica.colleagues.items()):
+            colleague.silent_beats += 1
+            if colleague.silent_beats > EXPIRY_BEATS:
+                await self._replica.expire(id)
+                self._list_others()
+        self._spread()
+
+    def _list_others(self) -> None:
+        beats = [each.beat for each in self._replica.colleagues.values() if each.beat]
+        trackers = {Address(*beat.address) for beat in beats} - {self._address}
+        servers = [Address(*server) for beat in beats for server in beat.servers]
+        self._bulletin.set_elsewhere(trackers, servers)
+
+    def _spread(self) -> None:
+        loads = {
+            Address(*each.beat.address): each.beat.boxes
+            for each in self._replica.colleagues.values()
+            if each.beat and each.beat.address != self._address and each.silent_beats <= 2
+        }
+        idle = (
+            link
+            for link, member in self._boxes.members.items()
+            if not (member.viewers or member.help or link in self._asked_to_move)
+        )
+        for address, count in spreading.moves(len(self._boxes.links), loads).items():
+            for link in islice(idle, count):
+                self._asked_to_move.add(link)
+                self._bulletin.tell_trackers(link, move_to=address)
+
+    async def _call_roll(self) -> None:
+        """Paced, so that it fills neither the receivers' time nor Redis's buffers."""
+        await self._roll_wanted.wait()
+        self._roll_wanted.clear()
+        self.tell(RollBegins())
+        for link in list(self._boxes.members):
+            while self._outbox.waiting_bytes > batches.BATCH_BYTES:
+                await asyncio.sleep(batches.GATHER_SECONDS)
+            if member := self._boxes.members.get(link):
+                self.tell(self._roster.describe(member, self._loop.time()))
+        self.tell(RollEnds())
