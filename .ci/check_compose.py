@@ -10,6 +10,7 @@ import pytest
 from blake3 import blake3
 
 from boxnet.cli.demo_parts.titles import SHOWCASE
+from server.publishing.test_video import make_test_video
 from tests.support.swarm import fetch, fetch_json, wait_until
 
 pytestmark = pytest.mark.timeout(1500)
@@ -55,7 +56,8 @@ def check_plays(video):
 
 
 @pytest.fixture
-def project():
+def project(monkeypatch):
+    monkeypatch.setenv("COMPOSE_INTERACTIVE_NO_CLI", "1")  # or 1.29's `exec` needs `docker` too
     try:
         compose("up", "--detach", "--build")
         yield
@@ -64,7 +66,7 @@ def project():
         compose("down", "--volumes")
 
 
-def test_up_scale_down_and_up_again(project):
+def test_up_scale_down_and_up_again(project, tmp_path):
     token = read_token()
     until(lambda: len(fetch_json(f"{BOX}/api/videos")) == len(SHOWCASE), "the test videos")
     videos = fetch_json(f"{BOX}/api/videos")
@@ -85,7 +87,7 @@ def test_up_scale_down_and_up_again(project):
     assert stats["bytes_from_peers"] > videos[0]["size"] / 2
 
     look = "id -u; find /invite /network -type f; find /data -name '*.key'; env | grep TOKEN; true"
-    seen = compose("run", "--rm", "--no-deps", "-T", "box", "sh", "-c", look).split()
+    seen = compose("exec", "-T", "box", "sh", "-c", look).split()
     assert seen == ["10001", "/invite/invite", "/data/identity.key"]
 
     scale = ("--scale", "viewer=4", "--scale", "idle=5")
@@ -105,3 +107,11 @@ def test_up_scale_down_and_up_again(project):
     assert stats["bytes_from_peers"] + stats["bytes_from_server"] == 0  # it was still in the cache
     check_plays(videos[1])
     assert "Traceback" not in logs()
+
+    film = tmp_path / "film.mp4"
+    make_test_video(film, seconds=2)
+    film.chmod(0o644)
+    mount = f"{film}:/film.mp4:ro"
+    compose("run", "--rm", "-T", "-v", mount, "publish", "boxnet", "publish", "/film.mp4")
+    compose("start", "server")
+    until(lambda: len(fetch_json(f"{BOX}/api/videos")) > len(videos), "the user's own video")
