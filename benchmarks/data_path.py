@@ -10,6 +10,7 @@ import http.client
 import shutil
 import time
 from contextlib import closing
+from functools import partial
 from statistics import median
 
 from blake3 import blake3
@@ -18,6 +19,7 @@ from benchmarks.support import probed_box, torrents
 from benchmarks.support.network import publish_noise, real_network
 from benchmarks.support.processes import cpu_seconds
 from benchmarks.support.report import Report, argument_parser, progress
+from tests.support.swarm import fetch
 
 MEGABITS = (4, 16, 64)  # the bitrate sets the block size
 VIDEO_BYTES = 400 * 10**6
@@ -43,6 +45,11 @@ def download(box, video, buffer):
     return seconds
 
 
+def wait_until_offered(box, video):
+    first_byte = partial(fetch, box.video_url(video), headers={"Range": "bytes=0-0"})
+    box.wait_until(lambda: first_byte()[0] == 206, "to find the sender")
+
+
 def wait_until_stored(box, video):
     box.wait_until(lambda: box.stats()["cache_bytes"] >= video.size, "to store the video")
 
@@ -55,6 +62,7 @@ def discard(box):
 def between_boxes(swarm, sender, video, buffer):
     """Seconds, and CPU seconds of both ends."""
     [receiver] = swarm.start(boxes=1, storage=STORAGE)
+    wait_until_offered(receiver, video)
     pids = (sender.process.pid, receiver.process.pid)
     cpu_before = sum(map(cpu_seconds, pids))
     seconds = download(receiver, video, buffer)
@@ -88,6 +96,7 @@ def longest_hold_ms(swarm, sender, video, buffer, disk_seconds):
         probed_box.probe(box, disk_seconds)
         box.launch()
     swarm.wait_until_ready()
+    wait_until_offered(receiver, video)
     download(receiver, video, buffer)
     discard(receiver)
     return 1000 * max(map(probed_box.longest_hold_seconds, (sender, receiver)))

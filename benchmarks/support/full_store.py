@@ -4,11 +4,12 @@ import os
 import secrets
 from dataclasses import replace
 
+from msgspec import structs
+
 from boxnet.cli.box import STORE
 from boxnet.files import write_atomically
 from boxnet.media.catalog import Catalog
 from boxnet.media.geometry import geometry_for
-from boxnet.media.hashes import HASH_BYTES
 from boxnet.media.manifest import sign_manifest
 from boxnet.media.time_index import TimeIndex
 from boxnet.store import formats
@@ -31,13 +32,13 @@ def fill_store(swarm, box, like, total_bytes):
     for _ in range(films):
         shared = {"id": secrets.token_bytes(32), "duration": _FILM_SECONDS}
         manifest = replace(like.manifest, **shared, geometry=geometry, time_index=index)
-        entries.append(replace(catalog.entries[like.manifest.id], **shared, size=size))
+        entries.append(structs.replace(catalog.entries[like.manifest.id], **shared, size=size))
         folder = box.data / STORE / manifest.id.hex()
         folder.mkdir()
         (folder / formats.MANIFEST).write_bytes(sign_manifest(manifest, key))
         for segment in range(geometry.segments):
             file = os.open(f"{folder}/{formats.segment_name(segment)}", os.O_CREAT | os.O_WRONLY)
-            os.ftruncate(file, geometry.segment_bytes + HASH_BYTES)
+            os.ftruncate(file, formats.segment_file_bytes(geometry))
             os.close(file)
     stored = Catalog.build(entries, catalog.revision + 1, key).to_bytes()
     write_atomically(Layout(swarm.data / "server" / "library").catalog, stored)

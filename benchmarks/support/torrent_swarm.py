@@ -9,7 +9,9 @@ from boxnet.policy.tuning import OPENING_SECONDS, START_WITHIN_SECONDS
 PIECE_BYTES = 16 * 1024
 _POLL_SECONDS = 0.02
 _MARGIN_SECONDS = 0.05  # a piece is handed over this long before it is due
-_DEADLINE_SECONDS = 0.0  # how far ahead pieces are given deadlines
+# Or up to this much earlier, for viewers that came first. With one margin for all, a crowd gets
+# every piece at the same moment and shares none.
+_STAGGER_SECONDS = 4.0
 _SETTINGS = {"tick_interval": 20, "aio_threads": 1, "hashing_threads": 1}
 
 
@@ -20,17 +22,15 @@ class Outcome:
 
 
 class _Viewer:
-    def __init__(self, session, torrent, folder, bytes_per_second, others):
+    def __init__(self, session, torrent, folder, bytes_per_second, margin_seconds):
         self.handle = torrents.add_torrent(session, torrent, folder)
         self.port = session.listen_port()
         self.arrived_at = time.monotonic()
         self.server_bytes = 0
         self._pieces = torrent.num_pieces()
         self._piece_seconds = PIECE_BYTES / bytes_per_second
-        self._next = self._next_deadline = 0
-        self.handle.set_flags(torrents.libtorrent.torrent_flags.sequential_download)
-        for other in others:
-            self.handle.connect_peer((torrents.HOST, other.port))
+        self._margin_seconds = margin_seconds
+        self._next = 0
 
     @property
     def done(self):
@@ -38,18 +38,12 @@ class _Viewer:
 
     def play(self, data):
         now = time.monotonic()
-        while not self.done and self._due_at(self._next) - _MARGIN_SECONDS <= now:
+        while not self.done and self._due_at(self._next) - self._margin_seconds <= now:
             if not self.handle.have_piece(self._next):
                 piece = data[self._next * PIECE_BYTES : (self._next + 1) * PIECE_BYTES]
                 self.handle.add_piece(self._next, piece, 0)
                 self.server_bytes += len(piece)
             self._next += 1
-        while _DEADLINE_SECONDS and self._next_deadline < self._pieces:
-            left = self._due_at(self._next_deadline) - _MARGIN_SECONDS - now
-            if left > _DEADLINE_SECONDS:
-                break
-            self.handle.set_piece_deadline(self._next_deadline, int(1000 * left))
-            self._next_deadline += 1
 
     def _due_at(self, piece):
         """Playback starts as late as boxnet lets it, which gives peers the most time."""
@@ -65,7 +59,11 @@ def run(path, folder, arrivals_seconds, bytes_per_second, upload):
         number = len(viewers)
         if number < len(sessions) and time.monotonic() >= began + arrivals_seconds[number]:
             home = folder / str(number)
-            viewers.append(_Viewer(sessions[number], torrent, home, bytes_per_second, viewers))
+            margin = _MARGIN_SECONDS + _STAGGER_SECONDS * (1 - (number + 1) / len(sessions))
+            newcomer = _Viewer(sessions[number], torrent, home, bytes_per_second, margin)
+            for viewer in viewers:
+                newcomer.handle.connect_peer((torrents.HOST, viewer.port))
+            viewers.append(newcomer)
         else:
             time.sleep(_POLL_SECONDS)
         for viewer in viewers:
