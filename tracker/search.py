@@ -35,7 +35,7 @@ class Search:
         have = len(question.known) + len(chosen)
         count = sourcing.more_neighbours(have, swarm.viewers, short=question.short)
         if question.stripes:  # a thin slice needs few sources
-            count = min(count, tuning.PROBES // 2)
+            count = min(count, tuning.SLICE_SOURCES // 2)
         caches = self._playback_caches(swarm, count) if count else []
         self._skipped.update(member.id for member in caches)
         chosen += caches
@@ -107,7 +107,7 @@ class Search:
             if (stripes := self._stripes(member, swarm) & wanted) and self._is_usable(member)
         ]
         if question.stripes:
-            count = min(count, tuning.PROBES)
+            count = min(count, tuning.SLICE_SOURCES)
             return [each.box for each in sourcing.draw(candidates, count, self._random)]
         covered = asker.stripes(video, position)
         for box in question.known:

@@ -21,6 +21,7 @@ _PROBE_SECONDS = 2.0
 _REFUSAL_SECONDS = 1.0
 _UNTRIED_SECONDS = 0.2  # what a server is expected to take before there is a link to measure
 _SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
+_SCOUT_SECONDS = 0.24
 _REFER_SECONDS = 6.0
 
 
@@ -37,6 +38,7 @@ class Fallback:
         self.source: Source | None = None
         self.bytes = 0
         self.claimed_at = -tuning.LEDGER_SECONDS
+        self.held_back = False  # more would have been asked, had the downlink had room
         self.refused = False  # the server answers, but not with this video
         self._parts = parts
         self._need = need
@@ -45,7 +47,8 @@ class Fallback:
         self._neighbours = neighbours
         self._followers = followers
         self._server_seconds = _UNTRIED_SECONDS
-        self._resume_at = 0.0
+        self._resume_at = self._scout_at = self._delay_noted_at = 0.0
+        self._claiming = 0  # blocks in claims that have no answer yet
         self._hashes_asked: dict[int, float] = {}
 
     def alone(self, now: float) -> bool:
@@ -56,12 +59,11 @@ class Fallback:
         margin = deadlines.margin(self._server_seconds, self._need.playing_seconds(now))
         self._need.margin_seconds = margin if usable else None
 
-    def note_delay(self, seconds: float) -> None:
-        self.refused = False
-        gain = 0.5 if seconds > self._server_seconds else 0.03
-        self._server_seconds += gain * (seconds - self._server_seconds)
+    def note_delay(self, seconds: float, now: float) -> None:
+        elapsed, self._delay_noted_at, self.refused = now - self._delay_noted_at, now, False
+        self._server_seconds = deadlines.server_delay(self._server_seconds, seconds, elapsed)
 
-    def step(self, reach: Reach, now: float) -> None:
+    def step(self, reach: Reach, now: float, *, woken: bool) -> None:
         need = self._need
         if self.source:
             self._watch(self.source, now)
@@ -74,10 +76,14 @@ class Fallback:
         if need.goal.stripes:
             self._ask_hashes(stop, now, wants)
         margin = deadlines.margin(self._server_seconds, need.playing_seconds(now))
-        gaps = []
+        # Gaps lie seconds ahead, so they need not be looked for at every tick.
+        scout_stop, gaps = 0, []
+        if woken or now >= self._scout_at or need.playing_seconds(now) is None:
+            self.held_back = False
+            scout_stop, self._scout_at = reach.fresh_stop + _SCOUT_SEGMENTS, now + _SCOUT_SECONDS
         for segment in range(need.first, stop):
             due = need.due(segment, now) - now
-            if due > margin and segment >= reach.fresh_stop + _SCOUT_SEGMENTS:
+            if due > margin and segment >= scout_stop:
                 break
             if (slot := need.goal.slot(segment)) is None:
                 continue
@@ -96,6 +102,7 @@ class Fallback:
 
     def claimed(self, claimed: Claimed, now: float) -> None:
         wants: list[Want] = []
+        self._claiming = 0
         for segment, stripes in claimed.stripes:
             if slot := self._need.goal.slots.get(segment):
                 free = stripes & slot.wanted & ~(slot.pending | slot.backed)
@@ -107,7 +114,7 @@ class Fallback:
             self._requests.send(self.source, wants)
 
     def declined(self, decline: Decline, now: float) -> None:
-        self.refused = bool(decline.lacking)
+        self.refused, self._claiming = bool(decline.lacking), 0
         self._resume_at = now + (_REFUSAL_SECONDS if self.refused else 0)
 
     def link_closed(self, link: Link) -> None:
@@ -118,7 +125,7 @@ class Fallback:
         if self.source:
             self._requests.release_all(self.source)
             self.source.link.send(Unfollow(self._channel))
-            self.source = None
+            self.source, self._claiming = None, 0
 
     def _attach(self, now: float) -> None:
         video = self._need.video
@@ -170,13 +177,21 @@ class Fallback:
             if segment >= stop:
                 break
             lacking = min(slot.needed - known.bit_count(), slot.short())
-            if shared and not (starting and due <= tuning.START_WITHIN_SECONDS):
+            opening = starting and due <= tuning.START_WITHIN_SECONDS
+            if self._requests.spare <= self._claiming and not opening:
+                self.held_back = True
+                break
+            if shared and not opening:
                 if now >= slot.claim_at and (count := self._share(slot, lacking, due, now)):
                     claims.append((segment, slot.wanted, known, count))
-            elif len(self.source.asks) < max(self.source.window, 2 * slot.needed):
+                    self._claiming += count
+            elif opening or len(self.source.asks) < self.source.window:
                 self._want(segment, slot, bits.lowest(slot.wanted & ~known, lacking), now, wants)
+            else:
+                self.held_back = True
         if claims:
-            self.source.link.send(Claim(self._channel, claims[: limits.MAX_REQUEST_ITEMS]))
+            shunned = list(self._parts.peers.banned)[-limits.MAX_NEIGHBOURS :]
+            self.source.link.send(Claim(self._channel, claims[: limits.MAX_REQUEST_ITEMS], shunned))
 
     def _share(self, slot: Slot, lacking: int, due: float, now: float) -> int:
         """First this box's share of a segment, and later whatever the others have left."""

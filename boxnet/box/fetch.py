@@ -26,7 +26,7 @@ from boxnet.wire.messages import (
     Recoded,
 )
 
-_CALM_LEAD_SECONDS = 4.0
+_CALM_SLACK_SECONDS = 2.0
 _CALM_TICK_SECONDS = 0.25
 _LEAST_TICK_SECONDS = 0.005
 _AT_FRONT_SECONDS = 5.0
@@ -57,7 +57,7 @@ class Fetch:
         soon = max(self._loop.time(), self._ticked_at + _LEAST_TICK_SECONDS)
         if self._timer and self._tick_at > soon + _LEAST_TICK_SECONDS:
             self._timer.cancel()
-            self._tick_at, self._timer = soon, self._loop.call_at(soon, self._tick)
+            self._tick_at, self._timer = soon, self._loop.call_at(soon, self._tick, True)
 
     def close(self) -> None:
         if self._timer:
@@ -112,22 +112,20 @@ class Fetch:
         need.stop = reach.stop
         self.fallback.update_margin(now)
 
-    def _tick(self) -> None:
+    def _tick(self, woken: bool = False) -> None:
         now = self._ticked_at = self._loop.time()
         need, requests = self.need, self.requests
         self._move(now)
-        calm = need.first >= need.stop or need.due(need.first, now) - now > _CALM_LEAD_SECONDS + (
-            need.margin_seconds or 0
-        )
+        slack_seconds = need.due(need.first, now) - now - (need.margin_seconds or 0)
+        calm = need.first >= need.stop or need.goal.stripes or slack_seconds > _CALM_SLACK_SECONDS
         pause = _CALM_TICK_SECONDS if calm else deadlines.TICK_SECONDS
         self._tick_at, self._timer = now + pause, self._loop.call_later(pause, self._tick)
         for source in list(requests.sources.values()):
             if source.asks:
                 requests.expire(source, now)
-        requests.queue_seconds *= 0.95  # or it would stay high once nothing is asked
         if need.first < need.stop:
             requests.fill_all(now)
-        self.fallback.step(self._reach, now)
+        self.fallback.step(self._reach, now, woken=woken)
         self.neighbours.step(now)
         self._ticked()
 
@@ -153,9 +151,9 @@ class Fetch:
             source.note_late_block()
         else:
             queued = source.note_block(asked_at, block.waited_ms / 1000, now)
-            self.requests.queue_seconds += 0.1 * (queued - self.requests.queue_seconds)
+            self.requests.note_queue(queued)
             if source.is_server:
-                self.fallback.note_delay(now - asked_at)
+                self.fallback.note_delay(now - asked_at, now)
         useful = hash_page is not None and self.need.goal.add(segment, block.stripe, payload)
         self._count(source, len(payload), useful, now)
 
@@ -179,7 +177,8 @@ class Fetch:
         if source.is_server:
             self.fallback.bytes += size
             meter.bytes_from_server += size
-            if not source.asks or 2 * len(source.asks) == int(source.window) // 2 * 2:
+            # Only a fetch that the server paces has more to ask the moment that there is room.
+            if self.fallback.held_back and len(source.asks) in (0, int(source.window) // 2):
                 self.wake()
             return
         self.bytes_from_peers += size

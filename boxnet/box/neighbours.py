@@ -32,6 +32,7 @@ _PROGRESS_SECONDS = 3.0
 _GRANT_RETRY_SECONDS = 10.0
 _AVOID_SECONDS = 20.0
 _SHORT_SECONDS = 2.0
+_DIALLED_AT_ONCE = 4
 _LEAST_UPLINK = 50_000  # bytes per second; a box may lend less than its line can carry
 
 
@@ -57,7 +58,7 @@ class Neighbours:
         self._settles_at = math.inf
         self._short_at = -math.inf
         self._gap: int | None = None
-        self._maintained_at = self._loop.time()
+        self._maintained_at, self._maintained_first = self._loop.time(), 0
 
     def settled(self, now: float) -> bool:
         """Whether the offers in hand are all that a search is likely to bring."""
@@ -90,10 +91,11 @@ class Neighbours:
         pause = min(self._search_seconds, 0.5) if self._referred else self._search_seconds
         if need.first < need.stop and wanted and now >= self._searched_at + pause:
             self._start_search(now, short)
-        for source in self._sources.values():
-            self.tell_progress(source, now)
-        if now >= self._maintained_at + 1:
-            self._maintained_at = now
+        moved = not 0 <= need.first - self._maintained_first < limits.OFFER_SEGMENTS // 8
+        if moved or now >= self._maintained_at + 1:
+            self._maintained_at, self._maintained_first = now, need.first
+            for source in self._sources.values():
+                self.tell_progress(source, now)
             self._replace_idle(now, short)
             if need.purpose is Purpose.WATCH and need.first < need.stop:
                 self._seek_grants(now)
@@ -144,7 +146,11 @@ class Neighbours:
             self._drop(source)
 
     def _usual_count(self) -> int:
-        return tuning.PROBES if self._need.goal.stripes else sourcing.neighbour_count(self.viewers)
+        return (
+            tuning.SLICE_SOURCES
+            if self._need.goal.stripes
+            else sourcing.neighbour_count(self.viewers)
+        )
 
     def _is_new(self, box: bytes) -> bool:
         peers = self._parts.peers
@@ -163,7 +169,7 @@ class Neighbours:
 
     async def _search(self, short: bool) -> None:
         need, parts, most = self._need, self._parts, limits.MAX_NEIGHBOURS
-        room = 2 * tuning.PROBES if need.goal.stripes else most
+        room = 2 * tuning.SLICE_SOURCES if need.goal.stripes else most
         segment = self._gap if short and self._gap is not None else need.first
         question = FindSources(
             need.video.id,
@@ -190,7 +196,7 @@ class Neighbours:
         pause = HANDSHAKE_BYTES / tuning.DIAL_SHARE / max(parts.upload, _LEAST_UPLINK)
         for place, contact in enumerate(contacts):
             self._dialling[contact.box] = None
-            self._tasks.spawn(self._connect(contact, max(0, place - tuning.PROBES) * pause))
+            self._tasks.spawn(self._connect(contact, max(0, place - _DIALLED_AT_ONCE) * pause))
         self._wake()
 
     async def _connect(self, contact: Contact, after_seconds: float) -> None:

@@ -4,7 +4,6 @@ A request carries its own time limit, after which the source drops it. So a late
 of another source with no message to the first, and hardly ever arrives twice.
 """
 
-import math
 from collections.abc import Iterator
 from random import Random
 
@@ -19,6 +18,7 @@ from boxnet.wire.messages import BACKGROUND_MS, Decline, Request, Want
 
 _PRESSING_SECONDS = 1.0  # this near the server's turn, a segment may overdraw a window
 _OVERDRAFT_BLOCKS = 3
+_REVIEW_SECONDS = 1.0  # for needs that arise elsewhere, as when another fetch gives up
 _SILENT_SECONDS = 1.0
 _PROBE_SECONDS = 2.5
 _Choice = tuple[int, Slot, int, float]  # segment, slot, askable stripes, seconds until due
@@ -27,12 +27,26 @@ _Choice = tuple[int, Slot, int, float]  # segment, slot, askable stripes, second
 class Requests:
     def __init__(self, need: Need, channel: int, random: Random) -> None:
         self.sources: dict[Link, Source] = {}  # boxes; the server is the fallback's
-        self.queue_seconds = 0.0  # that blocks lately spent in queues on their way here
+        self._asked = 0  # blocks, of boxes and the server
+        self._allowance = float(tuning.MIN_ALLOWANCE_BLOCKS)
+        self._queue_seconds = 0.0  # that blocks lately spent in queues on their way here
+        self._reviewed_at = 0.0
         self._need = need
         self._video = need.video
         self._channel = channel
         self._random = random
         self._turn = random.randrange(need.video.geometry.segment_blocks)
+
+    @property
+    def spare(self) -> int:
+        """How many more blocks the downlink is expected to take promptly."""
+        return int(self._allowance) - self._asked
+
+    def note_queue(self, seconds: float) -> None:
+        self._queue_seconds += 0.2 * (seconds - self._queue_seconds)
+        self._allowance = rates.allowance_after_block(
+            self._allowance, self._asked, self._queue_seconds
+        )
 
     def offered(self, segment: int) -> int:
         stripes = 0
@@ -45,24 +59,37 @@ class Requests:
 
     def fill_all(self, now: float) -> None:
         """The promptest sources choose first, so they get what is due soonest."""
-        first = self._need.first
-        ready = [each for each in self.sources.values() if each.offers_stop > first]
+        if now >= self._reviewed_at + _REVIEW_SECONDS:
+            self._reviewed_at = now
+            self._reopen(0)
+        first, stop = self._need.first, self._need.stop
+        ready = [
+            source
+            for source in self.sources.values()
+            if max(first, source.drained_stop) < min(stop, source.offers_stop)
+        ]
         ready.sort(key=lambda source: (source.timeouts, len(source.asks) - source.window))
         for source in ready:
             self.fill(source, now)
 
     def fill(self, source: Source, now: float) -> None:
         """Ask a box for as much as it is likely to deliver promptly."""
-        margin = self._need.margin_seconds
+        need, margin = self._need, self._need.margin_seconds
         room = int(source.window) - len(source.asks)
         overdraft = 0 if source.timeouts else _OVERDRAFT_BLOCKS
-        if room + overdraft <= 0:
+        if room + overdraft <= 0 or self.spare <= 0:
             return
         pressing = (margin or 0) + _PRESSING_SECONDS
         wants: list[Want] = []
-        for segment, slot, askable, due in self._choices(source, now, room > 0, pressing):
-            allowed = room + overdraft if due < pressing else room
+        stop = min(need.stop, source.offers_stop, need.first + 1 + tuning.PREFETCH_SEGMENTS)
+        segments = range(max(need.first, source.drained_stop), stop)
+        if not segments:
+            return
+        drained_stop = stop if room > 0 else 0
+        for segment, slot, askable, due in self._choices(source, segments, room > 0, pressing, now):
+            allowed = min(room + overdraft if due < pressing else room, self.spare)
             if allowed <= 0 or len(wants) == limits.MAX_REQUEST_ITEMS:
+                drained_stop = 0
                 break
             patience: float | None = tuning.MAX_PATIENCE_SECONDS
             if margin is not None:
@@ -72,7 +99,11 @@ class Requests:
                 stripes, recoded = self._pick(source, segment, slot, askable, short, allowed)
                 wants.append(self.want(source, segment, slot, stripes, recoded, patience, now))
                 room -= stripes.bit_count() + recoded
-        self.send(source, wants)
+                if slot.short() > 0 and askable != stripes:
+                    drained_stop = 0
+        source.drained_stop = max(source.drained_stop, drained_stop)
+        if wants:
+            self.send(source, wants)
 
     def want(
         self,
@@ -87,6 +118,7 @@ class Requests:
         """Book a request, for `send`."""
         times, key = (now, now + patience + source.slack_seconds), segment << KEY_SHIFT
         for number in bits.members(stripes | bits.span(RECODED, RECODED + recoded)):
+            self._asked += key | number not in source.asks
             source.asks[key | number] = times
         if source.is_server:
             slot.backed |= stripes
@@ -114,6 +146,7 @@ class Requests:
         times = source.asks.pop(segment << KEY_SHIFT | number, None)
         if times is None:
             return None
+        self._asked -= 1
         if slot := self._need.goal.slots.get(segment):
             if number >= RECODED:
                 slot.recoded_pending = max(0, slot.recoded_pending - 1)
@@ -129,6 +162,7 @@ class Requests:
 
     def declined(self, source: Source, decline: Decline) -> None:
         segment = decline.segment
+        self._reopen(segment)
         for stripe in bits.members(decline.declined):
             self.settle(source, segment, stripe)
         if decline.lacking:
@@ -147,6 +181,7 @@ class Requests:
             if slot := self._need.goal.slots.get(key >> KEY_SHIFT):
                 slot.asked_before = True
         if expired:
+            self._reopen(min(expired) >> KEY_SHIFT)
             source.note_timeout()
             if now - source.link.heard_at > _SILENT_SECONDS:
                 source.link.probe(_PROBE_SECONDS)
@@ -154,6 +189,11 @@ class Requests:
     def release_all(self, source: Source) -> None:
         for key in list(source.asks):
             self._release(source, key)
+        self._reopen(0)
+
+    def _reopen(self, segment: int) -> None:
+        for source in self.sources.values():
+            source.drained_stop = min(source.drained_stop, segment)
 
     def _release(self, source: Source, key: int) -> None:
         self.settle(source, key >> KEY_SHIFT, key & ((1 << KEY_SHIFT) - 1))
@@ -166,16 +206,13 @@ class Requests:
         return source.provable[page] | self._video.pages[page].stripes
 
     def _choices(
-        self, source: Source, now: float, has_room: bool, pressing: float
+        self, source: Source, segments: range, has_room: bool, pressing: float, now: float
     ) -> Iterator[_Choice]:
         """What the source could add: in order of deadline, then by rarity once that is safe."""
         need, offers = self._need, source.offers
         slots, safe = need.goal.slots, []
-        stop = min(need.stop, source.offers_stop, need.first + 1 + tuning.PREFETCH_SEGMENTS)
-        # On a full downlink, blocks for much later would delay those that are needed now.
-        horizon = rates.horizon(self.queue_seconds) + pressing if has_room else pressing
-        for segment in range(need.first, stop):
-            if horizon < math.inf and need.due(segment, now) - now >= horizon:
+        for segment in segments:
+            if not has_room and need.due(segment, now) - now >= pressing:
                 return
             offer = offers.get(segment)
             if not offer or not (slot := slots.get(segment) or need.goal.slot(segment)):

@@ -17,13 +17,15 @@ class Source:
         self.is_server = False
         self.offers: dict[int, int] = {}
         self.offers_stop = 0
+        self.drained_stop = 0  # before this segment, nothing that it offers is left to ask for
         self.answered = False
         self.provable: dict[int, int] = {}  # by page, once it has declined for want of hashes
         # (segment << KEY_SHIFT | stripe) -> when it was asked for, and when it is given up
         self.asks: dict[int, tuple[float, float]] = {}
         self.window = rates.first_window(upload, block_bytes)
-        self.transit_seconds = link.round_trip_seconds + 2 * block_bytes / max(upload, 16_000)
-        self.least_transit_seconds = self.transit_seconds
+        sending_seconds = block_bytes / max(upload, 16_000)
+        self.transit_seconds = link.round_trip_seconds + 2 * sending_seconds
+        self.least_transit_seconds = min(link.round_trip_seconds, 0.1) + sending_seconds
         self.timeouts = 0  # since its last block
         self.load = 0
         self.granted = 0
@@ -51,13 +53,15 @@ class Source:
                 self.offers[segment] = stripes or bits.EVERY
             if segments:
                 self.offers_stop = max(self.offers_stop, segments.stop)
+                self.drained_stop = min(self.drained_stop, segments.start)
 
     def note_block(self, asked_at: float, waited_seconds: float, now: float) -> float:
         """Returns how long the block and its request were held up on the way."""
         transit = max(0.0, now - asked_at - waited_seconds)
         gain = 0.5 if transit > self.transit_seconds else 0.1
         self.transit_seconds += gain * (transit - self.transit_seconds)
-        self.least_transit_seconds = min(self.least_transit_seconds, transit)
+        # It creeps up, in case the first guess was below what the path can do.
+        self.least_transit_seconds = min(self.least_transit_seconds + 0.001, transit)
         self.timeouts = 0
         window = rates.window_after_block(self.window, now - asked_at - self.least_transit_seconds)
         # A window that is not used up says nothing about a larger one.

@@ -33,7 +33,7 @@ class Keep(Need):
         self._due: dict[int, float] = {}
 
     def reach(self, now: float, *, alone: bool) -> Reach:
-        first = self.goal.first_lacking(0)
+        first = self.goal.first_lacking(self.first)
         seconds, self._allowed_at = now - self._allowed_at, now
         if not self._may_fetch(now):
             self._due.clear()
@@ -68,11 +68,12 @@ class Help(Need):
         self._front_offset = self.video.manifest.time_index.time_at(front) - now
 
     def reach(self, now: float, *, alone: bool) -> Reach:
+        first = self.goal.first_lacking(max(self.start, self.first))
         stop = min(
             self.video.segment_after(self.playhead(now) + tuning.FRESH_LEAD_SECONDS),
-            self.goal.first_lacking(self.start) + WINDOW_SEGMENTS,
+            first + WINDOW_SEGMENTS,
         )
-        return Reach(self.start, stop, stop, stop)
+        return Reach(first, stop, stop, stop)
 
     def due(self, segment: int, now: float) -> float:
         seconds = self.video.seconds_at(segment)

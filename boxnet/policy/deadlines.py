@@ -3,6 +3,7 @@
 from boxnet.policy import tuning
 
 TICK_SECONDS = 0.1  # a fetch under pressure looks at its deadlines this often
+_DELAY_MEMORY_SECONDS = 10.0
 _LEAST_PATIENCE_SECONDS = 0.03
 
 
@@ -10,6 +11,16 @@ def margin(server_seconds: float, playing_seconds: float | None) -> float:
     """How long before a segment is due the server must be asked for its missing rank."""
     cushion = min(tuning.CUSHION_SECONDS, (playing_seconds or 0) * tuning.CUSHION_GROWTH)
     return TICK_SECONDS + 1.5 * server_seconds + tuning.SAFETY_SECONDS + cushion
+
+
+def server_delay(expected: float, seconds: float, since_last_seconds: float) -> float:
+    """What the server is expected to take, after a block that took `seconds`.
+
+    It falls slowly, because a few quick blocks say little about a whole segment.
+    """
+    if seconds > expected:
+        return (expected + seconds) / 2
+    return expected + (seconds - expected) * min(since_last_seconds, 1) / _DELAY_MEMORY_SECONDS
 
 
 def patience(available_seconds: float) -> float | None:

@@ -1,6 +1,5 @@
 """How an uplink is shared, how much is asked of a source, and how fast the uplink really is."""
 
-import math
 from collections.abc import Sequence
 from enum import IntEnum
 
@@ -28,9 +27,16 @@ def send_rank(now: float, due_seconds: float | None, *, promised: bool) -> tuple
     )
 
 
-def horizon(queue_seconds: float) -> float:
-    """How far past what is pressing a box asks, given the queue in front of its downlink."""
-    return math.inf if queue_seconds < tuning.DOWNLINK_QUEUE_SECONDS else 0.0
+def allowance_after_block(allowance: float, asked: int, queue_seconds: float) -> float:
+    """Blocks to keep asked of all sources together: no more than the downlink takes promptly.
+
+    Otherwise blocks for much later would queue in front of those that the server sends in a hurry.
+    """
+    if queue_seconds > 2 * tuning.DOWNLINK_QUEUE_SECONDS:
+        return max(min(allowance, asked + 1) - 0.5, tuning.MIN_ALLOWANCE_BLOCKS)
+    if queue_seconds < tuning.DOWNLINK_QUEUE_SECONDS and 2 * asked >= allowance:
+        return allowance + 1
+    return allowance
 
 
 def first_window(upload_bytes_per_second: float, block_bytes: int) -> float:

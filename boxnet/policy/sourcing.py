@@ -75,7 +75,7 @@ def choose_holders(
 
 def least_loaded(loads: Sequence[float], random: Random) -> int:
     """Viennot's probing: the index of the least loaded among a few sources tried at random."""
-    probed = random.sample(range(len(loads)), min(tuning.PROBES, len(loads)))
+    probed = random.sample(range(len(loads)), min(tuning.GRANT_PROBES, len(loads)))
     return min(probed, key=loads.__getitem__)
 
 

@@ -389,6 +389,7 @@ class Claim(Message):
         list[tuple[Segment, Stripes, Stripes, BlockCount]],
         Meta(max_length=limits.MAX_REQUEST_ITEMS),
     ]
+    shunned: BoxIds = []  # what these boxes were given is of no use to the asker
 
 
 class Claimed(Message):
