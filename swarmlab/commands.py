@@ -9,7 +9,9 @@ from cyclopts import App, Parameter
 
 lab = App(name="lab", help="Run the daemons on a virtual clock, or reproduce a paper.")
 lab.command("swarmlab.papers.commands:paper", name="paper")
+lab.command("swarmlab.mechanisms.command:mechanisms", name="mechanisms")
 lab.command("swarmlab.faults.command:faults", name="faults")
+lab.command("swarmlab.faults.command:liars", name="liars")
 
 
 @lab.command

@@ -1,0 +1,65 @@
+"""Zhao's back-fill: after a seek, fetch part of what lies just behind, for the viewers there.
+
+It lives here because it does not pay: the tracker knows where each viewing began, so a box that
+has seeked is simply not offered to those behind that point.
+"""
+
+import asyncio
+from contextlib import AbstractContextManager, suppress
+from typing import Any
+from unittest.mock import patch
+
+from boxnet.box.announcer import Announcer
+from boxnet.box.box import Box
+from boxnet.box.collecting import Collecting
+from boxnet.box.collector import Collector
+from boxnet.box.fetch import Fetch
+from boxnet.box.need import Reach
+from boxnet.box.stripe_needs import Help
+from boxnet.errors import BoxnetError
+
+SHARE = 0.3  # of the data: the paper's q_min
+SECONDS = 15.0  # about as far as the viewers who have this box in their choice set
+
+
+class _Backfill(Help):
+    stop_segment = 0
+
+    def reach(self, now: float, *, alone: bool) -> Reach:
+        start, stop, _, _ = super().reach(now, alone=alone)
+        stop = min(stop, self.stop_segment)
+        return Reach(start, stop, stop, stop)
+
+
+async def _fill(box: Box, video_id: bytes, offset: int) -> None:
+    parts, now = box.parts, asyncio.get_running_loop().time()
+    with suppress(BoxnetError, TimeoutError):
+        video = await box.videos.open(box.catalog[video_id])
+        blocks = video.geometry.segment_blocks
+        stripes = sum(
+            1 << j for j in parts.runtime.random.sample(range(blocks), round(SHARE * blocks))
+        )
+        collector = Collector(parts.store, video, stripes, parts.tasks)
+        start = max(0, offset - int(SECONDS * video.manifest.bytes_per_second))
+        need = _Backfill(video, collector, start, now)
+        need.stop_segment = offset // video.geometry.segment_bytes
+        async with asyncio.timeout(4 * SECONDS):
+            await Collecting(box.videos, box.fetches, box.announcer).run(need, collector)
+
+
+def patches() -> list[AbstractContextManager[Any]]:
+    read, viewing = Box.read, Announcer.viewing
+
+    def read_and_fill(box: Box, video: bytes, start: int, stop: int) -> Any:
+        if start:
+            box.parts.tasks.spawn(_fill(box, video, start))
+        return read(box, video, start, stop)
+
+    def announce_earlier(announcer: Announcer, fetch: Fetch, start: int) -> None:
+        behind = int(SECONDS * fetch.need.video.manifest.bytes_per_second)
+        viewing(announcer, fetch, max(0, start - behind))
+
+    return [
+        patch.object(Box, "read", read_and_fill),
+        patch.object(Announcer, "viewing", announce_earlier),
+    ]
