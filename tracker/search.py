@@ -12,7 +12,7 @@ from tracker.directory import Directory, Member, Swarm
 
 SEGMENT_BLOCKS = 16  # as published today; another number only makes the choice less apt
 _SAMPLED_HOLDERS = 64
-_SCANNED_PER_CHOICE = 4  # viewers ahead that began past the position are skipped, up to a point
+_SCANNED_PER_CHOICE = 8  # viewers ahead that began past the position are skipped, up to a point
 _SOON_SECONDS = 2.0  # a viewer that began this little further on is of use soon enough
 
 
@@ -58,7 +58,10 @@ class Search:
             for viewer in islice(swarm.ahead_of(position, now), most_scanned)
             if viewer.start <= began_by
         )
-        choices = sourcing.choice_set(filter(self._is_usable, ahead), neighbours)
+        usable, zone = filter(self._is_usable, ahead), self._asker.zone
+        choices = sourcing.choice_set(usable, neighbours)
+        if elsewhere := sum(member.zone != zone for member in choices):
+            choices += islice((member for member in usable if member.zone == zone), elsewhere)
         choices += [
             viewer.member
             for viewer in swarm.paused.sample(neighbours, random)

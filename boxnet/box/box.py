@@ -22,6 +22,7 @@ from boxnet.box.open_videos import OpenVideos
 from boxnet.box.parts import Parts
 from boxnet.box.peers import Peers
 from boxnet.box.readers import Readers
+from boxnet.box.reply_budget import ReplyBudget
 from boxnet.box.servers import Servers
 from boxnet.box.settings import BoxSettings
 from boxnet.box.uploading import Uploading
@@ -52,6 +53,7 @@ class Box(Handler):
         self.advertised = settings.advertise
         self._loop = asyncio.get_running_loop()
         self._limiter = Limiter(settings.upload)
+        self._replies = ReplyBudget()
         self._listener: Listener | None = None
         network, random = runtime.network, runtime.random
         self.tracker = TrackerLink(network, settings.trackers, self, random)
@@ -61,7 +63,7 @@ class Box(Handler):
             Store(runtime, disk, publisher, settings.storage, self._shelf_changed),
             self.tracker,
             Servers(network, self, random),
-            Peers(network, self, self.tracker),
+            Peers(network, self, self.tracker, self._stop_fetching_over),
             UplinkEstimate(settings.upload),
         )
         self.directory = Directory(parts, publisher, self._catalog_changed)
@@ -174,20 +176,24 @@ class Box(Handler):
             self.parts.peers.opened(link)
         elif link.peer.role is Role.TRACKER and link.dialled:
             self.tracker.adopt(link)
+            link.ping()  # while the uplink is idle, so that a queue can be told from distance
             link.send(self._join())
             self.announcer.rejoined()
             self.keeping.rejoined()
 
     def closed(self, link: Link) -> None:
         self.parts.peers.closed(link)
+        self._replies.forget(link)
         self.uploading.link_closed(link)
-        for fetch in list(self.fetches.by_channel.values()):
-            fetch.link_closed(link)
+        self._stop_fetching_over(link)
         if link is self.tracker.link:
             self.helping.stop()  # nobody is left to say when the help is no longer needed
 
     def sent(self, link: Link, size_bytes: int) -> None:
         self._limiter.charge(size_bytes, self._loop.time())
+        is_peer = link.is_open and link.peer.role is Role.BOX
+        if is_peer and not self._replies.allows(link, size_bytes):
+            self.parts.peers.suspend(link, "your box asks for too many replies")
 
     def writable(self, link: Link) -> None:
         self.uploading.queue.resume(link)
@@ -195,6 +201,8 @@ class Box(Handler):
     def notice(self, link: Link, message: m.Message) -> None:
         if isinstance(message, _FOR_A_FETCH):
             if fetch := self.fetches.by_channel.get(message.channel):
+                if type(message) is m.Block and link in fetch.requests.sources:
+                    self._replies.earn(link, len(message.payload))
                 fetch.receive(link, message)
             elif isinstance(message, m.Block | m.Recoded):
                 self.parts.meter.useless_bytes += len(message.payload)
@@ -207,6 +215,10 @@ class Box(Handler):
         if link.peer.role is Role.BOX and isinstance(question, m.AskManifest | m.AskAttachment):
             return await self._documents.answer(link, question)
         return await super().answer(link, question)
+
+    def _stop_fetching_over(self, link: Link) -> None:
+        for fetch in list(self.fetches.by_channel.values()):
+            fetch.link_closed(link)
 
     def _from_tracker(self, link: Link, message: m.Message) -> None:
         match message:

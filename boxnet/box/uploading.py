@@ -11,7 +11,7 @@ from boxnet.box.parts import Parts
 from boxnet.box.sending import SendQueue
 from boxnet.box.video import Video
 from boxnet.errors import ViolationError
-from boxnet.policy import granting, sourcing
+from boxnet.policy import granting, rates, sourcing
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import (
@@ -26,7 +26,8 @@ from boxnet.wire.messages import (
 )
 
 _MEASURE_SECONDS = 0.5
-_MEASURED_LINKS = 3
+_MEASURED_LINKS = 2
+_SUSPECT_SECONDS = 0.15
 _Key = tuple[Link, int]
 
 
@@ -48,7 +49,11 @@ class Uploading:
     def crowd(self, video: bytes, now: float) -> list[tuple[float, float]]:
         audience = self._audiences.get(video)
         followers = audience.followers.values() if audience else ()
-        return [(each.playhead_offset + now, each.upload) for each in followers if each.viewing]
+        return [
+            (each.playhead_offset + now, each.upload)
+            for each in followers
+            if each.viewing and each.link.peer.id not in self._parts.peers.banned
+        ]
 
     def receive(self, link: Link, message: Message) -> None:
         now = link.heard_at
@@ -168,7 +173,7 @@ class Uploading:
             audience.count_grants()
 
     async def _measure_uplink(self) -> None:
-        queue, limiter = self.queue, self._limiter
+        queue, limiter, suspected = self.queue, self._limiter, False
         try:
             while True:
                 links = list(queue.served)
@@ -177,9 +182,14 @@ class Uploading:
                 began, sent_bytes = self._loop.time(), limiter.total_bytes
                 for link in links:
                     link.ping()
+                witness = self._parts.tracker.link if suspected else None
+                if witness:
+                    witness.ping()
                 await asyncio.sleep(_MEASURE_SECONDS)
+                suspected = any(link.round_trip_seconds > _SUSPECT_SECONDS for link in links)
+                queues = [link.queue_seconds for link in links]
                 self._parts.uplink.observe(
-                    [link.queue_seconds for link in links],
+                    rates.own_queue(queues, witness.queue_seconds if witness else None),
                     limiter.total_bytes - sent_bytes,
                     self._loop.time() - began,
                 )

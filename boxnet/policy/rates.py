@@ -63,21 +63,28 @@ def handicap(behind_seconds: float) -> float:
     return min(max(behind_seconds, 0) * tuning.BEHIND_WEIGHT, tuning.MOST_BEHIND_SECONDS)
 
 
-class UplinkEstimate:
-    """Finds an uplink slower than configured from the queue that builds in front of it.
+def own_queue(toward_boxes: Sequence[float], toward_tracker: float | None) -> float:
+    """The queue in front of this box's uplink, from the delays of pings.
 
-    A queue toward one receiver may be that receiver's. A queue toward all of them is ours.
+    A queue toward one box may be that box's. One toward the tracker, or toward all, is ours.
     """
+    if toward_tracker is not None:
+        return toward_tracker
+    return min(toward_boxes) if len(toward_boxes) > 1 else 0.0
 
-    QUEUE_SECONDS = 0.2
+
+class UplinkEstimate:
+    """Finds an uplink slower than configured from the queue that builds in front of it."""
+
+    QUEUE_SECONDS = 0.1
     LEAST_BYTES_PER_SECOND = 8000.0
 
     def __init__(self, configured_bytes_per_second: float) -> None:
         self._configured = self.bytes_per_second = configured_bytes_per_second
         self._queue_seconds = 0.0
 
-    def observe(self, queues: Sequence[float], sent_bytes: float, seconds: float) -> None:
-        before, queue = self._queue_seconds, min(queues) if len(queues) > 1 else 0.0
+    def observe(self, queue_seconds: float, sent_bytes: float, seconds: float) -> None:
+        before, queue = self._queue_seconds, queue_seconds
         self._queue_seconds = queue
         if min(before, queue) > self.QUEUE_SECONDS:
             if queue > before - 0.05 * seconds:  # a queue that drains needs no further cut
