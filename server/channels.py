@@ -8,7 +8,8 @@ from operator import or_
 from boxnet import bits, limits
 from boxnet.box.sending import Outlet, SendQueue
 from boxnet.errors import BoxnetError, ViolationError
-from boxnet.policy import crowd, rates
+from boxnet.policy import crowd
+from boxnet.policy.rates import Urgency
 from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.link import Link
@@ -102,8 +103,9 @@ class Channels:
                 raise ViolationError("a request is past the end of the video")
             due = None if want.due_ms >= m.BACKGROUND_MS else want.due_ms / 1000
             if due is not None and channel.shares:
-                self._ledger.note(channel.video.video, want.segment, channel, want.stripes, now)
-            self._queue.add(channel, want, rates.send_rank(now, due, promised=False), now)
+                stripes = want.stripes & bits.span(0, channel.video.geometry.stripes)
+                self._ledger.note(channel.video.video, want.segment, channel, stripes, now)
+            self._queue.add(channel, want, _rank(now, due), now)
         self._queue.flush()
 
     def _claim(self, channel: _Channel, claim: m.Claim, now: float) -> None:
@@ -114,6 +116,7 @@ class Channels:
             if segment >= geometry.segments:
                 raise ViolationError("a claim is past the end of the video")
             others = self._ledger.others(video, segment, channel, now)
+            others = {box: had for box, had in others.items() if box.link.peer.id not in claim.shunned}
             given = reduce(or_, others.values(), 0)
             among &= bits.span(0, geometry.stripes)
             stripes = crowd.hand_out(geometry.segment_blocks, given, among, known, count)
@@ -123,6 +126,11 @@ class Channels:
                 holders |= {each.link.peer.id: None for each, had in others.items() if had & ~known}
             answers.append((segment, stripes))
         channel.link.send(m.Claimed(channel.channel, answers, list(holders)[:_REFERRED_BOXES]))
+
+
+def _rank(now: float, due_seconds: float | None) -> tuple[Urgency, float]:
+    """The earliest deadline first, and pre-seeding last."""
+    return (Urgency.BACKGROUND, now) if due_seconds is None else (Urgency.LENT, now + due_seconds)
 
 
 def _close(channel: _Channel | list[m.Message] | None) -> None:

@@ -3,13 +3,18 @@
 import logging
 from contextlib import AsyncExitStack
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, parsed
 from boxnet.errors import BoxnetError
+from server.location import LibraryOption, locate_library
 
 log = logging.getLogger(__name__)
 
 HTTP_PORT = 8001
+BUCKET_LOADS_AT_ONCE = 32  # at 30 ms for a read, enough for over 2 Gbit/s
 
 
 def server(
@@ -20,6 +25,8 @@ def server(
     upload: Rate = "unlimited",
     tracker: list[str] | None = None,
     advertise: HostPort | None = None,
+    library: LibraryOption = None,
+    read_cache: Annotated[str, Parameter(metavar="SIZE")] = "1GB",
     codec: CodecName = "auto",
     log_level: LogLevel = "info",
     config: Config = None,
@@ -29,6 +36,7 @@ def server(
     Examples:
       boxnet server --data network
       boxnet server --data network/server --tracker tv.example.org --upload 500Mbit
+      boxnet server --data network --library s3://videos/library
 
     Parameters
     ----------
@@ -45,14 +53,20 @@ def server(
         folder, and then the hosts given to init.
     advertise
         Where boxes reach --listen, if not at the address that the tracker sees.
+    read_cache
+        The most memory that it uses for what it has read from a bucket.
     """
     from boxnet.cli import running
 
     running.prepare_process(log_level)
 
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+    from dataclasses import replace
+
     from boxnet.coding import load_codec
     from boxnet.runtime import Runtime
-    from boxnet.units import parse_address, parse_rate
+    from boxnet.units import parse_address, parse_rate, parse_size
     from boxnet.web.serving import serve
     from boxnet.wire.folders import role_folder
     from boxnet.wire.network import Role
@@ -61,7 +75,7 @@ def server(
     from server.daemon import Server, ServerSettings
     from server.following import FollowingNetwork
     from server.http import server_app
-    from server.library import FolderLibrary
+    from server.library import FolderLibrary, StoredLibrary
 
     folder = role_folder(data.expanduser(), Role.SERVER)
     page = parsed("--http", parse_address, http, HTTP_PORT, "127.0.0.1")
@@ -78,11 +92,21 @@ def server(
         raise BoxnetError("--upload: a server must send something. Give a rate such as 500Mbit.")
     network = (TlsNetwork if named else FollowingNetwork)(folder)
     publisher = network.description.publisher
-    library = FolderLibrary(folder / "library", publisher)
+    location = locate_library(library, folder)
+    cache_bytes = parsed("--read-cache", parse_size, read_cache)
+    if isinstance(location, Path):
+        videos: StoredLibrary = FolderLibrary(location, publisher)
+    else:
+        from server.bucket import Bucket
+
+        videos = StoredLibrary(Bucket(location, cache_bytes), publisher)
+        settings = replace(settings, loads_at_once=BUCKET_LOADS_AT_ONCE)
     runtime = Runtime(network, load_codec(codec))
 
     async def assemble(stack: AsyncExitStack) -> None:
-        core = Server(runtime, library, publisher, settings)
+        threads = ThreadPoolExecutor(2 * settings.loads_at_once)  # loads leave some for manifests
+        asyncio.get_running_loop().set_default_executor(threads)
+        core = Server(runtime, videos, publisher, settings)
         await running.start_daemon(stack, core)
         served = await stack.enter_async_context(serve(server_app(core), page))
         log.info("The server is on port %d. Videos: %d.", core.port, core.statistics().videos)

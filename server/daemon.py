@@ -36,6 +36,7 @@ class ServerSettings:
     listen: Address
     upload: float  # bytes per second; may be infinite
     advertise: Address | None = None
+    loads_at_once: int = 4  # from the library
 
 
 class Server(Handler):
@@ -53,7 +54,7 @@ class Server(Handler):
         self._publisher = publisher
         self._settings = settings
         self._limiter = Limiter(settings.upload)
-        self._queue = SendQueue(self._limiter)
+        self._queue = SendQueue(self._limiter, settings.loads_at_once)
         self._channels = Channels(self._queue, self._open_video)
         self._cache = SegmentCache()
         self._supplies: dict[bytes, VideoSupply] = {}
@@ -129,6 +130,8 @@ class Server(Handler):
     def notice(self, link: Link, message: m.Message) -> None:
         if not link.dialled:
             self._channels.receive(link, message)
+        elif isinstance(message, m.Trackers):
+            self.tracker.learn(message)
         elif isinstance(message, m.Revoked):
             self._revoked.update(message.boxes)
             for each in [each for each in self._boxes if each.peer.id in self._revoked]:
@@ -163,7 +166,7 @@ class Server(Handler):
             await asyncio.sleep(_LIBRARY_SECONDS)
             try:
                 catalog = await self._runtime.offload(self._library.catalog)
-            except BoxnetError as error:
+            except (BoxnetError, OSError) as error:
                 if str(error) != problem:
                     log.warning("Cannot read the library: %s", error)
                 problem = str(error)

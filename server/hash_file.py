@@ -3,8 +3,7 @@
 The file holds the hash pages in leaf order, then the tree's levels from the leaves to the root.
 """
 
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import BinaryIO
 
 from boxnet.media.geometry import PAGE_SEGMENTS, Geometry
@@ -18,22 +17,23 @@ from boxnet.media.hashes import (
 )
 
 _RUN_NODES = 4096  # read at once while a level is built; even, so that pairs stay together
+ReadRange = Callable[[int, int], bytes]  # of the hash file, given a start and a length
 
 
-def read_hash_page(descriptor: int, geometry: Geometry, stripe: int, page: int) -> HashPage:
+def read_hash_page(read: ReadRange, geometry: Geometry, stripe: int, page: int) -> HashPage:
     def node_at(number: int) -> bytes:
-        return os.pread(descriptor, HASH_BYTES, _node_offset(geometry, number))
+        return read(_node_offset(geometry, number), HASH_BYTES)
 
     length = _page_bytes(geometry, page)
-    hashes = os.pread(descriptor, length, _page_offset(geometry, page) + stripe * length)
+    hashes = read(_page_offset(geometry, page) + stripe * length, length)
     return HashPage(hashes, read_proof(geometry, stripe, page, node_at))
 
 
-def read_source_hashes(descriptor: int, geometry: Geometry, segment: int) -> list[bytes]:
+def read_source_hashes(read: ReadRange, geometry: Geometry, segment: int) -> list[bytes]:
     page, row = divmod(segment, PAGE_SEGMENTS)
     length = _page_bytes(geometry, page)
     span = length * geometry.segment_blocks
-    pages = os.pread(descriptor, span, _page_offset(geometry, page))
+    pages = read(_page_offset(geometry, page), span)
     return [pages[start : start + HASH_BYTES] for start in range(row * HASH_BYTES, span, length)]
 
 

@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from boxnet.errors import FormatError
 from boxnet.media.manifest import Attachment
-from boxnet.media.records import NewerFormatError
 
 FORMAT = 1
 CONTENT = "content"
@@ -30,17 +28,3 @@ class Layout:
 
     def attachment(self, id: bytes, attachment: Attachment) -> Path:
         return self.video(id) / attachment.hash.hex()
-
-    def check_version(self) -> None:
-        """A folder with no version is one in which nothing has been published yet."""
-        try:
-            version = int(self.version.read_bytes())
-        except FileNotFoundError:
-            return
-        except ValueError:
-            raise FormatError(f"{self.version} is damaged. Restore it from a backup.") from None
-        if version > FORMAT:
-            raise NewerFormatError(
-                f"The library in {self.folder} is in a newer format ({version}) than this release "
-                f"reads ({FORMAT}). Upgrade boxnet."
-            )

@@ -1,20 +1,28 @@
 """Which stripes the server has lately given to boxes that are still there to pass them on."""
 
+from collections import OrderedDict
+
 from boxnet.box.sending import Outlet
 from boxnet.policy import tuning
 
 _BOXES_PER_SEGMENT = 32  # more than can hold distinct parts of the rank
+MAX_SEGMENTS = 200_000  # what 10 Gbit/s brings, in 1 Mbit/s videos, in ten seconds
 
 
 class Ledger:
     def __init__(self) -> None:
         # In order of the first giving, so that old segments can be dropped from the front.
-        self._given: dict[tuple[bytes, int], tuple[float, dict[Outlet, int]]] = {}
+        self._given: OrderedDict[tuple[bytes, int], tuple[float, dict[Outlet, int]]] = OrderedDict()
 
     def note(self, video: bytes, segment: int, outlet: Outlet, stripes: int, now: float) -> None:
         self._expire(now)
+        if not stripes:
+            return
         _, boxes = self._given.setdefault((video, segment), (now, {}))
-        if stripes and (outlet in boxes or len(boxes) < _BOXES_PER_SEGMENT):
+        if len(boxes) >= _BOXES_PER_SEGMENT:
+            for gone in [each for each in boxes if each.closed]:
+                del boxes[gone]
+        if outlet in boxes or len(boxes) < _BOXES_PER_SEGMENT:
             boxes[outlet] = boxes.get(outlet, 0) | stripes
 
     def others(self, video: bytes, segment: int, asker: Outlet, now: float) -> dict[Outlet, int]:
@@ -29,6 +37,7 @@ class Ledger:
     def _expire(self, now: float) -> None:
         while self._given:
             oldest = next(iter(self._given))
-            if now - self._given[oldest][0] < tuning.LEDGER_SECONDS:
+            fresh = now - self._given[oldest][0] < tuning.LEDGER_SECONDS
+            if fresh and len(self._given) <= MAX_SEGMENTS:
                 return
             del self._given[oldest]

@@ -1,15 +1,14 @@
-"""What the server serves, and the folder that holds it.
+"""What the server serves, and reading it from storage.
 
 Only what the catalog names exists. Readers take no lock and write nothing, so any number of them
-can run beside publishers. Whatever is read from disk is checked before it is handed out.
+can run beside publishers. Whatever is read is checked before it is handed out.
 """
 
 import logging
-import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Protocol
 
@@ -20,8 +19,9 @@ from boxnet.media.catalog import Catalog
 from boxnet.media.hashes import HashPage, short_hash, verify_page
 from boxnet.media.manifest import Manifest, open_manifest
 from boxnet.media.records import NewerFormatError
-from server.hash_file import read_hash_page, read_source_hashes
-from server.layout import CONTENT, HASHES, Layout
+from server.hash_file import ReadRange, read_hash_page, read_source_hashes
+from server.layout import CONTENT, HASHES
+from server.storage import FolderStorage, Storage, check_version
 
 log = logging.getLogger(__name__)
 
@@ -44,21 +44,22 @@ class Library(Protocol):
     def attachment(self, id: bytes, name: str, /) -> bytes: ...
 
 
-class FolderLibrary:
+class StoredLibrary:
     """Refuses to open a damaged catalog. Once open, it keeps the last good one instead."""
 
-    def __init__(self, folder: Path, public_key: Ed25519PublicKey) -> None:
-        self._layout = Layout(folder)
+    def __init__(self, storage: Storage, public_key: Ed25519PublicKey) -> None:
+        self._storage = storage
+        self._layout = storage.layout
         self._public_key = public_key
         self._lock = threading.Lock()
         self._manifest_at = lru_cache(MAX_LOADED_MANIFESTS)(self._load_manifest)
         self._reported: set[bytes] = set()
-        self._stamp = self._catalog_stamp()
+        self._stamp = self._storage.stamp(self._layout.catalog)
         self._catalog = self._load_catalog()
 
     def catalog(self) -> Catalog:
         with self._lock:
-            stamp = self._catalog_stamp()
+            stamp = self._storage.stamp(self._layout.catalog)
             if stamp != self._stamp:
                 try:
                     loaded = self._load_catalog()
@@ -79,11 +80,11 @@ class FolderLibrary:
         if not 0 <= segment < geometry.segments:
             raise UnavailableError(f"Video {id.hex()} has no segment {segment}.")
         folder = self._layout.video(id)
-        with self._opened(id, folder / CONTENT) as content:
-            start = segment * geometry.segment_bytes
-            blocks = geometry.split(os.pread(content, geometry.segment_length(segment), start))
-        with self._opened(id, folder / HASHES) as hashes:
-            expected = read_source_hashes(hashes, geometry, segment)
+        with self._reading(id, folder / CONTENT) as read:
+            data = read(segment * geometry.segment_bytes, geometry.segment_length(segment))
+        with self._reading(id, folder / HASHES) as read:
+            expected = read_source_hashes(read, geometry, segment)
+        blocks = geometry.split(data)
         if list(map(short_hash, blocks)) != expected:
             raise self._damaged(id, f"segment {segment} does not match its hashes")
         return blocks
@@ -93,8 +94,8 @@ class FolderLibrary:
         geometry = manifest.geometry
         if not (0 <= stripe < geometry.stripes and 0 <= page < geometry.pages):
             raise UnavailableError(f"Video {id.hex()} has no page {page} of stripe {stripe}.")
-        with self._opened(id, self._layout.video(id) / HASHES) as hashes:
-            hash_page = read_hash_page(hashes, geometry, stripe, page)
+        with self._reading(id, self._layout.video(id) / HASHES) as read:
+            hash_page = read_hash_page(read, geometry, stripe, page)
         if not verify_page(manifest.hash_root, geometry, stripe, page, hash_page):
             raise self._damaged(id, f"hash page {page} does not match the manifest")
         return hash_page
@@ -102,27 +103,22 @@ class FolderLibrary:
     def attachment(self, id: bytes, name: str) -> bytes:
         for attachment in self._current(id)[1].attachments:
             if attachment.name == name:
-                with self._opened(id, self._layout.attachment(id, attachment)) as file:
-                    data = os.pread(file, attachment.size, 0)
+                path = self._layout.attachment(id, attachment)
+                with self._reading(id, path) as read:
+                    data = read(0, attachment.size)
                 if not attachment.matches(data):
+                    self._storage.forget(path)
                     raise self._damaged(id, f"{name} does not match the manifest")
                 return data
         raise UnavailableError(f"Video {id.hex()} has no attachment called {name!r}.")
 
-    def _catalog_stamp(self) -> tuple[int, int, int] | None:
-        try:
-            status = self._layout.catalog.stat()
-        except FileNotFoundError:
-            return None
-        return status.st_ino, status.st_mtime_ns, status.st_size
-
     def _load_catalog(self) -> Catalog:
-        self._layout.check_version()
+        check_version(self._storage)
         path = self._layout.catalog
         # A catalog is written before the first video, so this order cannot race with a publisher.
-        has_videos = any(self._layout.videos.glob("*"))
+        has_videos = self._storage.has_videos()
         try:
-            return Catalog.from_bytes(path.read_bytes(), self._public_key)
+            return Catalog.from_bytes(self._storage.read(path), self._public_key)
         except NewerFormatError:
             raise
         except FileNotFoundError:
@@ -131,36 +127,41 @@ class FolderLibrary:
             problem = "It is missing."
         except FormatError as error:
             problem = str(error)
-        raise FormatError(f"{path} cannot be used. {problem} Publishing any video rebuilds it.")
+        where = self._storage.describe(path)
+        raise FormatError(f"{where} cannot be used. {problem} Publishing any video rebuilds it.")
 
     def _current(self, id: bytes) -> tuple[bytes, Manifest]:
-        while entry := self.catalog().entries.get(id):
+        # A remote catalog is asked for only when the one at hand fails.
+        entry = self._catalog.entries.get(id) if self._storage.remote else None
+        while entry := entry or self.catalog().entries.get(id):
             try:
                 return self._manifest_at(id, entry.revision)
             except (OSError, FormatError) as error:
                 # A publisher removes a manifest once the catalog names its successor.
                 if self.catalog().entries.get(id) == entry:
                     raise self._damaged(id, "its manifest cannot be read") from error
+                entry = None
         raise _not_published(id)
 
     def _load_manifest(self, id: bytes, revision: int) -> tuple[bytes, Manifest]:
-        signed = self._layout.manifest(id, revision).read_bytes()
+        signed = self._storage.read(self._layout.manifest(id, revision))
         manifest = open_manifest(signed, self._public_key)
         if (manifest.id, manifest.revision) != (id, revision):
             raise FormatError("The manifest is not the one that the catalog names.")
         return signed, manifest
 
     @contextmanager
-    def _opened(self, id: bytes, path: Path) -> Iterator[int]:
+    def _reading(self, id: bytes, path: Path) -> Iterator[ReadRange]:
         try:
-            with path.open("rb", buffering=0) as file:
-                yield file.fileno()
+            yield partial(self._storage.read_range, path)
         except OSError as error:
             if id not in self.catalog().entries:
                 raise _not_published(id) from None
             raise self._damaged(id, f"{path.name}: {error.strerror}") from error
 
     def _damaged(self, id: bytes, cause: str) -> UnavailableError:
+        for name in (CONTENT, HASHES):  # so that a repair is seen
+            self._storage.forget(self._layout.video(id) / name)
         message = (
             f"The server's copy of video {id.hex()} is damaged ({cause}). "
             "Publish the file again to repair it."
@@ -169,6 +170,11 @@ class FolderLibrary:
             self._reported.add(id)
             log.error("%s", message)
         return UnavailableError(message)
+
+
+class FolderLibrary(StoredLibrary):
+    def __init__(self, folder: Path, public_key: Ed25519PublicKey) -> None:
+        super().__init__(FolderStorage(folder), public_key)
 
 
 def _not_published(id: bytes) -> UnavailableError:

@@ -1,6 +1,7 @@
 """Making any stripe of any segment from the library, with a bounded cache of segments."""
 
 import logging
+from collections import OrderedDict
 
 from boxnet import bits, limits
 from boxnet.box.sending import Parcel
@@ -17,12 +18,12 @@ log = logging.getLogger(__name__)
 
 class SegmentCache:
     def __init__(self) -> None:
-        self._segments: dict[tuple[bytes, int], list[bytes]] = {}
+        self._segments: OrderedDict[tuple[bytes, int], list[bytes]] = OrderedDict()
         self._bytes = 0
 
     def get(self, video: bytes, segment: int) -> list[bytes] | None:
-        if blocks := self._segments.pop((video, segment), None):
-            self._segments[video, segment] = blocks
+        if blocks := self._segments.get((video, segment)):
+            self._segments.move_to_end((video, segment))
         return blocks
 
     def put(self, video: bytes, segment: int, blocks: list[bytes]) -> None:
@@ -30,7 +31,7 @@ class SegmentCache:
             self._segments[video, segment] = blocks
             self._bytes += len(blocks) * len(blocks[0])
         while self._bytes > limits.SERVER_CACHE_BYTES:
-            dropped = self._segments.pop(next(iter(self._segments)))
+            _, dropped = self._segments.popitem(last=False)
             self._bytes -= len(dropped) * len(dropped[0])
 
 
@@ -74,7 +75,7 @@ class VideoSupply:
 
         try:
             parcel = await self._runtime.offload(make)
-        except BoxnetError as error:
+        except (BoxnetError, OSError) as error:
             if not self._warned:
                 log.warning("Cannot send a segment: %s", error)
             self._warned = True

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from boxnet.errors import BoxnetError
+from server.location import LibraryOption, locate_library
 
 if TYPE_CHECKING:
     from boxnet.media.catalog import Entry
@@ -18,7 +19,13 @@ if TYPE_CHECKING:
 _Flag = Annotated[bool, Parameter(negative=())]
 
 
-def publish(*paths: Path, data: Path, title: str | None = None, json: _Flag = False) -> None:
+def publish(
+    *paths: Path,
+    data: Path,
+    title: str | None = None,
+    library: LibraryOption = None,
+    json: _Flag = False,
+) -> None:
     """Add videos to the catalog, with their posters and the subtitle files beside them.
 
     The library keeps its own copy. Publishing a file again updates its title and subtitles.
@@ -42,8 +49,8 @@ def publish(*paths: Path, data: Path, title: str | None = None, json: _Flag = Fa
 
     if not paths:
         raise BoxnetError("Name at least one video file or folder to publish.")
-    publisher, server_folder = _open_publisher(data)
-    own_folders = [server_folder, *(data / name for name in ("root", "tracker"))]
+    publisher, own_folders = _open_publisher(data, library)
+    own_folders += [data / name for name in ("root", "tracker")]
     selection = select_files(paths, own_folders)
     videos, failures = selection.videos, selection.failures
     if title is not None and len(videos) > 1:
@@ -71,7 +78,7 @@ def publish(*paths: Path, data: Path, title: str | None = None, json: _Flag = Fa
         raise BoxnetError("No video was found there. Name video files, or folders that hold them.")
 
 
-def unpublish(*videos: str, data: Path, json: _Flag = False) -> None:
+def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: _Flag = False) -> None:
     """Take videos off the catalog, and delete the library's copy of them.
 
     Nothing is removed unless every name matches exactly one video.
@@ -93,7 +100,7 @@ def unpublish(*videos: str, data: Path, json: _Flag = False) -> None:
 
     if not videos:
         raise BoxnetError("Name at least one video, by its id or its exact title.")
-    publisher, _ = _open_publisher(data)
+    publisher, _ = _open_publisher(data, library)
     catalog = publisher.catalog()
     entries = list(dict.fromkeys(select_video(catalog, wanted) for wanted in videos))
     for entry in entries:
@@ -101,15 +108,23 @@ def unpublish(*videos: str, data: Path, json: _Flag = False) -> None:
     _print_json(entries, json)
 
 
-def _open_publisher(data: Path) -> "tuple[Publisher, Path]":
+def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, list[Path]]":
+    """With the folders that hold its keys and its library."""
     from boxnet.wire.folders import load_publisher_key, role_folder
     from boxnet.wire.network import Role
     from server.publishing.publish import Publisher
 
     folder = role_folder(data, Role.SERVER)
-    publisher = Publisher(folder / "library", load_publisher_key(folder))
+    key, location = load_publisher_key(folder), locate_library(library, folder)
+    if isinstance(location, Path):
+        publisher, own_folders = Publisher(location, key), [folder, location]
+    else:
+        from server.publishing.bucket_writer import BucketWriter
+
+        writer = BucketWriter(location, folder / "uploads", key)
+        publisher, own_folders = Publisher(writer, key), [folder]
     publisher.catalog()  # An unusable library is reported once, and not for each file.
-    return publisher, folder
+    return publisher, own_folders
 
 
 @contextmanager

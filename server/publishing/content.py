@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import short_hash, verify_page
 from boxnet.media.manifest import Attachment, Manifest
 from server.hash_file import HashFileWriter, read_hash_page
-from server.layout import CONTENT, HASHES, Layout
+from server.layout import CONTENT, HASHES
+from server.storage import Storage
 
 Advance = Callable[[int], None]  # told how many of the file's bytes a pass has covered
 
@@ -59,24 +61,29 @@ def copy_and_hash(
     return hasher.digest(), root
 
 
-def is_intact(layout: Layout, manifest: Manifest, advance: Advance) -> bool:
+def is_intact(storage: Storage, manifest: Manifest, advance: Advance) -> bool:
     """Whether the library still holds exactly what the manifest describes."""
-    id, geometry = manifest.id, manifest.geometry
+    id, geometry, hasher = manifest.id, manifest.geometry, blake3()
+    folder = storage.layout.video(id)
+    for name in (CONTENT, HASHES):
+        storage.forget(folder / name)
     try:
-        with (layout.video(id) / HASHES).open("rb") as hashes:
-            for page, stripe in product(range(geometry.pages), range(geometry.stripes)):
-                hash_page = read_hash_page(hashes.fileno(), geometry, stripe, page)
-                if not verify_page(manifest.hash_root, geometry, stripe, page, hash_page):
-                    return False
-        return content_id(layout.video(id) / CONTENT, advance) == id and all(
-            has_attachment(layout, id, attachment) for attachment in manifest.attachments
-        )
+        read_hashes = partial(storage.read_range, folder / HASHES)
+        for page, stripe in product(range(geometry.pages), range(geometry.stripes)):
+            hash_page = read_hash_page(read_hashes, geometry, stripe, page)
+            if not verify_page(manifest.hash_root, geometry, stripe, page, hash_page):
+                return False
+        for start in range(0, geometry.size + 1, MIB):
+            hasher.update(storage.read_range(folder / CONTENT, start, MIB))
+            advance(min(start + MIB, geometry.size))
     except OSError:
         return False
+    attached = all(has_attachment(storage, id, each) for each in manifest.attachments)
+    return attached and hasher.digest() == id
 
 
-def has_attachment(layout: Layout, id: bytes, attachment: Attachment) -> bool:
+def has_attachment(storage: Storage, id: bytes, attachment: Attachment) -> bool:
     try:
-        return attachment.matches(layout.attachment(id, attachment).read_bytes())
+        return attachment.matches(storage.read(storage.layout.attachment(id, attachment)))
     except OSError:
         return False

@@ -28,6 +28,7 @@ from server.publishing.content import (
     has_attachment,
     is_intact,
 )
+from server.publishing.folder_writer import FolderWriter
 from server.publishing.poster import make_poster
 from server.publishing.probe import probe
 from server.publishing.sidecars import subtitles_beside
@@ -40,11 +41,12 @@ Progress = Callable[[str, int, int], None]
 class Publisher:
     """Safe beside other publishers and running servers. Give each thread its own."""
 
-    def __init__(self, library_folder: Path, private_key: Ed25519PrivateKey) -> None:
-        self._writer = LibraryWriter(library_folder, private_key)
+    def __init__(self, library: Path | LibraryWriter, private_key: Ed25519PrivateKey) -> None:
+        self._writer = FolderWriter(library, private_key) if isinstance(library, Path) else library
 
     def catalog(self) -> Catalog:
-        with _failures(f"Cannot open {self._writer.layout.folder}"), self._writer.locked() as found:
+        where = self._writer.storage.describe(self._writer.layout.folder)
+        with _failures(f"Cannot open {where}"), self._writer.locked() as found:
             return found
 
     def publish(
@@ -78,7 +80,7 @@ class Publisher:
             return lambda done: progress(name, done, before.st_size)
 
         known = self._known_manifest(path, before.st_size, stage("Comparing"))
-        if known and is_intact(self._writer.layout, known, stage("Checking")):
+        if known and is_intact(self._writer.storage, known, stage("Checking")):
             subtitles = subtitles_beside(path)
             with self._writer.locked() as catalog:
                 if known.id in catalog.entries:  # or else it was unpublished meanwhile
@@ -129,7 +131,7 @@ class Publisher:
         entry = catalog.entries.get(id)
         published = writer.manifest(entry)
         kept = published.attachments if published else ()
-        by_name = {each.name: each for each in kept if has_attachment(writer.layout, id, each)}
+        by_name = {each.name: each for each in kept if has_attachment(writer.storage, id, each)}
         by_name.update((each.name, each) for each in files)
         if len(by_name) > MAX_ATTACHMENTS:
             raise BoxnetError(f"It has over {MAX_ATTACHMENTS - 1} subtitle files. Remove some.")

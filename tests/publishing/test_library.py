@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from random import Random
 
@@ -19,6 +20,7 @@ from boxnet.media.manifest import open_manifest
 from server.hash_file import HashFileWriter, read_hash_page
 from server.library import FolderLibrary
 from server.publishing.publish import Publisher
+from server.storage import FolderStorage
 from tests.support.clips import clip_as
 
 SUBTITLES = "1\n00:00:00,100 --> 00:00:00,900\nHello\n"
@@ -106,8 +108,9 @@ def test_the_tree_on_disk_is_the_tree_in_memory(tmp_path):
         for segment in range(geometry.segments):
             writer.add_segment([block_hash(stripe, segment) for stripe in range(51)])
         assert writer.finish() == tree.root
-        for page in range(geometry.pages):
-            assert read_hash_page(file.fileno(), geometry, 50, page) == tree.page(50, page)
+    read = partial(FolderStorage(tmp_path).read_range, tmp_path / "hashes")
+    for page in range(geometry.pages):
+        assert read_hash_page(read, geometry, 50, page) == tree.page(50, page)
 
 
 def test_revisions_rise_with_each_change_and_only_then(
