@@ -18,7 +18,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, redirect_stdout
+from contextlib import closing, redirect_stdout, suppress
 from pathlib import Path
 from random import Random
 
@@ -33,6 +33,8 @@ STEADY_BOXES, CHURNED_BOXES = 3, 2
 SAMPLE_SECONDS = 5
 CHURN_SECONDS = 30
 STAY_SECONDS = (0.05, 1, 5, 20)  # between seeks
+PAUSE_SECONDS = 100  # longer than every timeout
+PAUSE_CHANCE = 0.01  # of each seek
 READ_SPEED = 3  # times the bitrate, as players read ahead
 MEMORY_GROWTH = 1.05
 SPARE_COUNT = 5  # tasks or descriptors; they vary this much with what is being watched
@@ -92,11 +94,13 @@ def watch(box, videos, random, over, is_steady):
         video, data = random.choice(videos)
         # Half of all seeks go to the start, so that viewers meet.
         start = random.choice([0, random.randrange(video.size)])
+        pause = PAUSE_SECONDS if random.random() < PAUSE_CHANCE else 0
         try:
-            for at, chunk in read(box, video, start, random.choice(STAY_SECONDS), over):
+            for at, chunk in read(box, video, start, pause, random.choice(STAY_SECONDS), over):
                 counts["wrong reads"] += chunk != data[at : at + len(chunk)]
                 counts["bytes checked"] += len(chunk)
             counts["seeks"] += 1
+            counts["long pauses"] += bool(pause)
         except (OSError, http.client.HTTPException) as error:
             if is_steady:
                 counts["failed reads"] += 1
@@ -105,13 +109,14 @@ def watch(box, videos, random, over, is_steady):
     return counts
 
 
-def read(box, video, at, seconds, over):
-    leave_at = time.monotonic() + seconds
+def read(box, video, at, pause_seconds, seconds, over):
+    leave_at = time.monotonic() + pause_seconds + seconds
     with closing(http.client.HTTPConnection(box.url.removeprefix("http://"), timeout=60)) as link:
         link.request("GET", f"/videos/{video.id}", headers={"Range": f"bytes={at}-"})
         response = link.getresponse()
         if response.status != 206:
             raise http.client.HTTPException(f"{response.status} {response.read().decode()}")
+        over.wait(pause_seconds)
         while at < video.size and time.monotonic() < leave_at and not over.is_set():
             if not (chunk := response.read1(1 << 16)):
                 raise http.client.IncompleteRead(b"")
@@ -127,9 +132,17 @@ def churn(boxes, random, over):
         getattr(box, way)()
         over.wait(random.uniform(0, 0.5) * CHURN_SECONDS)
         box.kill()
-        box.start()
+        box.launch()
+        while not (is_serving(box) or over.wait(1)):  # slow on a busy machine, which is no failure
+            assert box.running, box.log
         counts["restarts"] += 1
     return counts
+
+
+def is_serving(box):
+    with suppress(OSError):
+        return bool(box.stats())
+    return False
 
 
 def report(samples, counts):
