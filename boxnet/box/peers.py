@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from boxnet import limits
 from boxnet.errors import BusyError, UnavailableError
@@ -17,10 +18,14 @@ _IDLE_SECONDS = 30.0
 _CROSSED_SECONDS = 3.0  # links this close in age were dialled by both ends at once
 _FIRST_BACKOFF_SECONDS = 5.0
 _MOST_BACKOFF_SECONDS = 300.0
+_SUSPENDED_SECONDS = 60.0
 
 
 class Peers:
-    def __init__(self, network: Network, handler: Handler, tracker: TrackerLink) -> None:
+    def __init__(
+        self, network: Network, handler: Handler, tracker: TrackerLink, drop: Callable[[Link], None]
+    ) -> None:
+        """`drop` stops all fetching over a link."""
         self.links: dict[bytes, Link] = {}
         self.banned: dict[bytes, None] = {}
         self.revoked: set[bytes] = set()
@@ -28,14 +33,16 @@ class Peers:
         self._network = network
         self._handler = handler
         self._tracker = tracker
+        self._drop = drop
         self._tasks = Tasks()
         self._awaited: dict[bytes, asyncio.Event] = {}
         self._failures: dict[bytes, tuple[float, float]] = {}  # when to retry, after what pause
+        self._suspended: dict[bytes, float] = {}  # until when
         self._channels: dict[Link, int] = {}
         self._idle_timers: dict[Link, asyncio.TimerHandle] = {}
 
     def shuns(self, box: bytes) -> bool:
-        if box in self.banned or box in self.revoked or box == self._network.own_id:
+        if box in self.banned or self._refuses(box):
             return True
         return box in self._failures and self._loop.time() < self._failures[box][0]
 
@@ -54,7 +61,7 @@ class Peers:
 
     def opened(self, link: Link) -> None:
         box = link.peer.id
-        if box in self.banned or box in self.revoked or box == self._network.own_id:
+        if self._refuses(box):
             raise UnavailableError("this box does not deal with yours")
         older = self.links.get(box)
         if older is None and len(self.links) >= limits.MAX_BOX_LINKS:
@@ -91,13 +98,23 @@ class Peers:
                 self._idle_timers[link] = self._loop.call_later(_IDLE_SECONDS, link.close, "idle")
 
     def ban(self, box: bytes, reason: str) -> None:
-        """A ban is this box's own: TLS proves nothing to a third party."""
+        """Take nothing more from a box. A ban is this box's own: TLS proves nothing to others.
+
+        It is still served, since all that it was refused would have to come from the server.
+        """
         if box not in self.banned:
             log.warning("Banned box %s: %s.", box.hex(), reason)
         self.banned[box] = None
         _keep_latest(self.banned)
         if link := self.links.get(box):
-            link.close(f"banned: {reason}")
+            self._drop(link)
+
+    def suspend(self, link: Link, reason: str) -> None:
+        """For a flood, which unlike a false block may be an accident."""
+        if not self._refuses(link.peer.id):
+            self._suspended[link.peer.id] = self._loop.time() + _SUSPENDED_SECONDS
+            _keep_latest(self._suspended)
+            self._loop.call_soon(link.close, reason)  # this may be called from inside `send`
 
     def revoke(self, boxes: Iterable[bytes]) -> None:
         self.revoked.update(boxes)
@@ -108,6 +125,11 @@ class Peers:
         await self._tasks.stop()
         for link in list(self.links.values()):
             link.close("stopping")
+
+    def _refuses(self, box: bytes) -> bool:
+        if box in self.revoked or box == self._network.own_id:
+            return True
+        return box in self._suspended and self._loop.time() < self._suspended[box]
 
     def _wins(self, older: Link, newer: Link) -> bool:
         """When both ends dial at once, both keep the link that the lower id dialled."""
@@ -136,6 +158,6 @@ class Peers:
             _keep_latest(self._failures)
 
 
-def _keep_latest(boxes: dict[bytes, None] | dict[bytes, tuple[float, float]]) -> None:
+def _keep_latest(boxes: dict[bytes, Any]) -> None:
     if len(boxes) > limits.MAX_REMEMBERED_BOXES:
         del boxes[next(iter(boxes))]

@@ -25,6 +25,7 @@ _LINGERING = 8
 _REMEMBERED_CLOCKS = 32
 _GIVE_UP_STARTING_SECONDS = 4.0
 _GIVE_UP_PLAYING_SECONDS = 20.0
+_BOXES_ALONE_SECONDS = 2.0
 
 
 class Readers:
@@ -173,25 +174,24 @@ class Readers:
         self._announcer.stopped(fetch)
         self._videos.release(video)
 
-    def _unfinished_bytes(self) -> int:
-        sizes = {each.assembly: each.video.geometry.segment_bytes for each in self.viewings}
-        return sum(len(assembly.slots) * size for assembly, size in sizes.items())
-
     def _check(self, viewing: Viewing) -> None:
         now = self._loop.time()
-        if viewing.sharing != len(self.viewings):
-            viewing.sharing = len(self.viewings)
-            viewing.reach(now, alone=False)  # its window has changed
-            if self._unfinished_bytes() > limits.MAX_UNFINISHED_BYTES:
-                viewing.assembly.prune()
+        before, viewing.sharing = viewing.sharing, len(self.viewings)
+        if viewing.sharing > before:  # its share of the memory has shrunk
+            viewing.reach(now, alone=False)
+            viewing.assembly.prune()
         self._announcer.check_drift(self.viewings[viewing], now)
         if not viewing.waiting:
             return
         waited_since = viewing.blocked_at
         if viewing.purpose is Purpose.WATCH:
             waited_since = max(waited_since, viewing.flowing_at)
-        hopeless = viewing.margin_seconds is None and viewing.clock.started_at is None
+        if viewing.margin_seconds is not None:
+            viewing.server_at = now
+        # Once the server has failed, boxes get their chance.
+        hopeless = now - max(viewing.server_at, viewing.progress_at) > _BOXES_ALONE_SECONDS
+        starting = hopeless and viewing.clock.started_at is None
         if now - waited_since > (
-            _GIVE_UP_STARTING_SECONDS if hopeless else _GIVE_UP_PLAYING_SECONDS
+            _GIVE_UP_STARTING_SECONDS if starting else _GIVE_UP_PLAYING_SECONDS
         ):
             viewing.fail(self.problem(viewing))

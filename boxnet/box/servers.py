@@ -15,6 +15,7 @@ from boxnet.wire.link import Handler, Link, dial
 from boxnet.wire.network import Address, Network, Role
 
 _IDLE_SECONDS = 60.0
+_PROMPT_DIAL_SECONDS = 0.7  # a server that takes longer is not counted on until it answers
 
 
 class _Server:
@@ -24,12 +25,13 @@ class _Server:
         self.dialling: asyncio.Task[None] | None = None
         self.pauses: Iterator[float] | None = None  # None while it has not failed
         self.retry_at = 0.0
+        self.dialled_at = 0.0
         self.used_at = 0.0
 
 
 class Servers:
     def __init__(self, network: Network, handler: Handler, random: Random) -> None:
-        self.problem = ""
+        self.problem = "The server does not answer."
         self._loop = asyncio.get_running_loop()
         self._network = network
         self._handler = handler
@@ -44,8 +46,12 @@ class Servers:
 
     @property
     def usable(self) -> bool:
-        """False once every server has failed, until one answers again."""
-        return any(server.pauses is None for server in self._servers.values())
+        """False once every server has failed or is slow to answer, until one does."""
+        overdue = self._loop.time() - _PROMPT_DIAL_SECONDS
+        return any(
+            server.pauses is None and not (server.dialling and server.dialled_at < overdue)
+            for server in self._servers.values()
+        )
 
     def why_unusable(self) -> str:
         if self.usable:
@@ -60,8 +66,8 @@ class Servers:
                 server.used_at = now
                 return server.link
             if server.dialling is None and now >= server.retry_at:
-                server.dialling = self._tasks.spawn(self._dial(server))
-            if server.pauses is None:
+                server.dialling, server.dialled_at = self._tasks.spawn(self._dial(server)), now
+            if server.pauses is None and now < server.dialled_at + _PROMPT_DIAL_SECONDS:
                 return None
         return None
 

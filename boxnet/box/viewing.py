@@ -35,6 +35,7 @@ class Viewing(Need):
         self.bytes_from_cache = 0
         self.blocked_at = 0.0  # when the reader began to wait
         self.flowing_at = 0.0  # when its player last had something to play
+        self.server_at = 0.0  # when it last waited with a server to fall back on
         self._loop = asyncio.get_running_loop()
         self._parts = parts
         self._cached_at_start = video.shelf.cached
@@ -70,6 +71,8 @@ class Viewing(Need):
                 deadlines.fresh_reach(playhead, taken, age, alone=alone)
             )
         unfinished = max(_LEAST_SEGMENTS, limits.MAX_UNFINISHED_BYTES // self.sharing // size)
+        if self.purpose is Purpose.DOWNLOAD:  # it waits for the disk, or the cache would lose it
+            unfinished = min(unfinished, self._parts.store.cache.spare_bytes // size)
         stop = min(
             stop,
             start + max(_LEAST_SEGMENTS, self._room_bytes() // self.sharing // size),

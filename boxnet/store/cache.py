@@ -45,6 +45,12 @@ class Cache:
         """Whether segments are piling up in memory, as the disk is slow, full or too small."""
         return self._unwritten_bytes > limits.MAX_UNWRITTEN_BYTES // 2
 
+    @property
+    def spare_bytes(self) -> int:
+        """How much more may be put at once, if a disk that works is to get all of it."""
+        working = self._writing and not self._space.problem
+        return max(0, limits.MAX_UNWRITTEN_BYTES - (self._unwritten_bytes if working else 0))
+
     def peek(self, shelf: Shelf, segment: int) -> Blocks | None:
         unwritten = self._unwritten.get((shelf, segment))
         return unwritten[0] if unwritten else self._recent.get((shelf, segment))
