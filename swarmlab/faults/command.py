@@ -1,4 +1,4 @@
-"""`boxnet lab faults`."""
+"""`boxnet lab faults` and `boxnet lab liars`."""
 
 import json as json_module
 import os
@@ -63,6 +63,40 @@ def faults(
             f"{len(failures)} of {seeds} seeds failed. "
             f"Replay one with: boxnet lab faults --seeds 1 --first {min(failures)}"
         )
+
+
+def liars(scenario: str = "premiere", /, *, seed: int = 0, json: bool = False) -> None:
+    """Have a scenario's boxes watch its first video, with a fifth of them telling each kind of lie.
+
+    Example: boxnet lab liars premiere
+
+    Parameters
+    ----------
+    scenario
+        A name or a file, as for `boxnet lab run`. Its boxes arrive evenly, and start empty.
+    seed
+        The same seed gives the same run.
+    json
+        Print the figures as JSON.
+    """
+    from dataclasses import asdict
+
+    from swarmlab import scenario as scenarios
+    from swarmlab.faults.liars import LIES
+    from swarmlab.faults.lying import watch_with_liars
+
+    loaded, results = scenarios.load(scenario), []
+    for lie in ("none", *(lie for lie in LIES if lie != "documents")):
+        results.append(lied := watch_with_liars(loaded, lie, seed))
+        if not json:
+            print(
+                f"{lie:10}  server share {lied.server_share:6.1%}, "
+                f"stalls {lied.stall_seconds:.2f} s, start-up {lied.startup_max:.2f} s, "
+                f"{lied.liars_banned} of {lied.liars} liars and {lied.honest_banned} others banned",
+                flush=True,
+            )
+    if json:
+        print(json_module.dumps([asdict(each) for each in results]))
 
 
 def _outcomes(seeds: range, jobs: int) -> Iterator["Outcome"]:

@@ -15,12 +15,12 @@ from swarmlab.world import Home
 
 _PAYLOAD_KINDS = (Block.kind, Recoded.kind, Hashes.kind)
 _HASHES_BYTES = 16 * 800  # the pages that may go out with one block
-# What waits in an idle daemon: its chores, and the keep-alive of its link to the tracker.
 _IDLE_TIMERS = {
-    "_set_result_unless_cancelled",
+    "_set_result_unless_cancelled",  # the sleep between a daemon's chores
+    "_release_waiter",  # this run's own time limit
     "Link._check_life",
-    "_release_waiter",
-    "End._arrive",
+    "Tests.start",  # the tracker tries an unreachable box again
+    "End._arrive",  # a keep-alive on its way
     "End._deliver",
 }
 
@@ -77,7 +77,9 @@ class Invariants:
         demand(not stage.tracker.directory.viewers, "the tracker still counts viewers")
         server = stage.server.statistics()
         demand(not server.boxes and not server.blocks_queued, f"the server is not idle: {server}")
-        demand(not (left := _tasks() - self._idle_tasks), f"tasks are left: {left}")
+        left = _tasks() - self._idle_tasks
+        del left["Tests._test"]  # see _IDLE_TIMERS
+        demand(not left, f"tasks are left: {left}")
         demand(not (set_ := set(stage.loop.timers()) - _IDLE_TIMERS), f"timers are left: {set_}")
 
     def _check_idle_box(self, home: Home) -> None:

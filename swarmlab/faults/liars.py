@@ -1,5 +1,6 @@
 """Boxes that lie. Each runs the real daemon, and its frames are rewritten as they leave."""
 
+from collections import Counter
 from collections.abc import Callable
 from random import Random
 
@@ -27,10 +28,12 @@ def _occasional(message: m.Message, random: Random) -> m.Message:
 
 
 def _false_recoded(message: m.Message, random: Random) -> m.Message | None:
-    """Boxes ask for recoded blocks only from part of a segment, and after a request ran out."""
+    """Boxes ask for recoded blocks only once a request has run out, and only of a source that has
+    part of a segment and more stripes than they lack. So this liar makes itself look like one.
+    """
     if isinstance(message, m.Have):
-        message.runs = [(a, b, stripes or bits.span(0, 16)) for a, b, stripes in message.runs]
-    elif isinstance(message, m.Block) and random.random() < 0.2:
+        message.runs = [(a, b, stripes or bits.span(0, 20)) for a, b, stripes in message.runs]
+    elif isinstance(message, m.Decline):
         return None
     return _false_blocks(message, random) if isinstance(message, m.Recoded) else message
 
@@ -70,12 +73,17 @@ LIES: dict[str, _Lie] = {
 PROVABLE = ("plain", "occasional", "recoded", "hashes")  # the others could be bad luck
 
 
-def rewriter(lie: _Lie, random: Random) -> Callable[[bytes], bytes]:
-    """For `Host.rewrite`."""
+class Liar:
+    def __init__(self, lie: str, random: Random) -> None:
+        self.forged: Counter[int] = Counter()  # blocks and hash pages, by kind of message
+        self._lie = LIES[lie]
+        self._random = random
 
-    def rewrite(frame: bytes) -> bytes:
+    def rewrite(self, frame: bytes) -> bytes:
+        """For `Host.rewrite`."""
         message, ticket = framing.decode(frame[framing.LENGTH.size :])
-        told = message and lie(message, random)
-        return framing.encode(told, ticket) if told else _UNKNOWN_FRAME
-
-    return rewrite
+        told = message and self._lie(message, self._random)
+        rewritten = framing.encode(told, ticket) if told else _UNKNOWN_FRAME
+        if isinstance(told, m.Block | m.Recoded | m.Hashes) and rewritten != frame:
+            self.forged[told.kind] += 1
+        return rewritten

@@ -1,6 +1,7 @@
 """One seed: draw a world, watch through its faults, and then demand recovery and quiet."""
 
 import asyncio
+import gc
 import logging
 import math
 import traceback
@@ -56,7 +57,8 @@ def run_seed(seed: int) -> Outcome:
         with _setting(_SMALL_LIMITS if random.random() < 0.5 else {}):
             loop.run(run())
     except Exception as error:
-        outcome.failure = f"{type(error).__name__} at {loop.now:.2f} s: {error}"
+        cause = str(error) or traceback.extract_tb(error.__traceback__)[-1].line
+        outcome.failure = f"{type(error).__name__} at {loop.now:.2f} s: {cause}"
         outcome.details = traceback.format_exc()
     return outcome
 
@@ -66,9 +68,11 @@ def _setting(changed_limits: dict[str, int]) -> Iterator[None]:
     before = {name: getattr(limits, name) for name in changed_limits}
     vars(limits).update(changed_limits)
     logging.disable(logging.WARNING)  # which are expected
+    gc.disable()  # a run is short, and collecting takes a tenth of it
     try:
         yield
     finally:
+        gc.enable()
         logging.disable(logging.NOTSET)
         vars(limits).update(before)
 

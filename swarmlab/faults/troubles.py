@@ -117,7 +117,7 @@ class Troubles:
         self._note(f"the lie: {name}")
         if name in liars.PROVABLE:
             self._invariants.liars.add(home.host.own_id)
-        self._invariants.lies[home] = liars.rewriter(liars.LIES[name], self._random)
+        self._invariants.lies[home] = liars.Liar(name, self._random).rewrite
         await asyncio.sleep(max(seconds, 10))
         del self._invariants.lies[home]
 
