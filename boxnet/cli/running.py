@@ -1,6 +1,7 @@
 """Running a daemon as a process: the event loop, signals, logs and descriptors."""
 
 import asyncio
+import gc
 import logging
 import os
 import resource
@@ -32,6 +33,7 @@ class Daemon(Protocol):
 
 def prepare_process(log_level: str) -> None:
     """Call before slow imports. Until the loop runs, there is nothing to put away."""
+    gc.disable()
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))
     start_logging(logging.getLevelNamesMapping()[log_level.upper()], dated=True)
@@ -43,6 +45,8 @@ def prepare_process(log_level: str) -> None:
 
 def run_until_stopped(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
     """`assemble` starts the parts, and leaves on the stack what stops them."""
+    gc.freeze()  # walking all that was imported would hold the loop at every full collection
+    gc.enable()
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         runner.run(_run(assemble))
 
