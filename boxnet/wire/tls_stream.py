@@ -15,6 +15,9 @@ from boxnet.limits import CONNECT_SECONDS
 from boxnet.wire.network import RECORD_BYTES
 
 Admit = Callable[["TlsStream"], None]
+# OpenSSL keeps a buffer of this size. Each piece ends in a record cut short, which is costly.
+_PIECE_BYTES = 4 * RECORD_BYTES
+_FLOOD_BYTES = 250_000  # a read that has all but filled the loop's buffer
 
 
 class TlsStream(asyncio.Transport, asyncio.Protocol):
@@ -36,6 +39,7 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         self._protocol: asyncio.Protocol | None = None
         self._failure: Exception | None = None
         self._closing = False
+        self._paused = False  # by the daemon's protocol
         self._linger: asyncio.TimerHandle | None = None
 
     async def wait_admitted(self) -> None:
@@ -47,6 +51,10 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         if self.is_closing():
+            return
+        if len(data) <= RECORD_BYTES:
+            self._tls.write(data)
+            self._tcp.write(self._outgoing.read())
             return
         view, records = memoryview(data), []
         for start in range(0, len(view), RECORD_BYTES):
@@ -86,10 +94,12 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         self._tcp.set_write_buffer_limits(high, low)
 
     def pause_reading(self) -> None:
+        self._paused = True
         if not self.is_closing():
             self._tcp.pause_reading()
 
     def resume_reading(self) -> None:
+        self._paused = False
         if not self.is_closing():
             self._tcp.resume_reading()
 
@@ -101,15 +111,19 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         view, pieces = memoryview(data), list[bytes]()
-        for start in range(0, len(view), RECORD_BYTES):
+        for start in range(0, len(view), _PIECE_BYTES):
             if not self._closing and not self._failure:
-                self._receive(view[start : start + RECORD_BYTES], pieces)
+                self._receive(view[start : start + _PIECE_BYTES], pieces)
         if self._protocol and not self._closing and (plain := b"".join(pieces)):
             self._protocol.data_received(plain)
         if self._failure:
             self.abort()
         elif pieces and not pieces[-1]:  # the peer's close_notify
             self.close()
+        elif len(data) > _FLOOD_BYTES and not self._paused and not self.is_closing():
+            # uvloop would read on for 8 MB before it let anything else run.
+            self._tcp.pause_reading()
+            self._loop.call_soon(self._read_on)
 
     def eof_received(self) -> bool:
         self._linger = self._linger or self._loop.call_later(CONNECT_SECONDS, self._tcp.abort)
@@ -158,6 +172,10 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
             self._flush()  # the alert that tells the peer why
             self._tcp.close()
         self._flush()
+
+    def _read_on(self) -> None:
+        if not self._paused and not self._tcp.is_closing():
+            self._tcp.resume_reading()
 
     def _flush(self) -> None:
         if self._outgoing.pending and not self._tcp.is_closing():
