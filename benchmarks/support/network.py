@@ -1,5 +1,6 @@
 """A network of real processes in a scratch folder, and videos to publish on it."""
 
+import compileall
 import io
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import tempfile
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
+import boxnet
 from tests.support.swarm import Swarm
 
 _FRAMES_PER_SECOND = 25
@@ -16,6 +18,7 @@ _FRAME_WIDTH = 200
 @contextmanager
 def real_network():
     """The daemons' logs are shown only if something fails."""
+    compileall.compile_dir(Path(boxnet.__file__).parent, quiet=1)  # as installing it does
     logs = io.StringIO()
     try:
         with (
