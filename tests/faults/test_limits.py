@@ -193,9 +193,7 @@ async def test_a_flood_does_not_take_a_source_from_its_viewer(flood):
         await asyncio.sleep(0.1)
         assert source.box.uploading.queue.blocks_queued <= 2 * limits.MAX_QUEUED_BLOCKS
     await playing
-    # A box is believed about its deadlines, so one that calls all urgent wins what is only lent.
-    least_seconds = 15 if flood == "urgent requests" else 25
-    assert viewer.box.parts.meter.bytes_from_peers > least_seconds * BITRATE
+    assert viewer.box.parts.meter.bytes_from_peers > stage.scenario.videos.size / 2
 
 
 @pytest.mark.parametrize("daemon", ["box0", "server"])

@@ -8,7 +8,7 @@ import pytest
 
 from boxnet.box.settings import Hours
 from swarmlab import preseeding
-from tests.support.lab import BITRATE, fill, play_smoothly, restart, simulated, stage_of
+from tests.support.lab import BITRATE, fill, play, play_smoothly, restart, simulated, stage_of
 
 ALWAYS = Hours(0, 0)
 STRIPES = 0b11 | 0b11 << 40
@@ -70,12 +70,13 @@ async def test_it_yields_to_playback_that_is_not_safe():
     await stage.until(lambda: fetched(home), "it has begun")
     home.host.down = 1.6 * BITRATE
     (keeping,) = home.box.fetches.by_channel.values()
-    playing = asyncio.create_task(play_smoothly(stage, home, 1, stop=20, buffer_seconds=3))
+    playing = asyncio.create_task(play(stage, home, 1, stop=20, buffer_seconds=3))
     await asyncio.sleep(1)
     before = keeping.fallback.bytes
     await asyncio.sleep(10)
     assert keeping.fallback.bytes == before
-    await playing
+    player = await playing
+    assert (player.failure, player.stall_seconds) == ("", 0)
     await landed(stage, home)
 
 
