@@ -191,6 +191,7 @@ class Fallback:
                 self.held_back = True
         if claims:
             shunned = list(self._parts.peers.banned)[-limits.MAX_NEIGHBOURS :]
+            shunned += [k.peer.id for k, each in self._requests.sources.items() if each.withholds]
             self.source.link.send(Claim(self._channel, claims[: limits.MAX_REQUEST_ITEMS], shunned))
 
     def _share(self, slot: Slot, lacking: int, due: float, now: float) -> int:

@@ -214,7 +214,8 @@ class Neighbours:
             self._wake()
 
     def _add(self, link: Link, upload: float, zone: str) -> None:
-        if link.is_open and link not in self._sources and upload > 0:
+        banned = link.peer.id in self._parts.peers.banned
+        if link.is_open and link not in self._sources and upload > 0 and not banned:
             now = self._loop.time()
             source = Source(link, upload, zone, self._need.video.geometry.block_bytes, now)
             self._sources[link] = source

@@ -21,7 +21,7 @@ _OVERDRAFT_BLOCKS = 3
 _REVIEW_SECONDS = 1.0  # for needs that arise elsewhere, as when another fetch gives up
 _SILENT_SECONDS = 1.0
 _PROBE_SECONDS = 2.5
-_Choice = tuple[int, Slot, int, float]  # segment, slot, askable stripes, seconds until due
+Choice = tuple[int, Slot, int, float]  # segment, slot, askable stripes, seconds until due
 
 
 class Requests:
@@ -34,7 +34,6 @@ class Requests:
         self._need = need
         self._video = need.video
         self._channel = channel
-        self._random = random
         self._turn = random.randrange(need.video.geometry.segment_blocks)
 
     @property
@@ -51,7 +50,7 @@ class Requests:
     def offered(self, segment: int) -> int:
         stripes = 0
         for source in self.sources.values():
-            if offer := source.offers.get(segment):
+            if (offer := source.offers.get(segment)) and not source.withholds:
                 stripes |= offer & self._usable(source, segment) if source.provable else offer
                 if stripes == bits.EVERY:
                     break
@@ -207,10 +206,10 @@ class Requests:
 
     def _choices(
         self, source: Source, segments: range, has_room: bool, pressing: float, now: float
-    ) -> Iterator[_Choice]:
-        """What the source could add: in order of deadline, then by rarity once that is safe."""
+    ) -> Iterator[Choice]:
+        """What the source could add: in order of deadline."""
         need, offers = self._need, source.offers
-        slots, safe = need.goal.slots, []
+        slots = need.goal.slots
         for segment in segments:
             if not has_room and need.due(segment, now) - now >= pressing:
                 return
@@ -222,22 +221,7 @@ class Requests:
                 askable &= self._usable(source, segment)
             if not askable or slot.short() <= 0:
                 continue
-            due = need.due(segment, now) - now
-            if due <= tuning.SAFE_LEAD_SECONDS or need.purpose is not Purpose.WATCH:
-                yield segment, slot, askable, due
-                continue
-            safe.append((segment, slot, askable, due))
-            if len(safe) == tuning.RARITY_CHOICES:
-                yield self._take_rare(safe)
-        while safe:
-            yield self._take_rare(safe)
-
-    def _take_rare(self, choices: list[_Choice]) -> _Choice:
-        if len(choices) == 1:
-            return choices.pop()
-        sources = self.sources.values()
-        copies = [sum(choice[0] in source.offers for source in sources) for choice in choices]
-        return choices.pop(picking.by_rarity(copies, self._random))
+            yield segment, slot, askable, need.due(segment, now) - now
 
     def _pick(
         self, source: Source, segment: int, slot: Slot, askable: int, short: int, allowed: int

@@ -7,6 +7,7 @@ from boxnet.wire.messages import Have
 
 RECODED = 64  # in a key of `asks`, numbers from here on stand for recoded blocks
 KEY_SHIFT = 7
+_WITHHOLDING_TIMEOUTS = 3
 
 
 class Source:
@@ -40,6 +41,11 @@ class Source:
     def slack_seconds(self) -> float:
         """How long after its patience has run out a block may still be on its way."""
         return 1.3 * self.transit_seconds + 0.03
+
+    @property
+    def withholds(self) -> bool:
+        """Whether its offers are empty words: requests keep running out, and nothing ever came."""
+        return not self.bytes and self.timeouts >= _WITHHOLDING_TIMEOUTS
 
     def note_offers(self, have: Have, wanted: range, now: float) -> None:
         self.answered = True

@@ -1,17 +1,11 @@
-"""Which segment to ask a source for next, and which stripes of it."""
+"""Which stripes of a segment to ask a source for, and how soon to tell followers of news."""
 
 from collections.abc import Sequence
-from random import Random
 
 from boxnet import bits
 from boxnet.policy import tuning
 
 _HAVE_BYTES = 55
-
-
-def by_rarity(copies: Sequence[int], random: Random) -> int:
-    """Garbacki's biased-random choice: an index, with a chance inverse to its number of copies."""
-    return random.choices(range(len(copies)), [1 / max(1, each) for each in copies])[0]
 
 
 def stripes(askable: int, count: int, preferences: Sequence[int], turn: int) -> int:

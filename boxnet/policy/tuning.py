@@ -9,11 +9,16 @@ START_WITHIN_SECONDS = 0.9  # the opening is due this long after the request
 MAX_LEAD_SECONDS = 60.0  # bounds what an abandoned video wastes
 SAFE_LEAD_SECONDS = 10.0  # beyond this, the near future is safe
 PRESSURE_SECONDS = 3.0  # a block due sooner than this draws on its grant
-BEHIND_WEIGHT = 0.5
+
+# Sending
+BEHIND_WEIGHT = 0.5  # a viewer 2 s behind the sender counts as having 1 s more lead
 MOST_BEHIND_SECONDS = 2.0
+LEAST_NEWS_SECONDS = 0.16  # between Haves to one follower
 MOST_NEWS_SECONDS = 1.5
-NEWS_DIVISOR = 4
-LEAST_NEWS_SECONDS = 0.16
+NEWS_DIVISOR = 4  # news may wait for this part of the time that the follower has to spare
+NEWS_SHARE = 0.012  # of the uplink, at most
+FOLLOWERS_PER_SLOT = 4  # more would spend a slow uplink on news of what it cannot send
+MIN_FOLLOWERS = 20
 
 # Asking boxes
 MIN_PATIENCE_SECONDS = 0.6  # a source's queue gets this long, if the deadline allows
@@ -21,10 +26,9 @@ MAX_PATIENCE_SECONDS = 2.0
 PROMPT_SECONDS = 0.25  # a source that sends within this has upload to spare
 MIN_WINDOW_BLOCKS = 2  # one on its way and one in the queue
 MAX_WINDOW_BLOCKS = 256
-DOWNLINK_QUEUE_SECONDS = 0.1
-MIN_ALLOWANCE_BLOCKS = 24
+DOWNLINK_QUEUE_SECONDS = 0.1  # more is asked only while the downlink's queue is shorter
+MIN_ALLOWANCE_BLOCKS = 24  # asked of all sources together
 PREFETCH_SEGMENTS = 1 << 20  # past the first unfinished one; the lead and memory bound it first
-RARITY_CHOICES = 8
 
 # Asking the server
 SAFETY_SECONDS = 0.1  # added to the time that the server is expected to take
@@ -47,14 +51,11 @@ DRIFT_SECONDS = 4.0  # the tracker is told when its prediction is off by this mu
 GRANT_PROBES = 4  # sources compared before one is asked for grants
 SLICE_SOURCES = 4  # for a fetch of given stripes
 AHEAD_SEGMENTS = 1  # Viennot's "sufficiently ahead"
-FOLLOWERS_PER_SLOT = 4  # more would spend a slow uplink on news of what it cannot send
-MIN_FOLLOWERS = 20
-NEWS_SHARE = 0.015  # of the uplink
-DIAL_SHARE = 0.3
+DIAL_SHARE = 0.3  # of the uplink, for handshakes with new neighbours
 
 # Helper boxes
 HELP_EFFICIENCY = 0.9  # Zhao's sqrt(1 - eps): upload is sought for 1.23 times the demand
 HELP_LEAST_VIEWERS = 3  # with fewer, a helper would give hardly more than it takes
-HELP_FAN_OUT = 6  # a helper's slice is thin enough for it to serve this many viewers
+HELP_FAN_OUT = 6  # a helper's slice is thin enough for it to serve at least this many
 HELP_LEAD_SECONDS = 8.0  # a helper stays this far ahead of the foremost viewer
 HELP_CATCH_UP_SPEED = 1.5  # faster, and helpers would take the upload that viewers lack

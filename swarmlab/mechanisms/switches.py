@@ -11,7 +11,7 @@ from boxnet import bits
 from boxnet.box.neighbours import Neighbours
 from boxnet.box.video import Video
 from boxnet.policy import crowd, deadlines, granting, picking, rates, sourcing, tuning
-from swarmlab.mechanisms import backfill
+from swarmlab.mechanisms import backfill, rarity
 from tracker.directory import Swarm, Viewer
 from tracker.helper_boxes import HelperBoxes
 
@@ -117,8 +117,8 @@ SWITCHES = {
         ],
         _CROWDS,
     ),
-    "choice by rarity": Switch(
-        "earliest first", _tune(RARITY_CHOICES=1), ("flash", "restless", "community")
+    "choice by rarity (lab only)": Switch(
+        "with it", rarity.patches, ("flash", "restless", "community")
     ),
     "least lead first": Switch("first come, first served", _rank(lambda _: 0), _CROWDS),
     "near viewers first": Switch("distance does not count", _tune(BEHIND_WEIGHT=0), _SEEKS),

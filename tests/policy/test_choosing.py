@@ -67,7 +67,7 @@ def test_recoding_closes_a_late_segment(askable, whole, asked_before, recode):
 
 @pytest.mark.parametrize(
     ("due", "followers", "upload", "wait"),
-    [(0, 1, 1e6, 0.16), (5, 1, 1e6, 1.0), (60, 1, 1e6, 1.5), (0, 12, 44_000, 1.0)],
+    [(0, 1, 1e6, 0.16), (5, 1, 1e6, 1.0), (60, 1, 1e6, 1.5), (0, 12, 55_000, 1.0)],
 )
 def test_news_waits_longer_for_those_with_time_and_on_slow_uplinks(due, followers, upload, wait):
     assert picking.announce_after(due, followers, upload) == approx(wait)

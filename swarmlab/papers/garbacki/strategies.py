@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from random import Random
 
-from boxnet.policy import picking
+from swarmlab.mechanisms.rarity import by_rarity
 from tracker.planning.problem import Ints
 
 Strategy = Callable[[Ints, Ints, Random], int]  # pieces on offer, and the copies of every piece
 
 
 def biased_random(offered: Ints, copies: Ints, random: Random) -> int:
-    return int(offered[picking.by_rarity(copies[offered].tolist(), random)])
+    return int(offered[by_rarity(copies[offered].tolist(), random)])
 
 
 def rarest_first(offered: Ints, copies: Ints, random: Random) -> int:

@@ -1,0 +1,87 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from boxnet.errors import BoxnetError
+from swarmlab import scenario
+
+OWN = """description = "Café <b>ship</b>"
+
+[videos]
+seconds = 8
+bitrate = "1 Mbit"
+
+[[boxes]]
+count = 5
+upload = "2Mbit"
+
+[viewers]
+arrive_within_seconds = 2
+
+[links]
+zones = 2
+
+[[partitions]]
+at_seconds = 3
+seconds = 2
+tracker = true
+"""
+
+
+def lab_run(folder, *arguments, hash_seed="0"):
+    (folder / "ship.toml").write_text(OWN, encoding="utf-8")
+    return subprocess.run(
+        [sys.executable, "-m", "boxnet", "lab", "run", "ship.toml", *arguments],
+        cwd=folder,
+        env=os.environ | {"PYTHONHASHSEED": hash_seed},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
+
+
+def test_a_seed_gives_the_same_trace_in_another_process(tmp_path):
+    first = json.loads(lab_run(tmp_path, "--json", hash_seed="1"))
+    assert first == json.loads(lab_run(tmp_path, "--json", hash_seed="2"))
+    assert first["trace"] != json.loads(lab_run(tmp_path, "--json", "--seed", "1"))["trace"]
+    assert {"server_share", "stall_seconds", "startup_p95", "startup_max", "viewers"} <= set(first)
+    assert not list(tmp_path.glob("*.html"))
+
+
+def test_the_report_has_plots_and_keeps_text_as_text(tmp_path):
+    assert "Server share" in lab_run(tmp_path, "--runs", "2")
+    page = (tmp_path / "ship.html").read_text(encoding="utf-8")
+    assert page.count("<svg") == 5
+    assert "Café &lt;b&gt;ship" in page
+
+
+@pytest.mark.parametrize("name", scenario.names())
+def test_named_scenarios_load(name):
+    assert scenario.load(name).viewer_count >= 16
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
+    (tmp_path / "ship.toml").write_text(OWN, encoding="utf-8")
+    clean = scenario.load(str(tmp_path / "ship.toml"))
+    (tmp_path / "ship.toml").write_text(OWN, encoding=encoding, newline="\r\n")
+    assert scenario.load(str(tmp_path / "ship.toml")) == clean
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("premier", "runs=1", "one of: adsl"),
+        ("premiere", "videos.secnds=3", "Did you mean seconds"),
+        ("premiere", "boxes.0.upload=5", r"boxes\[0\].upload"),
+        ("premiere", "boxes.0.count=0", r"boxes\[0\].count"),
+        ("premiere", "boxes.7.count=1", "Cannot set"),
+        ("premiere", "boxes.0.watch=false", "no box watches"),
+    ],
+)
+def test_a_mistake_is_named(name, change, message):
+    with pytest.raises(BoxnetError, match=message):
+        scenario.load(name, [change])
