@@ -8,6 +8,7 @@ from boxnet.box.fallback import Crowd, Fallback
 from boxnet.box.need import Need, Purpose, Reach
 from boxnet.box.neighbours import Neighbours
 from boxnet.box.parts import Parts
+from boxnet.box.picker import Picker
 from boxnet.box.requests import Requests
 from boxnet.box.source import Source
 from boxnet.errors import ViolationError
@@ -43,7 +44,8 @@ class Fetch:
         self._parts = parts
         self._video = need.video
         self._ticked = ticked
-        self.requests = Requests(need, channel, parts.runtime.random)
+        self.requests = Requests(need, channel)
+        self._picker = Picker(need, self.requests, parts.runtime.random)
         self.neighbours = Neighbours(parts, need, channel, self.requests, self.wake)
         self.fallback = Fallback(parts, need, channel, self.requests, self.neighbours, followers)
         self.started_at = self._ticked_at = need.progress_at = self._loop.time()
@@ -124,7 +126,7 @@ class Fetch:
             if source.asks:
                 requests.expire(source, now)
         if need.first < need.stop:
-            requests.fill_all(now)
+            self._picker.fill_all(now)
         self.fallback.step(self._reach, now, woken=woken)
         self.neighbours.step(now)
         self._ticked()
@@ -133,7 +135,7 @@ class Fetch:
         first_answer, start = not source.answered, source.told_segment
         stop = min(start + 2 * limits.OFFER_SEGMENTS, self._video.geometry.segments)
         source.note_offers(have, range(start, stop), now)
-        self.requests.fill(source, now)
+        self._picker.fill(source, now)
         if first_answer and self.neighbours.settled(now):
             self.wake()
 
@@ -186,7 +188,7 @@ class Fetch:
         box = source.link.peer.id
         meter.flows[box] = meter.flows.get(box, 0) + size
         if 2 * len(source.asks) <= source.window:
-            self.requests.fill(source, now)
+            self._picker.fill(source, now)
 
     def _caught(self, source: Source, offence: str) -> None:
         if source.is_server:

@@ -1,33 +1,31 @@
-"""The sending side of a box: its channels to followers, their grants, and the uplink's speed."""
+"""The sending side of a box: its channels to followers."""
 
 import asyncio
 from functools import partial
 
-from boxnet import bits, limits
+from boxnet import limits
+from boxnet.box import grants
 from boxnet.box.fetches import Fetches
 from boxnet.box.followers import Audience, Follower
 from boxnet.box.open_videos import OpenVideos
 from boxnet.box.parts import Parts
 from boxnet.box.sending import SendQueue
+from boxnet.box.uplink_gauge import UplinkGauge
 from boxnet.box.video import Video
 from boxnet.errors import ViolationError
-from boxnet.policy import granting, rates, sourcing
+from boxnet.policy import sourcing
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import (
     AskGrants,
     Dismiss,
     Follow,
-    Grants,
     Message,
     Progress,
     Request,
     Unfollow,
 )
 
-_MEASURE_SECONDS = 0.5
-_MEASURED_LINKS = 2
-_SUSPECT_SECONDS = 0.15
 _Key = tuple[Link, int]
 
 
@@ -41,10 +39,9 @@ class Uploading:
         self._parts = parts
         self._videos = videos
         self._fetches = fetches
-        self._limiter = limiter
         self._audiences: dict[bytes, Audience] = {}
         self._opening: dict[_Key, Follow] = {}
-        self._measuring = False
+        self._gauge = UplinkGauge(parts, self.queue, limiter)
 
     def crowd(self, video: bytes, now: float) -> list[tuple[float, float]]:
         audience = self._audiences.get(video)
@@ -61,14 +58,15 @@ class Uploading:
             case Request(channel=channel) if follower := self.followers.get((link, channel)):
                 playhead = self._fetches.playhead(follower.video.id, now)
                 follower.request(message, self.queue, playhead, now)
-                if not self._measuring:
-                    self._measuring = True
-                    self._parts.tasks.spawn(self._measure_uplink())
+                self._gauge.start()
             case Progress(channel=channel) if follower := self.followers.get((link, channel)):
                 audience = self._audiences[follower.video.id]
                 audience.advance(follower, message.segment, message.playhead_ms, now)
             case AskGrants(channel=channel) if follower := self.followers.get((link, channel)):
-                self._grant(follower, message)
+                fetches = self._fetches.of(follower.video.id)
+                grants.answer(self._parts, follower, message, self.followers.values(), fetches)
+                for audience in self._audiences.values():
+                    audience.count_grants()
             case Follow():
                 self._follow(link, message)
             case Unfollow(channel=channel):
@@ -121,7 +119,7 @@ class Uploading:
                 fetch.followed_by(link, follow.playhead_ms / 1000, follow.upload)
 
     def _is_full(self, video: Video) -> bool:
-        most = sourcing.most_followers(self._parts.upload, _stripe_rate(video))
+        most = sourcing.most_followers(self._parts.upload, video.stripe_bytes_per_second)
         audience = self._audiences.get(video.id)
         return audience is not None and len(audience.followers) >= most
 
@@ -138,72 +136,3 @@ class Uploading:
             audience.close()
             del self._audiences[follower.video.id]
             self._videos.release(follower.video)
-
-    def _grant(self, follower: Follower, ask: AskGrants) -> None:
-        video, random = follower.video, self._parts.runtime.random
-        follower.segment = max(follower.segment, ask.segment)
-        follower.granted &= ask.stripes
-        fetches = self._fetches.of(video.id)
-        position = max((fetch.need.first for fetch in fetches), default=None)
-        upstream = [link.peer.id for fetch in fetches for link in fetch.requests.sources]
-        able = video.all_stripes if fetches else video.offer(ask.segment) & video.all_stripes
-        new = bits.lowest(ask.stripes & able & ~follower.granted, video.geometry.segment_blocks)
-        referred = []
-        for stripe in bits.members(new):
-            given = [
-                _as_grant(each, held)
-                for each in self.followers.values()
-                for held in bits.members(each.granted)
-            ]
-            asked = _as_grant(follower, stripe)
-            decision = granting.decide(asked, given, self._parts.upload, position, random)
-            flipped = granting.flip(decision, asked, given, upstream, random)
-            box = flipped.link.peer.id if isinstance(flipped, Follower) else flipped
-            hint = [box] if isinstance(box, bytes) else []
-            if decision.displaced and isinstance(loser := decision.displaced.box, Follower):
-                loser.granted &= ~(1 << decision.displaced.stripe)
-                loser.link.send(Grants(loser.channel, loser.granted, hint))
-            if decision.rule.accepts:
-                follower.granted |= 1 << stripe
-            elif decision.rule is not granting.Rule.STRIPE_ALREADY_GIVEN:
-                referred = hint
-                break
-        follower.link.send(Grants(follower.channel, follower.granted, referred))
-        for audience in self._audiences.values():
-            audience.count_grants()
-
-    async def _measure_uplink(self) -> None:
-        queue, limiter, suspected = self.queue, self._limiter, False
-        try:
-            while True:
-                links = list(queue.served)
-                links = self._parts.runtime.random.sample(links, min(len(links), _MEASURED_LINKS))
-                queue.served.clear()
-                began, sent_bytes = self._loop.time(), limiter.total_bytes
-                for link in links:
-                    link.ping()
-                witness = self._parts.tracker.link if suspected else None
-                if witness:
-                    witness.ping()
-                await asyncio.sleep(_MEASURE_SECONDS)
-                suspected = any(link.round_trip_seconds > _SUSPECT_SECONDS for link in links)
-                queues = [link.queue_seconds for link in links]
-                self._parts.uplink.observe(
-                    rates.own_queue(queues, witness.queue_seconds if witness else None),
-                    limiter.total_bytes - sent_bytes,
-                    self._loop.time() - began,
-                )
-                limiter.bytes_per_second = self._parts.uplink.bytes_per_second
-                if not queue.served:
-                    return
-        finally:
-            self._measuring = False
-
-
-def _stripe_rate(video: Video) -> float:
-    return video.manifest.bytes_per_second / video.geometry.segment_blocks
-
-
-def _as_grant(follower: Follower, stripe: int) -> granting.Grant:
-    video = follower.video
-    return granting.Grant(follower, video.id, stripe, follower.segment, _stripe_rate(video))

@@ -23,6 +23,7 @@ class Video:
         self.geometry = manifest.geometry
         self.source_stripes = bits.span(0, self.geometry.segment_blocks)
         self.all_stripes = bits.span(0, self.geometry.stripes)
+        self.stripe_bytes_per_second = manifest.bytes_per_second / self.geometry.segment_blocks
         self.shelf = store.shelf_for(manifest)
         self.pages = HashPages(store, self.shelf, manifest, self._pages_in_use)
         self.goals: list[Goal] = []

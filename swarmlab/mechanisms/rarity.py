@@ -10,7 +10,7 @@ from random import Random
 from typing import Any
 from unittest.mock import patch
 
-from boxnet.box.requests import Choice, Requests
+from boxnet.box.picker import Choice, Picker
 from boxnet.policy import tuning
 
 CHOICES = 8
@@ -22,16 +22,16 @@ def by_rarity(copies: Sequence[int], random: Random) -> int:
 
 
 def patches() -> list[AbstractContextManager[Any]]:
-    in_order, random = Requests._choices, Random(0)
+    in_order, random = Picker._choices, Random(0)
 
-    def choices(requests: Requests, *arguments: Any) -> Iterator[Choice]:
+    def choices(picker: Picker, *arguments: Any) -> Iterator[Choice]:
         def take_rare() -> Choice:
-            sources = requests.sources.values()
+            sources = picker.sources.values()
             copies = [sum(segment in each.offers for each in sources) for segment, *_ in safe]
             return safe.pop(by_rarity(copies, random))
 
         safe: list[Choice] = []
-        for choice in in_order(requests, *arguments):
+        for choice in in_order(picker, *arguments):
             if choice[3] <= tuning.SAFE_LEAD_SECONDS:
                 yield choice
                 continue
@@ -41,4 +41,4 @@ def patches() -> list[AbstractContextManager[Any]]:
         while safe:
             yield take_rare()
 
-    return [patch.object(Requests, "_choices", choices)]
+    return [patch.object(Picker, "_choices", choices)]

@@ -1,4 +1,4 @@
-"""The three ways to choose among pieces beyond the buffer. Biased-random is boxnet's own code."""
+"""The three ways to choose among pieces beyond the buffer."""
 
 from collections.abc import Callable
 from random import Random
