@@ -7,8 +7,11 @@ RUN python -m venv /opt/boxnet
 WORKDIR /source
 # Dependencies go in first, so that a change to the source does not install them again.
 COPY pyproject.toml ./
+# The extras are for deploy/docker-compose.cluster.yml.
 RUN python -c "import tomllib; \
-print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
+project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+extras = project['optional-dependencies']; \
+print(*project['dependencies'], *extras['redis'], *extras['s3'], sep='\n')" \
     >/tmp/requirements.txt \
     && /opt/boxnet/bin/pip install --quiet -r /tmp/requirements.txt
 COPY . ./
