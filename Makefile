@@ -8,7 +8,9 @@
 
 PYTHON ?= python3
 WORKERS ?= 2
-BENCHMARKS ?= $(basename $(notdir $(shell grep -l '^if __name__ ==' benchmarks/*.py)))
+RUNNABLE = $(basename $(notdir $(shell grep -l '^if __name__ ==' benchmarks/*.py)))
+# The soak takes 30 minutes, so it runs only when named: make bench BENCHMARKS=soak
+BENCHMARKS ?= $(filter-out soak,$(RUNNABLE))
 BIN := .venv/bin
 INPUTS := pyproject.toml setup.py $(wildcard boxnet/coding/c/*.[ch])
 
