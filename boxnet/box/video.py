@@ -54,7 +54,10 @@ class Video:
             watcher(segment)
 
     def cache(self, segment: int, blocks: list[bytes]) -> None:
-        self._store.cache.put(self.shelf, segment, blocks, partial(self._prepare, segment))
+        pages, hashes = self.pages[segment // PAGE_SEGMENTS], b""
+        if not self.source_stripes & ~pages.stripes:
+            hashes = b"".join([pages.by_stripe[j].block_hash(segment) for j in range(len(blocks))])
+        self._store.cache.put(self.shelf, segment, blocks, partial(self._prepare, segment), hashes)
         self.gained(segment)
 
     async def read(self, segment: int) -> list[bytes] | None:

@@ -6,6 +6,7 @@ from functools import partial
 
 from boxnet import limits
 from boxnet.errors import FormatError
+from boxnet.media.geometry import PAGE_SEGMENTS
 from boxnet.media.manifest import Manifest
 from boxnet.runtime import Runtime
 from boxnet.store import formats
@@ -18,6 +19,7 @@ Blocks = list[bytes]
 _Key = tuple[Shelf, int]
 _Prepare = Callable[[], Awaitable[bool]]
 _LEAST_RECENT_SEGMENTS = 4
+_WRITTEN_AT_ONCE_BYTES = 2 * limits.MIB
 
 
 class Cache:
@@ -36,7 +38,7 @@ class Cache:
         self._changed = changed
         self._recent: dict[_Key, Blocks] = {}
         self._recent_bytes = 0
-        self._unwritten: dict[_Key, tuple[Blocks, _Prepare]] = {}
+        self._unwritten: dict[_Key, tuple[Blocks, _Prepare, bytes]] = {}
         self._unwritten_bytes = 0
         self._writing = False
 
@@ -74,14 +76,16 @@ class Cache:
         self._remember((shelf, segment), blocks)
         return blocks
 
-    def put(self, shelf: Shelf, segment: int, blocks: Blocks, prepare: _Prepare) -> None:
+    def put(
+        self, shelf: Shelf, segment: int, blocks: Blocks, prepare: _Prepare, hashes: bytes = b""
+    ) -> None:
         """`prepare` writes what must be on the disk before the segment is of any use there."""
         key = (shelf, segment)
         if shelf.cached >> segment & 1 or not self._space.has(shelf):
             return
         shelf.cached |= 1 << segment
         self._remember(key, blocks)
-        self._unwritten[key] = blocks, prepare
+        self._unwritten[key] = blocks, prepare, hashes
         self._unwritten_bytes += shelf.geometry.segment_bytes
         self._trim()
         if not self._writing:
@@ -95,21 +99,34 @@ class Cache:
     async def _write_behind(self) -> None:
         try:
             while self._unwritten:
-                key = shelf, segment = next(iter(self._unwritten))
-                blocks, prepare = self._unwritten[key]
-                name = formats.segment_name(segment)
-                size = formats.segment_file_bytes(shelf.geometry)
-                parts = partial(
-                    formats.pack_segment, shelf.video, segment, blocks, self._runtime.digest
-                )
-                if await prepare() and await self._space.write(shelf, name, size, parts):
-                    self._release(key)
-                elif self._space.resting:
+                key = next(iter(self._unwritten))
+                _, prepare, _ = self._unwritten[key]
+                if await prepare() and await self._write_page(*key):
+                    continue
+                if self._space.resting:
                     await asyncio.sleep(RETRY_SECONDS)
                 elif key in self._unwritten:
                     return  # there is no room until a reader has moved on
         finally:
             self._writing = False
+
+    async def _write_page(self, shelf: Shelf, first: int) -> bool:
+        """Write what waits of one hash page. A trip for each segment would not keep up."""
+        segments, files, digest = {}, {}, self._runtime.digest
+        for segment in shelf.geometry.page_segments(first // PAGE_SEGMENTS):
+            if len(files) * shelf.geometry.segment_bytes >= _WRITTEN_AT_ONCE_BYTES:
+                break
+            if waiting := self._unwritten.get((shelf, segment)):
+                name, (blocks, _, hashes) = formats.segment_name(segment), waiting
+                segments[name] = segment
+                files[name] = partial(
+                    formats.pack_segment, shelf.video, segment, blocks, digest, hashes
+                )
+        size = formats.segment_file_bytes(shelf.geometry)
+        written = await self._space.write_some(shelf, size, files)
+        for name in written:
+            self._release((shelf, segments[name]))
+        return bool(written)
 
     def _trim(self) -> None:
         if self._unwritten_bytes <= limits.MAX_UNWRITTEN_BYTES:

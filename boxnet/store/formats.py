@@ -46,15 +46,16 @@ def segment_file_bytes(geometry: Geometry) -> int:
 
 
 def pack_segment(
-    video: bytes, segment: int, blocks: Sequence[bytes], digest: Digest
+    video: bytes, segment: int, blocks: Sequence[bytes], digest: Digest, hashes: bytes = b""
 ) -> list[bytes]:
+    """`hashes` are those of the blocks, where they are known already."""
     # The checksum covers the place too, so that a misplaced file is found out.
     place = video + segment.to_bytes(4, "big")
-    return [*blocks, short_hash(place + b"".join(map(digest, blocks)))]
+    return [*blocks, short_hash(place + (hashes or b"".join(map(digest, blocks))))]
 
 
 def unpack_segment(manifest: Manifest, segment: int, data: bytes, digest: Digest) -> list[bytes]:
-    blocks = manifest.geometry.split(data[:-HASH_BYTES])
+    blocks = manifest.geometry.split(data)  # which leaves out what follows the segment
     checksum = pack_segment(manifest.id, segment, blocks, digest)[-1]
     if len(data) != segment_file_bytes(manifest.geometry) or not data.endswith(checksum):
         raise FormatError("a cached segment is damaged")

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from boxnet import bits
 from boxnet.runtime import Offload
@@ -14,6 +14,7 @@ from boxnet.tasks import Tasks
 log = logging.getLogger(__name__)
 RETRY_SECONDS = 10.0  # a disk that failed is left alone for this long
 _EVICTED_AT_ONCE = 32
+Parts = Callable[[], Sequence[bytes]]
 
 
 class Space:
@@ -50,29 +51,39 @@ class Space:
         now = asyncio.get_running_loop().time()
         return self._failed_at is not None and now < self._failed_at + RETRY_SECONDS
 
-    async def write(
-        self, shelf: Shelf, name: str, size: int, parts: Callable[[], Sequence[bytes]]
-    ) -> bool:
+    async def write(self, shelf: Shelf, name: str, size: int, parts: Parts) -> bool:
         """Write a file of `size` bytes, evicting cached segments for it. False if it cannot be.
 
         Only a task that lasts as long as the store may call this: a write cannot be called off.
         """
-        path, durable = shelf.path(name), name == formats.MANIFEST
+        return bool(await self.write_some(shelf, size, {name: parts}))
+
+    async def write_some(self, shelf: Shelf, size: int, files: Mapping[str, Parts]) -> list[str]:
+        """Like `write`, for files of one size in one trip to the disk. Returns those written."""
+        names, written = list(files), list[str]()
+
+        def write() -> None:
+            for name in names:
+                self._disk.write(shelf.path(name), files[name](), durable=name == formats.MANIFEST)
+                written.append(name)
+
         async with self._turn:
             if self.resting or not self.has(shelf):
-                return False
-            if not await self._make_room(size) or not self.has(shelf):
-                return False
+                return []
+            if not await self._make_room(size * len(names)):
+                del names[max(0, self.limit_bytes - self.used_bytes) // max(size, 1) :]
+            if not names or self.resting or not self.has(shelf):
+                return []
             try:
-                await self._offload(lambda: self._disk.write(path, parts(), durable=durable))
+                await self._offload(write)
             except OSError as error:
                 self.fail(error)
-                return False
-            self.problem = ""
+            else:
+                self.problem = ""
             if not self.has(shelf):
-                return False  # the folder is about to be deleted
-            self.used_bytes += size - shelf.strike(name)
-            return shelf.enter(name, size)
+                return []  # the folder is about to be deleted
+            self.used_bytes += sum(size - shelf.strike(name) for name in written)
+            return [name for name in written if shelf.enter(name, size)]
 
     def has(self, shelf: Shelf) -> bool:
         return self.shelves.get(shelf.video) is shelf
