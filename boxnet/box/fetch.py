@@ -30,6 +30,8 @@ from boxnet.wire.messages import (
 _CALM_SLACK_SECONDS = 2.0
 _CALM_TICK_SECONDS = 0.25
 _LEAST_TICK_SECONDS = 0.005
+_DOWNLOAD_TICK_SECONDS = 0.01  # its window moves on only at a tick
+_REFILL_BLOCKS = 16  # with this many on their way, looking after each would find nothing new
 _AT_FRONT_SECONDS = 5.0
 
 
@@ -121,6 +123,8 @@ class Fetch:
         slack_seconds = need.due(need.first, now) - now - (need.margin_seconds or 0)
         calm = need.first >= need.stop or need.goal.stripes or slack_seconds > _CALM_SLACK_SECONDS
         pause = _CALM_TICK_SECONDS if calm else deadlines.TICK_SECONDS
+        if need.purpose is Purpose.DOWNLOAD and now - need.progress_at < pause:
+            pause = _DOWNLOAD_TICK_SECONDS
         self._tick_at, self._timer = now + pause, self._loop.call_later(pause, self._tick)
         for source in list(requests.sources.values()):
             if source.asks:
@@ -187,7 +191,8 @@ class Fetch:
         meter.bytes_from_peers += size
         box = source.link.peer.id
         meter.flows[box] = meter.flows.get(box, 0) + size
-        if 2 * len(source.asks) <= source.window:
+        asked = len(source.asks)
+        if 2 * asked <= source.window and (asked < _REFILL_BLOCKS or not asked % _REFILL_BLOCKS):
             self._picker.fill(source, now)
 
     def _caught(self, source: Source, offence: str) -> None:
