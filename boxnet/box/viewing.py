@@ -1,7 +1,7 @@
 """One player's place in a video: how far it has read, and when it needs the rest."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 
 from boxnet import limits
 from boxnet.box.assembly import Assembly
@@ -13,6 +13,7 @@ from boxnet.policy import deadlines, tuning
 from boxnet.policy.clock import PlaybackClock
 
 _LEAST_SEGMENTS = 3
+_CHUNK_BYTES = limits.MAX_BLOCK_BYTES
 
 
 class Viewing(Need):
@@ -90,14 +91,14 @@ class Viewing(Need):
             if (blocks := await self.video.read(segment)) is None:
                 await self._wait_for(segment)
                 continue
-            chunk = b"".join(blocks)[skipped : self.range_stop - segment * size]
-            self._advance_clock(self._loop.time())
-            self.position += len(chunk)
-            self._advance_clock(self._loop.time())
-            self._parts.meter.bytes_watched += len(chunk)
-            if self._cached_at_start >> segment & 1:
-                self.bytes_from_cache += len(chunk)
-            yield chunk
+            for chunk in _in_chunks(blocks, skipped, self.range_stop - segment * size):
+                self._advance_clock(self._loop.time())
+                self.position += len(chunk)
+                self._advance_clock(self._loop.time())
+                self._parts.meter.bytes_watched += len(chunk)
+                if self._cached_at_start >> segment & 1:
+                    self.bytes_from_cache += len(chunk)
+                yield chunk
 
     def gained(self, segment: int) -> None:
         if self._arrival and segment == self.position // self.video.geometry.segment_bytes:
@@ -145,3 +146,12 @@ class Viewing(Need):
         if store.cache.strained or store.space.problem:
             return in_memory
         return max(in_memory, int(settings.storage * (1 - settings.allocation_share)) // 2)
+
+
+def _in_chunks(blocks: list[bytes], start: int, stop: int) -> Iterator[bytes]:
+    """Bytes of a segment. A large one goes in parts, as copying it whole would hold the loop."""
+    length = len(blocks[0])
+    count = _CHUNK_BYTES // length
+    for first in range(start // length, min(len(blocks), -(-stop // length)), count):
+        offset = first * length
+        yield b"".join(blocks[first : first + count])[max(0, start - offset) : stop - offset]

@@ -1,0 +1,33 @@
+"""What makes the data path fast must not lose or misplace a byte."""
+
+from random import Random
+
+from boxnet import bits, limits
+from swarmlab.faults.stage import slow_work
+from tests.support.lab import SEGMENT_BYTES, fill, simulated, stage_of, started
+
+
+@simulated
+async def test_a_download_waits_for_a_slow_disk_and_is_stored_whole(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNWRITTEN_BYTES", 8 * SEGMENT_BYTES)
+    stage = stage_of(1, 40)
+    [home] = stage.homes
+    home.offload = slow_work(Random(0), 0.5)
+    await stage.start()
+    await fill(stage, home)
+    assert home.box.parts.store.space.shelves[stage.videos[0]].on_disk == bits.span(0, 80)
+
+
+@simulated
+async def test_ranges_of_segments_that_are_read_in_parts():
+    stage = await started(1, 2, bitrate=3_000_000)
+    video, random = stage.videos[0], Random(0)
+    geometry, content = stage.library.manifests[video].geometry, stage.library.contents[video]
+    data = b"".join(block for n in range(geometry.segments) for block in content.segment(n))
+    edges = [n * geometry.block_bytes + off for n in range(1, 40) for off in (-1, 0, 1)]
+    for _ in range(30):
+        start, stop = sorted(random.sample([0, *edges, geometry.size], 2))
+        with stage.boxes[0].read(video, start, stop, download=True) as reading:
+            chunks = [chunk async for chunk in reading]
+        assert b"".join(chunks) == data[start:stop]
+        assert all(0 < len(chunk) <= limits.MAX_BLOCK_BYTES for chunk in chunks)
