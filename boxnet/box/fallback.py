@@ -22,6 +22,9 @@ _REFUSAL_SECONDS = 1.0
 _UNTRIED_SECONDS = 0.2  # what a server is expected to take before there is a link to measure
 _SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
 _SCOUT_SECONDS = 0.24
+_BUSY_SECONDS = 4.0
+_STUCK_SECONDS = 1.0
+_TYPICAL_DOWNLINK = 6_000_000  # bytes per second; assumed until a block has been timed
 _REFER_SECONDS = 6.0
 
 
@@ -48,6 +51,7 @@ class Fallback:
         self._followers = followers
         self._server_seconds = _UNTRIED_SECONDS
         self._resume_at = self._scout_at = self._delay_noted_at = 0.0
+        self._busy_at = -_BUSY_SECONDS
         self._claiming = 0  # blocks in claims that have no answer yet
         self._hashes_asked: dict[int, float] = {}
 
@@ -58,8 +62,13 @@ class Fallback:
         usable = self._parts.servers.usable and not self.refused
         margin = deadlines.margin(self._server_seconds, self._need.playing_seconds(now))
         self._need.margin_seconds = margin if usable else None
+        self._need.server_busy = now < self._busy_at + _BUSY_SECONDS
 
-    def note_delay(self, seconds: float, now: float) -> None:
+    def note_delay(self, seconds: float, waited_seconds: float, now: float) -> None:
+        """A queue at the server does not widen the margin, which would only lengthen the queue."""
+        if waited_seconds > tuning.PROMPT_SECONDS:
+            self._busy_at = now
+            seconds -= waited_seconds - tuning.PROMPT_SECONDS
         elapsed, self._delay_noted_at, self.refused = now - self._delay_noted_at, now, False
         self._server_seconds = deadlines.server_delay(self._server_seconds, seconds, elapsed)
 
@@ -76,6 +85,7 @@ class Fallback:
         if need.goal.stripes:
             self._ask_hashes(stop, now, wants)
         margin = deadlines.margin(self._server_seconds, need.playing_seconds(now))
+        # Rescues would swamp a busy server, so what is late is then shared like any other gap.
         # Gaps lie seconds ahead, so they need not be looked for at every tick.
         scout_stop, gaps = 0, []
         if woken or now >= self._scout_at or need.playing_seconds(now) is None:
@@ -87,7 +97,7 @@ class Fallback:
                 break
             if (slot := need.goal.slot(segment)) is None:
                 continue
-            if due <= margin:
+            if due <= margin and not (need.server_busy and now - need.progress_at < _STUCK_SECONDS):
                 self._rescue(segment, slot, now, wants)
             elif slot.short() > 0:
                 known = slot.held | slot.pending | slot.backed
@@ -132,7 +142,9 @@ class Fallback:
         if link := self._parts.servers.link_for(video.id):
             self.source = Source(link, UNLIMITED_UPLOAD, "", video.geometry.block_bytes, now)
             self.source.is_server = True
-            self._server_seconds = 2 * link.round_trip_seconds + 0.03
+            self._server_seconds = (
+                2 * link.round_trip_seconds + video.geometry.segment_bytes / _TYPICAL_DOWNLINK
+            )
             self._neighbours.follow(self.source, now)
 
     def _watch(self, source: Source, now: float) -> None:
@@ -147,10 +159,10 @@ class Fallback:
     def _rescue(self, segment: int, slot: Slot, now: float, wants: list[Want]) -> None:
         """Ask for the missing rank, whatever boxes may still send."""
         missing = slot.needed - slot.decoder.rank - slot.backed.bit_count()
+        free = slot.wanted & ~slot.backed
         if missing > 0:
             if (self._need.playing_seconds(now) or 0) > 1:
                 self._neighbours.note_shortage(now)
-            free = slot.wanted & ~slot.backed
             if slot.decoder.recoded:  # what was mixed into those would add nothing
                 free &= ~self._need.video.source_stripes
             self._want(segment, slot, bits.lowest(free, missing), now, wants)
@@ -178,10 +190,13 @@ class Fallback:
                 break
             lacking = min(slot.needed - known.bit_count(), slot.short())
             opening = starting and due <= tuning.START_WITHIN_SECONDS
-            if self._requests.spare <= self._claiming and not opening:
+            full = self._requests.spare <= self._claiming
+            if not opening and (
+                full or (need.server_busy and len(self.source.asks) >= slot.needed)
+            ):
                 self.held_back = True
                 break
-            if shared and not opening:
+            if shared and (need.server_busy or not opening):
                 if now >= slot.claim_at and (count := self._share(slot, lacking, due, now)):
                     claims.append((segment, slot.wanted, known, count))
                     self._claiming += count

@@ -159,7 +159,7 @@ class Fetch:
             queued = source.note_block(asked_at, block.waited_ms / 1000, now)
             self.requests.note_queue(queued)
             if source.is_server:
-                self.fallback.note_delay(now - asked_at, now)
+                self.fallback.note_delay(now - asked_at, block.waited_ms / 1000, now)
         useful = hash_page is not None and self.need.goal.add(segment, block.stripe, payload)
         self._count(source, len(payload), useful, now)
 

@@ -32,6 +32,7 @@ class Need(ABC):
         # The fetch keeps these current for its parts.
         self.first = self.stop = 0  # from the first segment lacking
         self.margin_seconds: float | None = None  # None while there is no server to fall back on
+        self.server_busy = False  # requests have lately had to queue there
         self.progress_at = 0.0  # when a useful block last came
 
     @abstractmethod

@@ -80,7 +80,7 @@ class Neighbours:
     def follow_back(self, link: Link, upload: float, *, at_front: bool) -> None:
         """The foremost viewers have nobody ahead, so they draw on those who follow them."""
         self.viewers = max(self.viewers, 1)
-        most = tuning.MOST_NEIGHBOURS if at_front else sourcing.neighbour_count(self.viewers)
+        most = sourcing.neighbour_count(self.viewers) * (2 if at_front else 1)
         if len(self._sources) + len(self._dialling) < most:
             self._add(link, upload, "")
 

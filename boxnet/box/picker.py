@@ -64,6 +64,8 @@ class Picker:
             patience: float | None = tuning.MAX_PATIENCE_SECONDS
             if margin is not None:
                 patience = deadlines.patience(due - margin - source.slack_seconds)
+            if need.server_busy:
+                patience = max(patience or 0, tuning.MIN_PATIENCE_SECONDS)
             if patience is not None:
                 short = slot.short()
                 stripes, recoded = self._pick(source, segment, slot, askable, short, allowed)

@@ -21,6 +21,7 @@ class Requests:
     def __init__(self, need: Need, channel: int) -> None:
         self.sources: dict[Link, Source] = {}  # boxes; the server is the fallback's
         self._asked = 0  # blocks, of boxes and the server
+        self._asked_of_server = 0
         self._allowance = float(tuning.MIN_ALLOWANCE_BLOCKS)
         self._queue_seconds = 0.0  # that blocks lately spent in queues on their way here
         self._need = need
@@ -30,7 +31,8 @@ class Requests:
     @property
     def spare(self) -> int:
         """How many more blocks the downlink is expected to take promptly."""
-        return int(self._allowance) - self._asked
+        queued = self._asked_of_server if self._need.server_busy else 0
+        return int(self._allowance) - self._asked + queued
 
     def note_queue(self, seconds: float) -> None:
         self._queue_seconds += 0.2 * (seconds - self._queue_seconds)
@@ -64,6 +66,7 @@ class Requests:
             source.asks[key | number] = times
         if source.is_server:
             slot.backed |= stripes
+            self._asked_of_server = len(source.asks)
         else:
             slot.pending |= stripes
         slot.recoded_pending += recoded
@@ -89,6 +92,8 @@ class Requests:
         if times is None:
             return None
         self._asked -= 1
+        if source.is_server:
+            self._asked_of_server = len(source.asks)
         if slot := self._need.goal.slots.get(segment):
             if number >= RECODED:
                 slot.recoded_pending = max(0, slot.recoded_pending - 1)

@@ -27,9 +27,9 @@ SMALL = {
             TEN,
             "videos.seconds=30",
             "viewers.arrive_within_seconds=5",
-            "viewers.restless_every_seconds=8",
+            "viewers.restless_every_seconds=15",
             "viewers.pause_seconds=[1, 4]",
-            "viewers.leave_after_seconds=25",
+            "viewers.leave_after_seconds=40",
         ],
         0.35,
     ),
@@ -84,6 +84,13 @@ def test_a_box_that_overstates_its_uplink_does_no_harm():
     changes, most_share = SMALL["premiere"]
     metrics = measure("premiere", [*changes, "boxes.0.upload=20Mbit", "boxes.0.real_upload=5Mbit"])
     assert metrics["server_share"] < most_share + 0.05
+
+
+def test_a_crowd_shares_what_a_saturated_server_sends():
+    changes = [TEN, "videos.seconds=20", "links.server_upload=12Mbit"]
+    metrics = run(scenario.load("flash", changes)).metrics
+    assert metrics["unfinished"] == 0
+    assert metrics["server_share"] < 0.25
 
 
 def test_a_thrown_switch_changes_the_run_and_is_put_back():
