@@ -23,8 +23,8 @@ from boxnet.policy.clock import PlaybackClock
 _LINGER_SECONDS = 3.0  # a finished range keeps its sources this long, for the next one
 _LINGERING = 8
 _REMEMBERED_CLOCKS = 32
-_GIVE_UP_STARTING_SECONDS = 4.0
-_GIVE_UP_PLAYING_SECONDS = 20.0
+_GIVE_UP_HOPELESS_SECONDS = 4.0
+_GIVE_UP_SECONDS = 20.0
 _BOXES_ALONE_SECONDS = 2.0
 
 
@@ -189,9 +189,10 @@ class Readers:
         if viewing.margin_seconds is not None:
             viewing.server_at = now
         # Once the server has failed, boxes get their chance.
-        hopeless = now - max(viewing.server_at, viewing.progress_at) > _BOXES_ALONE_SECONDS
-        starting = hopeless and viewing.clock.started_at is None
-        if now - waited_since > (
-            _GIVE_UP_STARTING_SECONDS if starting else _GIVE_UP_PLAYING_SECONDS
-        ):
+        hoped_at = max(viewing.server_at, viewing.progress_at)
+        if viewing.clock.started_at is None:
+            hopeless = now - hoped_at > _BOXES_ALONE_SECONDS
+        else:  # the time in which the player used up its buffer counts towards that chance
+            hopeless = now - max(hoped_at, viewing.blocked_at) > _GIVE_UP_SECONDS
+        if now - waited_since > (_GIVE_UP_HOPELESS_SECONDS if hopeless else _GIVE_UP_SECONDS):
             viewing.fail(self.problem(viewing))

@@ -75,6 +75,34 @@ async def test_without_a_server_held_videos_play_and_others_fail_soon():
     assert stage.loop.now - began < 6
 
 
+async def half_held_without_a_server():
+    stage = await started(2, 80)
+    holder, viewer = stage.homes
+    await play_smoothly(stage, holder, stop=40)
+    await stage.kill_server()
+    return stage, viewer
+
+
+@simulated
+async def test_without_a_server_a_read_fails_soon_after_its_player_runs_dry():
+    stage, viewer = await half_held_without_a_server()
+    began = stage.loop.now
+    player = await play(stage, viewer)
+    assert "server" in player.failure and "No box has" in player.failure
+    assert player.bytes_read == 40 * BITRATE
+    assert 40 < stage.loop.now - began < 47
+
+
+@simulated
+async def test_a_server_that_is_back_before_the_player_runs_dry_is_not_missed():
+    stage, viewer = await half_held_without_a_server()
+    playing = asyncio.ensure_future(play(stage, viewer))
+    await asyncio.sleep(30)
+    await stage.start_server()
+    player = await playing
+    assert (player.failure, player.stall_seconds) == ("", 0)
+
+
 @simulated
 async def test_the_first_video_after_the_server_lost_power_plays():
     stage = await started(1, 4, titles=2)
