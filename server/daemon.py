@@ -178,9 +178,11 @@ class Server(Handler):
                 self.tracker.send(m.CatalogHead(catalog.head))
 
     async def _keep_reporting(self) -> None:
-        reported_bytes = 0
+        reported_bytes = reported_preseeding = 0
         while True:
             await asyncio.sleep(REPORT_SECONDS)
             if sent_bytes := self._limiter.total_bytes - reported_bytes:
-                self.tracker.send(m.Report(sent_bytes))
+                preseeded = self._queue.preseeding_bytes - reported_preseeding
+                self.tracker.send(m.Report(sent_bytes, bytes_preseeded=preseeded))
                 reported_bytes += sent_bytes
+                reported_preseeding += preseeded

@@ -62,6 +62,7 @@ class Helping(Change, tag=7):
 
 class ServerSent(Change, tag=8):
     size: int
+    preseeded: int = 0  # of that
 
 
 # Errands, which the tracker that has the link to the box carries out.

@@ -120,9 +120,9 @@ class Tracker:
     def _order_help(self, member: Member, order: Help) -> None:
         self._boxes.order(changes.OrderHelp(member.id, order))
 
-    def _server_sent(self, size: int) -> None:
-        self._traffic.server_bytes += size
-        self._tell_cluster(changes.ServerSent(size))
+    def _server_sent(self, size: int, preseeded: int) -> None:
+        self._traffic.from_server(size, preseeded)
+        self._tell_cluster(changes.ServerSent(size, preseeded))
 
     def _catalog_changed(self, catalog: Catalog) -> None:
         for member in list(self._boxes.members.values()):

@@ -64,6 +64,7 @@ class Overview:
             allocation_bytes=sum(each.allocation_bytes for _, each in traffic.latest.values()),
             predicted_server_share=self._placement.summary.predicted_server_share,
             history=tuple(traffic.history),
+            bytes_preseeded=traffic.preseeded_bytes,
             boxes_linked=len(self._boxes.links),
             trackers=1 + (colleagues.count if colleagues else 0),
             leads=colleagues is None or colleagues.leads,

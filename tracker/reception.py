@@ -33,7 +33,7 @@ class Reception(Handler):
         boxes: BoxLinks,
         bulletin: Bulletin,
         enroller: Enroller,
-        server_sent: Callable[[int], None],
+        server_sent: Callable[[int, int], None],
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._boxes = boxes
@@ -108,5 +108,5 @@ class Reception(Handler):
                 self._bulletin.greet_server(link, Address(host or link.peer.host, port))
             case m.CatalogHead(signed=signed):
                 self._bulletin.offer_catalog(link, signed)
-            case m.Report(bytes_uploaded=size):
-                self._server_sent(size)
+            case m.Report(bytes_uploaded=size, bytes_preseeded=preseeded):
+                self._server_sent(size, preseeded)

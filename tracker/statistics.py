@@ -16,6 +16,7 @@ class Sample:
     peers: float  # all that boxes uploaded
     watched: float  # video that playheads passed
     viewers: int
+    preseeded: float = 0.0  # the part of `server` that went into allocations
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class TrackerStatistics:
     allocation_bytes: int
     predicted_server_share: float | None  # None before the first plan
     history: tuple[Sample, ...]  # oldest first
+    bytes_preseeded: int = 0  # the part of `bytes_from_server` that went into allocations
     boxes_linked: int = 0  # to this tracker
     trackers: int = 1
     leads: bool = True  # this tracker plans, and assigns helper boxes

@@ -13,13 +13,17 @@ _RECENT_STARTUPS = 1000
 
 class Traffic:
     def __init__(self) -> None:
-        self.server_bytes = self.peer_bytes = self.watched_bytes = 0
+        self.server_bytes = self.peer_bytes = self.watched_bytes = self.preseeded_bytes = 0
         self.stall_seconds = 0.0
         self.startups = 0
         self.history: deque[Sample] = deque(maxlen=_HISTORY_SAMPLES)
         self.latest: dict[bytes, tuple[float, Report]] = {}  # by box
         self._startups_seconds: deque[float] = deque(maxlen=_RECENT_STARTUPS)
-        self._sampled = (0, 0, 0)
+        self._sampled = (0, 0, 0, 0)
+
+    def from_server(self, sent_bytes: int, preseeded_bytes: int) -> None:
+        self.server_bytes += sent_bytes
+        self.preseeded_bytes += preseeded_bytes
 
     def from_box(self, box: bytes, report: Report, now: float) -> None:
         self.latest[box] = (now, report)
@@ -35,12 +39,12 @@ class Traffic:
         return report if now - at < 2 * REPORT_SECONDS else None
 
     def sample(self, wall_time: float, viewers: int) -> None:
-        totals = (self.server_bytes, self.peer_bytes, self.watched_bytes)
-        server, peers, watched = (
+        totals = (self.server_bytes, self.peer_bytes, self.watched_bytes, self.preseeded_bytes)
+        server, peers, watched, preseeded = (
             (total - before) / REPORT_SECONDS
             for total, before in zip(totals, self._sampled, strict=True)
         )
-        self.history.append(Sample(wall_time, server, peers, watched, viewers))
+        self.history.append(Sample(wall_time, server, peers, watched, viewers, preseeded))
         self._sampled = totals
 
     def startup_median_and_p95(self) -> tuple[float, float]:

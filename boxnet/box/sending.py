@@ -15,7 +15,7 @@ from boxnet.media.hashes import PAGE_SEGMENTS, HashPage
 from boxnet.tasks import Tasks
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
-from boxnet.wire.messages import Block, Decline, Hashes, Recoded, Want
+from boxnet.wire.messages import BACKGROUND_MS, Block, Decline, Hashes, Recoded, Want
 
 _LOADS_AT_ONCE = 4
 _BYTES_PER_TURN = 1 * limits.MIB  # then other work gets the event loop
@@ -67,6 +67,7 @@ _Entry = tuple[int, float, int, _Job]
 class SendQueue:
     def __init__(self, limiter: Limiter, loads_at_once: int = _LOADS_AT_ONCE) -> None:
         self.payload_bytes = 0
+        self.preseeding_bytes = 0  # with framing and hashes, as the limiter counts
         self.blocks_sent = 0
         self.served: dict[Link, None] = {}  # for whoever measures the uplink to read and clear
         self._loop = asyncio.get_running_loop()
@@ -138,8 +139,11 @@ class SendQueue:
                 self._wake = self._loop.call_soon(self._pump)
                 return
             elif job.parcel is not None:
+                before = self._limiter.total_bytes
                 if not self._send_next(job, job.parcel, now):
                     self._finish(heappop(heap)[3])
+                if job.want.due_ms >= BACKGROUND_MS:
+                    self.preseeding_bytes += self._limiter.total_bytes - before
             elif (parcel := job.outlet.supply.peek(job.want)) is not None:
                 self._unpack(job, parcel)
             elif self._loading < self._loads_at_once:

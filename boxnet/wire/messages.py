@@ -265,6 +265,7 @@ class Report(Message):
     storage_bytes: Count = 0
     cache_bytes: Count = 0
     allocation_bytes: Count = 0
+    bytes_preseeded: Count = 0  # from a server: the part of `bytes_uploaded` for allocations
 
 
 class Trackers(Message):

@@ -38,6 +38,19 @@ async def landed(stage, home, seconds=120):
 
 
 @simulated
+async def test_the_tracker_tells_preseeding_from_what_viewers_cost_the_server():
+    stage, home = await told_to_keep()
+    await landed(stage, home)
+    preseeded = fetched(home)
+    await play_smoothly(stage, home, 1)
+    await asyncio.sleep(15)
+    now = stage.tracker.overview.statistics()
+    assert preseeded <= now.bytes_preseeded < 1.2 * preseeded
+    assert now.bytes_watched <= now.bytes_from_server - now.bytes_preseeded
+    assert sum(sample.preseeded for sample in now.history) * 5 == pytest.approx(now.bytes_preseeded)
+
+
+@simulated
 async def test_it_runs_only_in_the_off_peak_hours():
     stage, home = await told_to_keep(preseed_hours=Hours(0, 1), preseed_rate=STRIPE_RATE)
     local = time.localtime(stage.wall_time())

@@ -28,15 +28,16 @@ class ListedTracker:
             viewers=sum(box.viewing for box in self.box_rows),
             servers=1,
             videos=len(self.title_rows),
-            bytes_from_server=3 * 10**8,
+            bytes_from_server=8 * 10**8,
+            bytes_preseeded=5 * 10**8,
             bytes_watched=10**9,
             startups=9,
             allocation_bytes=10**9,
             allocation_planned_bytes=4 * 10**9,
             predicted_server_share=0.1,
-            # The server share is 60% for two minutes, then 20% for two.
+            # The server share is 60% for two minutes, then 20% for two, beside pre-seeding.
             history=tuple(
-                Sample(1.7e9 + 5 * step, 6e5 if step < 24 else 2e5, 3e4 * step, 1e6, 4)
+                Sample(1.7e9 + 5 * step, 7e5 if step < 24 else 3e5, 3e4 * step, 1e6, 4, 1e5)
                 for step in range(48)
             ),
         )

@@ -74,7 +74,7 @@ class Replica:
                 if sender.unconfirmed:
                     sender.unconfirmed.discard(news.box)
         elif isinstance(news, c.ServerSent):
-            self._roster.traffic.server_bytes += news.size
+            self._roster.traffic.from_server(news.size, news.preseeded)
         elif isinstance(news, c.Errand):
             self._boxes.run_errand(news)
 

@@ -9,6 +9,9 @@ from tracker.statistics import TrackerStatistics
 def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:
     sent = {"server": now.bytes_from_server, "peers": now.bytes_from_peers}
     yield Metric("delivered_bytes", "counter", "Bytes sent to boxes.", sent, "source")
+    yield Metric(
+        "preseeded_bytes", "counter", "Bytes that servers sent to pre-seed.", now.bytes_preseeded
+    )
     yield Metric("watched_bytes", "counter", "Bytes that playheads passed.", now.bytes_watched)
     yield Metric("stall_seconds", "counter", "Time that playback waited.", now.stall_seconds)
     yield Metric("startups", "counter", "Starts and seeks.", now.startups)

@@ -7,25 +7,32 @@ import { percent, rate } from "./format.js";
 const WINDOW_SECONDS = 60;
 
 // The server share over the window that ends at each sample; NaN while nobody watches.
+// Pre-seeding is shown beside it, as it serves later viewers and not those of this minute.
 export function recentShares(history) {
   let first = 0;
   return history.map(({ time }, last) => {
     while (first < last && history[first].time <= time - WINDOW_SECONDS) first++;
     const samples = history.slice(first, last + 1);
     const sum = (field) => samples.reduce((total, sample) => total + sample[field], 0);
-    return sum("watched") > 0 ? sum("server") / sum("watched") : NaN;
+    return sum("watched") > 0 ? Math.max(0, sum("server") - sum("preseeded")) / sum("watched") : NaN;
   });
 }
 
 export function showCharts(history) {
   const shares = recentShares(history);
-  // Pre-seeding can take the share far past 100%, which would flatten all the rest.
+  // A lead that is being built can take the share past 100%, which would flatten all the rest.
   const shareTop = Math.min(1, roundUp(Math.max(0.1, ...shares.filter(Number.isFinite))));
   draw(byId("share-chart"), history, shareTop, percent, [["server", shares]]);
 
-  const tones = { peers: "peers", server: "server", watched: "disk" };
-  const series = Object.entries(tones).map(([field, tone]) => [tone, history.map((s) => s[field])]);
-  const most = Math.max(12_500, ...series.flatMap(([, values]) => values));
+  const series = [
+    ["preseeded", history.map((sample) => sample.preseeded)],
+    ["peers", history.map((sample) => sample.peers)],
+    ["server", history.map((sample) => Math.max(0, sample.server - sample.preseeded))],
+    ["disk", history.map((sample) => sample.watched)],
+  ];
+  // A burst of pre-seeding runs off the top, for the same reason.
+  const scaled = history.some((sample) => sample.watched) ? series.slice(1) : series;
+  const most = Math.max(12_500, ...scaled.flatMap(([, values]) => values));
   draw(byId("traffic-chart"), history, roundUp(8 * most) / 8, rate, series);
 }
 

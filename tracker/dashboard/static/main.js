@@ -14,7 +14,8 @@ let boxesOnline = 0;
 const seconds = (value) => `${value.toFixed(value < 10 ? 2 : 0)} s`;
 
 function showFigures(now) {
-  const overall = percent(now.bytes_from_server / now.bytes_watched);
+  const forViewers = now.bytes_from_server - now.bytes_preseeded;
+  const overall = percent(forViewers / now.bytes_watched);
   const figures = [
     [
       "Server share",
@@ -25,7 +26,7 @@ function showFigures(now) {
     [
       "Sent by boxes",
       size(now.bytes_from_peers),
-      `${size(now.bytes_from_server)} by the server`,
+      `server: ${size(forViewers)}, and ${size(now.bytes_preseeded)} to pre-seed`,
       "peers",
     ],
     ["Viewers", count(now.viewers), plural(now.helper_boxes, "helper box", "helper boxes")],
