@@ -1,8 +1,8 @@
 """What one fetch asks of the server: rank that is nearly due, and what the swarm lacks."""
 
-from collections.abc import Callable
 
-from boxnet import bits, limits
+from boxnet import bits
+from boxnet.box.claims import Claims, Crowd, Gap
 from boxnet.box.need import Need, Purpose, Reach
 from boxnet.box.neighbours import Neighbours
 from boxnet.box.parts import Parts
@@ -10,11 +10,10 @@ from boxnet.box.requests import Requests
 from boxnet.box.slot import Slot
 from boxnet.box.source import Source
 from boxnet.media.hashes import PAGE_SEGMENTS
-from boxnet.policy import crowd, deadlines, tuning
+from boxnet.policy import deadlines, tuning
 from boxnet.wire.link import Link
-from boxnet.wire.messages import UNLIMITED_UPLOAD, Claim, Claimed, Decline, Unfollow, Want
+from boxnet.wire.messages import UNLIMITED_UPLOAD, Claimed, Decline, Unfollow, Want
 
-Crowd = Callable[[float], list[tuple[float, float]]]  # now -> (playhead, upload) of followers
 _PATIENCE_SECONDS = 4.0
 _SILENT_SECONDS = 0.7
 _PROBE_SECONDS = 2.0
@@ -52,7 +51,7 @@ class Fallback:
         self._server_seconds = _UNTRIED_SECONDS
         self._resume_at = self._scout_at = self._delay_noted_at = 0.0
         self._busy_at = -_BUSY_SECONDS
-        self._claiming = 0  # blocks in claims that have no answer yet
+        self._claims = Claims(parts, need, channel, requests, followers)
         self._hashes_asked: dict[int, float] = {}
 
     def alone(self, now: float) -> bool:
@@ -85,19 +84,20 @@ class Fallback:
         if need.goal.stripes:
             self._ask_hashes(stop, now, wants)
         margin = deadlines.margin(self._server_seconds, need.playing_seconds(now))
-        # Rescues would swamp a busy server, so what is late is then shared like any other gap.
         # Gaps lie seconds ahead, so they need not be looked for at every tick.
         scout_stop, gaps = 0, []
         if woken or now >= self._scout_at or need.playing_seconds(now) is None:
             self.held_back = False
             scout_stop, self._scout_at = reach.fresh_stop + _SCOUT_SEGMENTS, now + _SCOUT_SECONDS
+        # Rescues would swamp a busy server, so what is late is then shared like any other gap.
+        rescuing = not need.server_busy or now - need.progress_at >= _STUCK_SECONDS
         for segment in range(need.first, stop):
             due = need.due(segment, now) - now
             if due > margin and segment >= scout_stop:
                 break
             if (slot := need.goal.slot(segment)) is None:
                 continue
-            if due <= margin and not (need.server_busy and now - need.progress_at < _STUCK_SECONDS):
+            if due <= margin and rescuing:
                 self._rescue(segment, slot, now, wants)
             elif slot.short() > 0:
                 known = slot.held | slot.pending | slot.backed
@@ -112,7 +112,7 @@ class Fallback:
 
     def claimed(self, claimed: Claimed, now: float) -> None:
         wants: list[Want] = []
-        self._claiming = 0
+        self._claims.unanswered_blocks = 0
         for segment, stripes in claimed.stripes:
             if slot := self._need.goal.slots.get(segment):
                 free = stripes & slot.wanted & ~(slot.pending | slot.backed)
@@ -124,7 +124,7 @@ class Fallback:
             self._requests.send(self.source, wants)
 
     def declined(self, decline: Decline, now: float) -> None:
-        self.refused, self._claiming = bool(decline.lacking), 0
+        self.refused, self._claims.unanswered_blocks = bool(decline.lacking), 0
         self._resume_at = now + (_REFUSAL_SECONDS if self.refused else 0)
 
     def link_closed(self, link: Link) -> None:
@@ -135,7 +135,7 @@ class Fallback:
         if self.source:
             self._requests.release_all(self.source)
             self.source.link.send(Unfollow(self._channel))
-            self.source, self._claiming = None, 0
+            self.source, self._claims.unanswered_blocks = None, 0
 
     def _attach(self, now: float) -> None:
         video = self._need.video
@@ -167,59 +167,35 @@ class Fallback:
                 free &= ~self._need.video.source_stripes
             self._want(segment, slot, bits.lowest(free, missing), now, wants)
 
-    def _fill_gaps(
-        self, gaps: list[tuple[int, Slot, int, float]], stop: int, now: float, wants: list[Want]
-    ) -> None:
-        need, playhead = self._need, self._need.playhead(now)
+    def _fill_gaps(self, gaps: list[Gap], stop: int, now: float, wants: list[Want]) -> None:
+        need = self._need
         shared = need.purpose in (Purpose.WATCH, Purpose.HELP) and not self.alone(now)
-        if shared and need.purpose is Purpose.WATCH:
-            offsets = [
-                source.playhead_offset + now - playhead
-                for source in self._requests.sources.values()
-                if source.playhead_offset is not None
-            ]
-            gaps = [gap for gap in gaps if not crowd.others_go_first(offsets, gap[3])]
+        if shared:
+            gaps = self._claims.ours(gaps, now)
         if gaps:
             self._neighbours.note_shortage(now, gaps[0][0])
         if self.source is None or not self._neighbours.settled(now):
             return
-        claims = []
         starting = need.playing_seconds(now) is None
-        for segment, slot, known, due in gaps:
+        for gap in gaps:
+            segment, slot, known, due = gap
             if segment >= stop:
                 break
             lacking = min(slot.needed - known.bit_count(), slot.short())
             opening = starting and due <= tuning.START_WITHIN_SECONDS
-            full = self._requests.spare <= self._claiming
+            full = self._requests.spare <= self._claims.unanswered_blocks
             if not opening and (
                 full or (need.server_busy and len(self.source.asks) >= slot.needed)
             ):
                 self.held_back = True
                 break
             if shared and (need.server_busy or not opening):
-                if now >= slot.claim_at and (count := self._share(slot, lacking, due, now)):
-                    claims.append((segment, slot.wanted, known, count))
-                    self._claiming += count
+                self._claims.add(gap, lacking, now)
             elif opening or len(self.source.asks) < self.source.window:
                 self._want(segment, slot, bits.lowest(slot.wanted & ~known, lacking), now, wants)
             else:
                 self.held_back = True
-        if claims:
-            shunned = list(self._parts.peers.banned)[-limits.MAX_NEIGHBOURS :]
-            shunned += [k.peer.id for k, each in self._requests.sources.items() if each.withholds]
-            self.source.link.send(Claim(self._channel, claims[: limits.MAX_REQUEST_ITEMS], shunned))
-
-    def _share(self, slot: Slot, lacking: int, due: float, now: float) -> int:
-        """First this box's share of a segment, and later whatever the others have left."""
-        playhead, upload = self._need.playhead(now), self._parts.upload
-        followers = self._followers(now) if self._need.purpose is Purpose.WATCH else []
-        members = crowd.members([each - playhead for each, _ in followers])
-        uploads = [followers[index][1] for index in members]
-        first_claim = not slot.claim_at
-        slot.claim_at = now + max(0.3, crowd.rest_after(due, upload, uploads))
-        if not first_claim:
-            return lacking
-        return min(lacking, crowd.share(slot.needed, upload, uploads, self._parts.runtime.random))
+        self._claims.send(self.source.link)
 
     def _want(self, segment: int, slot: Slot, stripes: int, now: float, wants: list[Want]) -> None:
         if stripes and self.source:

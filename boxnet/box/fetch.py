@@ -4,7 +4,8 @@ import asyncio
 from collections.abc import Callable
 
 from boxnet import limits
-from boxnet.box.fallback import Crowd, Fallback
+from boxnet.box.claims import Crowd
+from boxnet.box.fallback import Fallback
 from boxnet.box.need import Need, Purpose, Reach
 from boxnet.box.neighbours import Neighbours
 from boxnet.box.parts import Parts
