@@ -50,13 +50,17 @@ class Member:
             self.contact_from_afar = m.Contact(self.id, "", port, self.zone, self.upload)
 
     def stripes(self, video: bytes, position: int) -> int:
-        kept = self.holdings[video].stripes if video in self.holdings else 0
-        helping = self.help and self.help.video == video and self.help.start <= position
-        return kept | (self.help.stripes if self.help and helping else 0)
+        holding, order = self.holdings.get(video), self.help
+        kept = holding.stripes if holding else 0
+        helping = order is not None and order.video == video and order.start <= position
+        return kept | order.stripes if order and helping else kept
 
     def has_cached(self, video: bytes, position: int) -> bool:
-        holding = self.holdings.get(video)
-        return holding is not None and any(a <= position < b for a, b in holding.cached)
+        if holding := self.holdings.get(video):
+            for start, stop in holding.cached:
+                if start <= position < stop:
+                    return True
+        return False
 
 
 @dataclass(slots=True, eq=False)
@@ -98,10 +102,12 @@ class ZonedPool:
                 del self._by_zone[member.zone]
 
     def sample(self, zone: str, count: int, random: Random) -> list[Member]:
-        anywhere = self.everywhere.sample(count, random)
-        if zone not in self._by_zone or len(anywhere) < count:
-            return anywhere
-        return list(dict.fromkeys([*self._by_zone[zone].sample(count, random), *anywhere]))
+        """About `count` boxes: as many as can be from the zone, and a few from anywhere."""
+        if zone not in self._by_zone or len(self.everywhere) <= count:
+            return self.everywhere.sample(count, random)
+        near = self._by_zone[zone].sample(count, random)
+        anywhere = self.everywhere.sample(count - len(near) * 3 // 4, random)
+        return list(dict.fromkeys(near + anywhere))
 
 
 class Swarm:
@@ -200,6 +206,10 @@ class Directory:
         if swarm := self.swarms.get(holding.video):
             holding.video = swarm.video  # one copy of the id for all of its holders
         holding.cached = holding.cached or _NO_RANGES
+        before = member.holdings.get(holding.video)
+        if before and before.cached and holding.cached and before.stripes == holding.stripes:
+            before.cached = holding.cached  # as every viewer says each second
+            return
         if holding.stripes or holding.cached:
             member.holdings[holding.video] = holding
         else:

@@ -34,7 +34,7 @@ class Pool(Generic[T]):
         items = self._items
         if len(items) <= count:
             return list(items)
-        start, step = random.randrange(len(items)), len(items) // count
+        start, step = int(random.random() * len(items)), len(items) // count
         stop = start + count * step
         chosen = items[start:stop:step]
         return (

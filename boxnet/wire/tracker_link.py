@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 _FIRST_RETRY_SECONDS = 0.5
 _MOST_RETRY_SECONDS = 5.0  # sharing is back within 10 s of a tracker's return
 _STEADY_SECONDS = 10.0  # a link that lasted this long was no refusal
+_PROBE_SECONDS = 2.5  # for a tracker that left a question unanswered to show life
 _SETTLED_SECONDS = 600.0  # between moves, in case the tracker that it is sent to is out of reach
 
 
@@ -49,9 +50,13 @@ class TrackerLink:
             self.link.send(message)
 
     async def ask(self, question: Message, expected: type[Answer], seconds: float) -> Answer:
-        if self.link is None:
+        if (link := self.link) is None:
             raise UnavailableError(self.problem)
-        return await self.link.ask(question, expected, seconds)
+        try:
+            return await link.ask(question, expected, seconds)
+        except UnavailableError:
+            link.probe(_PROBE_SECONDS)
+            raise
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()

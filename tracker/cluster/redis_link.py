@@ -70,21 +70,28 @@ class RedisLink:
     async def listen(self) -> AsyncGenerator[bytes, None]:
         loop = asyncio.get_running_loop()
         patience_seconds = ANSWER_SECONDS + self.beat_seconds
-        async with self._failures(), self._redis.pubsub() as channel:
-            await channel.subscribe(self.prefix + "news")
+        async with self._redis.pubsub() as channel:
+            async with self._failures():
+                await channel.subscribe(self.prefix + "news")
             heard_at = loop.time()
-            # Our own beats come back, so a longer silence is a dead connection.
-            while loop.time() < heard_at + patience_seconds:
-                if message := await channel.get_message(True, self.beat_seconds):
+            while True:
+                async with self._failures():
+                    # Our own beats come back, so a longer silence is a dead connection.
+                    if loop.time() > heard_at + patience_seconds:
+                        raise TimeoutError
+                    message = await channel.get_message(True, self.beat_seconds)
+                if message:
                     yield message["data"]
                     heard_at = loop.time()
-            raise TimeoutError
 
     async def hold_lease(self, holder: bytes, seconds: float) -> bool:
         return bool(await self.run(_HOLD_LEASE, ["lead"], holder, math.ceil(seconds * 1000)))
 
     @asynccontextmanager
     async def _failures(self) -> AsyncIterator[None]:
+        task = asyncio.current_task()
+        assert task
+        cancellations = task.cancelling()
         try:
             yield
         except exceptions.AuthenticationError:
@@ -99,3 +106,7 @@ class RedisLink:
             raise UnavailableError(
                 f"Redis at {self.where} cannot be used: {error!s:.200}. See its log."
             ) from None
+        finally:
+            # The client uses `wait_for`, which before Python 3.12 can swallow a cancellation.
+            if task.cancelling() > cancellations:
+                raise asyncio.CancelledError
