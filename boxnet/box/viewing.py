@@ -66,11 +66,13 @@ class Viewing(Need):
         stop = video.geometry.segments if self.continued else range_stop
         fresh_stop = stop
         if self.purpose is Purpose.WATCH:
-            stop = min(stop, video.segment_after(playhead + tuning.MAX_LEAD_SECONDS * speed))
             age, taken = now - self.clock.requested_at, self._taken_seconds()
             fresh_stop = video.segment_after(
                 deadlines.fresh_reach(playhead, taken, age, alone=alone)
             )
+            # Only a lone viewer's reader can pull it past the maximum lead.
+            lead_stop = video.segment_after(playhead + tuning.MAX_LEAD_SECONDS * speed)
+            stop = min(stop, max(lead_stop, fresh_stop))
         unfinished = max(_LEAST_SEGMENTS, limits.MAX_UNFINISHED_BYTES // self.sharing // size)
         if self.purpose is Purpose.DOWNLOAD:  # it waits for the disk, or the cache would lose it
             unfinished = min(unfinished, self._parts.store.cache.spare_bytes // size)
