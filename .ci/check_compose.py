@@ -77,7 +77,8 @@ def test_up_scale_down_and_up_again(project, tmp_path):
 
     def has_landed():
         rows = tracker("titles", token)["rows"]
-        return all(16 <= row["stripes_planned"] <= row["stripes_held"] for row in rows)
+        planned = all(16 <= row["stripes_planned"] <= row["stripes_held"] for row in rows)
+        return planned and all(row["distinct_stripes"] >= 16 for row in rows)
 
     until(has_landed, "pre-seeding")
     check_plays(videos[0])
