@@ -1,4 +1,8 @@
-"""Bringing the stripes on the disk into line with the allocation, in the off-peak hours."""
+"""Bringing the stripes on the disk into line with the allocation, in the off-peak hours.
+
+A stripe that a new plan takes away is retired: its replacement elsewhere may be a day away, so it
+stays on offer until this box's own allocation needs the room.
+"""
 
 import asyncio
 import logging
@@ -15,6 +19,7 @@ from boxnet.box.parts import Parts
 from boxnet.box.stripe_needs import WINDOW_SEGMENTS, Keep
 from boxnet.errors import BoxnetError, ViolationError
 from boxnet.media.catalog import Entry
+from boxnet.store import formats
 from boxnet.store.shelf import Shelf
 from boxnet.wire.messages import Allocation
 
@@ -27,6 +32,7 @@ _COLLECTED_BYTES = 8 * limits.MIB  # in memory at once
 class _Saved(msgspec.Struct):
     stripes: list[tuple[bytes, int]]
     now: bool
+    retired: list[tuple[bytes, int]] = []
 
 
 class Keeping:
@@ -39,6 +45,7 @@ class Keeping:
         helped: Callable[[bytes], int],
     ) -> None:
         self.allocation: dict[bytes, int] | None = None  # None until one is known
+        self.retired: dict[bytes, int] = {}  # the longest retired first
         self._parts = parts
         self._store = parts.store
         self._directory = directory
@@ -68,6 +75,7 @@ class Keeping:
             raise ViolationError(f"an allocation of over {limits.MAX_HELD_VIDEOS} videos")
         if part.last:
             self._unsaved |= self._arriving != self.allocation or (part.now and not self._now)
+            self._retire(self.allocation or {})
             self.allocation, self._arriving = self._arriving, {}
             self._now |= part.now
             self.recheck()
@@ -83,6 +91,8 @@ class Keeping:
         with suppress(msgspec.DecodeError):
             data = await self._store.document(_DOCUMENT) or b""
             saved = msgspec.msgpack.decode(data, type=_Saved)
+            self.retired = dict(saved.retired)
+            self._retire(dict(saved.stripes))
             if self.allocation is None:
                 self.allocation, self._now = dict(saved.stripes), saved.now
         await self._store.scanned.wait()
@@ -92,8 +102,8 @@ class Keeping:
             self._unsaved = True
         while True:
             self._changed.clear()
-            await self._save()
             self._drop_surplus()
+            await self._save()
             finished = await self._fetch_lacking()
             if finished and self._now and not self._changed.is_set():
                 self._now, self._unsaved = False, True
@@ -106,7 +116,7 @@ class Keeping:
     async def _save(self) -> None:
         if self._unsaved and self.allocation is not None:
             self._unsaved = False
-            saved = _Saved(list(self.allocation.items()), self._now)
+            saved = _Saved(list(self.allocation.items()), self._now, list(self.retired.items()))
             if not await self._store.save_document(_DOCUMENT, msgspec.msgpack.encode(saved)):
                 self._unsaved = True
 
@@ -114,12 +124,42 @@ class Keeping:
         parts = self._parts
         return self._now or parts.settings.preseed_hours.include(parts.runtime.wall_time())
 
+    def _retire(self, stripes: dict[bytes, int]) -> None:
+        """Those that are still allocated, or not whole, are sorted out by `_drop_surplus`."""
+        for video, each in stripes.items():
+            self.retired[video] = self.retired.get(video, 0) | each
+
+    def _own(self, shelf: Shelf) -> int:
+        retired = self.retired.get(shelf.video, 0)
+        return (self.allocation or {}).get(shelf.video, 0) | retired & shelf.whole_stripes()
+
     def _surplus(self, shelf: Shelf) -> list[int]:
-        wanted = (self.allocation or {}).get(shelf.video, 0) | self._helped(shelf.video)
+        wanted = self._own(shelf) | self._helped(shelf.video)
         return [stripe for stripe in shelf.runs if not wanted >> stripe & 1]
 
-    def _drop_surplus(self) -> None:
-        for shelf in list(self._store.space.shelves.values()):
+    def _drop_surplus(self, fetching: Shelf | None = None, stripes: int = 0) -> None:
+        """Also makes room, among the retired stripes, for these that are about to be fetched."""
+        shelves, settings = self._store.space.shelves, self._parts.settings
+        self.retired = {
+            video: whole
+            for video, each in self.retired.items()
+            if video in shelves
+            and (
+                whole := each
+                & shelves[video].whole_stripes()
+                & ~(self.allocation or {}).get(video, 0)
+            )
+        }
+        excess = -settings.storage * settings.allocation_share
+        for shelf in shelves.values() if self.retired else ():
+            held = self._own(shelf) & sum(1 << stripe for stripe in shelf.runs)
+            count = (held | (stripes if shelf is fetching else 0)).bit_count()
+            excess += count * formats.stripe_bytes(shelf.geometry)
+        for video in self.retired:
+            while excess > 0 and (retired := self.retired[video]):
+                self.retired[video] = retired & (retired - 1)
+                excess -= formats.stripe_bytes(shelves[video].geometry)
+        for shelf in list(shelves.values()):
             for stripe in self._surplus(shelf):
                 self._store.drop_runs(shelf, stripe)
 
@@ -151,6 +191,8 @@ class Keeping:
         count = max(1, min(fitting, geometry.segment_blocks))
         if not (stripes := bits.lowest(self._lacking(video.id) & video.all_stripes, count)):
             return False
+        if self.retired:
+            self._drop_surplus(video.shelf, stripes)
         collector = Collector(self._store, video, stripes, self._parts.tasks)
 
         def may_fetch(now: float) -> bool:

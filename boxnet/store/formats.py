@@ -76,6 +76,12 @@ def run_bytes(geometry: Geometry, page: int) -> int:
     return run_header_bytes(geometry, page) + blocks * geometry.block_bytes
 
 
+def stripe_bytes(geometry: Geometry) -> int:
+    """Of all of one stripe's runs."""
+    last = geometry.pages - 1
+    return last * run_bytes(geometry, 0) + run_bytes(geometry, last)
+
+
 def unpack_run_header(manifest: Manifest, stripe: int, page: int, header: bytes) -> HashPage:
     cut = HASH_BYTES * len(manifest.geometry.page_segments(page))
     return _verified(manifest, stripe, page, HashPage(header[:cut], header[cut:]))

@@ -121,6 +121,9 @@ class Invariants:
             if shelf.runs
         }
         planned = dict(stage.tracker.placement.allocation(home.host.own_id) or ())
+        for video, shelf in space.shelves.items():
+            if retired := box.keeping.retired.get(video, 0) & shelf.whole_stripes():
+                planned[video] = planned.get(video, 0) | retired
         demand(
             kept == {video: (stripes, stripes) for video, stripes in planned.items()},
             f"{name} keeps {list(kept.values())}, and was told {list(planned.values())}",

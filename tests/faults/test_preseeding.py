@@ -147,6 +147,25 @@ async def test_damage_is_found_repaired_and_never_served(file, damage):
 
 
 @simulated
+async def test_stripes_that_a_new_plan_takes_away_stay_until_the_room_is_needed():
+    stage, home = await told_to_keep(seconds=16, storage=14 * 16 * STRIPE_RATE)  # half for stripes
+    await landed(stage, home)
+    stage.allocations[home] = {stage.videos[1]: 0b1111}
+    await restart(stage, home, upload=BITRATE, preseed_hours=Hours(0, 1))  # which is planned for
+    await asyncio.sleep(5)
+    await restart(stage, home)
+    await asyncio.sleep(100)
+    told = stage.tracker.directory.members[home.host.own_id].holdings
+    assert home.box.keeping.allocation == stage.allocations[home]
+    assert kept(stage, home) == told[stage.videos[0]].stripes == STRIPES
+    await restart(stage, home, preseed_hours=ALWAYS)
+    await asyncio.sleep(10)
+    store = home.box.parts.store
+    assert store.space.shelves[stage.videos[1]].whole_stripes() == 0b1111
+    assert kept(stage, home).bit_count() == 2 and store.kept_bytes() <= home.settings.storage / 2
+
+
+@simulated
 async def test_an_absent_box_is_replaced_only_after_the_grace_period():
     stage = stage_of(4, 8, titles=6, preseed="now", storage=16 * BITRATE)
     stage._planner = preseeding.planner_for(stage.scenario, 0)
@@ -166,4 +185,7 @@ async def test_an_absent_box_is_replaced_only_after_the_grace_period():
     assert holdings() == before and absent.host.own_id in placement.plan.allocations
     await asyncio.sleep(40)
     assert absent.host.own_id not in placement.plan.allocations
-    assert before != holdings() == [placement.plan.allocations[h.host.own_id] for h in others]
+    assert before != holdings()
+    for home, held in zip(others, holdings(), strict=True):
+        planned = placement.plan.allocations[home.host.own_id]
+        assert all(held[video] & stripes == stripes for video, stripes in planned.items())
