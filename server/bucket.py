@@ -1,10 +1,9 @@
-"""A library's files in S3-compatible storage, through obstore."""
+"""A library's files in S3-compatible storage, through boto3."""
 
 import os
 import re
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
-from datetime import timedelta
+from contextlib import closing, contextmanager, suppress
 from errno import ENOENT
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,23 @@ from server.layout import CONTENT, MANIFEST_PREFIX, Layout
 from server.read_cache import ReadCache
 
 try:
-    from obstore import exceptions
-    from obstore.store import S3Store
+    import boto3
+    from boto3.exceptions import Boto3Error
+    from boto3.s3.transfer import TransferConfig
+    from botocore.config import Config
+    from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
 except ImportError:
     raise BoxnetError("A library in S3 needs an extra: pip install 'boxnet[s3]'.") from None
 
 SILENCE_SECONDS = 10
-MAX_PARTS = 10_000  # of one upload, as S3 allows
-LEAST_PART_BYTES = 8 << 20
+MAX_CONNECTIONS = 64  # for a server's loads, and its reads ahead
+_CAUSES = {
+    "NoSuchBucket": "there is no such bucket",
+    **dict.fromkeys(
+        ("403", "AccessDenied", "InvalidAccessKeyId", "SignatureDoesNotMatch"),
+        "it refuses the credentials",
+    ),
+}
 _FORM = "Write it like s3://BUCKET/PREFIX?endpoint=https://HOST&region=NAME."
 
 
@@ -34,7 +42,9 @@ class Bucket:
         self.layout = Layout(Path())
         self.cache = ReadCache(self._fetch_range, cache_bytes)
         self._name = url.partition("?")[0].rstrip("/")
-        self._store = _open_store(url, patient)
+        self._client = _open_client(url, patient)
+        parts = urlsplit(url)
+        self._bucket, self._prefix = parts.netloc, Path(parts.path.strip("/"))
 
     def describe(self, path: Path) -> str:
         return f"{self._name}/{path}".removesuffix("/.")
@@ -44,9 +54,8 @@ class Bucket:
 
     def read_with_tag(self, path: Path) -> tuple[bytes, str | None]:
         with self._failures():
-            found = self._store.get(str(path))
-            tag = found.meta["e_tag"]
-            return bytes(found.bytes()), tag
+            found = self._client.get_object(**self._named(path))
+            return found["Body"].read(), found.get("ETag")
 
     def read_range(self, path: Path, start: int, length: int) -> bytes:
         return self.cache.read(path, start, length, ahead=path.name == CONTENT)
@@ -57,32 +66,28 @@ class Bucket:
     def stamp(self, path: Path) -> Hashable:
         try:
             with self._failures():
-                found = self._store.head(str(path))
+                found = self._client.head_object(**self._named(path))
         except FileNotFoundError:
             return None
-        return found["e_tag"], found["last_modified"], found["size"]
+        return found.get("ETag"), found.get("LastModified"), found.get("ContentLength")
 
     def has_videos(self) -> bool:
-        try:
-            with self._failures():
-                return any(self._store.list(str(self.layout.videos), chunk_size=1))
-        except FileNotFoundError:
-            raise self._failure("there is no such bucket") from None
+        return any(self._listed(self.layout.videos, 1))
 
     def manifests(self) -> dict[Path, float]:
         found = self.files_in(self.layout.videos).items()
         return {path: at for path, at in found if path.name.startswith(MANIFEST_PREFIX)}
 
     def files_in(self, folder: Path) -> dict[Path, float]:
-        with self._failures():
-            found = self._store.list(str(folder)).collect()
-        return {Path(each["path"]): each["last_modified"].timestamp() for each in found}
+        return dict(self._listed(folder, 1000))
 
     def write(self, path: Path, data: bytes | Path) -> None:
-        size = len(data) if isinstance(data, bytes) else data.stat().st_size
-        part_bytes = max(LEAST_PART_BYTES, size // MAX_PARTS + 1)
         with self._failures():
-            self._store.put(str(path), data, chunk_size=part_bytes, max_concurrency=4)
+            if isinstance(data, bytes):
+                self._client.put_object(Body=data, **self._named(path))
+            else:
+                parts = TransferConfig(max_concurrency=4)
+                self._client.upload_file(str(data), Config=parts, **self._named(path))
         self.forget(path)
 
     def replace(self, path: Path, data: bytes, tag: str | None) -> str | None:
@@ -91,38 +96,61 @@ class Bucket:
         stamp = self.stamp(path)
         if (stamp[0] if isinstance(stamp, tuple) else None) != tag:
             raise self._raced()
-        mode: Any = {"e_tag": tag} if tag else "create"
+        condition = {"IfMatch": tag} if tag else {"IfNoneMatch": "*"}
         with self._failures():
-            return self._store.put(str(path), data, mode=mode, use_multipart=False)["e_tag"]
+            written = self._client.put_object(Body=data, **condition, **self._named(path))
+        new_tag: str | None = written.get("ETag")
+        return new_tag
 
     def delete(self, paths: list[Path]) -> None:
-        with self._failures():
-            self._store.delete(list(map(str, paths)))
+        for path in paths:
+            with self._failures():
+                self._client.delete_object(**self._named(path))
+
+    def _named(self, path: Path) -> dict[str, str]:
+        return {"Bucket": self._bucket, "Key": str(self._prefix / path)}
+
+    def _listed(self, folder: Path, page_size: int) -> Iterator[tuple[Path, float]]:
+        query = {
+            "Bucket": self._bucket,
+            "Prefix": f"{self._prefix / folder}/",
+            "MaxKeys": page_size,
+        }
+        with suppress(FileNotFoundError), self._failures():
+            for page in self._client.get_paginator("list_objects_v2").paginate(**query):
+                for each in page.get("Contents", ()):
+                    path = Path(each["Key"]).relative_to(self._prefix)
+                    yield path, each["LastModified"].timestamp()
 
     def _fetch_range(self, path: Path, start: int, length: int) -> bytes:
-        try:
-            with self._failures():
-                return bytes(self._store.get_range(str(path), start=start, length=length))
-        except UnavailableError as error:
-            if "416" in str(error):  # it starts past the end
-                return b""
-            raise
+        wanted = f"bytes={start}-{start + length - 1}"
+        with suppress(EOFError), self._failures():
+            found = self._client.get_object(Range=wanted, **self._named(path))
+            with closing(found["Body"]) as body:
+                if found["ContentLength"] > length:
+                    raise self._failure("it ignores ranges")
+                return bytes(body.read())
+        return b""
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
         try:
             yield
-        except (FileNotFoundError, exceptions.NotFoundError):
-            raise FileNotFoundError(ENOENT, os.strerror(ENOENT)) from None
-        except (exceptions.PreconditionError, exceptions.AlreadyExistsError):
-            raise self._raced() from None
-        except (exceptions.PermissionDeniedError, exceptions.UnauthenticatedError):
-            raise self._failure("it refuses the credentials") from None
-        except (exceptions.BaseError, OSError, ValueError) as error:
-            # The library's text has a duration in it, so a lasting fault would read anew each time.
-            status = re.search(r"status code: (\d{3}[\w ]*)", str(error))
-            cause = f"it answers {status[1]}" if status else "it cannot be reached"
-            raise self._failure(cause) from error
+        except ClientError as error:
+            code = error.response.get("Error", {}).get("Code", "")
+            if code in ("404", "NoSuchKey"):
+                raise FileNotFoundError(ENOENT, os.strerror(ENOENT)) from None
+            if code == "InvalidRange":
+                raise EOFError from None
+            if code in ("PreconditionFailed", "ConditionalRequestConflict"):
+                raise self._raced() from None
+            raise self._failure(_CAUSES.get(code, f"it answers {code!r:.80}")) from error
+        except NoCredentialsError:
+            raise self._failure("no credentials were found") from None
+        except Boto3Error as error:
+            raise self._failure(f"{error!s:.300}") from error
+        except BotoCoreError as error:
+            raise self._failure("it cannot be reached") from error
 
     def _failure(self, cause: str) -> UnavailableError:
         return UnavailableError(
@@ -134,36 +162,26 @@ class Bucket:
         return BusyError(f"Other publishers keep changing {self._name}. Try again.")
 
 
-def _open_store(url: str, patient: bool) -> S3Store:
+def _open_client(url: str, patient: bool) -> Any:
     if not re.match(r"s3://[\w.-]+(/|\?|$)", url, re.IGNORECASE | re.ASCII):
         raise BoxnetError(f"--library: that names no bucket. {_FORM}")
-    parts = urlsplit(url)
-    options: dict[str, Any] = dict(parse_qsl(parts.query, keep_blank_values=True))
-    if options.get("credentials") == "machine":
-        del options["credentials"]
-    elif not (os.environ.get("AWS_ACCESS_KEY_ID") and os.environ.get("AWS_SECRET_ACCESS_KEY")):
-        # Unasked, the library would go looking for a cloud's metadata service.
-        raise BoxnetError(
-            "--library: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or add "
-            "?credentials=machine to use the role of this cloud machine."
-        )
+    options = dict(parse_qsl(urlsplit(url).query, keep_blank_values=True))
     if unknown := sorted(options.keys() - {"endpoint", "region"}):
         raise BoxnetError(f"--library: {unknown[0]!r} is not one of its options. {_FORM}")
     if not re.match(r"https?://[\w\[][\w.:\[\]/-]*$", options.get("endpoint", "https://default")):
         raise BoxnetError(f"--library: the endpoint is not an HTTP or HTTPS URL. {_FORM}")
-    silence = timedelta(seconds=SILENCE_SECONDS)
+    config = Config(
+        connect_timeout=SILENCE_SECONDS,
+        read_timeout=6 * SILENCE_SECONDS if patient else SILENCE_SECONDS,
+        retries={"mode": "standard", "total_max_attempts": 5 if patient else 2},
+        max_pool_connections=MAX_CONNECTIONS,
+        # Not every store knows the newer checksums, and all that is read is verified anyway.
+        request_checksum_calculation="when_required",
+        response_checksum_validation="when_required",
+    )
     try:
-        return S3Store(
-            parts.netloc,
-            prefix=parts.path.strip("/") or None,
-            client_options={
-                "allow_http": True,  # only an endpoint that the operator spells so
-                "connect_timeout": silence,
-                "timeout": timedelta(minutes=10) if patient else silence,
-            },
-            retry_config={"max_retries": 5 if patient else 2, "retry_timeout": 6 * silence},
-            **options,
+        return boto3.Session().client(
+            "s3", options.get("region"), endpoint_url=options.get("endpoint"), config=config
         )
-    except (exceptions.BaseError, ValueError) as error:
-        cause = str(error).partition("\n")[0]
-        raise BoxnetError(f"--library: {cause}. {_FORM}") from None
+    except (BotoCoreError, ValueError) as error:
+        raise BoxnetError(f"--library: {str(error).rstrip('.')}. {_FORM}") from None

@@ -1,0 +1,123 @@
+"""A library in a real S3-compatible server: rclone's, on loopback."""
+
+import json
+
+import pytest
+
+from boxnet.errors import UnavailableError
+from boxnet.limits import MIB
+from boxnet.wire.folders import load_publisher_key
+from server.bucket import Bucket
+from server.library import FolderLibrary, StoredLibrary
+from server.publishing.bucket_writer import BucketWriter
+from tests.support.clips import clip_as
+from tests.support.command import run_boxnet
+from tests.support.members import publish_noise
+from tests.support.services import S3Server
+from tracker.founding import found_network
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    with S3Server(tmp_path_factory.mktemp("s3")) as server:
+        yield server
+
+
+@pytest.fixture
+def url(s3, tmp_path, monkeypatch):
+    s3.configure(monkeypatch)
+    return s3.url(tmp_path.name)
+
+
+@pytest.fixture
+def key(tmp_path):
+    found_network(tmp_path, ["127.0.0.1"])
+    return load_publisher_key(tmp_path / "server")
+
+
+def content_of(library, id, size, segments):
+    return b"".join(b"".join(library.segment(id, n)) for n in range(segments))[:size]
+
+
+def test_the_commands_publish_rename_repair_and_unpublish(s3, url, key, tmp_path):
+    def command(*arguments):
+        outcome = run_boxnet(*arguments, "--data", tmp_path, "--library", url, "--json")
+        assert outcome.status == 0, outcome.err
+        return json.loads(outcome.out)
+
+    library, clip = StoredLibrary(Bucket(url, 4 * MIB), key.public_key()), clip_as("mp4", seconds=2)
+    id = bytes.fromhex(command("publish", clip)[0]["id"])
+    first = b"".join(library.segment(id, 0))
+    assert clip.read_bytes().startswith(first)
+    assert library.attachment(id, "poster.jpg").startswith(b"\xff\xd8")
+    assert not (tmp_path / "server" / "library").exists()
+
+    command("publish", clip, "--title", "Renamed")
+    assert library.catalog().entries[id].title == "Renamed"
+    stored = s3.folder / "videos" / tmp_path.name
+    assert len(list(stored.glob("videos/*/manifest.*"))) == 1
+    assert b"".join(FolderLibrary(stored, key.public_key()).segment(id, 0)) == first
+
+    bucket = Bucket(url, 0)
+    bucket.write(bucket.layout.video(id) / "content", b"cut short")
+    fresh = StoredLibrary(Bucket(url, 4 * MIB), key.public_key())
+    with pytest.raises(UnavailableError, match="damaged"):
+        fresh.segment(id, 0)
+    bucket.delete([bucket.layout.catalog])
+    assert command("publish", clip)[0]["title"] == "Renamed"
+    assert b"".join(fresh.segment(id, 0)) == first
+
+    command("unpublish", "Renamed")
+    assert not library.catalog().entries
+    assert not [path for path in stored.glob("videos/*/*") if path.is_file()]
+
+
+def test_a_large_video_passes_a_small_cache_which_outlasts_an_outage(s3, url, key, tmp_path):
+    manifest, data = publish_noise(BucketWriter(url, tmp_path / "uploads", key), 9 * MIB + 1, 20)
+    bucket, last = Bucket(url, 3 * MIB), manifest.geometry.segments - 1
+    library = StoredLibrary(bucket, key.public_key())
+    assert content_of(library, manifest.id, len(data), last + 1) == data
+    assert 0 < bucket.cache.used_bytes <= 3 * MIB
+    s3.kill()
+    try:
+        assert library.segment(manifest.id, last)
+        with pytest.raises(UnavailableError, match="cannot be reached"):
+            library.segment(manifest.id, 0)
+    finally:
+        s3.start()
+    assert data.startswith(b"".join(library.segment(manifest.id, 0)))
+
+
+def test_publishers_on_two_machines_do_not_undo_each_other(url, key, tmp_path):
+    one, other = (BucketWriter(url, tmp_path / name, key) for name in ("one", "other"))
+    write, interrupted = one._write_catalog, []
+
+    def write_after_the_other(stored):
+        if stored and one._catalog.revision and not interrupted:
+            interrupted.append(publish_noise(other, 5000, 1, seed=1))
+        write(stored)
+
+    publish_noise(one, 5000, 1, seed=0)
+    one._write_catalog = write_after_the_other
+    publish_noise(one, 5000, 1, seed=2)
+    entries = StoredLibrary(Bucket(url, 0), key.public_key()).catalog().entries
+    assert sorted(each.title for each in entries.values()) == ["Noise 0", "Noise 1", "Noise 2"]
+
+
+def test_mistakes_are_named(s3, url, key, tmp_path, monkeypatch):
+    def complaint(library):
+        outcome = run_boxnet("unpublish", "x", "--data", tmp_path, "--library", library)
+        assert outcome.status == 1
+        return outcome.err
+
+    assert "no such bucket" in complaint(s3.url(bucket="absent"))
+    assert "names no bucket" in complaint("s3://")
+    assert "'colour' is not one of its options" in complaint(url + "&colour=red")
+    assert "not an HTTP or HTTPS URL" in complaint("s3://videos?endpoint=127.0.0.1")
+    assert "give a folder" in complaint("ftp://127.0.0.1/videos")
+    assert "not a folder" in complaint(tmp_path / "unmounted")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "wrong")
+    assert "refuses the credentials" in complaint(url)
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    assert "no credentials were found" in complaint(url)
