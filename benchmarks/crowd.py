@@ -1,0 +1,73 @@
+"""What the two load benchmarks share: many light boxes over real TLS, and a daemon's costs."""
+
+import asyncio
+import io
+import os
+import resource
+import tempfile
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from boxnet.wire import framing
+from boxnet.wire import messages as m
+
+
+class LightBox(asyncio.Protocol):
+    """Decodes as little as it can, so that one process can load a daemon with thousands."""
+
+    def __init__(self):
+        self.sent_bytes = self.received_bytes = 0
+        self._splitter = framing.Splitter(1 << 20)
+
+    def connection_made(self, transport):
+        self.transport = transport
+        self.send(m.Hello(m.LOWEST_VERSION, m.HIGHEST_VERSION))
+
+    def send(self, message, ticket=0):
+        frame = framing.encode(message, ticket)
+        self.sent_bytes += len(frame)
+        self.transport.write(frame)
+
+    def data_received(self, data):
+        self.received_bytes += len(data)
+        for body in self._splitter.feed(data):
+            if body[1] == m.Ping.kind:
+                self.send(m.Pong(framing.decode(body)[0].sent_ms, 0))
+            else:
+                self.receive(body[1], body)
+
+    def receive(self, kind, body):
+        raise NotImplementedError
+
+
+def cpu_seconds(process):
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mb(process):
+    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
+    return pages * resource.getpagesize() / 1e6
+
+
+def scratch_folder(*, memory=True):
+    """Memory spares an fsync for each box's key."""
+    return tempfile.TemporaryDirectory(dir="/dev/shm" if memory else None)
+
+
+def close_quietly(swarm):
+    """Stop its daemons, and fail on a traceback in their logs without printing them all."""
+    with redirect_stdout(io.StringIO()):
+        swarm.__exit__(None)
+
+
+def raise_descriptor_limit():
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+
+
+def verdicts(checks):
+    """Print each target with its outcome, and return the exit status."""
+    for target, met in checks.items():
+        print(f"{'met   ' if met else 'MISSED'} {target}")
+    return 0 if all(checks.values()) else 1

@@ -1,0 +1,109 @@
+"""One `boxnet server` process sending to 500 boxes as fast as it can.
+
+Run: python -m benchmarks.server_load [--boxes N] [--seconds S] [--s3]    (Linux)
+
+Each box has its own key and TLS link, starts at a random place in a library of 4 Mbit/s videos
+that is three times the server's cache of segments, and asks for the next segment when it has the
+last. Half take all 16 source stripes; the others take 4 coded ones, as pre-seeding does. All take
+their hash pages. With --s3 the library is in rclone's S3 server on loopback. Exits with 1 under
+1 Gbit/s of blocks.
+"""
+
+import argparse
+import asyncio
+import os
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from random import Random
+
+import uvloop
+
+from benchmarks import crowd
+from benchmarks.crowd import LightBox, cpu_seconds, resident_mb
+from boxnet import bits, limits
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.wire import messages as m
+from boxnet.wire.folders import load_publisher_key
+from boxnet.wire.network import Role
+from server.publishing.folder_writer import FolderWriter
+from tests.support.members import Identities, publish_noise
+from tests.support.services import S3Server
+from tests.support.swarm import Swarm
+
+VIDEOS, VIDEO_BYTES, BYTES_PER_SECOND = 6, limits.SERVER_CACHE_BYTES // 2, 500_000
+WARM_UP_SECONDS = 2
+
+
+class Box(LightBox):
+    def __init__(self, manifest, segment, stripes):
+        super().__init__()
+        self.manifest, self.segment, self.stripes = manifest, segment, stripes
+        self.payload_bytes = self.awaited = 0
+
+    def begin(self):
+        self.send(m.Follow(1, self.manifest.id, self.segment, 0, 625_000, True))
+        self._ask(self.stripes)
+
+    def receive(self, kind, body):
+        assert kind != m.Decline.kind, "the server declined"
+        if kind == m.Block.kind:
+            self.payload_bytes += self.manifest.geometry.block_bytes
+            self.awaited -= 1
+            if not self.awaited:
+                self.segment = (self.segment + 1) % self.manifest.geometry.segments
+                self._ask(0 if self.segment % PAGE_SEGMENTS else self.stripes)
+
+    def _ask(self, hashes):
+        self.awaited = self.stripes.bit_count()
+        self.send(m.Request(1, [m.Want(self.segment, self.stripes, 2000, 10_000, hashes, 0)]))
+
+
+async def benchmark(swarm, manifests, count, seconds):
+    random, identities, boxes = Random(1), Identities(swarm.data, swarm.folder / "boxes"), []
+    for number in range(count):
+        manifest = random.choice(manifests)
+        stripes = bits.span(0, 16) if number % 2 else 0b1111 << random.randrange(16, 60)
+        boxes.append(Box(manifest, random.randrange(manifest.geometry.segments), stripes))
+        await identities.next().connect(swarm.server.listen, Role.SERVER, boxes[-1])
+    for box in boxes:
+        box.begin()
+    await asyncio.sleep(WARM_UP_SECONDS)
+    process, before = swarm.server.process, [box.payload_bytes for box in boxes]
+    cpu, began = cpu_seconds(process), time.monotonic()
+    await asyncio.sleep(seconds)
+    cpu, seconds = cpu_seconds(process) - cpu, time.monotonic() - began
+    got = [box.payload_bytes - earlier for box, earlier in zip(boxes, before, strict=True)]
+    gigabits = sum(got) * 8 / 1e9
+    print(
+        f"{gigabits / seconds:.2f} Gbit/s to {count} boxes, with {cpu / seconds:.2f} cores and "
+        f"{resident_mb(process):.0f} MB: {cpu / gigabits:.2f} cores for each Gbit/s"
+    )
+    return crowd.verdicts({"1 Gbit/s, and no box left out": gigabits >= seconds and all(got)})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--boxes", type=int, default=500)
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--s3", action="store_true")
+    options = parser.parse_args()
+    crowd.raise_descriptor_limit()
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(crowd.scratch_folder(memory=False)))
+        s3 = S3Server(folder / "s3")
+        library = s3.folder / "videos" / "library"  # a bucket is laid out as a folder is
+        swarm = Swarm(folder, server={"library": s3.url() if options.s3 else library})
+        stack.callback(crowd.close_quietly, swarm)
+        writer = FolderWriter(library, load_publisher_key(swarm.data / "server"))
+        seconds = VIDEO_BYTES / BYTES_PER_SECOND
+        manifests = [publish_noise(writer, VIDEO_BYTES, seconds, n)[0] for n in range(VIDEOS)]
+        if options.s3:
+            os.environ.update(stack.enter_context(s3).environment())
+        swarm.server.start()
+        return uvloop.run(benchmark(swarm, manifests, options.boxes, options.seconds))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
