@@ -1,6 +1,6 @@
 """What a box costs its machine: memory, CPU, disk wake-ups, and the time to start.
 
-Run: python -m benchmarks.footprint    (about three minutes)
+Run: python -m benchmarks.footprint    (about five minutes)
 
 Exits with 1 if a target is missed.
 """
@@ -19,7 +19,7 @@ VIDEO_SECONDS = 60
 VIDEO_BYTES_PER_SECOND = 500_000
 BOX_OPTIONS = {"upload": "5Mbit", "storage": "200GB"}
 VIEWERS = 4
-SETTLE_SECONDS = 5
+SETTLE_SECONDS = 65  # within a minute of meeting other boxes, a box saves their addresses once
 IDLE_SECONDS = 45  # two rounds of keep-alives
 STORED_BYTES = 100 * 10**9
 STARTS = 5

@@ -9,8 +9,8 @@ from boxnet.policy.tuning import OPENING_SECONDS, START_WITHIN_SECONDS
 PIECE_BYTES = 16 * 1024
 _POLL_SECONDS = 0.02
 _MARGIN_SECONDS = 0.05  # a piece is handed over this long before it is due
-# Or up to this much earlier, when all arrive at once. With one margin for all, they would get every
-# piece at the same moment and share none.
+# Or up to this much earlier, for viewers that came first. With one margin for all, a crowd gets
+# every piece at the same moment and shares none.
 _STAGGER_SECONDS = 4.0
 _SETTINGS = {"tick_interval": 20, "aio_threads": 1, "hashing_threads": 1}
 
@@ -54,13 +54,12 @@ class _Viewer:
 def run(path, folder, arrivals_seconds, bytes_per_second, upload):
     torrent, data = torrents.describe(path, PIECE_BYTES), path.read_bytes()
     sessions = [torrents.open_session(_SETTINGS, upload) for _ in arrivals_seconds]
-    stagger_seconds = 0 if any(arrivals_seconds) else _STAGGER_SECONDS
     viewers, began = [], time.monotonic()
     while len(viewers) < len(sessions) or not all(viewer.done for viewer in viewers):
         number = len(viewers)
         if number < len(sessions) and time.monotonic() >= began + arrivals_seconds[number]:
             home = folder / str(number)
-            margin = _MARGIN_SECONDS + stagger_seconds * (1 - (number + 1) / len(sessions))
+            margin = _MARGIN_SECONDS + _STAGGER_SECONDS * (1 - (number + 1) / len(sessions))
             newcomer = _Viewer(sessions[number], torrent, home, bytes_per_second, margin)
             for viewer in viewers:
                 newcomer.handle.connect_peer((torrents.HOST, viewer.port))
