@@ -125,6 +125,6 @@ class Viewer:
 
     def _check(self, offset: int, chunk: bytes) -> None:
         segment, skipped = divmod(offset, self._manifest.geometry.segment_bytes)
-        if not b"".join(self._content.segment(segment)).startswith(chunk, skipped):
+        if not self._content.joined(segment).startswith(chunk, skipped):
             self.failure = f"wrong bytes at {offset}"
             raise WrongBytesError(self.failure)

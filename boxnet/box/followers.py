@@ -12,7 +12,8 @@ from boxnet.policy import picking, rates, tuning
 from boxnet.wire.link import Link
 from boxnet.wire.messages import BACKGROUND_MS, Follow, Have, Request
 
-_FLUSH_SECONDS = 0.08
+_GATHER_SECONDS = 0.02  # after a quiet spell, for the blocks that come together
+_TIMER_SLACK_SECONDS = 0.002
 
 
 class Follower(Outlet):
@@ -109,30 +110,35 @@ class Audience:
     def _gained(self, segment: int) -> None:
         self._news.add(segment)
         if self._timer is None:
-            self._timer = self._loop.call_later(_FLUSH_SECONDS / 4, self._flush)
+            self._timer = self._loop.call_later(_GATHER_SECONDS, self._flush)
 
     def _flush(self) -> None:
         now, news, waiting = self._loop.time(), self._news, False
-        count, upload = len(self.followers), self._uplink.bytes_per_second
+        interval = picking.news_interval(len(self.followers), self._uplink.bytes_per_second)
         for follower in self.followers.values():
             untold = follower.untold
-            for segment in news:
-                if follower.segment <= segment < follower.told_stop:
-                    untold.add(segment)
-            if untold and now - follower.told_at < tuning.LEAST_NEWS_SECONDS - 0.001:
-                waiting = True
-            elif untold:
+            untold |= news
+            if not untold:
+                continue
+            # The slack keeps a timer that is a little early from costing a whole round.
+            quiet_seconds = now - follower.told_at + _TIMER_SLACK_SECONDS
+            if quiet_seconds >= interval:
+                start, stop = follower.segment, follower.told_stop
+                untold = follower.untold = {n for n in untold if start <= n < stop}
+                if not untold:
+                    continue
                 due = self.video.seconds_at(min(untold)) - follower.playhead_offset - now
-                if now - follower.told_at >= picking.announce_after(due, count, upload) - 0.001:
+                if quiet_seconds >= picking.announce_after(due):
                     self._tell(follower, now)
-                else:
-                    waiting = True
+                    continue
+            waiting = True
         busy = waiting or bool(news)
-        self._timer = self._loop.call_later(_FLUSH_SECONDS, self._flush) if busy else None
+        self._timer = self._loop.call_later(interval / 2, self._flush) if busy else None
         news.clear()
 
     def _tell(self, follower: Follower, now: float) -> None:
-        runs = list(self._runs(sorted(n for n in follower.untold if n >= follower.segment)))
+        window = range(follower.segment, follower.told_stop)
+        runs = list(self._runs(sorted(n for n in follower.untold if n in window)))
         first_answer = follower.told_at == -math.inf
         follower.untold.clear()
         if runs or first_answer:

@@ -36,8 +36,12 @@ def should_recode(askable: int, short: int, *, whole: bool, asked_before: bool) 
     return asked_before and not whole and askable.bit_count() > short
 
 
-def announce_after(due_seconds: float, followers: int, upload: float) -> float:
-    """How long news may wait before a follower is told, given when the follower needs it."""
+def news_interval(followers: int, upload: float) -> float:
+    """The least time between Haves to one follower that the uplink can afford."""
     affordable = followers * _HAVE_BYTES / tuning.NEWS_SHARE / max(upload, 1)
-    prompt = max((due_seconds - 1) / tuning.NEWS_DIVISOR, tuning.LEAST_NEWS_SECONDS, affordable)
-    return min(prompt, tuning.MOST_NEWS_SECONDS)
+    return min(max(affordable, tuning.LEAST_NEWS_SECONDS), tuning.MOST_NEWS_SECONDS)
+
+
+def announce_after(due_seconds: float) -> float:
+    """How long news may wait before a follower is told, given when the follower needs it."""
+    return min((due_seconds - 1) / tuning.NEWS_DIVISOR, tuning.MOST_NEWS_SECONDS)

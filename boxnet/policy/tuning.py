@@ -16,7 +16,7 @@ MOST_BEHIND_SECONDS = 2.0
 LEAST_NEWS_SECONDS = 0.16  # between Haves to one follower
 MOST_NEWS_SECONDS = 1.5
 NEWS_DIVISOR = 4  # news may wait for this part of the time that the follower has to spare
-NEWS_SHARE = 0.012  # of the uplink, at most
+NEWS_SHARE = 0.007  # of the uplink, at most
 FOLLOWERS_PER_SLOT = 4  # more would spend a slow uplink on news of what it cannot send
 MIN_FOLLOWERS = 20
 

@@ -5,7 +5,7 @@ a viewer gets are all real, at a small part of the cost.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from random import Random
 
 from blake3 import blake3
@@ -21,6 +21,7 @@ from boxnet.media.time_index import TimeIndex
 
 HEAD_BYTES = BLOCK_ALIGN
 _CONTENTS = 8  # titles share this many contents, so that a thousand cost no more to hash
+_JOINED_BYTES = 20_000_000  # of each content, kept for checking what viewers get
 _SWING_SECONDS = 10.0
 
 
@@ -53,6 +54,7 @@ class Content:
         sources = [random.randbytes(length) for _ in range(geometry.segment_blocks)]
         self._heads = encode_stripes(_real_codec(), sources, range(geometry.stripes))
         self._page_hashes = cache(self._hash_page)
+        self.joined = lru_cache(_JOINED_BYTES // geometry.segment_bytes)(self._join)
         self.tree = HashTree(geometry, self._page_hashes)
 
     def block(self, stripe: int, segment: int) -> bytes:
@@ -60,6 +62,9 @@ class Content:
 
     def segment(self, segment: int) -> list[bytes]:
         return [self.block(stripe, segment) for stripe in range(self.geometry.segment_blocks)]
+
+    def _join(self, segment: int) -> bytes:
+        return b"".join(self.segment(segment))
 
     def _head(self, stripe: int, segment: int) -> bytes:
         return self._heads[stripe][segment * HEAD_BYTES : (segment + 1) * HEAD_BYTES]

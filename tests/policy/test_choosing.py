@@ -65,12 +65,16 @@ def test_recoding_closes_a_late_segment(askable, whole, asked_before, recode):
     )
 
 
+@pytest.mark.parametrize(("due", "wait"), [(1, 0), (5, 1), (60, 1.5)])
+def test_news_waits_longer_for_those_with_time(due, wait):
+    assert picking.announce_after(due) == approx(wait)
+
+
 @pytest.mark.parametrize(
-    ("due", "followers", "upload", "wait"),
-    [(0, 1, 1e6, 0.16), (5, 1, 1e6, 1.0), (60, 1, 1e6, 1.5), (0, 12, 55_000, 1.0)],
+    ("followers", "upload", "interval"), [(1, 1e6, 0.16), (7, 55_000, 1.0), (20, 0, 1.5)]
 )
-def test_news_waits_longer_for_those_with_time_and_on_slow_uplinks(due, followers, upload, wait):
-    assert picking.announce_after(due, followers, upload) == approx(wait)
+def test_news_is_sparser_on_slow_uplinks(followers, upload, interval):
+    assert picking.news_interval(followers, upload) == approx(interval)
 
 
 @pytest.mark.parametrize(
