@@ -116,7 +116,9 @@ class Channels:
             if segment >= geometry.segments:
                 raise ViolationError("a claim is past the end of the video")
             others = self._ledger.others(video, segment, channel, now)
-            others = {box: had for box, had in others.items() if box.link.peer.id not in claim.shunned}
+            others = {
+                box: had for box, had in others.items() if box.link.peer.id not in claim.shunned
+            }
             given = reduce(or_, others.values(), 0)
             among &= bits.span(0, geometry.stripes)
             stripes = crowd.hand_out(geometry.segment_blocks, given, among, known, count)

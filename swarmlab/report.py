@@ -83,7 +83,8 @@ def write_report(
     ]
     rows = "".join(f"<tr><td>{label}<td>{value}" for label, value in _rows(metrics))
     page = (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(scenario.name)}</title>'
+        f'<!doctype html><html lang="en"><meta charset="utf-8">'
+        f"<title>{escape(scenario.name)}</title>"
         f"<style>{_STYLE}</style><h1>{escape(scenario.name)}</h1>"
         f"<p>{escape(scenario.description)}<table>{rows}</table><section>{''.join(plots)}</section>"
         f"<p>Plots over time are of seed {metrics['seed']}.\n"

@@ -31,7 +31,7 @@ class _Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
     pass
 
 
-class Videos(_Table):
+class Videos(_Table, frozen=True):
     seconds: Annotated[float, Meta(ge=2, le=4 * 3600)]
     bitrate: Rate
     titles: Annotated[int, Meta(ge=1, le=10_000)] = 1
@@ -42,7 +42,7 @@ class Videos(_Table):
         return round(self.seconds * self.bitrate)
 
 
-class Boxes(_Table):
+class Boxes(_Table, frozen=True):
     count: Annotated[int, Meta(ge=1, le=MAX_BOXES)]
     upload: Rate
     download: Rate = Rate(50e6 / 8)
@@ -52,7 +52,7 @@ class Boxes(_Table):
     reachable: bool = True
 
 
-class Links(_Table):
+class Links(_Table, frozen=True):
     box_round_trip_ms: Milliseconds = 20
     server_round_trip_ms: Milliseconds = 40
     zones: Annotated[int, Meta(ge=1, le=64)] = 1
@@ -60,7 +60,7 @@ class Links(_Table):
     server_upload: Rate = Rate("inf")
 
 
-class Viewers(_Table):
+class Viewers(_Table, frozen=True):
     arrive_within_seconds: Seconds = 0
     arrivals: Literal["random", "even"] = "random"
     choice: Literal["zipf", "distinct-unpopular"] = "zipf"
@@ -72,7 +72,7 @@ class Viewers(_Table):
     vanish_share: Share = 0
 
 
-class Storage(_Table):
+class Storage(_Table, frozen=True):
     cache_titles: Titles = 2
     allocation_titles: Titles = 0
     expected_zipf: Exponent = 1.0
@@ -80,7 +80,7 @@ class Storage(_Table):
     deliver: bool = False  # have boxes fetch the allocation, rather than find it on their disks
 
 
-class Partition(_Table):
+class Partition(_Table, frozen=True):
     at_seconds: Seconds
     seconds: Seconds
     boxes_share: Share = 0
@@ -88,7 +88,7 @@ class Partition(_Table):
     server: bool = False
 
 
-class Scenario(_Table):
+class Scenario(_Table, frozen=True):
     videos: Videos
     boxes: Annotated[tuple[Boxes, ...], Meta(min_length=1, max_length=64)]
     name: str = ""
@@ -110,8 +110,9 @@ class Scenario(_Table):
             raise ValueError(f"a scenario has at most {MAX_BOXES} boxes")
         if not self.viewer_count:
             raise ValueError("no box watches")
-        uplinks = [self.links.server_upload, *(group.download for group in self.boxes)]
-        if 0 in uplinks or any(group.real_upload == 0 for group in self.boxes):
+        rates = [self.links.server_upload, *(group.download for group in self.boxes)]
+        rates += [group.real_upload for group in self.boxes if group.real_upload is not None]
+        if not all(rates):
             raise ValueError("download, real_upload and server_upload must be above 0")
         if self.viewers.surprise_title > self.videos.titles:
             raise ValueError("surprise_title is past the last title")

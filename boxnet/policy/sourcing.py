@@ -60,7 +60,8 @@ def choose_holders(
     candidates: Sequence[Candidate[T]], covered: int, blocks: int, count: int, random: Random
 ) -> list[Candidate[T]]:
     """Holders that add new stripes, until there are spare ones; then others, to share the load."""
-    chosen, repeats = [], []
+    chosen: list[Candidate[T]] = []
+    repeats = []
     enough = blocks + tuning.SPARE_STRIPES
     for candidate in draw(candidates, len(candidates), random):
         if len(chosen) == count or (covered.bit_count() >= enough and len(chosen) >= blocks):

@@ -7,7 +7,6 @@ exception that reaches the loop ends the run: in a daemon it would have been a t
 import asyncio
 from collections import deque
 from collections.abc import Callable, Coroutine
-from contextvars import Context
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any, TypeVar
@@ -48,21 +47,17 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def time(self) -> float:
         return self.now
 
-    def call_soon(self, callback: Callback, *args: Any, context: Context | None = None) -> Any:
+    def call_soon(self, callback: Any, *args: Any, **context: Any) -> Any:
         event = _Event(self.now, callback, args)
         self._soon.append(event)
         return event
 
-    def call_at(
-        self, when: float, callback: Callback, *args: Any, context: Context | None = None
-    ) -> Any:
+    def call_at(self, when: float, callback: Any, *args: Any, **context: Any) -> Any:
         event = _Event(when, callback, args)
         heappush(self._later, (when, next(self._order), event))
         return event
 
-    def call_later(
-        self, delay: float, callback: Callback, *args: Any, context: Context | None = None
-    ) -> Any:
+    def call_later(self, delay: float, callback: Any, *args: Any, **context: Any) -> Any:
         return self.call_at(self.now + delay, callback, *args)
 
     def call_exception_handler(self, context: dict[str, Any]) -> None:
