@@ -86,7 +86,7 @@ class Invariants:
         stage, box, name = self._stage, home.box, home.host.name
         assert box and stage.tracker
         space = box.parts.store.space
-        videos = [video for each in stage.videos if (video := box.videos.get(each))]
+        videos = list(filter(None, map(box.videos.get, stage.videos)))
         left = {
             "readers": box.readers.count or box.readers.viewings,
             "fetches": box.fetches.by_channel,
@@ -121,9 +121,9 @@ class Invariants:
             if shelf.runs
         }
         planned = dict(stage.tracker.placement.allocation(home.host.own_id) or ())
-        for video, shelf in space.shelves.items():
-            if retired := box.keeping.retired.get(video, 0) & shelf.whole_stripes():
-                planned[video] = planned.get(video, 0) | retired
+        for shelf in space.shelves.values():
+            if retired := box.keeping.retired.get(shelf.video, 0) & shelf.whole_stripes():
+                planned[shelf.video] = planned.get(shelf.video, 0) | retired
         demand(
             kept == {video: (stripes, stripes) for video, stripes in planned.items()},
             f"{name} keeps {list(kept.values())}, and was told {list(planned.values())}",

@@ -47,17 +47,17 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def time(self) -> float:
         return self.now
 
-    def call_soon(self, callback: Any, *args: Any, **context: Any) -> Any:
+    def call_soon(self, callback: Any, *args: Any, context: Any = None) -> Any:
         event = _Event(self.now, callback, args)
         self._soon.append(event)
         return event
 
-    def call_at(self, when: float, callback: Any, *args: Any, **context: Any) -> Any:
+    def call_at(self, when: float, callback: Any, *args: Any, context: Any = None) -> Any:
         event = _Event(when, callback, args)
         heappush(self._later, (when, next(self._order), event))
         return event
 
-    def call_later(self, delay: float, callback: Any, *args: Any, **context: Any) -> Any:
+    def call_later(self, delay: float, callback: Any, *args: Any, context: Any = None) -> Any:
         return self.call_at(self.now + delay, callback, *args)
 
     def call_exception_handler(self, context: dict[str, Any]) -> None:
