@@ -101,11 +101,12 @@ def liars(scenario: str = "premiere", /, *, seed: int = 0, json: bool = False) -
 
 def _outcomes(seeds: range, jobs: int) -> Iterator["Outcome"]:
     import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
 
     from swarmlab.faults.trial import run_seed
 
     if jobs == 1:
         yield from map(run_seed, seeds)
     else:
-        with multiprocessing.get_context("spawn").Pool(jobs) as pool:
-            yield from pool.imap(run_seed, seeds)
+        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+            yield from pool.map(run_seed, seeds)
