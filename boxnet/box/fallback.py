@@ -1,6 +1,5 @@
 """What one fetch asks of the server: rank that is nearly due, and what the swarm lacks."""
 
-
 from boxnet import bits
 from boxnet.box.claims import Claims, Crowd, Gap
 from boxnet.box.need import Need, Purpose, Reach
