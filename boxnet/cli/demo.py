@@ -87,7 +87,7 @@ def demo(
         if preseed and not json:  # so that the first video watched already comes from boxes
             _tell("Pre-seeding...")
             network.wait_for_preseeding()
-        network.start_viewers()
+        network.start_viewers(skip_ends=not json)
         print(_as_json(network) if json else _as_text(network), flush=True)
         _report_deaths(network)
 

@@ -121,11 +121,11 @@ class Network:
                 return
             time.sleep(POLL_SECONDS)
 
-    def start_viewers(self) -> None:
+    def start_viewers(self, *, skip_ends: bool) -> None:
         for turn, box in enumerate(self.self_playing):
             # With one title they start at its beginning, where the first box will need them.
             joined_share = 0.6 * turn / self._wishes.viewers if len(self.videos) > 1 else 0.0
-            arguments = (box.port, turn, joined_share)
+            arguments = (box.port, turn, joined_share, skip_ends and len(self.videos) > 1)
             threading.Thread(target=watch_forever, args=arguments, daemon=True).start()
 
     def _lists_every_video(self, box: Daemon) -> bool:
