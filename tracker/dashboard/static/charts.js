@@ -5,6 +5,7 @@ import { percent, rate } from "./format.js";
 
 // Boxes fetch ahead in bursts, so the share of a single sample says little.
 const WINDOW_SECONDS = 60;
+const LEAST_WATCHED_SAMPLES = 3;
 
 // The server share over the window that ends at each sample; NaN while nobody watches.
 // Pre-seeding is shown beside it, as it serves later viewers and not those of this minute.
@@ -14,7 +15,8 @@ export function recentShares(history) {
     while (first < last && history[first].time <= time - WINDOW_SECONDS) first++;
     const samples = history.slice(first, last + 1);
     const sum = (field) => samples.reduce((total, sample) => total + sample[field], 0);
-    return sum("watched") > 0 ? Math.max(0, sum("server") - sum("preseeded")) / sum("watched") : NaN;
+    if (samples.filter((sample) => sample.watched).length < LEAST_WATCHED_SAMPLES) return NaN;
+    return Math.max(0, sum("server") - sum("preseeded")) / sum("watched");
   });
 }
 
@@ -43,7 +45,7 @@ function roundUp(value) {
 
 function draw(holder, history, top, format, series) {
   if (history.length < 2 || !series[0][1].some(Number.isFinite)) {
-    holder.replaceChildren(html("p", { class: "empty" }, "This fills in once somebody watches."));
+    holder.replaceChildren(html("p", { class: "empty" }, "This fills in as people watch."));
     return;
   }
   const [start, end] = [history[0].time, history.at(-1).time];

@@ -16,17 +16,18 @@ const seconds = (value) => `${value.toFixed(value < 10 ? 2 : 0)} s`;
 function showFigures(now) {
   const forViewers = now.bytes_from_server - now.bytes_preseeded;
   const overall = percent(forViewers / now.bytes_watched);
+  const shares = recentShares(now.history);
   const figures = [
     [
       "Server share",
-      percent(recentShares(now.history).at(-1)),
-      `last minute; ${overall} overall`,
+      percent(shares.at(-1)),
+      shares.some(Number.isFinite) ? `last minute; ${overall} overall` : "needs 15 s of watching",
       "server",
     ],
     [
       "Sent by boxes",
       size(now.bytes_from_peers),
-      `server: ${size(forViewers)}, and ${size(now.bytes_preseeded)} to pre-seed`,
+      `${size(forViewers)} by the server, plus ${size(now.bytes_preseeded)} pre-seeded`,
       "peers",
     ],
     ["Viewers", count(now.viewers), plural(now.helper_boxes, "helper box", "helper boxes")],
@@ -66,7 +67,7 @@ function showPreseeding(now) {
     facts.push(`the plan predicts a server share of ${percent(now.predicted_server_share)}`);
   }
   byId("preseed-progress").replaceChildren(facts.join("; "), meter(held / planned, "disk"));
-  byId("preseed").hidden = held >= planned;
+  byId("preseed").hidden = held >= 0.98 * planned; // the plan allows for some overhead
 }
 
 function showTrouble(error) {
