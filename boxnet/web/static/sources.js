@@ -33,7 +33,13 @@ export function showSources(statistics, entry) {
 
   const now = performance.now() / 1000;
   if (viewing) {
-    drawSources(viewing, (field) => (last ? (viewing[field] - last[field]) / (now - lastTime) : 0));
+    const since = (bytes, before) => (last ? (bytes - before) / (now - lastTime) : 0);
+    // The box gives averages, which would not add up to the rate of the moment above them.
+    const sources = viewing.sources.map((source) => {
+      const before = last?.sources.find(({ box }) => box === source.box);
+      return before ? { ...source, bytes_per_second: since(source.bytes, before.bytes) } : source;
+    });
+    drawSources({ ...viewing, sources }, (field) => since(viewing[field], last?.[field]));
     [last, lastTime] = [viewing, now];
   } else if (last) {
     const sources = last.sources.map((source) => ({ ...source, bytes_per_second: 0 }));
