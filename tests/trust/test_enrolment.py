@@ -132,7 +132,11 @@ async def test_a_box_waits_for_the_tracker(tmp_path, home, caplog):
     assert has_joined(home)
 
 
-@pytest.mark.parametrize("clock_error", [31 * DAY_SECONDS, 400 * DAY_SECONDS, -time.time()])
+@pytest.mark.parametrize(
+    "clock_error",
+    [31 * DAY_SECONDS, 400 * DAY_SECONDS, -time.time()],
+    ids=["aged", "expired", "1970"],
+)
 async def test_an_ageing_certificate_or_a_wrong_clock_brings_renewal(desk, clock_error):
     box = await desk.box("box", lambda: time.time() + clock_error)
     first_expiry, own_id = box.expires_at, box.own_id
