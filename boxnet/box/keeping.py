@@ -25,6 +25,7 @@ from boxnet.wire.messages import Allocation
 
 log = logging.getLogger(__name__)
 _DOCUMENT = "allocation"
+_FIRST_RETRY_SECONDS = 2.0
 _RECHECK_SECONDS = 60.0  # for the hours to come round, and after a failure
 _COLLECTED_BYTES = 8 * limits.MIB  # in memory at once
 
@@ -100,6 +101,7 @@ class Keeping:
             shelves = self._store.space.shelves.values()
             self.allocation = {s.video: sum(1 << j for j in s.runs) for s in shelves if s.runs}
             self._unsaved = True
+        retry_seconds = _FIRST_RETRY_SECONDS
         while True:
             self._changed.clear()
             self._drop_surplus()
@@ -108,7 +110,13 @@ class Keeping:
             if finished and self._now and not self._changed.is_set():
                 self._now, self._unsaved = False, True
                 await self._save()
-            rest_seconds = None if finished and not self._unsaved else _RECHECK_SECONDS
+            if finished and not self._unsaved:
+                rest_seconds, retry_seconds = None, _FIRST_RETRY_SECONDS
+            else:
+                rest_seconds, retry_seconds = (
+                    retry_seconds,
+                    min(2 * retry_seconds, _RECHECK_SECONDS),
+                )
             with suppress(TimeoutError):
                 async with asyncio.timeout(rest_seconds):
                     await self._changed.wait()
