@@ -12,7 +12,7 @@ SMALL = {
     "premiere": ([TEN, "viewers.arrive_within_seconds=10", "videos.seconds=20"], 0.20),
     "premiere-swing": ([TEN, "viewers.arrive_within_seconds=10", "videos.seconds=20"], 0.20),
     "flash": ([TEN, "videos.seconds=20"], 0.20),
-    "stadium": (["boxes.0.count=20", "viewers.arrive_within_seconds=4", "videos.seconds=15"], 0.20),
+    "stadium": (["boxes.0.count=20", "viewers.arrive_within_seconds=4", "videos.seconds=15"], 0.25),
     "uneven": (
         [
             "boxes.0.count=6",

@@ -13,10 +13,11 @@ from tests.support.homes import BOX_PORT
 from tests.support.swarm import wait_until
 
 KEEP_MAPPED = f"""
-import asyncio, logging
+import asyncio, logging, signal
 from boxnet.wire import upnp
 from boxnet.wire.network import Address
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 logging.basicConfig(level="WARNING")
 upnp.SEARCH_SECONDS = 0.6
 mapping = upnp.PortMapping(Address("", {BOX_PORT}), lambda port: print("mapped", port), 0.1)

@@ -32,6 +32,7 @@ def coded_holders(swarm, video, count):
     for number, holder in enumerate(holders):
         holder.stop()
         shelve(swarm, holder, video, range(blocks + number, 2 * blocks, count))
+        (holder.data / "store" / "allocation").unlink(missing_ok=True)  # it keeps what it finds
         holder.launch()
     swarm.wait_until_ready()
     wait_until(lambda: title_row(swarm)["distinct_stripes"] == blocks, "the stripes to be known")
