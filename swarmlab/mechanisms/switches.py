@@ -75,13 +75,14 @@ def _fixed_neighbours(have: int, viewers: int, *, short: bool) -> int:
 
 _CROWDS = ("premiere", "flash", "stadium")
 _SEEKS = ("premiere", "stadium", "restless")
+_NEEDY = (*_SEEKS, "adsl")
 SWITCHES = {
     "choice set": Switch("neighbours from all viewers", _anybody, ("stadium", "restless")),
     "log N neighbours": Switch(
         "2 neighbours to start with", _tune(MIN_NEIGHBOURS=2, NEIGHBOURS_ALPHA=0), _CROWDS
     ),
     "adaptive neighbours": Switch(
-        "never more than M", _replace(sourcing, "more_neighbours", _fixed_neighbours), _SEEKS
+        "never more than M", _replace(sourcing, "more_neighbours", _fixed_neighbours), _NEEDY
     ),
     "even sharing": Switch("least lead first at any lead", _rank(lambda due: due), _SEEKS),
     "maximum lead": Switch("no maximum", _tune(MAX_LEAD_SECONDS=1e6), ("restless",)),
@@ -106,7 +107,7 @@ SWITCHES = {
         ("flash", "community"),
     ),
     "prefetching": Switch("the current segment only", _tune(PREFETCH_SEGMENTS=0), _CROWDS),
-    "replacing idle neighbours": Switch("they stay", _tune(IDLE_SECONDS=math.inf), _SEEKS),
+    "replacing idle neighbours": Switch("they stay", _tune(IDLE_SECONDS=math.inf), _NEEDY),
     "the server sends a crowd each segment once": Switch(
         "each box gets all that it lacks",
         lambda: [
@@ -128,7 +129,7 @@ SWITCHES = {
             patch.object(rates, name, lambda *_: 8)
             for name in ("first_window", "window_after_block", "window_after_timeout")
         ],
-        ("stadium", "uneven"),
+        ("stadium", "uneven", "adsl"),
     ),
     "asking elsewhere for late blocks": Switch(
         "a request stands until the server's turn",
