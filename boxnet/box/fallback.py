@@ -20,6 +20,7 @@ _REFUSAL_SECONDS = 1.0
 _UNTRIED_SECONDS = 0.2  # what a server is expected to take before there is a link to measure
 _SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
 _SCOUT_SECONDS = 0.24
+_BUSY_WAIT_SECONDS = 0.8  # a shorter wait may be a hiccup, and rescues must then go on
 _BUSY_SECONDS = 4.0
 _STUCK_SECONDS = 1.0
 _TYPICAL_DOWNLINK = 6_000_000  # bytes per second; assumed until a block has been timed
@@ -64,9 +65,9 @@ class Fallback:
 
     def note_delay(self, seconds: float, waited_seconds: float, now: float) -> None:
         """A queue at the server does not widen the margin, which would only lengthen the queue."""
-        if waited_seconds > tuning.PROMPT_SECONDS:
+        if waited_seconds > _BUSY_WAIT_SECONDS:
             self._busy_at = now
-            seconds -= waited_seconds - tuning.PROMPT_SECONDS
+            seconds -= waited_seconds - _BUSY_WAIT_SECONDS
         elapsed, self._delay_noted_at, self.refused = now - self._delay_noted_at, now, False
         self._server_seconds = deadlines.server_delay(self._server_seconds, seconds, elapsed)
 
