@@ -53,7 +53,7 @@ services:
     depends_on:
       keys:
         condition: service_completed_successfully
-    volumes: ["server:/data:ro"]
+    volumes: ["server:/data"]
 
 networks:
   state:

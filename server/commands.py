@@ -76,6 +76,7 @@ def server(
     from server.following import FollowingNetwork
     from server.http import server_app
     from server.library import FolderLibrary, StoredLibrary
+    from server.revoked_folder import RevokedFolder
 
     folder = role_folder(data.expanduser(), Role.SERVER)
     page = parsed("--http", parse_address, http, HTTP_PORT, "127.0.0.1")
@@ -106,7 +107,7 @@ def server(
     async def assemble(stack: AsyncExitStack) -> None:
         threads = ThreadPoolExecutor(2 * settings.loads_at_once)  # loads leave some for manifests
         asyncio.get_running_loop().set_default_executor(threads)
-        core = Server(runtime, videos, publisher, settings)
+        core = Server(runtime, videos, publisher, settings, RevokedFolder(folder))
         await running.start_daemon(stack, core)
         served = await stack.enter_async_context(serve(server_app(core), page))
         log.info("The server is on port %d. Videos: %d.", core.port, core.statistics().videos)

@@ -23,6 +23,7 @@ from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
 from server.channels import Channels
 from server.library import Library
+from server.revocations import Revocations, RevokedStore
 from server.statistics import ServerStatistics
 from server.supply import SegmentCache, VideoSupply
 
@@ -46,6 +47,7 @@ class Server(Handler):
         library: Library,
         publisher: Ed25519PublicKey,
         settings: ServerSettings,
+        revoked: RevokedStore | None = None,
     ) -> None:
         self.tracker = TrackerLink(runtime.network, settings.trackers, self, runtime.random)
         self._loop = asyncio.get_running_loop()
@@ -61,7 +63,7 @@ class Server(Handler):
         self._catalog = Catalog.empty()
         self._boxes: dict[Link, None] = {}
         self._links_of: dict[bytes, int] = {}
-        self._revoked: set[bytes] = set()
+        self._revoked = Revocations(revoked, runtime.offload)
         self._tasks = Tasks()
         self._listener: Listener | None = None
 
@@ -72,9 +74,12 @@ class Server(Handler):
     async def start(self) -> None:
         network = self._runtime.network
         self._catalog = await self._runtime.offload(self._library.catalog)
+        await self._revoked.load()
         self._listener = await network.listen(self._settings.listen, lambda: Link(network, self))
-        for work in (self.tracker.run(), self._watch_library(), self._keep_reporting()):
-            self._tasks.spawn(work)
+        self._tasks.spawn(self.tracker.run())
+        self._tasks.spawn(self._watch_library())
+        self._tasks.spawn(self._keep_reporting())
+        self._tasks.spawn(self._revoked.keep_saving())
 
     async def stop(self) -> None:
         if self._listener:
@@ -133,7 +138,7 @@ class Server(Handler):
         elif isinstance(message, m.Trackers):
             self.tracker.learn(message)
         elif isinstance(message, m.Revoked):
-            self._revoked.update(message.boxes)
+            self._revoked.add(message.boxes)
             for each in [each for each in self._boxes if each.peer.id in self._revoked]:
                 each.close("this box was revoked")
 

@@ -55,11 +55,14 @@ def record_folders():
         wait_until(lambda: box.stats()["allocation_bytes"], "a kept stripe")
         swarm.run("revoke", REVOKED_BOX.hex(), "--data", swarm.data)
         wait_until(lambda: REVOKED_BOX in (box.data / "store" / "network").read_bytes())
+        revoked = swarm.data / "server" / "revoked"
+        wait_until((revoked / REVOKED_BOX.hex()).exists)
         for daemon in (box, swarm.server, swarm.tracker):
             daemon.stop()
         no_locks = shutil.ignore_patterns("lock")
         shutil.copytree(box.data / "store", FOLDERS / "store")
         shutil.copytree(swarm.data / "server" / "library", FOLDERS / "library", ignore=no_locks)
+        shutil.copytree(revoked, FOLDERS / "revoked")
         shutil.copy(box.data / "description", FOLDERS)
         state = swarm.data / "tracker" / "state.sqlite3"
         with closing(sqlite3.connect(state)) as database:

@@ -1,4 +1,4 @@
-"""A library, a tracker's state and a box's store, as real daemons wrote them in format 1."""
+"""What a real server, tracker and box wrote in their folders, in format 1."""
 
 import shutil
 from types import SimpleNamespace
@@ -16,6 +16,7 @@ from boxnet.store.folder_disk import FolderDisk
 from boxnet.wire.folders import load_description
 from boxnet.wire.network import Address
 from server.library import FolderLibrary
+from server.revoked_folder import RevokedFolder
 from tests.formats.golden import CONTENT, FOLDERS, REVOKED_BOX, SUBTITLES, TITLE
 from tests.support.trust import until
 from tracker.daemon import Tracker
@@ -61,6 +62,10 @@ def test_the_library_opens(folders, publisher):
     assert b"".join(blocks)[: len(CONTENT)] == CONTENT
     assert library.attachment(VIDEO, "fr.vtt") == SUBTITLES
     assert library.hash_page(VIDEO, 0, 0).block_hash(0) == blake3(blocks[0]).digest(16)
+
+
+def test_the_server_s_revocations_open(folders):
+    assert RevokedFolder(folders).load() == {REVOKED_BOX}
 
 
 async def test_the_tracker_s_state_opens(folders, publisher, runtime):
