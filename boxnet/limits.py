@@ -9,18 +9,23 @@ MAX_BLOCK_BYTES = 256 * KIB  # half-second segments up to 67 Mbit/s
 MAX_SEGMENT_BLOCKS = 32
 MAX_STRIPES = 64  # a set of stripes is one 64-bit integer on the wire
 MAX_SEGMENTS = 1 << 21  # twelve days of half-second segments
+MAX_DURATION_SECONDS = 10**8  # keeps out infinity; the limit on segments is met long before
 MAX_TIME_INDEX_POINTS = 2048  # keeps a manifest small however long the video is
 MAX_MANIFEST_BYTES = 64 * KIB
 MAX_TITLE_CHARS = 300
+MAX_FILE_NAME_CHARS = 255  # what common file systems allow
 MAX_ATTACHMENTS = 64  # a poster and subtitles
 MAX_ATTACHMENT_BYTES = 900 * KIB  # fits one frame; a feature film's subtitles take 150 KiB
 MAX_CATALOG_VIDEOS = 50_000
+MAX_CATALOG_HEAD_BYTES = 8 * KIB  # the hashes take 2 KiB; the rest is room for later fields
 MAX_CATALOG_PAGE_BYTES = 900 * KIB
 
 # Links
 MAX_FRAME_BYTES = 1 * MIB
 MAX_STRANGER_FRAME_BYTES = 8 * KIB  # enough to enrol, and no more
 MAX_LIST_ITEMS = 4096
+MAX_HOST_CHARS = 253  # the longest DNS name
+MAX_SERVICE_ADDRESSES = 256  # of servers, and again of trackers, that a box is told
 MAX_UNSENT_BYTES = 8 * MIB  # a peer that lets more pile up is not reading
 SOCKET_UNSENT_BYTES = 16 * KIB  # a control message waits for about one block
 CONNECT_SECONDS = 5.0  # for each of: TCP with TLS, and the version handshake
@@ -29,11 +34,22 @@ MAX_QUESTIONS = 256  # being answered at once, for one link
 KEEPALIVE_SECONDS = 20.0
 SILENCE_SECONDS = 65.0  # three missed keep-alives
 MAX_CONTROL_MESSAGES_PER_SECOND = 5000  # a box at 1 Gbit/s sends about 1,000
+LISTEN_BACKLOG = 4096  # holds the rush after a restart
 MAX_HANDSHAKES = 256  # unfinished at once, for one listener
 MAX_BOX_LINKS = 256
 MAX_LINKS_PER_BOX = 4  # at a server; one, and those that a restart left half open
 MAX_SERVER_LINKS = 20_000
 MAX_TRACKER_LINKS = 50_000
+MAX_DESCRIPTORS = 1 << 17  # asked of the system; above the most links that any daemon allows
+
+# HTTP
+MAX_HTTP_CONNECTIONS = 512  # every reader, and six connections for each of many open pages
+MAX_HTTP_BODY_BYTES = 4 * KIB  # the largest body is a playhead report or a token
+MAX_HTTP_RANGES = 16  # in one header; players send one
+HTTP_IDLE_SECONDS = 75.0  # without a request; longer than proxies keep a spare connection
+MAX_JSON_ANSWER_BYTES = 128 * MIB  # read by a command: the largest catalog, in any script
+MAX_DASHBOARD_ROWS = 500  # in one answer, of about 150 kB
+MAX_DASHBOARD_SEARCH_WORDS = 8  # each is looked for in every row
 
 # Box
 MAX_READERS = 64
@@ -51,18 +67,56 @@ MAX_UNWRITTEN_BYTES = 16 * MIB  # waiting for a slow or full disk
 RECENT_SEGMENT_BYTES = 4 * MIB  # kept in memory for followers just behind
 MAX_LOADED_HASH_PAGES = 256  # page numbers whose hashes are in memory
 MAX_SPEED = 16.0  # of playback; browsers offer no more
+MIN_SPEED = 1 / MAX_SPEED  # and no less
+REPLY_BURST_BYTES = 128 * KIB  # to one link; opening and dropping 200 reads at once takes half
+REPLY_BYTES_PER_SECOND = 4 * KIB  # a follower that takes no blocks is sent under 1 KiB of news
+DOCUMENT_UPLOAD_SHARE = 0.25  # for manifests and attachments, which leaves the rest to blocks
+MAX_DOCUMENT_WAIT_SECONDS = 2.0  # for a turn at that share; the asker gives up after 4
+MAX_UPNP_ROUTERS = 8  # that answer one search; a home has one or two
+MAX_UPNP_PORTS_TRIED = 8  # a router that refuses so many will refuse all
 
 # Server
 SERVER_CACHE_BYTES = 128 * MIB
 SERVER_LOADED_VIDEOS = 1024
+SERVER_LOADED_MANIFESTS = 256  # up to 200 KiB each once parsed; loading one again takes a few ms
+MAX_EARLY_MESSAGES = 64  # of one channel, waiting while its video is being opened
+MAX_LEDGER_SEGMENTS = 200_000  # what 10 Gbit/s brings, in 1 Mbit/s videos, in ten seconds
+MAX_LEDGER_BOXES = 32  # for one segment; more than can hold distinct parts of the rank
+MAX_BUCKET_READS_AHEAD = 16  # at once; each takes a thread
+MAX_BUCKET_CONNECTIONS = 64  # for a server's loads, and its reads ahead
 
 # Tracker
 MAX_VIEWINGS = 16  # recorded for one box
 MAX_HELD_RANGES = 32  # of one video on one box; the longest are reported
 MAX_HELD_VIDEOS = 20_000  # of one box
 MAX_ZONE_CHARS = 64
+MAX_STRANGER_SECONDS = 15.0  # that a link without a certificate stays open; enough to enrol
+MAX_INVITE_USES = 10_000  # a limited invite lists the boxes that used it
+MAX_REDIS_CONNECTIONS = 16  # of one tracker; further commands wait for a free one
+MAX_UNSHARED_CHANGE_BYTES = 16 * MIB  # waiting for Redis; more are dropped until a roll call
+
+# Planning
+MAX_CLAIM_OVER_MEDIAN = 20  # a box states its own upload and storage, and may lie
+MAX_VIEWS_PER_BOX = 5.0  # counted in a burst; then about three a day
+MAX_VIEW_COUNTED_BOXES = 2 * MAX_TRACKER_LINKS  # whose recent views are remembered
+MAX_COUNTED_ZONES = 64  # with views of their own; those of others count for the network only
+MAX_PLANNED_OWN_HOLDINGS = 3_000_000  # over all boxes; keeps the planner within 2 GB
 
 # Files that people write
 MAX_CONFIG_BYTES = 1 * MIB
 MAX_CSV_BYTES = 32 * MIB
+MAX_CSV_HEADER_ROW = 100  # reports put a few lines of their own above the header
+MAX_CSV_VIEWS = 1e15  # of one title; sums stay far from overflow
+MAX_SIDECAR_BYTES = 4 * MAX_ATTACHMENT_BYTES  # UTF-32 takes up to four times the room
 MAX_INVITE_CHARS = 2048
+MAX_INVITE_ADDRESSES = 16  # each is tried at every attempt to join
+
+# Options of the demo, `plan` and `lab`
+MAX_DEMO_BOXES = 100  # each is a process of about 60 MB
+MAX_ZIPF_EXPONENT = 10.0  # by then the first title has 99.9% of the views
+MAX_PLANNED_TITLE_BYTES = 1 << 40  # beyond this, a unit was mistyped
+MAX_DYABERI_SLOTS = 2000  # boxes times capacity; with more, the search hardly leaves its start
+MAX_DYABERI_LOAD = 5000.0  # bounds the table of free chances
+MAX_SCENARIO_BOXES = 5000  # all are simulated in one process
+MAX_SIZED_BOXES = 10**9  # more than there are homes with a box
+MAX_SIZED_UPLOAD_RATIO = 1e6  # beyond this, a unit was mistyped

@@ -4,11 +4,11 @@ import ipaddress
 import math
 import re
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.wire.network import Address
 
 MAX_PORT = 65535
-MAX_HOST_CHARS = 253  # the longest DNS name
 
 _QUANTITY = re.compile(r"([0-9]{1,20}(?:\.[0-9]{1,20})?|\.[0-9]{1,20})\s*([A-Za-z/\s]*)")
 _PREFIX = r"(?i:(?P<prefix>[kmgt]i?)?)"
@@ -116,7 +116,7 @@ def _is_host(host: str) -> bool:
             return False
         return True
     labels = host.removesuffix(".").split(".") if host else []
-    return len(host) <= MAX_HOST_CHARS and all(map(_HOST_LABEL.fullmatch, labels))
+    return len(host) <= limits.MAX_HOST_CHARS and all(map(_HOST_LABEL.fullmatch, labels))
 
 
 def _format(amount: float, unit: str) -> str:

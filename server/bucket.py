@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from server.layout import CONTENT, MANIFEST_PREFIX, Layout
 from server.read_cache import ReadCache
@@ -23,7 +24,6 @@ except ImportError:
     raise BoxnetError("A library in S3 needs an extra: pip install 'boxnet[s3]'.") from None
 
 SILENCE_SECONDS = 10
-MAX_CONNECTIONS = 64  # for a server's loads, and its reads ahead
 _CAUSES = {
     "NoSuchBucket": "there is no such bucket",
     **dict.fromkeys(
@@ -174,7 +174,7 @@ def _open_client(url: str, patient: bool) -> Any:
         connect_timeout=SILENCE_SECONDS,
         read_timeout=6 * SILENCE_SECONDS if patient else SILENCE_SECONDS,
         retries={"mode": "standard", "total_max_attempts": 5 if patient else 2},
-        max_pool_connections=MAX_CONNECTIONS,
+        max_pool_connections=limits.MAX_BUCKET_CONNECTIONS,
         # Not every store knows the newer checksums, and all that is read is verified anyway.
         request_checksum_calculation="when_required",
         response_checksum_validation="when_required",

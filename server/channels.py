@@ -17,7 +17,6 @@ from server.ledger import Ledger
 from server.supply import VideoSupply
 
 _REFERRED_BOXES = 6
-_EARLY_MESSAGES = 64  # that may wait while a video is being opened
 
 
 class _Channel(Outlet):
@@ -54,7 +53,7 @@ class Channels:
                 self._tasks.spawn(self._open(link, message, early))
         elif isinstance(channel, _Channel):
             self._handle(channel, message)
-        elif channel is not None and len(channel) < _EARLY_MESSAGES:
+        elif channel is not None and len(channel) < limits.MAX_EARLY_MESSAGES:
             channel.append(message)
         elif isinstance(message, m.Request):
             for want in message.wants:

@@ -2,11 +2,9 @@
 
 from collections import OrderedDict
 
+from boxnet import limits
 from boxnet.box.sending import Outlet
 from boxnet.policy import tuning
-
-_BOXES_PER_SEGMENT = 32  # more than can hold distinct parts of the rank
-MAX_SEGMENTS = 200_000  # what 10 Gbit/s brings, in 1 Mbit/s videos, in ten seconds
 
 
 class Ledger:
@@ -19,10 +17,10 @@ class Ledger:
         if not stripes:
             return
         _, boxes = self._given.setdefault((video, segment), (now, {}))
-        if len(boxes) >= _BOXES_PER_SEGMENT:
+        if len(boxes) >= limits.MAX_LEDGER_BOXES:
             for gone in [each for each in boxes if each.closed]:
                 del boxes[gone]
-        if outlet in boxes or len(boxes) < _BOXES_PER_SEGMENT:
+        if outlet in boxes or len(boxes) < limits.MAX_LEDGER_BOXES:
             boxes[outlet] = boxes.get(outlet, 0) | stripes
 
     def others(self, video: bytes, segment: int, asker: Outlet, now: float) -> dict[Outlet, int]:
@@ -38,6 +36,6 @@ class Ledger:
         while self._given:
             oldest = next(iter(self._given))
             fresh = now - self._given[oldest][0] < tuning.LEDGER_SECONDS
-            if fresh and len(self._given) <= MAX_SEGMENTS:
+            if fresh and len(self._given) <= limits.MAX_LEDGER_SEGMENTS:
                 return
             del self._given[oldest]

@@ -14,6 +14,7 @@ from typing import Protocol
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
+from boxnet import limits
 from boxnet.errors import FormatError, UnavailableError
 from boxnet.media.catalog import Catalog
 from boxnet.media.hashes import HashPage, short_hash, verify_page
@@ -24,8 +25,6 @@ from server.layout import CONTENT, HASHES
 from server.storage import FolderStorage, Storage, check_version
 
 log = logging.getLogger(__name__)
-
-MAX_LOADED_MANIFESTS = 256  # up to 200 KiB each once parsed; loading one again takes a few ms
 
 
 class Library(Protocol):
@@ -52,7 +51,7 @@ class StoredLibrary:
         self._layout = storage.layout
         self._public_key = public_key
         self._lock = threading.Lock()
-        self._manifest_at = lru_cache(MAX_LOADED_MANIFESTS)(self._load_manifest)
+        self._manifest_at = lru_cache(limits.SERVER_LOADED_MANIFESTS)(self._load_manifest)
         self._reported: set[bytes] = set()
         self._stamp = self._storage.stamp(self._layout.catalog)
         self._catalog = self._load_catalog()

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from boxnet.limits import KIB, MIB
+from boxnet import limits
 
-CHUNK_BYTES = 1 * MIB  # two seconds at 4 Mbit/s; a larger one would delay a start
-MAX_READS_AHEAD = 16
-_ENTRY_BYTES = 2 * KIB  # what an entry costs besides its data
+CHUNK_BYTES = 1 * limits.MIB  # two seconds at 4 Mbit/s; a larger one would delay a start
+_ENTRY_BYTES = 2 * limits.KIB  # what an entry costs besides its data
 _Key = tuple[Path, int]
 
 
@@ -23,7 +22,7 @@ class ReadCache:
         self._chunks: OrderedDict[_Key, bytes] = OrderedDict()  # the least recently used first
         self._coming: dict[_Key, Future[bytes]] = {}
         self._ahead: set[_Key] = set()
-        self._threads = ThreadPoolExecutor(MAX_READS_AHEAD)
+        self._threads = ThreadPoolExecutor(limits.MAX_BUCKET_READS_AHEAD)
 
     def read(self, path: Path, start: int, length: int, *, ahead: bool = False) -> bytes:
         parts = []
@@ -33,7 +32,7 @@ class ReadCache:
             if len(chunk) < CHUNK_BYTES:
                 break
         else:
-            if ahead and parts and self._limit_bytes >= MAX_READS_AHEAD * CHUNK_BYTES:
+            if ahead and parts and self._limit_bytes >= limits.MAX_BUCKET_READS_AHEAD * CHUNK_BYTES:
                 self._read_ahead((path, number + 1))
         return b"".join(parts)
 
@@ -69,7 +68,11 @@ class ReadCache:
 
     def _read_ahead(self, key: _Key) -> None:
         with self._lock:
-            if key in self._chunks or key in self._coming or len(self._ahead) >= MAX_READS_AHEAD:
+            if (
+                key in self._chunks
+                or key in self._coming
+                or len(self._ahead) >= limits.MAX_BUCKET_READS_AHEAD
+            ):
                 return
             self._ahead.add(key)
             coming = self._coming[key] = Future()

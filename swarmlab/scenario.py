@@ -15,7 +15,6 @@ from boxnet.errors import BoxnetError
 from boxnet.text import decode_text
 from boxnet.units import parse_rate
 
-MAX_BOXES = 5000
 Share = Annotated[float, Meta(ge=0, le=1)]
 Seconds = Annotated[float, Meta(ge=0, le=86400)]
 Milliseconds = Annotated[float, Meta(ge=0, le=2000)]
@@ -43,7 +42,7 @@ class Videos(_Table, frozen=True):
 
 
 class Boxes(_Table, frozen=True):
-    count: Annotated[int, Meta(ge=1, le=MAX_BOXES)]
+    count: Annotated[int, Meta(ge=1, le=limits.MAX_SCENARIO_BOXES)]
     upload: Rate
     download: Rate = Rate(50e6 / 8)
     real_upload: Rate | None = None  # if the uplink is not what the box is told
@@ -106,8 +105,8 @@ class Scenario(_Table, frozen=True):
     def __post_init__(self) -> None:
         if not 16_000 <= self.videos.bitrate <= 10e6:
             raise ValueError("the bitrate must be from 128kbit to 80Mbit")
-        if sum(group.count for group in self.boxes) > MAX_BOXES:
-            raise ValueError(f"a scenario has at most {MAX_BOXES} boxes")
+        if sum(group.count for group in self.boxes) > limits.MAX_SCENARIO_BOXES:
+            raise ValueError(f"a scenario has at most {limits.MAX_SCENARIO_BOXES} boxes")
         if not self.viewer_count:
             raise ValueError("no box watches")
         rates = [self.links.server_upload, *(group.download for group in self.boxes)]

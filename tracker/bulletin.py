@@ -20,7 +20,6 @@ from tracker.reachability import is_loopback
 from tracker.state import State
 
 log = logging.getLogger(__name__)
-MAX_ADDRESSES = 256  # of servers, and again of trackers: what their messages hold
 _TABLE, _CATALOG, _HEAD = "catalog", b"current", b"head"
 _LINKS_PER_TURN = 256  # told of news before other work gets the event loop
 
@@ -162,4 +161,4 @@ def _seen_from(receiver: Link, addresses: Sequence[Address]) -> list[tuple[str, 
     """What runs beside the tracker is, for a box elsewhere, at the tracker's own host."""
     afar = not is_loopback(receiver.peer.host)
     seen = [("" if afar and is_loopback(host) else host, port) for host, port in addresses]
-    return list(dict.fromkeys(seen))[:MAX_ADDRESSES]
+    return list(dict.fromkeys(seen))[: limits.MAX_SERVICE_ADDRESSES]

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Entry
 from boxnet.wire.messages import UNLIMITED_UPLOAD
@@ -22,8 +23,6 @@ _REPLAN_SECONDS = 3600.0  # for popularity, which changes slowly
 _RETRY_SECONDS = 60.0  # after the planner has failed
 _REST_FACTOR = 3  # the planner rests this many times as long as it ran
 _UPTIME_SECONDS = 14 * 86400.0  # over which uptime is averaged
-# A box states its own upload and storage, so each counts for at most this many times the median.
-_MOST_OF_MEDIAN = 20
 
 
 class Placement:
@@ -139,8 +138,10 @@ class Placement:
 
     def _profiles(self) -> list[BoxProfile]:
         records = self._records.values()
-        most_upload = _MOST_OF_MEDIAN * _median([each.upload for each in records])
-        most_bytes = _MOST_OF_MEDIAN * _median([each.allocation_bytes for each in records])
+        most_upload = limits.MAX_CLAIM_OVER_MEDIAN * _median([each.upload for each in records])
+        most_bytes = limits.MAX_CLAIM_OVER_MEDIAN * _median(
+            [each.allocation_bytes for each in records]
+        )
         return [
             BoxProfile(
                 box,

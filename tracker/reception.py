@@ -13,7 +13,6 @@ from boxnet.wire.network import Address, Role
 from tracker.box_links import BoxLinks
 from tracker.bulletin import Bulletin
 
-_STRANGER_SECONDS = 15.0
 _REVOKED = "this box was revoked; ask the operator"
 
 
@@ -60,7 +59,7 @@ class Reception(Handler):
         if link.peer.role is not Role.SERVER:
             if len(self._links) >= limits.MAX_TRACKER_LINKS:
                 raise BusyError(f"the tracker has its limit of {limits.MAX_TRACKER_LINKS} links")
-            self._loop.call_later(_STRANGER_SECONDS, self._close_unless_joined, link)
+            self._loop.call_later(limits.MAX_STRANGER_SECONDS, self._close_unless_joined, link)
         self._links[link] = None
 
     def closed(self, link: Link) -> None:

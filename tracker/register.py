@@ -12,12 +12,12 @@ from typing import TypeVar
 import msgspec
 from blake3 import blake3
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, FormatError
 from boxnet.wire.invite import SECRET_BYTES
 from tracker.state import State
 
 VERSION = 1
-MAX_INVITE_USES = 10_000  # a limited invite lists the boxes that used it
 TABLES = ("invites", "boxes", "revoked")  # nothing is ever taken out of these
 _ASK = "Ask the operator for a new one (`boxnet invite`)."
 
@@ -63,8 +63,10 @@ class Register:
 
     async def add_invite(self, seconds: float = math.inf, max_uses: int | None = None) -> bytes:
         """Return the new secret, which is kept nowhere."""
-        if max_uses is not None and not 1 <= max_uses <= MAX_INVITE_USES:
-            raise BoxnetError(f"Give --uses from 1 to {MAX_INVITE_USES}, or omit it for no limit.")
+        if max_uses is not None and not 1 <= max_uses <= limits.MAX_INVITE_USES:
+            raise BoxnetError(
+                f"Give --uses from 1 to {limits.MAX_INVITE_USES}, or omit it for no limit."
+            )
         if seconds <= 0:
             raise BoxnetError("The invite would expire at once. Give --expires a time such as 7d.")
         now = self._wall_time()

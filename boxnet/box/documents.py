@@ -6,6 +6,7 @@ uplink to blocks however much is asked.
 
 import asyncio
 
+from boxnet import limits
 from boxnet.box.open_videos import OpenVideos
 from boxnet.box.parts import Parts
 from boxnet.errors import UnavailableError
@@ -13,8 +14,6 @@ from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import AskAttachment, AskManifest, Document
 
-_UPLOAD_SHARE = 0.25
-_MOST_WAIT_SECONDS = 2.0  # the asker gives up after 4
 _BUSY = "This box's uplink is busy."
 
 
@@ -32,7 +31,7 @@ class Documents:
         own_turn, waiting = self._turns.get(link, (asyncio.Lock(), 0))
         self._turns[link] = own_turn, waiting + 1
         try:
-            async with asyncio.timeout(_MOST_WAIT_SECONDS), own_turn, self._turn:
+            async with asyncio.timeout(limits.MAX_DOCUMENT_WAIT_SECONDS), own_turn, self._turn:
                 await asyncio.sleep(self._budget.wait_seconds(self._loop.time()))
                 return Document(await self._load(link, question))
         except TimeoutError:
@@ -50,6 +49,6 @@ class Documents:
         data = video.signed_manifest
         if isinstance(question, AskAttachment):
             data = await self._videos.attachment(video, question.name, ask_others=False)
-        self._budget.bytes_per_second = _UPLOAD_SHARE * self._parts.upload
+        self._budget.bytes_per_second = limits.DOCUMENT_UPLOAD_SHARE * self._parts.upload
         self._budget.charge(len(data), self._loop.time())
         return data

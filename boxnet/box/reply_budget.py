@@ -9,9 +9,6 @@ import asyncio
 from boxnet import limits
 from boxnet.wire.link import Link
 
-BURST_BYTES = 128 * limits.KIB  # a player that opens and drops 200 reads at once takes half
-BYTES_PER_SECOND = 4 * limits.KIB  # a follower that takes no blocks is sent under 1 KiB of news
-
 
 class ReplyBudget:
     def __init__(self) -> None:
@@ -24,8 +21,11 @@ class ReplyBudget:
 
     def earn(self, link: Link, size_bytes: int) -> float:
         now = self._loop.time()
-        credit, at = self._credit.get(link, (BURST_BYTES, now))
-        credit = min(credit + BYTES_PER_SECOND * (now - at) + size_bytes, BURST_BYTES)
+        credit, at = self._credit.get(link, (limits.REPLY_BURST_BYTES, now))
+        credit = min(
+            credit + limits.REPLY_BYTES_PER_SECOND * (now - at) + size_bytes,
+            limits.REPLY_BURST_BYTES,
+        )
         self._credit[link] = credit, now
         return credit
 

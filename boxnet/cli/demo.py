@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 from cyclopts import Parameter
 
+from boxnet import limits
 from boxnet.cli.options import CodecName, Rate, parsed
 from boxnet.errors import BoxnetError
 
 if TYPE_CHECKING:
     from boxnet.cli.demo_parts.network import Network, Wishes
 
-MAX_BOXES = 100  # each is a process of about 60 MB
 WATCH_SECONDS = 0.2
 
 
@@ -95,8 +95,10 @@ def demo(
 def _check(wishes: "Wishes", files: list[Path]) -> None:
     from boxnet.units import parse_rate, parse_size
 
-    if not 1 <= wishes.boxes <= MAX_BOXES:
-        raise BoxnetError(f"--boxes must be from 1 to {MAX_BOXES}. `boxnet lab` simulates more.")
+    if not 1 <= wishes.boxes <= limits.MAX_DEMO_BOXES:
+        raise BoxnetError(
+            f"--boxes must be from 1 to {limits.MAX_DEMO_BOXES}. `boxnet lab` simulates more."
+        )
     if not 0 <= wishes.viewers < wishes.boxes:
         raise BoxnetError(
             f"--viewers must be from 0 to {wishes.boxes - 1}, as the first box is left to you. "

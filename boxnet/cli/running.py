@@ -11,6 +11,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
 from typing import Protocol
 
+from boxnet import limits
 from boxnet.cli.logs import start_logging
 from boxnet.cli.options import parsed
 from boxnet.errors import BoxnetError
@@ -21,7 +22,6 @@ from boxnet.wire.whereabouts import LOOPBACK_FOR
 log = logging.getLogger(__name__)
 
 STOP_SECONDS = 1.7  # then the process ends regardless; its data survives that as it does a crash
-MAX_DESCRIPTORS = 1 << 17  # above the most links that any daemon allows
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -38,7 +38,11 @@ def prepare_process(log_level: str) -> None:
         signal.signal(number, lambda *_: os._exit(0))
     start_logging(logging.getLevelNamesMapping()[log_level.upper()], dated=True)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = MAX_DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, MAX_DESCRIPTORS)
+    wanted = (
+        limits.MAX_DESCRIPTORS
+        if hard == resource.RLIM_INFINITY
+        else min(hard, limits.MAX_DESCRIPTORS)
+    )
     with suppress(ValueError, OSError):  # some systems allow less than they say
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 

@@ -20,7 +20,6 @@ from boxnet.media import records
 from boxnet.media.signing import sign, verify
 
 CATALOG_PAGES = 64
-MAX_HEAD_BYTES = 8 * limits.KIB  # the hashes take 2 KiB; the rest is room for later fields
 _KIND = "catalog"
 
 
@@ -135,7 +134,7 @@ def _page_of(video: bytes) -> int:
 
 
 def _open_head(signed: bytes, public_key: Ed25519PublicKey) -> _Head:
-    records.check_size(signed, MAX_HEAD_BYTES, "catalog's head")
+    records.check_size(signed, limits.MAX_CATALOG_HEAD_BYTES, "catalog's head")
     return records.unpack_record(verify(public_key, _KIND, signed), _Head, _KIND)
 
 

@@ -10,15 +10,13 @@ from boxnet import limits
 from boxnet.errors import FormatError
 
 VERSION = 1
-MAX_NAME_CHARS = 255  # what common file systems allow
-MAX_DURATION_SECONDS = 10**8  # keeps out infinity; the limit on segments is met long before
 
 FullHash = Annotated[bytes, Meta(min_length=32, max_length=32)]
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 Positive = Annotated[int, Meta(ge=1, le=2**62)]
-Duration = Annotated[float, Meta(ge=0.001, le=MAX_DURATION_SECONDS)]
+Duration = Annotated[float, Meta(ge=0.001, le=limits.MAX_DURATION_SECONDS)]
 Title = Annotated[str, Meta(max_length=limits.MAX_TITLE_CHARS)]
-Name = Annotated[str, Meta(max_length=MAX_NAME_CHARS)]
+Name = Annotated[str, Meta(max_length=limits.MAX_FILE_NAME_CHARS)]
 # Media types go into HTTP headers as they are.
 MediaType = Annotated[str, Meta(max_length=100, pattern=r"\A[a-z]+/[A-Za-z0-9.+;= -]+\Z")]
 

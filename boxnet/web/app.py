@@ -7,8 +7,8 @@ from urllib.parse import quote
 import msgspec
 from aiohttp import web
 
+from boxnet import limits
 from boxnet.box.api import Videos
-from boxnet.limits import MAX_SPEED
 from boxnet.media.catalog import Entry
 from boxnet.media.manifest import Attachment
 from boxnet.web.answers import JSON, STATIC_FOLDER, json_answer, page_routes, status_routes
@@ -16,7 +16,7 @@ from boxnet.web.conditions import check_conditions, validators
 from boxnet.web.guards import guarded_app
 from boxnet.web.listing import Listing, describe, playlist_base
 from boxnet.web.metrics import box_metrics
-from boxnet.web.streaming import MIN_SPEED, send_video
+from boxnet.web.streaming import send_video
 
 _ID = "{id:[0-9a-fA-F]{64}}"
 # Anything else, such as SVG or HTML, could carry a script into the page's origin.
@@ -57,7 +57,7 @@ def box_app(
 
 class _Playhead(msgspec.Struct):
     playhead_seconds: Annotated[float, msgspec.Meta(ge=0)]
-    speed: Annotated[float, msgspec.Meta(ge=MIN_SPEED, le=MAX_SPEED)] = 1.0
+    speed: Annotated[float, msgspec.Meta(ge=limits.MIN_SPEED, le=limits.MAX_SPEED)] = 1.0
 
 
 class _Routes:

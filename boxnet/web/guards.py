@@ -15,8 +15,8 @@ from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler, Middleware
 from yarl import URL
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError
-from boxnet.web.serving import MAX_BODY_BYTES
 
 _HOST = re.compile(r"(?:\[(?P<ipv6>[0-9a-f:.]+)(?:%[\w.%-]+)?\]|(?P<name>[\w.-]+))(?::[0-9]*)?")
 _SAFETY_HEADERS = {
@@ -45,7 +45,7 @@ def guarded_app(
 ) -> web.Application:
     """An application with no routes yet. `any_host` suits one that is guarded by a token."""
     sites = _Sites(cors_origins)
-    app = web.Application(client_max_size=MAX_BODY_BYTES)
+    app = web.Application(client_max_size=limits.MAX_HTTP_BODY_BYTES)
     names = frozenset(map(_configured_name, host_names))
     if not any_host:
         app.middlewares.append(_host_guard(names))

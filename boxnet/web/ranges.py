@@ -2,7 +2,8 @@
 
 import re
 
-MAX_RANGES = 16  # in one header; players send one
+from boxnet import limits
+
 _MAX_DIGITS = 20  # a longer number is past the end of any video
 
 _RANGE = re.compile(r"([0-9]*)-([0-9]*)")
@@ -16,7 +17,7 @@ def select_range(header: str, size: int) -> range | None:
     """
     unit, _, listed = header.partition("=")
     texts = [text for part in listed.split(",") if (text := part.strip(" \t"))]
-    if unit.lower() != "bytes" or not 0 < len(texts) <= MAX_RANGES:
+    if unit.lower() != "bytes" or not 0 < len(texts) <= limits.MAX_HTTP_RANGES:
         return None
     wanted = []
     for text in texts:

@@ -10,15 +10,12 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import KIB
 from boxnet.wire.network import Address
 
 # Left alone, the kernel swallows megabytes, and a paused player looks like one that plays on.
-SEND_BUFFER_BYTES = 128 * KIB
-MAX_HTTP_CONNECTIONS = 512  # every reader, and six connections for each of many open pages
-MAX_BODY_BYTES = 4 * KIB  # the largest body is a playhead report or a token
-IDLE_SECONDS = 75.0  # without a request; longer than proxies keep a spare connection
+SEND_BUFFER_BYTES = 128 * limits.KIB
 SHUTDOWN_SECONDS = 0.2  # for answers under way; aiohttp may wait this long twice
 
 _log = logging.getLogger(__name__)
@@ -39,7 +36,7 @@ async def serve(app: web.Application, address: Address) -> AsyncIterator[Address
         app,
         handler_cancellation=True,
         shutdown_timeout=SHUTDOWN_SECONDS,
-        keepalive_timeout=IDLE_SECONDS,
+        keepalive_timeout=limits.HTTP_IDLE_SECONDS,
         access_log=None,
         logger=_log,
     )
@@ -49,7 +46,7 @@ async def serve(app: web.Application, address: Address) -> AsyncIterator[Address
         assert server is not None
 
         def accept() -> asyncio.Protocol:
-            return server() if len(server.connections) < MAX_HTTP_CONNECTIONS else _Refusal()
+            return server() if len(server.connections) < limits.MAX_HTTP_CONNECTIONS else _Refusal()
 
         listener = await asyncio.get_running_loop().create_server(accept, sock=bound)
         try:

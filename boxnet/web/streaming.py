@@ -12,14 +12,12 @@ from urllib.parse import quote
 
 from aiohttp import hdrs, web
 
+from boxnet import limits
 from boxnet.box.api import Videos
 from boxnet.errors import BoxnetError, UnavailableError
-from boxnet.limits import MAX_SPEED
 from boxnet.media.catalog import Entry
 from boxnet.web.conditions import check_conditions, range_applies, validators
 from boxnet.web.ranges import select_range
-
-MIN_SPEED = 1 / MAX_SPEED  # browsers offer no less
 
 _FLAGS = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _log = logging.getLogger(__name__)
@@ -93,9 +91,10 @@ def _speed(request: web.Request) -> float:
         speed = float(request.query.get("speed", "1"))
     except ValueError:
         speed = math.nan
-    if not MIN_SPEED <= speed <= MAX_SPEED:
+    if not limits.MIN_SPEED <= speed <= limits.MAX_SPEED:
         raise web.HTTPBadRequest(
-            text=f"speed must be a number from {MIN_SPEED:g} to {MAX_SPEED:g}, as in ?speed=1.5\n"
+            text=f"speed must be a number from {limits.MIN_SPEED:g} to {limits.MAX_SPEED:g}, "
+            "as in ?speed=1.5\n"
         )
     return speed
 

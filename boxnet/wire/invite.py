@@ -9,15 +9,14 @@ from typing import Annotated
 import msgspec
 from blake3 import blake3
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, FormatError
-from boxnet.limits import MAX_INVITE_CHARS
 from boxnet.units import parse_address
 from boxnet.wire.network import Address
 
 VERSION = 1
 SECRET_BYTES = 16
 CHECK_BYTES = 4  # tells a slip in copying from a wrong secret
-MAX_TRACKER_ADDRESSES = 16  # each is tried at every attempt to join
 _SHAPE = re.compile(r"boxnet([0-9]{1,4})-(.*)")
 _WRAPPERS = "\"'`<>‘’“”."  # what mail and chat put around a pasted word
 
@@ -25,7 +24,9 @@ _WRAPPERS = "\"'`<>‘’“”."  # what mail and chat put around a pasted word
 class _Payload(msgspec.Struct, array_like=True):
     fingerprint: Annotated[bytes, msgspec.Meta(min_length=32, max_length=32)]
     secret: Annotated[bytes, msgspec.Meta(min_length=SECRET_BYTES, max_length=SECRET_BYTES)]
-    trackers: Annotated[list[str], msgspec.Meta(min_length=1, max_length=MAX_TRACKER_ADDRESSES)]
+    trackers: Annotated[
+        list[str], msgspec.Meta(min_length=1, max_length=limits.MAX_INVITE_ADDRESSES)
+    ]
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ class Invite:
         data = msgspec.msgpack.encode(payload)
         letters = base64.b32encode(data + _check(data)).decode().rstrip("=").lower()
         text = f"boxnet{VERSION}-{letters}"
-        if len(self.trackers) > MAX_TRACKER_ADDRESSES or len(text) > MAX_INVITE_CHARS:
+        if len(self.trackers) > limits.MAX_INVITE_ADDRESSES or len(text) > limits.MAX_INVITE_CHARS:
             raise BoxnetError(
-                f"An invite holds at most {MAX_TRACKER_ADDRESSES} addresses in "
-                f"{MAX_INVITE_CHARS} characters. Give fewer or shorter --host names."
+                f"An invite holds at most {limits.MAX_INVITE_ADDRESSES} addresses in "
+                f"{limits.MAX_INVITE_CHARS} characters. Give fewer or shorter --host names."
             )
         return text
 
@@ -51,7 +52,7 @@ def parse_invite(text: str) -> Invite:
     """Errors never quote the text, which holds a secret."""
     visible = "".join(c for c in text if not c.isspace() and unicodedata.category(c) != "Cf")
     match = _SHAPE.fullmatch(visible.strip(_WRAPPERS).lower())
-    if not match or len(match[0]) > MAX_INVITE_CHARS:
+    if not match or len(match[0]) > limits.MAX_INVITE_CHARS:
         raise FormatError(
             f"That is not an invite. An invite starts with boxnet{VERSION}-, and the operator "
             "makes one with `boxnet invite`."

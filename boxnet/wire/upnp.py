@@ -21,6 +21,7 @@ from async_upnp_client.exceptions import UpnpActionError, UpnpError
 from async_upnp_client.search import SsdpSearchListener
 from async_upnp_client.utils import CaseInsensitiveDict, get_local_ip
 
+from boxnet import limits
 from boxnet.errors import UnavailableError
 from boxnet.tasks import backoff
 from boxnet.wire.network import Address
@@ -32,8 +33,6 @@ RENEWAL_SECONDS = 300.0
 FIRST_RETRY_SECONDS = 5.0  # after a power cut, the box may be up before its router
 SEARCH_SECONDS = 3.0
 REMOVAL_SECONDS = 0.7  # leaves the box the rest of its time to stop
-MAX_PORTS_TRIED = 8
-MAX_ROUTERS = 8  # that answer one search
 _SEARCHES = 3  # sent within SEARCH_SECONDS, since any datagram may be lost
 _GATEWAY = "urn:schemas-upnp-org:device:InternetGatewayDevice:1"  # later versions answer too
 _CONNECTIONS = (":WANIPConnection:", ":WANPPPConnection:")
@@ -94,7 +93,7 @@ class PortMapping:
     async def _map(self, router: _Router) -> None:
         # Seeded, so that a box that crashed finds the mapping that it left.
         others = Random(f"{router.own_host} {self._listener.port}").sample(
-            range(20000, 60000), MAX_PORTS_TRIED - 1
+            range(20000, 60000), limits.MAX_UPNP_PORTS_TRIED - 1
         )
         for port in (self._outside_port, *others):
             try:
@@ -156,7 +155,7 @@ async def _find_router(listening_host: str) -> _Router:
         with suppress(ValueError):
             # An answer may name only its own sender, or it could aim the box at any host.
             is_own = urlsplit(location).hostname == headers.get("_host")
-            if is_own and location not in seen and len(seen) < MAX_ROUTERS:
+            if is_own and location not in seen and len(seen) < limits.MAX_UPNP_ROUTERS:
                 seen.add(location)
                 locations.put_nowait(location)
 

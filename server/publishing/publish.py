@@ -13,13 +13,12 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from boxnet import limits
 from boxnet.coding import Codec, load_codec
 from boxnet.errors import BoxnetError, UnavailableError
-from boxnet.limits import MAX_ATTACHMENTS, MAX_TITLE_CHARS
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.geometry import Geometry, geometry_for
 from boxnet.media.manifest import Attachment, Manifest
-from boxnet.media.records import MAX_NAME_CHARS
 from server.publishing.content import (
     STILL_CHANGING,
     Advance,
@@ -101,8 +100,8 @@ class Publisher:
             manifest = Manifest(
                 id=id,
                 revision=0,  # The writer sets it.
-                title=_as_text(path.stem).strip()[:MAX_TITLE_CHARS] or id.hex()[:12],
-                file_name=_as_text(path.name)[-MAX_NAME_CHARS:],
+                title=_as_text(path.stem).strip()[: limits.MAX_TITLE_CHARS] or id.hex()[:12],
+                file_name=_as_text(path.name)[-limits.MAX_FILE_NAME_CHARS :],
                 media_type=probed.media_type,
                 duration=probed.duration,
                 geometry=geometry,
@@ -133,8 +132,10 @@ class Publisher:
         kept = published.attachments if published else ()
         by_name = {each.name: each for each in kept if has_attachment(writer.storage, id, each)}
         by_name.update((each.name, each) for each in files)
-        if len(by_name) > MAX_ATTACHMENTS:
-            raise BoxnetError(f"It has over {MAX_ATTACHMENTS - 1} subtitle files. Remove some.")
+        if len(by_name) > limits.MAX_ATTACHMENTS:
+            raise BoxnetError(
+                f"It has over {limits.MAX_ATTACHMENTS - 1} subtitle files. Remove some."
+            )
         manifest = replace(
             manifest,
             title=title or (entry or manifest).title,
@@ -146,9 +147,10 @@ class Publisher:
 
 def checked_title(title: str) -> str:
     title = _as_text(title).strip()
-    if not 0 < len(title) <= MAX_TITLE_CHARS:
+    if not 0 < len(title) <= limits.MAX_TITLE_CHARS:
         raise BoxnetError(
-            f"A title needs 1 to {MAX_TITLE_CHARS} characters, and this one has {len(title)}."
+            f"A title needs 1 to {limits.MAX_TITLE_CHARS} characters, "
+            f"and this one has {len(title)}."
         )
     return title
 

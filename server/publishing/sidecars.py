@@ -7,8 +7,8 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import KIB, MAX_ATTACHMENT_BYTES
 from boxnet.media.manifest import Attachment
 from boxnet.text import decode_text
 from server.publishing.languages import language_code, language_name
@@ -17,7 +17,6 @@ from server.publishing.subtitles import to_webvtt
 log = logging.getLogger(__name__)
 
 SUBTITLE_SUFFIXES = (".srt", ".vtt")
-_MAX_FILE_BYTES = 4 * MAX_ATTACHMENT_BYTES  # UTF-32 takes up to four times the room
 _FLAGS = {"forced": "forced", "sdh": "SDH", "cc": "SDH", "hi": "SDH", "default": ""}
 _SUBTAG = re.compile(r"[a-z]{2}|\d{3}|hans|hant|latn|cyrl")
 
@@ -81,16 +80,18 @@ def _folded(name: str) -> str:
 
 def _read_as_webvtt(path: Path, language: str) -> bytes:
     name = repr(path.name)
-    too_large = BoxnetError(f"{name} is over the limit of {MAX_ATTACHMENT_BYTES // KIB} KiB.")
+    too_large = BoxnetError(
+        f"{name} is over the limit of {limits.MAX_ATTACHMENT_BYTES // limits.KIB} KiB."
+    )
     try:
         if not path.is_file():
             raise BoxnetError(f"{name} is not an ordinary file.")
-        if path.stat().st_size > _MAX_FILE_BYTES:
+        if path.stat().st_size > limits.MAX_SIDECAR_BYTES:
             raise too_large
         data = path.read_bytes()
     except OSError as error:
         raise BoxnetError(f"{name} cannot be read: {error.strerror}.") from error
     webvtt = to_webvtt(decode_text(data, name, language=language), name).encode()
-    if len(webvtt) > MAX_ATTACHMENT_BYTES:
+    if len(webvtt) > limits.MAX_ATTACHMENT_BYTES:
         raise too_large
     return webvtt

@@ -5,14 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import MAX_SEGMENT_BLOCKS
 from swarmlab.papers.sizing import SIMULATED_COPIES, Sizing, size_network
 
 PaperName = Literal["viennot", "garbacki", "zhao", "dyaberi", "annapureddy"]
-
-MAX_BOXES = 10**9  # more than there are homes with a box
-MAX_UPLOAD_RATIO = 1e6  # beyond this, a unit was mistyped
 
 
 def paper(
@@ -94,9 +91,15 @@ def size(
     from boxnet.units import parse_duration, parse_rate, parse_size
 
     viewers = boxes if viewers is None else viewers
-    _require(1 <= boxes <= MAX_BOXES, f"--boxes must be from 1 to {MAX_BOXES:,}.")
+    _require(
+        1 <= boxes <= limits.MAX_SIZED_BOXES,
+        f"--boxes must be from 1 to {limits.MAX_SIZED_BOXES:,}.",
+    )
     _require(1 <= viewers <= boxes, "--viewers must be from 1 to --boxes.")
-    _require(1 <= stripes <= MAX_SEGMENT_BLOCKS, f"--stripes must be 1 to {MAX_SEGMENT_BLOCKS}.")
+    _require(
+        1 <= stripes <= limits.MAX_SEGMENT_BLOCKS,
+        f"--stripes must be 1 to {limits.MAX_SEGMENT_BLOCKS}.",
+    )
     _require(0 <= margin < 1, "--margin must be at least 0 and below 1, such as 0.19.")
     rate = parse_rate(bitrate)
     video_bytes = rate * parse_duration(duration)
@@ -106,8 +109,9 @@ def size(
     )
     ratio = parse_rate(upload) / rate
     _require(
-        ratio <= MAX_UPLOAD_RATIO,
-        f"--upload must be at most {MAX_UPLOAD_RATIO:,.0f} times --bitrate, such as 5Mbit.",
+        ratio <= limits.MAX_SIZED_UPLOAD_RATIO,
+        f"--upload must be at most {limits.MAX_SIZED_UPLOAD_RATIO:,.0f} times --bitrate, "
+        "such as 5Mbit.",
     )
     sizing = size_network(boxes, viewers, ratio, parse_size(storage) / video_bytes, stripes, margin)
     print(json_module.dumps(asdict(sizing)) if json else _described(sizing, viewers))

@@ -3,10 +3,11 @@ import asyncio
 import msgpack
 import pytest
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, FormatError
 from tests.support.planning import entry
 from tracker.planning.expectations import Expectations
-from tracker.planning.popularity import MAX_ZONES, Popularity
+from tracker.planning.popularity import Popularity
 from tracker.sqlite_state import SqliteState
 
 DAY = 86_400
@@ -82,7 +83,7 @@ async def test_views_from_too_many_zones_count_for_the_network_only(state):
     for box in range(200):
         popularity.count_view(bytes([box]), f"zone {box}", A, NOW)
     await popularity.save()
-    assert len(await state.items("views")) == MAX_ZONES + 1
+    assert len(await state.items("views")) == limits.MAX_COUNTED_ZONES + 1
     assert await views_above_prior(popularity) == pytest.approx([200, 0, 0])
 
 

@@ -2,7 +2,8 @@ from random import Random
 
 import pytest
 
-from boxnet.web.ranges import MAX_RANGES, select_range
+from boxnet import limits
+from boxnet.web.ranges import select_range
 
 
 @pytest.mark.parametrize(
@@ -18,7 +19,7 @@ from boxnet.web.ranges import MAX_RANGES, select_range
         ("bytes=10-19, 0-9,,5-6", range(20)),
         ("bytes=0-9,2000-", range(10)),
         ("bytes=0-9,20-29", None),
-        ("bytes=" + "0-1," * (MAX_RANGES + 1), None),
+        ("bytes=" + "0-1," * (limits.MAX_HTTP_RANGES + 1), None),
         *[(f"bytes={text}", None) for text in ("", "-", "9-5", "a-b", "+1-2", "1_0-", "١-٢", "5")],
         ("seconds=0-1", None),
     ],

@@ -6,9 +6,8 @@ import sys
 import pytest
 from aiohttp import web
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import MIB
-from boxnet.web import serving
 from boxnet.web.serving import serve
 from boxnet.wire.network import Address
 from tests.support.file_videos import eventually, serving_box
@@ -33,13 +32,13 @@ async def test_a_paused_player_holds_back_the_box_but_not_its_shutdown(videos, c
             await eventually(lambda: videos.bytes_read)
             for _ in range(10):  # every round trip lets the stream write all that it can
                 await client.get(f"{url}/healthz")
-            assert videos.bytes_read < 1 * MIB
+            assert videos.bytes_read < 1 * limits.MIB
             assert videos.readers == 1
         assert videos.readers == 0
 
 
 async def test_connections_past_the_limit_are_told_so(url, monkeypatch):
-    monkeypatch.setattr(serving, "MAX_HTTP_CONNECTIONS", 1)
+    monkeypatch.setattr(limits, "MAX_HTTP_CONNECTIONS", 1)
     reader, first = await asyncio.open_connection("127.0.0.1", port_of(url))
     first.write(b"GET /healthz HTTP/1.1\r\nHost: box\r\n\r\n")
     assert b"200" in await reader.readline()

@@ -7,14 +7,13 @@ from contextlib import suppress
 
 import msgspec
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import KIB, MIB
 from tracker import changes as c
 from tracker.cluster.bus import Bus
 
 VERSION = 1
-BATCH_BYTES = 16 * KIB  # takes a receiver about a millisecond
-MAX_WAITING_BYTES = 16 * MIB  # beyond it changes are dropped, and made up for by a roll call
+BATCH_BYTES = 16 * limits.KIB  # takes a receiver about a millisecond
 GATHER_SECONDS = 0.01
 
 
@@ -74,7 +73,7 @@ class Outbox:
         self._filled = asyncio.Event()
 
     def add(self, change: c.Change) -> None:
-        if self.waiting_bytes > MAX_WAITING_BYTES:
+        if self.waiting_bytes > limits.MAX_UNSHARED_CHANGE_BYTES:
             self._drop_all()
         self._waiting.append(_encode(change))
         self.waiting_bytes += len(self._waiting[-1])

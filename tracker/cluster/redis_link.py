@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, UnavailableError
 
 try:
@@ -19,7 +20,6 @@ except ImportError:
     raise BoxnetError("--redis needs an extra: pip install 'boxnet[redis]'.") from None
 
 ANSWER_SECONDS = 5.0
-MAX_CONNECTIONS = 16
 _HOLD_LEASE = """
 local holder = redis.call('GET', KEYS[1])
 if holder and holder ~= ARGV[1] then return 0 end
@@ -39,7 +39,7 @@ class RedisLink:
                 raise ValueError
             pool = BlockingConnectionPool.from_url(
                 url.strip(),
-                max_connections=MAX_CONNECTIONS,
+                max_connections=limits.MAX_REDIS_CONNECTIONS,
                 timeout=ANSWER_SECONDS,
                 socket_connect_timeout=ANSWER_SECONDS,
                 socket_timeout=ANSWER_SECONDS,

@@ -8,11 +8,10 @@ from typing import Generic, TypeVar
 
 from aiohttp import web
 
+from boxnet import limits
 from tracker.statistics import BoxRow, TitleRow
 
 DEFAULT_PAGE_ROWS = 25
-MAX_PAGE_ROWS = 500  # about 150 kB
-MAX_SEARCH_WORDS = 8
 
 Row = TypeVar("Row", BoxRow, TitleRow)
 
@@ -24,11 +23,11 @@ class Table(Generic[Row]):
 
     def page(self, rows: Sequence[Row], query: Mapping[str, str]) -> dict[str, object]:
         offset = _whole_number(query, "offset", 0, 10**9)
-        limit = _whole_number(query, "limit", DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS)
+        limit = _whole_number(query, "limit", DEFAULT_PAGE_ROWS, limits.MAX_DASHBOARD_ROWS)
         key = self.orders.get(query.get("order") or next(iter(self.orders)))
         if key is None:
             raise web.HTTPBadRequest(text=f"order must be one of: {', '.join(self.orders)}\n")
-        for word in query.get("search", "").casefold().split()[:MAX_SEARCH_WORDS]:
+        for word in query.get("search", "").casefold().split()[: limits.MAX_DASHBOARD_SEARCH_WORDS]:
             rows = [row for row in rows if word in self.text(row).casefold()]
         first = heapq.nsmallest(offset + limit, rows, key=lambda row: (key(row), row.id))
         return {"total": len(rows), "rows": first[offset:]}

@@ -5,16 +5,13 @@ import math
 from pathlib import Path
 from typing import Any, Literal
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import MAX_CATALOG_VIDEOS, MAX_TRACKER_LINKS
 from tracker.planning.model import BoxProfile, Title
 from tracker.planning.popularity_commands import popularity
 from tracker.planning.printing import print_table
 
 __all__ = ["plan", "popularity"]
-
-_MAX_ZIPF = 10.0
-_MAX_TITLE_BYTES = 1 << 40
 
 
 def plan(
@@ -80,7 +77,10 @@ def plan(
     from boxnet.units import parse_duration, parse_rate, parse_size
     from tracker.planning import what_if
 
-    _require(1 <= boxes <= MAX_TRACKER_LINKS, f"--boxes must be from 1 to {MAX_TRACKER_LINKS:,}.")
+    _require(
+        1 <= boxes <= limits.MAX_TRACKER_LINKS,
+        f"--boxes must be from 1 to {limits.MAX_TRACKER_LINKS:,}.",
+    )
     _require((capacity is None) != (storage is None), "Give either --capacity or --storage.")
     _require(0 <= (capacity or 0) <= 1e9, "--capacity must be a number of titles, such as 2.")
     _require(0 < uptime <= 1, "--uptime must be above 0 and at most 1, such as 0.9.")
@@ -88,7 +88,10 @@ def plan(
     _require(0 <= load < math.inf, "--load must be a number of viewers, such as 20.")
     seconds = parse_duration(duration)
     size = seconds * parse_rate(bitrate)
-    _require(1 <= size <= _MAX_TITLE_BYTES, "--bitrate times --duration must be from 1 B to 1 TiB.")
+    _require(
+        1 <= size <= limits.MAX_PLANNED_TITLE_BYTES,
+        "--bitrate times --duration must be from 1 B to 1 TiB.",
+    )
     shares = what_if.shares_of(_views(popularity, titles, zipf, encoding, decimal))
     storage_bytes = int((capacity or 0) * size) if storage is None else parse_size(storage)
 
@@ -117,8 +120,14 @@ def _views(
         return {row.title: row.views for row in read_views(path, encoding, decimal)}
     if path is not None or titles is None:
         raise BoxnetError("Give either --popularity FILE.csv or --titles N.")
-    _require(1 <= titles <= MAX_CATALOG_VIDEOS, f"--titles must be 1 to {MAX_CATALOG_VIDEOS:,}.")
-    _require(0 <= zipf <= _MAX_ZIPF, f"--zipf must be from 0 to {_MAX_ZIPF:.0f}.")
+    _require(
+        1 <= titles <= limits.MAX_CATALOG_VIDEOS,
+        f"--titles must be 1 to {limits.MAX_CATALOG_VIDEOS:,}.",
+    )
+    _require(
+        0 <= zipf <= limits.MAX_ZIPF_EXPONENT,
+        f"--zipf must be from 0 to {limits.MAX_ZIPF_EXPONENT:.0f}.",
+    )
     return {f"title {rank}": rank**-zipf for rank in range(1, titles + 1)}
 
 

@@ -12,13 +12,12 @@ import math
 from collections.abc import Sequence
 from random import Random
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
 
 Placement = Sequence[Sequence[int]]
 _Boxes = list[tuple[int, ...]]
 
-MAX_SLOTS = 2000  # boxes times capacity; beyond this the search would hardly leave its start
-MAX_LOAD = 5000.0  # bounds the table of free chances
 _WORK_SLOTS = 8_000_000  # evaluated by one solve: bounded by count, so the clock cannot change it
 _RESTARTS = 4  # at most; small problems settle early, and not always in the same valley
 _HOT, _COLD = 0.0012, 0.0001  # temperatures, as shares of one box's part in the objective
@@ -49,16 +48,17 @@ def solve(
     popularity: Sequence[float], boxes: int, capacity: int, load: float, seed: int = 0
 ) -> list[list[int]]:
     """Minimise `objective` by simulated annealing."""
-    if boxes < 1 or capacity < 1 or not 0 <= load <= MAX_LOAD:
+    if boxes < 1 or capacity < 1 or not 0 <= load <= limits.MAX_DYABERI_LOAD:
         raise BoxnetError(
             f"The dyaberi model needs at least one box, room for at least one title, "
-            f"and a load from 0 to {MAX_LOAD:.0f}."
+            f"and a load from 0 to {limits.MAX_DYABERI_LOAD:.0f}."
         )
     capacity = min(capacity, len(popularity))
     slots = boxes * capacity
-    if slots > MAX_SLOTS:
+    if slots > limits.MAX_DYABERI_SLOTS:
         raise BoxnetError(
-            f"The dyaberi model places at most {MAX_SLOTS} copies, and this asks for {slots}. "
+            f"The dyaberi model places at most {limits.MAX_DYABERI_SLOTS} copies, "
+            f"and this asks for {slots}. "
             "Use fewer boxes, or plan coded stripes, which is the default model."
         )
     ranked = sorted(range(len(popularity)), key=lambda title: -popularity[title])[:slots]

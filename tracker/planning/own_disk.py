@@ -6,11 +6,9 @@ short, which the planner finds out by trying.
 
 import numpy as np
 
-from boxnet.limits import MAX_HELD_VIDEOS
+from boxnet import limits
 from tracker.planning.problem import Holdings, Problem
 from tracker.planning.targets import INCUMBENT_BONUS
-
-MAX_OWN_HOLDINGS = 3_000_000  # over all boxes; keeps the planner within 2 GB
 
 
 def fill(problem: Problem, served: Holdings, previous: Holdings, spare_share: float) -> Holdings:
@@ -18,7 +16,9 @@ def fill(problem: Problem, served: Holdings, previous: Holdings, spare_share: fl
     titles, cost = len(problem.title_ids), problem.stripe_bytes
     usable = np.minimum(problem.storage, int(problem.blocks @ cost)) - served.box_bytes(problem)
     spare = (spare_share * usable).astype(np.int64)
-    most_titles = min(MAX_HELD_VIDEOS // 2, max(1, MAX_OWN_HOLDINGS // len(spare)))
+    most_titles = min(
+        limits.MAX_HELD_VIDEOS // 2, max(1, limits.MAX_PLANNED_OWN_HOLDINGS // len(spare))
+    )
     parts = [served.columns]
     for audience, views in enumerate(problem.views):
         boxes = np.flatnonzero(problem.audience == audience)

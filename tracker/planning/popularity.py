@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import msgspec
 
+from boxnet import limits
 from boxnet.errors import BusyError
 from boxnet.media.catalog import Entry
 from boxnet.media.records import pack_record, unpack_record
@@ -19,9 +20,6 @@ from tracker.planning.fading import DAY_SECONDS, Counts, faded
 from tracker.planning.model import OTHER_ZONES, Demand
 from tracker.state import State
 
-BOX_VIEWS = 5.0  # counted from one box in a burst; then about three a day
-MAX_REMEMBERED_BOXES = 100_000  # twice as many as can be linked to a tracker
-MAX_ZONES = 64  # with counts of their own; the views of others count for the whole network only
 ZONE_PRIOR_VIEWS = 50.0  # with this many, a zone's own views count as much as the network's taste
 MIN_ZONE_VIEWS = 10.0  # with fewer, a zone is planned as the network is
 ANY_TITLE_PRIOR = 0.1  # times the mean title's views, for every title
@@ -67,7 +65,7 @@ class Popularity:
         if not self._may_count(box_id, now):
             return
         zones = self._saved_at.keys() | self._unsaved.keys() | {OTHER_ZONES}
-        own = zone if zone in zones or len(zones) <= MAX_ZONES else OTHER_ZONES
+        own = zone if zone in zones or len(zones) <= limits.MAX_COUNTED_ZONES else OTHER_ZONES
         for name in dict.fromkeys((OTHER_ZONES, own)):
             self._unsaved.setdefault(name, Counts(now)).count(video_id, now)
 
@@ -130,11 +128,11 @@ class Popularity:
     def _may_count(self, box: bytes, now: float) -> bool:
         views, at = self._recent.get(box, (0.0, now))
         views = faded(views, now - at, DAY_SECONDS) + 1
-        if views > BOX_VIEWS:
+        if views > limits.MAX_VIEWS_PER_BOX:
             return False
         self._recent.pop(box, None)
         self._recent[box] = views, now
-        if len(self._recent) > MAX_REMEMBERED_BOXES:
+        if len(self._recent) > limits.MAX_VIEW_COUNTED_BOXES:
             del self._recent[next(iter(self._recent))]
         return True
 

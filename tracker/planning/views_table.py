@@ -14,12 +14,10 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import MAX_CATALOG_VIDEOS, MAX_CSV_BYTES, MAX_TITLE_CHARS
 from boxnet.text import decode_text
 
-MAX_VIEWS = 1e15  # of one title; sums stay far from overflow
-_HEADER_ROWS = 100  # searched for the header
 _DELIMITERS = ",;\t|"
 _COLUMNS = ("title", "views")
 _TOTALS = ("total", "totals", "grand total", "sum")
@@ -41,21 +39,23 @@ class _Cells(NamedTuple):
 def read_views(path: Path, encoding: str | None = None, decimal: str | None = None) -> list[Row]:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_CSV_BYTES + 1)
+            data = file.read(limits.MAX_CSV_BYTES + 1)
     except OSError as error:
         raise BoxnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(data) > MAX_CSV_BYTES:
-        raise BoxnetError(f"{path} is over {MAX_CSV_BYTES:,} bytes long. Is it the right file?")
+    if len(data) > limits.MAX_CSV_BYTES:
+        raise BoxnetError(
+            f"{path} is over {limits.MAX_CSV_BYTES:,} bytes long. Is it the right file?"
+        )
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise BoxnetError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
     text = decode_text(data, str(path), encoding)
     delimiter = _delimiter(text, path)
-    cells = list(islice(_cells(text, delimiter, path), MAX_CATALOG_VIDEOS + 2))
+    cells = list(islice(_cells(text, delimiter, path), limits.MAX_CATALOG_VIDEOS + 2))
     if not cells:
         raise BoxnetError(f"{path} has no rows below its header. Add a row for each title.")
     rows = _without_total(_numbers(cells, delimiter, decimal, path))
-    if len(rows) > MAX_CATALOG_VIDEOS:
-        raise BoxnetError(f"{path} has over {MAX_CATALOG_VIDEOS:,} titles. Remove some.")
+    if len(rows) > limits.MAX_CATALOG_VIDEOS:
+        raise BoxnetError(f"{path} has over {limits.MAX_CATALOG_VIDEOS:,} titles. Remove some.")
     first: dict[str, int] = {}
     for row in rows:
         if first.setdefault(row.title, row.number) != row.number:
@@ -89,7 +89,7 @@ def _is_header(record: list[str]) -> bool:
 
 def _delimiter(text: str, path: Path) -> str:
     for delimiter in _DELIMITERS:
-        records = islice(_records(text, delimiter, path), _HEADER_ROWS)
+        records = islice(_records(text, delimiter, path), limits.MAX_CSV_HEADER_ROW)
         if any(_is_header(record) for _, record in records):
             return delimiter
     raise BoxnetError(
@@ -117,9 +117,9 @@ def _cells(text: str, delimiter: str, path: Path) -> Iterator[_Cells]:
         title, views = (record[header.index(column)] for column in _COLUMNS)
         if not title:
             raise BoxnetError(f"{where} has no title. Give it one, or remove the row.")
-        if len(title) > MAX_TITLE_CHARS:
+        if len(title) > limits.MAX_TITLE_CHARS:
             raise BoxnetError(
-                f"{where}: the title is over {MAX_TITLE_CHARS} characters long. "
+                f"{where}: the title is over {limits.MAX_TITLE_CHARS} characters long. "
                 "Look for a quote that is not closed."
             )
         if not views:
@@ -136,7 +136,7 @@ def _number(text: str, decimal: str) -> float | None:
     if not match or not (match[1] or match[2]):
         return None
     value = float(f"0{re.sub(group, '', match[1])}.{match[2] or 0}{match[3] or ''}")
-    return value if value <= MAX_VIEWS else None
+    return value if value <= limits.MAX_CSV_VIEWS else None
 
 
 def _numbers(cells: list[_Cells], delimiter: str, decimal: str | None, path: Path) -> list[Row]:
@@ -145,7 +145,7 @@ def _numbers(cells: list[_Cells], delimiter: str, decimal: str | None, path: Pat
         if all(value is None for value in values):
             raise BoxnetError(
                 f"{path}, row {cell.number}: {cell.views!r} is not a number of views. "
-                f"Write a number from 0 to {MAX_VIEWS:.0e}, such as 1200."
+                f"Write a number from 0 to {limits.MAX_CSV_VIEWS:.0e}, such as 1200."
             )
     marks = [mark for mark, values in readings.items() if None not in values]
     if not marks:

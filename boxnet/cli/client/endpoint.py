@@ -8,17 +8,16 @@ from urllib.parse import quote, urlsplit
 
 import msgspec
 
+from boxnet import limits
 from boxnet.cli.client.terminal import plain
 from boxnet.cli.options import parsed
 from boxnet.errors import BoxnetError, UnavailableError
-from boxnet.limits import ANSWER_SECONDS, MIB
 from boxnet.units import parse_address
 from boxnet.wire.network import Address
 
 T = TypeVar("T")
 
 DEFAULT_PORT = 8080
-MAX_DOCUMENT_BYTES = 128 * MIB  # the largest catalog, with the longest titles in any script
 MAX_REASON_BYTES = 1000
 _SCHEME_PORTS = {"http": 80, "https": 443}
 _LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -55,7 +54,10 @@ class Endpoint:
 
     @contextmanager
     def open(
-        self, path: str, headers: Mapping[str, str] | None = None, seconds: float = ANSWER_SECONDS
+        self,
+        path: str,
+        headers: Mapping[str, str] | None = None,
+        seconds: float = limits.ANSWER_SECONDS,
     ) -> Iterator[HTTPResponse]:
         kind = HTTPSConnection if self._is_secure else HTTPConnection
         with closing(kind(*self._address, timeout=seconds)) as connection:
@@ -87,9 +89,9 @@ class Endpoint:
 
     def body(self, response: HTTPResponse) -> bytes:
         body = bytearray()
-        while chunk := self.read(response, MIB):
+        while chunk := self.read(response, limits.MIB):
             body += chunk
-            if len(body) > MAX_DOCUMENT_BYTES:
+            if len(body) > limits.MAX_JSON_ANSWER_BYTES:
                 raise self.stranger()
         return bytes(body)
 
