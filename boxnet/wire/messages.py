@@ -74,12 +74,6 @@ class Pong(Message):
     received_ms: Milliseconds
 
 
-class Done(Message):
-    """The answer to a question that needs no more than a yes."""
-
-    kind = 5
-
-
 # Enrolment
 
 

@@ -105,7 +105,7 @@ async def test_a_box_cannot_give_the_orders_of_a_tracker_or_server(swarm, tmp_pa
                 for order in orders:
                     link.send(order)
                 with pytest.raises(UnavailableError, match="not answered here"):
-                    await link.ask(m.Done(), m.Done)  # so the orders have been read
+                    await link.ask(m.Stopped(1), m.Document)  # so the orders have been read
 
         assert await asyncio.to_thread(other.download, swarm.seen) == swarm.seen.data
         assert callers == []

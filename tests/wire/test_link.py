@@ -126,7 +126,7 @@ async def test_a_failed_handshake_says_why_and_never_reaches_the_handler(scene, 
     for first, reason in [
         (m.Hello(newer, newer), "upgrade the older side"),
         (m.Hello(0, m.LOWEST_VERSION - 1), "upgrade the older side"),
-        (m.Done(), "not Hello"),
+        (m.Stopped(1), "not Hello"),
     ]:
         peer = await scene.connect()
         peer.send(first)
@@ -149,7 +149,7 @@ async def test_unknown_kinds_and_fields_do_not_end_a_link(scene):
     peer, link = await scene.open()
     peer.send_items(UNKNOWN_KIND, 0, "a later notice")
     peer.send_items(m.Stopped.kind, 0, 7, "a later field")
-    peer.send(m.Done(), -99)  # answers nothing
+    peer.send(m.Stopped(1), -99)  # answers nothing
     peer.send_items(UNKNOWN_KIND, 3, "a later question")
     failure, ticket = await peer.next()
     assert (type(failure), ticket) == (m.Failure, -3)
@@ -177,7 +177,7 @@ async def test_a_question_fails_on_refusal_silence_or_closing(scene):
         await link.ask(m.AskDescription(), m.Description, seconds=0.01)
     await peer.next()
     for answer, reason in [
-        (m.Done(), "was not Description"),
+        (m.Stopped(1), "was not Description"),
         (m.Failure("no\nforged log line"), "no forged log line"),
         (m.Goodbye("off\x1b[2J"), r"off \[2J"),
     ]:
@@ -185,7 +185,7 @@ async def test_a_question_fails_on_refusal_silence_or_closing(scene):
         peer.send(answer, -(await peer.next())[1])
         with pytest.raises(UnavailableError, match=reason):
             await asking
-    link.send(m.Done())  # does nothing
+    link.send(m.Stopped(1))  # does nothing
     assert len(scene.host.closings) == 1
 
 
