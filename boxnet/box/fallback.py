@@ -59,8 +59,7 @@ class Fallback:
 
     def update_margin(self, now: float) -> None:
         usable = self._parts.servers.usable and not self.refused
-        margin = deadlines.margin(self._server_seconds, self._need.playing_seconds(now))
-        self._need.margin_seconds = margin if usable else None
+        self._need.margin_seconds = self._margin(now) if usable else None
         self._need.server_busy = now < self._busy_at + _BUSY_SECONDS
 
     def note_delay(self, seconds: float, waited_seconds: float, now: float) -> None:
@@ -83,7 +82,7 @@ class Fallback:
         wants: list[Want] = []
         if need.goal.stripes:
             self._ask_hashes(stop, now, wants)
-        margin = deadlines.margin(self._server_seconds, need.playing_seconds(now))
+        margin = self._margin(now)
         # Gaps lie seconds ahead, so they need not be looked for at every tick.
         scout_stop, gaps = 0, []
         if woken or now >= self._scout_at or need.playing_seconds(now) is None:
@@ -136,6 +135,9 @@ class Fallback:
             self._requests.release_all(self.source)
             self.source.link.send(Unfollow(self._channel))
             self.source, self._claims.unanswered_blocks = None, 0
+
+    def _margin(self, now: float) -> float:
+        return deadlines.margin(self._server_seconds, self._need.playing_seconds(now))
 
     def _attach(self, now: float) -> None:
         video = self._need.video

@@ -12,6 +12,8 @@ from typing import Protocol
 
 from boxnet import bits, limits
 from boxnet.media.hashes import PAGE_SEGMENTS, HashPage
+from boxnet.policy import tuning
+from boxnet.policy.rates import Urgency
 from boxnet.tasks import Tasks
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
@@ -75,6 +77,7 @@ class SendQueue:
         self._heap: list[_Entry] = []
         self._parked: dict[Link, list[_Entry]] = {}
         self._queued: dict[Link, int] = {}
+        self._urgent_until: dict[Link, float] = {}
         self._tasks = Tasks()
         self._loading = 0
         self._loads_at_once = loads_at_once
@@ -86,13 +89,17 @@ class SendQueue:
     def blocks_queued(self) -> int:
         return sum(self._queued.values())
 
-    def add(self, outlet: Outlet, want: Want, rank: tuple[int, float], now: float) -> None:
+    def add(self, outlet: Outlet, want: Want, rank: tuple[Urgency, float], now: float) -> None:
         link, blocks = outlet.link, max(1, want.stripes.bit_count() + want.recoded)
         queued = self._queued.get(link, 0) + blocks
         if queued > limits.MAX_QUEUED_BLOCKS or self._limiter.bytes_per_second <= 0:
             link.send(Decline(outlet.channel, want.segment, want.stripes, 0, bits.EVERY))
             return
         self._queued[link] = queued
+        urgency, due_at = rank
+        safe_at = now + tuning.SAFE_LEAD_SECONDS
+        if due_at < safe_at and not (urgency is Urgency.BACKGROUND or self._believes(link, blocks)):
+            rank = urgency, safe_at
         self._jobs += 1
         patience_seconds = min(want.patience_ms / 1000, limits.MAX_PATIENCE_SECONDS)
         job = _Job(outlet, want, now, now + patience_seconds, blocks)
@@ -110,6 +117,7 @@ class SendQueue:
     def forget(self, link: Link) -> None:
         self._parked.pop(link, None)
         self._queued.pop(link, None)
+        self._urgent_until.pop(link, None)
         self.served.pop(link, None)
 
     async def stop(self) -> None:
@@ -117,6 +125,15 @@ class SendQueue:
         await self._tasks.stop()
         if self._wake:
             self._wake.cancel()
+
+    def _believes(self, link: Link, blocks: int) -> bool:
+        """Deadlines are the asker's word, so only so many blocks a second can be urgent."""
+        now = link.heard_at
+        until = max(self._urgent_until.get(link, now), now)
+        if until > now + limits.URGENT_BURST_SECONDS:
+            return False
+        self._urgent_until[link] = until + blocks / limits.MAX_URGENT_BLOCKS_PER_SECOND
+        return True
 
     def _pump(self) -> None:
         self._wake = None

@@ -4,10 +4,12 @@ import asyncio
 from contextlib import ExitStack
 
 import pytest
+from msgspec.structs import replace
 
 from boxnet import bits, limits
 from boxnet.errors import BusyError, UnavailableError
 from boxnet.wire import messages as m
+from swarmlab.scenario import Rate
 from tests.support.lab import (
     BITRATE,
     Puppet,
@@ -15,6 +17,7 @@ from tests.support.lab import (
     play,
     play_smoothly,
     simulated,
+    stage_of,
     started,
 )
 
@@ -194,6 +197,27 @@ async def test_a_flood_does_not_take_a_source_from_its_viewer(flood):
         assert source.box.uploading.queue.blocks_queued <= 2 * limits.MAX_QUEUED_BLOCKS
     await playing
     assert viewer.box.parts.meter.bytes_from_peers > stage.scenario.videos.size / 2
+
+
+@simulated
+async def test_a_box_that_calls_everything_urgent_does_not_take_the_server_from_a_viewer():
+    stage = stage_of(1, 30)
+    links = replace(stage.scenario.links, server_upload=Rate(10 * BITRATE))
+    stage.scenario = replace(stage.scenario, links=links)
+    await stage.start()
+    link = await Puppet(stage).dial(stage.server_host)
+    link.send(follow(stage))
+
+    async def flood():
+        while True:
+            link.send(request(4))
+            await asyncio.sleep(0.1)
+
+    flooding = asyncio.create_task(flood())
+    await asyncio.sleep(15)
+    await play_smoothly(stage, stage.homes[0])
+    flooding.cancel()
+    assert link.is_open
 
 
 @pytest.mark.parametrize("daemon", ["box0", "server"])
