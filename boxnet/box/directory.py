@@ -28,6 +28,7 @@ class _Saved(msgspec.Struct):
     servers: list[tuple[str, int]]
     revoked: list[bytes]
     contacts: list[Contact]
+    trackers: list[tuple[str, int]] = []
 
 
 class Directory:
@@ -55,6 +56,7 @@ class Directory:
         with suppress(msgspec.DecodeError):
             saved = msgspec.msgpack.decode(self._saved, type=_Saved)
             self._use_servers(saved.servers)
+            parts.tracker.recall([Address(*each) for each in saved.trackers])
             parts.peers.revoke(saved.revoked)
             for contact in saved.contacts:
                 parts.remember(contact)
@@ -62,7 +64,8 @@ class Directory:
     async def save(self) -> None:
         parts = self._parts
         contacts = sorted(parts.contacts.values(), key=lambda contact: contact.box)
-        saved = _Saved(self._servers, sorted(parts.peers.revoked), contacts)
+        trackers = [(host, port) for host, port in parts.tracker.cluster]
+        saved = _Saved(self._servers, sorted(parts.peers.revoked), contacts, trackers)
         data = msgspec.msgpack.encode(saved)
         if data != self._saved and await parts.store.save_document(_NETWORK, data):
             self._saved = data

@@ -31,6 +31,7 @@ class TrackerLink:
         self.link: Link | None = None
         self.address = addresses[0]
         self.problem = "The tracker has not been reached yet."
+        self.cluster: list[Address] = []  # the tracker last reached, and the others that it named
         self._network = network
         self._addresses = list(addresses)
         self._learned: list[Address] = []
@@ -83,10 +84,17 @@ class TrackerLink:
         if self._warned:
             log.info("Reached the tracker at %s.", self.address)
         self.link, self.problem, self._warned = link, "", False
+        self.cluster = [self.address]
+
+    def recall(self, cluster: list[Address]) -> None:
+        """What an earlier run learned may be stale, so it is tried after what was given."""
+        self.cluster = cluster
+        self._addresses += self._random.sample(cluster, len(cluster))
 
     def learn(self, message: Trackers) -> None:
         named = [Address(host or self.address.host, port) for host, port in message.addresses]
         now = asyncio.get_running_loop().time()
+        self.cluster = sorted([*named, self.address])
         self._learned = [*self._random.sample(named, len(named)), self.address]
         if self.link and named and message.move and now > self._moved_at + _SETTLED_SECONDS:
             self._learned[:0] = [named[0], self.address]

@@ -35,5 +35,7 @@ def test_no_viewer_stalls_when_a_tracker_redis_and_a_server_die(tmp_path, redis,
             wait_until(lambda: second.stats()["boxes_linked"] == 3, "the boxes to fail over")
             assert late.play(video).finish().stall_seconds == 0
             assert late.stats()["bytes_from_peers"] > video.size / 2
+            late.restart()  # its invite names only the tracker that is dead
+            late.wait_until(lambda: late.stats()["tracker_connected"], "to recall the other")
             # Redis came back empty, and has been given the invite again.
             assert redis.command("KEYS", "*:table:invites")
