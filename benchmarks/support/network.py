@@ -16,15 +16,15 @@ _FRAME_WIDTH = 200
 
 
 @contextmanager
-def real_network():
-    """The daemons' logs are shown only if something fails."""
+def real_network(**options):
+    """A `Swarm` with these options. The daemons' logs are shown only if something fails."""
     compileall.compile_dir(Path(boxnet.__file__).parent, quiet=1)  # as installing it does
     logs = io.StringIO()
     try:
         with (
             tempfile.TemporaryDirectory(prefix="boxnet-benchmark-") as folder,
             redirect_stdout(logs),
-            Swarm(Path(folder)) as swarm,
+            Swarm(Path(folder), **options) as swarm,
         ):
             yield swarm
     except Exception:

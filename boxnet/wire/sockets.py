@@ -10,18 +10,19 @@ from contextlib import suppress
 
 from aiohappyeyeballs import start_connection
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.limits import MAX_HANDSHAKES, SOCKET_UNSENT_BYTES
 from boxnet.units import parse_address
 from boxnet.wire.network import Address
 
 log = logging.getLogger(__name__)
 
-BACKLOG = 4096  # holds the rush after a restart
 ACCEPTS_PER_TURN = 16  # handshakes cost CPU, so let open links run in between
 SLOW_HANDSHAKE_SECONDS = 1.0  # when all places are taken, an older one gives way to a newcomer
 ACCEPT_PAUSE_SECONDS = 1.0  # after running out of descriptors
 NEXT_ADDRESS_SECONDS = 0.25  # as RFC 8305 advises
+PROBE_SECONDS = 4  # a machine that has started again resets the link at the next probe
+UNACKNOWLEDGED_SECONDS = 10  # later, TCP's own retries are too far apart to find that out soon
 _REMEDIES = {
     errno.EADDRINUSE: "Stop the program that uses the port, or choose another with {option}.",
     errno.EACCES: "Choose a port above 1023 with {option}.",
@@ -49,7 +50,24 @@ def tune(connection: socket.socket) -> None:
     with suppress(OSError):  # the peer may have gone already
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if hasattr(socket, "TCP_NOTSENT_LOWAT"):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, SOCKET_UNSENT_BYTES)
+            connection.setsockopt(
+                socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, limits.SOCKET_UNSENT_BYTES
+            )
+
+
+def watch_closely(connection: socket.socket) -> None:
+    """Have the kernel notice a peer that lost power, and so closed nothing.
+
+    Its probes wake neither process, so a tracker can afford them from every box.
+    """
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in (
+        ("TCP_KEEPIDLE", PROBE_SECONDS),
+        ("TCP_KEEPINTVL", PROBE_SECONDS),
+        ("TCP_USER_TIMEOUT", UNACKNOWLEDGED_SECONDS * 1000),
+    ):
+        if hasattr(socket, name):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
 async def dial(address: Address) -> socket.socket:
@@ -73,12 +91,14 @@ def bind(address: Address) -> socket.socket:
     try:
         if not address.host and socket.has_dualstack_ipv6():
             return socket.create_server(
-                address, family=socket.AF_INET6, backlog=BACKLOG, dualstack_ipv6=True
+                address, family=socket.AF_INET6, backlog=limits.LISTEN_BACKLOG, dualstack_ipv6=True
             )
         found = socket.getaddrinfo(address.host or "0.0.0.0", address.port, type=socket.SOCK_STREAM)
         family, *_, where = min(found, key=lambda each: each[0] != socket.AF_INET)
         both = address.host == "::" and socket.has_dualstack_ipv6()
-        return socket.create_server(where, family=family, backlog=BACKLOG, dualstack_ipv6=both)
+        return socket.create_server(
+            where, family=family, backlog=limits.LISTEN_BACKLOG, dualstack_ipv6=both
+        )
     except OSError as error:
         raise listen_failure(address, error, "--listen") from error
 
@@ -133,7 +153,7 @@ class Acceptor:
                 connection.close()
 
     def _make_room(self) -> bool:
-        if len(self._started_at) < MAX_HANDSHAKES:
+        if len(self._started_at) < limits.MAX_HANDSHAKES:
             return True
         oldest, started_at = next(iter(self._started_at.items()))
         if self._loop.time() - started_at < SLOW_HANDSHAKE_SECONDS:

@@ -41,6 +41,8 @@ class StrangerNetwork:
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
                 connection = await sockets.dial(address)
+                if role is Role.TRACKER:
+                    sockets.watch_closely(connection)
                 await self._secure(connection, self._dialling, role, lambda: protocol)
         except OSError as error:
             raise UnavailableError(

@@ -11,7 +11,7 @@ import os
 import secrets
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from tests.support.needs import need, need_program
@@ -53,11 +53,29 @@ class Lan:
         peer = ("peer", "name", "eth0", "netns", host.namespace)
         _run(self._ip, "link", "add", name, "master", self.bridge, "up", "type", "veth", *peer)
         self._undo.callback(_run, self._ip, "link", "delete", name)
+        self._bring_up(host)
+        return host
+
+    @contextmanager
+    def without_power(self, host):
+        """The host falls silent. Kill its processes meanwhile: it returns with no sockets."""
+        shelf = f"{host.namespace}-off"
+        _run(self._ip, "netns", "add", shelf)
+        try:
+            _run(self._ip, "-n", host.namespace, "link", "set", "eth0", "netns", shelf)
+            yield
+        finally:
+            _run(self._ip, "netns", "delete", host.namespace)
+            _run(self._ip, "netns", "add", host.namespace)
+            _run(self._ip, "-n", shelf, "link", "set", "eth0", "netns", host.namespace)
+            _run(self._ip, "netns", "delete", shelf)
+            self._bring_up(host)
+
+    def _bring_up(self, host):
         inside = (self._ip, "-n", host.namespace)
         _run(*inside, "address", "add", f"{host.address}/24", "dev", "eth0")
         for device in ("lo", "eth0"):
             _run(*inside, "link", "set", device, "up")
-        return host
 
     def _make_bridge(self):
         """The bridge is named after its subnet, so making it also claims that."""

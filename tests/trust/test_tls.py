@@ -43,6 +43,17 @@ async def test_ipv6(desk):
     assert link.peer.host == "::1"
 
 
+async def test_the_kernel_probes_links_to_trackers_and_no_others(desk):
+    box = await desk.box("box")
+    for host in (desk.network, TlsNetwork(desk.folder / "server")):
+        async with listening(host, Guests()) as address:
+            link = await dial(box, address, host.role, Handler())
+            connection = link._transport.get_extra_info("socket")
+            probed = connection.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
+            assert bool(probed) == (host.role is Role.TRACKER)
+            link.close("done")
+
+
 async def test_only_a_tracker_accepts_a_stranger(desk):
     stranger = StrangerNetwork(desk.network.description)
     assert (await meet(stranger, desk.network, Role.TRACKER))[1][:2] == (b"", Role.STRANGER)
@@ -221,7 +232,7 @@ async def test_a_silent_handshake_times_out(desk, monkeypatch):
 
 
 async def test_unfinished_handshakes_are_bounded_and_give_way(desk, monkeypatch):
-    monkeypatch.setattr(sockets, "MAX_HANDSHAKES", 2)
+    monkeypatch.setattr(limits, "MAX_HANDSHAKES", 2)
     monkeypatch.setattr(sockets, "SLOW_HANDSHAKE_SECONDS", 60)
     oldest, newer, excess = [await asyncio.open_connection(*desk.address) for _ in range(3)]
     assert await is_dropped(excess)
