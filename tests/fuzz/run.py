@@ -10,8 +10,11 @@ import argparse
 import logging
 import os
 import re
+import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 MAX_INPUT_BYTES = 4096
@@ -21,7 +24,7 @@ HANG_SECONDS = 60
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("targets", nargs="*")
-    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--minutes", type=float, default=10, help="of CPU, for each target")
     parser.add_argument("--folder", type=Path, default=Path("build/fuzz"))
     parser.add_argument("--here", action="store_true", help="fuzz one target in this process")
     options = parser.parse_args()
@@ -68,7 +71,6 @@ def fuzz(name, folder, minutes):
     for number, seed in enumerate(TARGETS[name].seeds()):
         (corpus / f"seed-{number}").write_bytes(seed)
     flags = {
-        "max_total_time": max(1, round(minutes * 60)),
         "max_len": MAX_INPUT_BYTES,
         "timeout": HANG_SECONDS,
         "artifact_prefix": f"{corpus}-",
@@ -76,7 +78,15 @@ def fuzz(name, folder, minutes):
     }
     argv = [sys.argv[0], str(corpus), *(f"-{flag}={value}" for flag, value in flags.items())]
     atheris.Setup(argv, TARGETS[name].check)
+    threading.Thread(target=stop_after, args=[minutes * 60], daemon=True).start()
     atheris.Fuzz()
+
+
+def stop_after(cpu_seconds):
+    """libFuzzer's own limit is in wall time, of which a busy machine gives each target little."""
+    while time.process_time() < cpu_seconds:
+        time.sleep(1)
+    os.kill(os.getpid(), signal.SIGUSR1)
 
 
 if __name__ == "__main__":
