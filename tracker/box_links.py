@@ -11,11 +11,11 @@ from boxnet.wire.link import Link
 from boxnet.wire.network import Address
 from tracker import changes as c
 from tracker import reachability
-from tracker.directory import Member
 from tracker.planning.popularity import Popularity
 from tracker.roster import Roster
 from tracker.search import Search
 from tracker.settings import TrackerSettings
+from tracker.swarm import Member
 
 
 class BoxLinks:

@@ -18,7 +18,7 @@ from tracker.bulletin import Bulletin
 from tracker.chores import repeat
 from tracker.cluster.bus import Bus
 from tracker.cluster.colleagues import Colleagues
-from tracker.directory import Directory, Member
+from tracker.directory import Directory
 from tracker.helper_boxes import HelperBoxes
 from tracker.overview import Overview
 from tracker.placement import Placement, Planner
@@ -28,6 +28,7 @@ from tracker.reception import Enroller, Reception
 from tracker.roster import Roster
 from tracker.settings import TrackerSettings
 from tracker.state import State
+from tracker.swarm import Member
 from tracker.traffic import Traffic
 
 __all__ = ["Tracker", "TrackerSettings"]

@@ -7,8 +7,8 @@ from random import Random
 from boxnet import bits
 from boxnet.policy import helping, tuning
 from boxnet.wire.messages import Help
-from tracker.directory import Directory, Member, Swarm
-from tracker.search import SEGMENT_BLOCKS
+from tracker.directory import Directory
+from tracker.swarm import SEGMENT_BLOCKS, Member, Swarm
 
 _SAMPLED = 32  # of each kind of box, so that a round's cost does not grow with a swarm
 _ASSIGNED_AT_ONCE = 256
@@ -62,16 +62,14 @@ class HelperBoxes:
         supply = upload_of([viewer.member for viewer in watching], viewers)
         position = int(swarm.moving[viewers // 2].position)
         caches = swarm.caches.everywhere.sample(_SAMPLED, random)
-        useful = [m for m in caches if not m.viewers and m.has_cached(swarm.video, position)]
+        useful = [m for m in caches if not m.viewers and swarm.has_cached(m, position)]
         supply += upload_of(
             useful, len(swarm.caches.everywhere) * len(useful) // (len(caches) or 1)
         )
         holders = swarm.holders.everywhere.sample(_SAMPLED, random)
         distinct = 0
         for holder in holders:
-            distinct |= (
-                holder.holdings[swarm.video].stripes if swarm.video in holder.holdings else 0
-            )
+            distinct |= swarm.kept.get(holder, 0)
         supply += min(
             upload_of(holders, len(swarm.holders.everywhere)) * _HOLDER_SHARE,
             demand * distinct.bit_count() / SEGMENT_BLOCKS / tuning.HELP_EFFICIENCY**2,

@@ -9,10 +9,9 @@ from tracker.box_links import BoxLinks
 from tracker.bulletin import Bulletin
 from tracker.changes import OrderPreseeding
 from tracker.cluster.colleagues import Colleagues
-from tracker.directory import Member, Swarm
 from tracker.roster import Roster
-from tracker.search import SEGMENT_BLOCKS
 from tracker.statistics import BoxRow, Flow, TitleRow, TrackerStatistics
+from tracker.swarm import SEGMENT_BLOCKS, Member, Swarm
 
 _NO_REPORT = (0.0, Report(0))
 
@@ -90,11 +89,7 @@ class Overview:
 
     def _title(self, swarm: Swarm) -> TitleRow:
         entry, copies = self._placement.entries[swarm.video], self._placement.summary.copies
-        held = Counter(
-            member.holdings[swarm.video].stripes
-            for member in swarm.holders.everywhere
-            if swarm.video in member.holdings
-        )
+        held = Counter(swarm.kept.values())
         distinct = 0
         for stripes in held:
             distinct |= stripes

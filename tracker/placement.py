@@ -11,10 +11,11 @@ from boxnet.media.catalog import Entry
 from boxnet.wire.messages import UNLIMITED_UPLOAD
 from tracker.allocations import Record, StoredAllocations, Summary
 from tracker.chores import repeat
-from tracker.directory import Directory, Member
+from tracker.directory import Directory
 from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
 from tracker.planning.popularity import Popularity
 from tracker.state import State
+from tracker.swarm import Member
 
 log = logging.getLogger(__name__)
 Planner = Callable[[Sequence[Title], Sequence[BoxProfile], Demand, Allocations], Awaitable[Plan]]

@@ -1,10 +1,19 @@
-"""A set that can be sampled at random in constant time, so look-ups do not slow as it grows."""
+"""Sets that can be sampled at random in constant time, so look-ups do not slow as they grow."""
 
 from collections.abc import Iterator
 from random import Random
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
+
+_MOST_UNDIVIDED = 64  # most pools are this small, and a pool for each zone would dwarf them
+
+
+class Zoned(Protocol):
+    @property
+    def zone(self) -> str: ...
+
 
 T = TypeVar("T")
+Z = TypeVar("Z", bound=Zoned)
 
 
 class Pool(Generic[T]):
@@ -31,13 +40,55 @@ class Pool(Generic[T]):
 
     def sample(self, count: int, random: Random) -> list[T]:
         """Up to `count` items, evenly spaced from a random start; each is equally likely."""
-        items = self._items
-        if len(items) <= count:
-            return list(items)
-        start, step = int(random.random() * len(items)), len(items) // count
-        stop = start + count * step
-        chosen = items[start:stop:step]
-        return (
-            chosen
-            + items[start + len(chosen) * step - len(items) : max(0, stop - len(items)) : step]
-        )
+        return _spaced(self._items, count, random)
+
+
+class ZonedPool(Generic[Z]):
+    """Boxes that can be sampled from the asker's zone and from everywhere."""
+
+    __slots__ = ("_by_zone", "everywhere")
+
+    def __init__(self) -> None:
+        self.everywhere: Pool[Z] = Pool()
+        self._by_zone: dict[str, Pool[Z]] | None = None
+
+    def include(self, box: Z, included: bool) -> None:
+        self.everywhere.include(box, included)
+        if self._by_zone is not None:
+            _include_in_zone(self._by_zone, box, included)
+        elif len(self.everywhere) > _MOST_UNDIVIDED:
+            self._by_zone = {}
+            for each in self.everywhere:
+                _include_in_zone(self._by_zone, each, True)
+
+    def sample(self, zone: str, count: int, random: Random) -> list[Z]:
+        """About `count` boxes: as many as can be from the zone, and a few from anywhere."""
+        everywhere = self.everywhere
+        if not zone or len(everywhere) <= count:
+            return everywhere.sample(count, random)
+        if self._by_zone is None:
+            near = _spaced([each for each in everywhere if each.zone == zone], count, random)
+        else:
+            near = self._by_zone[zone].sample(count, random) if zone in self._by_zone else []
+        anywhere = everywhere.sample(count - len(near) * 3 // 4, random)
+        return list(dict.fromkeys(near + anywhere))
+
+
+def _include_in_zone(by_zone: dict[str, Pool[Z]], box: Z, included: bool) -> None:
+    pool = by_zone.get(box.zone)
+    if pool is None and included and box.zone:
+        pool = by_zone[box.zone] = Pool()
+    if pool is not None:
+        pool.include(box, included)
+        if not pool:
+            del by_zone[box.zone]
+
+
+def _spaced(items: list[T], count: int, random: Random) -> list[T]:
+    size = len(items)
+    if size <= count:
+        return items.copy()
+    start, step = int(random.random() * size), size // count
+    stop = start + count * step
+    chosen = items[start:stop:step]
+    return chosen + items[start + len(chosen) * step - size : max(0, stop - size) : step]

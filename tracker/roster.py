@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from boxnet.wire import messages as m
 from tracker import changes as c
-from tracker.directory import Directory, Member
+from tracker.directory import Directory
 from tracker.placement import Placement
+from tracker.swarm import Member
 from tracker.traffic import Traffic
 
 

@@ -1,120 +1,117 @@
-"""Answering a box's search for sources: playback caches first, then holders of stripes."""
+"""Answering a box's search for sources: playback caches first, then holders of stripes.
 
-from collections.abc import Iterable
+A search draws among bounded samples, and looks into what boxes hold only in the order drawn, until
+it has enough. So its cost does not grow with the network.
+"""
+
+from collections.abc import Iterable, Iterator
 from itertools import islice, takewhile
 from random import Random
 
-from boxnet import bits
 from boxnet.policy import sourcing, tuning
-from boxnet.policy.sourcing import Candidate
 from boxnet.wire.messages import FindSources
-from tracker.directory import Directory, Member, Swarm
+from tracker.directory import Directory
+from tracker.swarm import SEGMENT_BLOCKS, SOON_SECONDS, Member, Swarm
 
-SEGMENT_BLOCKS = 16  # as published today; another number only makes the choice less apt
 _SAMPLED_HOLDERS = 64
+_SAMPLED_CACHES_PER_NEIGHBOUR = 3
 _SCANNED_PER_CHOICE = 8  # viewers ahead that began past the position are skipped, up to a point
-_SOON_SECONDS = 2.0  # a viewer that began this little further on is of use soon enough
 
 
 class Search:
     def __init__(
         self, directory: Directory, asker: Member, question: FindSources, now: float, random: Random
     ) -> None:
-        self._directory = directory
+        self._members = directory.members
         self._asker = asker
         self._question = question
         self._now = now
         self._random = random
-        self._skipped = {asker.id, *question.known, *question.avoided}
+        self._skipped = {asker, *map(self._members.get, question.known + question.avoided)}
 
     def sources(self, swarm: Swarm) -> list[Member]:
-        question, members = self._question, self._directory.members
-        referred = [members[box] for box in question.referred if box in members]
-        chosen = [each for each in referred if self._is_usable(each)][: tuning.MIN_NEIGHBOURS]
-        self._skipped.update(member.id for member in chosen)
+        question, viewers = self._question, swarm.viewers
+        chosen: list[Member] = []
+        if question.referred:
+            online = filter(None, map(self._members.get, question.referred))
+            chosen += self._take(online, tuning.MIN_NEIGHBOURS)
         have = len(question.known) + len(chosen)
-        count = sourcing.more_neighbours(have, swarm.viewers, short=question.short)
+        count = sourcing.more_neighbours(have, viewers, short=question.short)
         if question.stripes:  # a thin slice needs few sources
             count = min(count, tuning.SLICE_SOURCES // 2)
         caches = self._playback_caches(swarm, count) if count else []
-        self._skipped.update(member.id for member in caches)
         chosen += caches
         # Holders are spared while playback caches can carry the video.
         if len(caches) < count or question.short or question.stripes or swarm.helpers:
             chosen += self._holders(swarm, tuning.MOST_NEIGHBOURS - have - len(caches))
         return chosen
 
-    def _is_usable(self, member: Member) -> bool:
-        linkable = member.reachable is not False or self._asker.reachable is not False
-        return linkable and member.upload > 0 and member.id not in self._skipped
+    def _usable(self, members: Iterable[Member]) -> Iterator[Member]:
+        skipped, can_be_dialled = self._skipped, self._asker.reachable is not False
+        return (
+            each
+            for each in members
+            if each not in skipped
+            and each.upload
+            and (can_be_dialled or each.reachable is not False)
+        )
+
+    def _take(self, members: Iterable[Member], count: int) -> list[Member]:
+        taken = list(islice(self._usable(members), count))
+        self._skipped.update(taken)
+        return taken
 
     def _playback_caches(self, swarm: Swarm, count: int) -> list[Member]:
-        position, now, random = self._question.position, self._now, self._random
+        position, zone, random = self._question.position, self._asker.zone, self._random
         neighbours = sourcing.neighbour_count(swarm.viewers)
-        began_by = position + _SOON_SECONDS * swarm.bytes_per_second
-        most_scanned = int(_SCANNED_PER_CHOICE * tuning.CHOICE_SET_FACTOR * neighbours)
-        ahead = (
-            viewer.member
-            for viewer in islice(swarm.ahead_of(position, now), most_scanned)
-            if viewer.start <= began_by
+        viewers = self._viewers_ahead(swarm, neighbours) if swarm.moving else []
+        for viewer in swarm.paused.sample(neighbours, random):
+            if viewer.start <= position < viewer.position:
+                viewers.append(viewer.member)
+        caches = swarm.caches.sample(zone, _SAMPLED_CACHES_PER_NEIGHBOUR * neighbours, random)
+        viewing = set(viewers)
+        having_it = (
+            each
+            for each in sourcing.draw(viewers + caches, random, zone)
+            if each in viewing or swarm.has_cached(each, position)
         )
-        usable, zone = filter(self._is_usable, ahead), self._asker.zone
-        choices = sourcing.choice_set(usable, neighbours)
-        if elsewhere := sum(member.zone != zone for member in choices):
-            choices += islice((member for member in usable if member.zone == zone), elsewhere)
-        choices += [
-            viewer.member
-            for viewer in swarm.paused.sample(neighbours, random)
-            if viewer.start <= position < viewer.position
-        ]
-        choices += [
-            member
-            for member in swarm.caches.sample(self._asker.zone, 3 * neighbours, random)
-            if member.has_cached(swarm.video, position)
-        ]
-        chosen = self._draw(choices, count)
-        if len(chosen) < count and not self._question.stripes:
+        chosen = self._take(having_it, count)
+        if len(chosen) < count and swarm.moving and not self._question.stripes:
             # The foremost have too few ahead, and trade fresh stripes with those just behind.
-            rearmost = position - 2 * tuning.FRESH_LEAD_SECONDS * swarm.bytes_per_second
-            near = takewhile(
-                lambda viewer: viewer.position_at(now) > rearmost, swarm.behind(position, now)
-            )
-            behind = [viewer.member for viewer in islice(near, neighbours)]
-            chosen += self._draw([m for m in behind if m not in chosen], count - len(chosen))
+            behind = sourcing.draw(self._viewers_behind(swarm, neighbours), random, zone)
+            chosen += self._take(behind, count - len(chosen))
         return chosen
 
-    def _draw(self, members: Iterable[Member], count: int) -> list[Member]:
-        zone = self._asker.zone
-        candidates = [
-            Candidate(member, member.upload, member.zone == zone)
-            for member in dict.fromkeys(members)
-            if self._is_usable(member)
-        ]
-        return [each.box for each in sourcing.draw(candidates, count, self._random)]
+    def _viewers_ahead(self, swarm: Swarm, neighbours: int) -> list[Member]:
+        """The choice set, and for each in it from another zone, one further on from the own."""
+        position, zone = self._question.position, self._asker.zone
+        began_by = int(position + SOON_SECONDS * swarm.bytes_per_second)
+        most_scanned = int(_SCANNED_PER_CHOICE * tuning.CHOICE_SET_FACTOR * neighbours)
+        ahead = iter(swarm.ahead_of(position, self._now, most_scanned))
+        having_it = (viewer.member for viewer in ahead if viewer.start <= began_by)
+        choices = sourcing.choice_set(self._usable(having_it), neighbours)
+        if elsewhere := len([each for each in choices if each.zone != zone]):
+            near = [v.member for v in ahead if v.member.zone == zone and v.start <= began_by]
+            choices += islice(self._usable(near), elsewhere)
+        return choices
 
-    def _stripes(self, member: Member, swarm: Swarm) -> int:
-        position, order = self._question.position, member.help
-        soon = _SOON_SECONDS * swarm.bytes_per_second
-        if order and order.video == swarm.video and position > order.reached + soon:
-            return 0  # this helper is still behind the asker
-        return member.stripes(swarm.video, position)
+    def _viewers_behind(self, swarm: Swarm, neighbours: int) -> list[Member]:
+        position, now = self._question.position, self._now
+        rearmost = position - 2 * tuning.FRESH_LEAD_SECONDS * swarm.bytes_per_second
+        behind = swarm.behind(position, now, neighbours)
+        return [each.member for each in takewhile(lambda v: v.position_at(now) > rearmost, behind)]
 
     def _holders(self, swarm: Swarm, count: int) -> list[Member]:
         if count <= 0 or not swarm.holders.everywhere:
             return []
-        asker, question, video = self._asker, self._question, swarm.video
-        wanted, position = question.stripes or bits.EVERY, question.position
-        candidates = [
-            Candidate(member, member.upload, member.zone == asker.zone, stripes)
-            for member in swarm.holders.sample(asker.zone, _SAMPLED_HOLDERS, self._random)
-            if (stripes := self._stripes(member, swarm) & wanted) and self._is_usable(member)
-        ]
-        if question.stripes:
-            count = min(count, tuning.SLICE_SOURCES)
-            return [each.box for each in sourcing.draw(candidates, count, self._random)]
-        covered = asker.stripes(video, position)
-        for box in question.known:
-            if member := self._directory.members.get(box):
-                covered |= self._stripes(member, swarm)
-        chosen = sourcing.choose_holders(candidates, covered, SEGMENT_BLOCKS, count, self._random)
-        return [each.box for each in chosen]
+        asker, question, random = self._asker, self._question, self._random
+        offered = swarm.stripes_offered(question.position)
+        sampled = swarm.holders.sample(asker.zone, _SAMPLED_HOLDERS, random)
+        drawn = sourcing.draw(sampled, random, asker.zone)
+        if wanted := question.stripes:
+            having_any = (each for each in drawn if offered(each) & wanted)
+            return self._take(having_any, min(count, tuning.SLICE_SOURCES))
+        covered = asker.stripes(swarm.video, question.position)
+        for member in filter(None, map(self._members.get, question.known)):
+            covered |= offered(member)
+        return sourcing.choose_holders(self._usable(drawn), offered, covered, SEGMENT_BLOCKS, count)

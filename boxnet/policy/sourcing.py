@@ -1,24 +1,26 @@
 """Whom a viewer asks: Zhao's random viewers just ahead, then holders of distinct stripes."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from random import Random
-from typing import Generic, TypeVar
+from typing import Protocol, TypeVar
 
 from boxnet.policy import tuning
 
+ZONE_PREFERENCE = 20.0  # a box in the own zone counts as having this many times its upload
+
+
+class Uploader(Protocol):
+    @property
+    def upload(self) -> float: ...
+
+    @property
+    def zone(self) -> str: ...
+
+
 T = TypeVar("T")
-_ZONE_PREFERENCE = 20.0
-
-
-@dataclass(frozen=True, slots=True)
-class Candidate(Generic[T]):
-    box: T
-    upload: float
-    same_zone: bool = True
-    stripes: int = 0  # of a holder
+U = TypeVar("U", bound=Uploader)
 
 
 def neighbour_count(viewers: int, alpha: float | None = None) -> int:
@@ -43,34 +45,37 @@ def choice_set(ahead: Iterable[T], neighbours: int) -> list[T]:
     return list(islice(ahead, math.ceil(tuning.CHOICE_SET_FACTOR * neighbours)))
 
 
-def draw(candidates: Sequence[Candidate[T]], count: int, random: Random) -> list[Candidate[T]]:
-    """A random few, in proportion to upload, and from the own zone where it has them."""
+def draw(boxes: Iterable[U], random: Random, zone: str = "") -> list[U]:
+    """Each box once, in a random order in which upload and the own zone come early.
 
-    def ticket(candidate: Candidate[T]) -> float:
-        return random.expovariate(1) / weight(candidate)
-
-    return sorted((each for each in candidates if each.upload > 0), key=ticket)[:count]
-
-
-def weight(candidate: Candidate[T]) -> float:
-    return candidate.upload * (_ZONE_PREFERENCE if candidate.same_zone else 1)
+    Every box waits an exponential time at the rate of its weight. Those that prove useless can
+    be passed over afterwards with no bias to the rest, so only the first few need a closer look.
+    """
+    log, uniform, near = math.log2, random.random, -ZONE_PREFERENCE
+    waits = {
+        box: log(1.0 - uniform()) / (box.upload * (near if box.zone == zone else -1.0))
+        for box in boxes
+        if box.upload
+    }
+    return sorted(waits, key=waits.__getitem__)
 
 
 def choose_holders(
-    candidates: Sequence[Candidate[T]], covered: int, blocks: int, count: int, random: Random
-) -> list[Candidate[T]]:
+    drawn: Iterable[T], stripes_of: Callable[[T], int], covered: int, blocks: int, count: int
+) -> list[T]:
     """Holders that add new stripes, until there are spare ones; then others, to share the load."""
-    chosen: list[Candidate[T]] = []
+    chosen: list[T] = []
     repeats = []
     enough = blocks + tuning.SPARE_STRIPES
-    for candidate in draw(candidates, len(candidates), random):
-        if len(chosen) == count or (covered.bit_count() >= enough and len(chosen) >= blocks):
-            return chosen
-        if candidate.stripes & ~covered:
-            chosen.append(candidate)
-            covered |= candidate.stripes
-        else:
-            repeats.append(candidate)
+    for holder in drawn:
+        stripes = stripes_of(holder)
+        if stripes | covered != covered:
+            chosen.append(holder)
+            covered |= stripes
+            if len(chosen) >= count or (len(chosen) >= blocks and covered.bit_count() >= enough):
+                return chosen
+        elif stripes:
+            repeats.append(holder)
     return chosen + repeats[: max(0, min(count, enough) - len(chosen))]
 
 

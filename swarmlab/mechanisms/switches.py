@@ -1,9 +1,10 @@
 """How to run without each mechanism. The daemon has no such switches: its policy is replaced."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from random import Random
 from typing import Any
 from unittest.mock import patch
 
@@ -12,8 +13,8 @@ from boxnet.box.neighbours import Neighbours
 from boxnet.box.video import Video
 from boxnet.policy import crowd, deadlines, granting, picking, rates, sourcing, tuning
 from swarmlab.mechanisms import backfill, rarity
-from tracker.directory import Swarm, Viewer
 from tracker.helper_boxes import HelperBoxes
+from tracker.swarm import Member, Swarm, Viewer
 
 Patches = list[AbstractContextManager[Any]]
 
@@ -41,18 +42,23 @@ def _tune(**values: float) -> Callable[[], Patches]:
 
 
 def _anybody() -> Patches:
-    def everyone(swarm: Swarm, position: int, now: float) -> Iterator[Viewer]:
-        return iter(swarm.moving)
+    def everyone(swarm: Swarm, position: int, now: float, most: int) -> list[Viewer]:
+        return swarm.moving
 
     return [patch.object(Swarm, "ahead_of", everyone), *_tune(CHOICE_SET_FACTOR=1000)()]
 
 
 def _equal_boxes() -> Patches:
     share, rest_after = crowd.share, crowd.rest_after
+
+    def shuffled(boxes: Iterable[Member], random: Random, zone: str = "") -> list[Member]:
+        distinct = list(dict.fromkeys(boxes))
+        return random.sample(distinct, len(distinct))
+
     return [
         patch.object(crowd, "share", lambda s, up, others, r: share(s, 1, [1] * len(others), r)),
         patch.object(crowd, "rest_after", lambda due, up, others: rest_after(due, 1, [])),
-        patch.object(sourcing, "weight", lambda candidate: 1.0),
+        patch.object(sourcing, "draw", shuffled),
     ]
 
 
@@ -138,7 +144,7 @@ SWITCHES = {
     ),
     "the last safe moment": Switch("the server 3 s sooner", _tune(SAFETY_SECONDS=3.1), _CROWDS),
     "preferring the own zone": Switch(
-        "zones do not count", _replace(sourcing, "weight", lambda each: each.upload), ("zones",)
+        "zones do not count", _replace(sourcing, "ZONE_PREFERENCE", 1.0), ("zones",)
     ),
     "noticing a slow uplink": Switch(
         "--upload is believed",

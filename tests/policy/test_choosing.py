@@ -1,4 +1,4 @@
-from collections import Counter
+from collections import Counter, namedtuple
 from random import Random
 
 import pytest
@@ -8,8 +8,8 @@ from pytest import approx
 
 from boxnet import bits
 from boxnet.policy import crowd, helping, picking, sourcing
-from boxnet.policy.sourcing import Candidate
 
+Box = namedtuple("Box", "upload zone")
 masks = st.integers(0, bits.EVERY)
 quick = settings(derandomize=True, max_examples=200, deadline=None)
 
@@ -98,20 +98,17 @@ def test_the_choice_set_is_those_just_ahead():
 
 def test_neighbours_are_drawn_by_upload_and_zone():
     random = Random(0)
-    candidates = [
-        Candidate("poor", 1),
-        Candidate("rich", 9),
-        Candidate("none", 0),
-        Candidate("far", 20, False),
-    ]
-    counts = Counter(sourcing.draw(candidates, 1, random)[0].box for _ in range(4400))
-    assert counts == approx({"poor": 400, "rich": 3600, "far": 400}, rel=0.15)
+    poor, rich, none, far = Box(1, "own"), Box(9, "own"), Box(0, "own"), Box(20, "other")
+    draws = [sourcing.draw([poor, poor, rich, none, far], random, "own") for _ in range(4400)]
+    assert all(sorted(each) == [poor, rich, far] for each in draws)
+    firsts = Counter(each[0] for each in draws)
+    assert firsts == approx({poor: 400, rich: 3600, far: 400}, rel=0.15)
 
 
-def test_holders_are_chosen_for_distinct_stripes():
-    candidates = [Candidate(n, 1, True, 1 << (n % 20)) for n in range(100)]
-    chosen = sourcing.choose_holders(candidates, drawn("xxxx"), 16, 16, Random(0))
-    assert sorted(each.stripes for each in chosen) == [1 << j for j in range(4, 20)]
+@pytest.mark.parametrize(("count", "repeats"), [(16, []), (18, [0, 1])])
+def test_holders_are_chosen_for_distinct_stripes_first(count, repeats):
+    chosen = sourcing.choose_holders(range(99), lambda n: 1 << n % 20, drawn("xxxx"), 16, count)
+    assert chosen == [*range(4, 20), *repeats]
 
 
 def test_probing_takes_the_least_loaded():

@@ -3,15 +3,19 @@ from ipaddress import ip_network
 from random import Random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from boxnet import limits
 from boxnet.errors import ViolationError
+from boxnet.media.geometry import geometry_for
 from boxnet.wire import messages as m
 from tests.support.members import video_id
-from tracker.directory import Directory, Member
+from tracker.directory import Directory
 from tracker.pool import Pool
 from tracker.reachability import host_to_test
 from tracker.search import Search
+from tracker.swarm import SEGMENT_BLOCKS, Member
 
 FILM, SIZE, RATE = video_id(0), 1_000_000, 1000
 
@@ -53,10 +57,11 @@ def test_positions_are_predicted_from_reports_made_at_different_times(directory)
     positions = [each.viewers[1].position_at(60) for each in (early, late, paused)]
     assert positions == [60 * RATE, 40 * RATE, 70 * RATE]
     swarm = directory.swarms[FILM]
-    assert [each.member for each in swarm.ahead_of(39 * RATE, 60)] == [late, early]
-    assert [each.member for each in swarm.behind(41 * RATE, 60)] == [late]
+    assert [each.member for each in swarm.ahead_of(39 * RATE, 60, 9)] == [late, early]
+    assert [each.member for each in swarm.behind(41 * RATE, 60, 9)] == [late]
     directory.view(late, m.Viewing(1, FILM, 0, 90 * RATE, RATE), 60)
-    assert [each.member for each in swarm.ahead_of(0, 60)] == [early, late]
+    assert [each.member for each in swarm.ahead_of(0, 60, 9)] == [early, late]
+    assert [each.member for each in swarm.behind(SIZE, 60, 1)] == [late]
     assert early.viewers[1].position_at(10**6) == SIZE
 
 
@@ -88,6 +93,19 @@ def test_holders_cover_the_rank_when_no_cache_has_the_position(directory):
     }
 
 
+def test_a_helper_box_is_named_once_it_has_come_near_the_position(directory):
+    helper, asker = join(directory), join(directory)
+    directory.set_help(helper, m.Help(FILM, 3, 10 * RATE, 90 * RATE, 50 * RATE))
+    named = [second for second in range(99) if search(directory, asker, second * RATE)]
+    assert named == list(range(10, 53))
+
+
+@given(st.integers(1, 10**11), st.floats(0.001, 10**6))
+@settings(derandomize=True, deadline=None)
+def test_every_published_video_has_the_blocks_that_the_tracker_assumes(size, seconds):
+    assert geometry_for(size, seconds).segment_blocks == SEGMENT_BLOCKS
+
+
 def test_boxes_that_are_of_no_use_to_the_asker_are_not_named(directory):
     good, tried, hidden = (
         holder(directory, 1),
@@ -99,11 +117,13 @@ def test_boxes_that_are_of_no_use_to_the_asker_are_not_named(directory):
     assert search(directory, join(directory, reachable=False), 0, avoided=[tried.id]) == [good]
 
 
-def test_the_own_zone_is_preferred_even_when_it_is_a_small_part(directory):
-    for number in range(2000):
-        holder(directory, 0, [(0, SIZE)], zone=f"zone {number % 50}")
-    found = search(directory, join(directory, zone="zone 7"), 0)
-    assert sum(each.zone == "zone 7" for each in found) >= 0.75 * len(found) > 0
+@pytest.mark.parametrize(("boxes", "zones"), [(2000, 50), (60, 8)])
+def test_the_own_zone_is_preferred_even_when_it_is_a_small_part(directory, boxes, zones):
+    for number in range(boxes):
+        holder(directory, 0, [(0, SIZE)], zone=f"zone {number % zones}")
+    asker = join(directory, zone="zone 7")
+    found = [each for seed in range(20) for each in search(directory, asker, 0, seed=seed)]
+    assert sum(each.zone == "zone 7" for each in found) >= 0.6 * len(found) > 0
 
 
 def test_what_was_said_before_the_catalog_came_counts_once_it_does():
@@ -125,7 +145,7 @@ def test_nothing_is_left_behind_whatever_happened(seed):
             case 0:
                 directory.set_videos(dict.fromkeys(random.sample(videos, 2), (SIZE, 1000)))
             case 1:
-                cached = [(0, 9)] * random.randrange(2)
+                cached = [(0, random.choice([9, SIZE]))] * random.randrange(2)
                 directory.hold(box, m.Holding(video, random.randrange(2), cached))
             case 2 | 3:
                 moving = random.randrange(2)
@@ -139,6 +159,10 @@ def test_nothing_is_left_behind_whatever_happened(seed):
         swarms = directory.swarms.values()
         assert directory.viewers == sum(each.viewers for each in swarms)
         assert set(directory.helped) == {each for each in swarms if each.helpers}
+        for swarm in swarms:
+            held = {box: has for box in members if (has := box.holdings.get(swarm.video))}
+            assert swarm.kept == {box: each.stripes for box, each in held.items() if each.stripes}
+            assert swarm.cached == {box: each.cached for box, each in held.items() if each.cached}
         assert all(each.help for swarm in swarms for each in swarm.helpers)
         free = {each for each in members if each.upload and not (each.viewers or each.help)}
         assert set(directory.idle.everywhere) == free

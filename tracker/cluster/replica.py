@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from tracker import changes as c
 from tracker.box_links import BoxLinks
 from tracker.cluster.batches import Batch, Beat, News, RollBegins, RollEnds, news_in
-from tracker.directory import Member
 from tracker.roster import Roster
+from tracker.swarm import Member
 
 
 @dataclass(eq=False)

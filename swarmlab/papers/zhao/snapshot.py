@@ -9,17 +9,23 @@ import heapq
 from collections import Counter
 from collections.abc import Iterable
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
 from boxnet.policy import rates, sourcing, tuning
-from boxnet.policy.sourcing import Candidate
 from tracker.planning.problem import Floats, Ints
 
 TARGET = 0.7  # 1 - epsilon
 AVAILABLE = 0.9  # q
 CHOICE_SHARE = 0.05  # Q
 _FINISHED_SHARE = 0.1
+
+
+class _Peer(NamedTuple):
+    number: int
+    upload: float
+    zone: str = ""
 
 
 def downloaders(peers: int) -> int:
@@ -39,12 +45,12 @@ def uniform_neighbours(
     choosers: Iterable[int], peers: int, size: int, count: int, random: Random
 ) -> Ints:
     """A row for each peer, by boxnet's draw among equals. Its first M are a uniform choice."""
-    everyone = [Candidate(peer, 1.0) for peer in range(peers)]
+    everyone = [_Peer(peer, 1.0) for peer in range(peers)]
     rows = []
     for peer in choosers:
         ahead = choice_range(peer, peers, size)
-        drawn = sourcing.draw(everyone[ahead.start : ahead.stop], count, random)
-        rows.append([each.box for each in drawn])
+        drawn = sourcing.draw(everyone[ahead.start : ahead.stop], random)[:count]
+        rows.append([each.number for each in drawn])
     return np.array(rows)
 
 
@@ -82,7 +88,7 @@ def boxnet_choice(peers: int, on_chance: float, seed: int) -> tuple[float, float
     viewer that falls short.
     """
     random, upload = Random(seed), uploads(peers, on_chance, np.random.default_rng(seed))
-    everyone = [Candidate(peer, each) for peer, each in enumerate(upload.tolist())]
+    everyone = [_Peer(peer, each) for peer, each in enumerate(upload.tolist())]
     chosen: list[list[int]] = [[] for _ in range(downloaders(peers))]
     links = np.full((len(chosen), tuning.MOST_NEIGHBOURS), peers)
     short = list(range(len(chosen)))
@@ -94,10 +100,10 @@ def boxnet_choice(peers: int, on_chance: float, seed: int) -> tuple[float, float
         for peer, count in more.items():
             have = chosen[peer]
             ahead = (everyone[each] for each in range(peer + 1, peers) if each not in have)
-            drawn = sourcing.draw(sourcing.choice_set(ahead, len(have) + count), count, random)
+            drawn = sourcing.draw(sourcing.choice_set(ahead, len(have) + count), random)[:count]
             for each in drawn:
-                links[peer, len(have)] = each.box if random.random() < AVAILABLE else peers
-                have.append(each.box)
+                links[peer, len(have)] = each.number if random.random() < AVAILABLE else peers
+                have.append(each.number)
             if not drawn:
                 have += [peers] * count  # nobody is left to ask
         short = np.flatnonzero(download_rates(links, upload) < TARGET).tolist()
