@@ -40,6 +40,12 @@ class LightBox(asyncio.Protocol):
         raise NotImplementedError
 
 
+def offer_only_x25519(network):
+    """OpenSSL's own first choice. Where a system prefers P-384, handshakes take 4 times as long."""
+    for context in (network._dialling, network._accepting):
+        context.set_ecdh_curve("X25519")
+
+
 def cpu_seconds(process):
     fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

@@ -115,6 +115,7 @@ class Load:
     async def _join(self, identities, numbers):
         for number in numbers:
             network, box = identities.next(), Box(number, self)
+            crowd.offer_only_x25519(network)
             listener = await network.listen(
                 Address("127.0.0.1", 0), lambda network=network: Link(network, Handler())
             )
@@ -178,6 +179,7 @@ class Load:
             "MB": resident_mb(self.tracker.process),
             "lookups/s": count / busy_seconds,
             "p99 ms": sorted(self.latencies)[int(0.99 * count)] * 1000,
+            "worst ms": max(self.latencies) * 1000,
             "us/lookup": (busy[0] - background * min(seconds, busy_seconds)) / count * 1e6,
             "sources": sum(self.contacts) / len(self.contacts),
             "CPU %": 100 * busy[0] / busy_seconds,
@@ -188,9 +190,7 @@ class Load:
             row["copy boxes"] = self.follower.stats()["boxes_online"]
             row["copy MB"] = resident_mb(self.follower.process)
             row["copy CPU %"] = 100 * quiet[1] / quiet_seconds
-        print(
-            "  ".join(f"{name} {value:,.{1 if value < 100 else 0}f}" for name, value in row.items())
-        )
+        print("  ".join(f"{name} {n:,.{1 if n < 100 else 0}f}" for name, n in row.items()))
         return row
 
     def _traffic(self):
@@ -217,6 +217,7 @@ async def benchmark(swarm, follower, most, seconds):
     else:
         print("opentracker is not installed, so it is left out.")
     rows = (small, large, wide)
+    in_step = all(row.get("copy boxes") == row["boxes"] for row in rows)
     return crowd.verdicts(
         {
             f"{most:,} boxes in under {MOST_MB} MB": large["boxes"] == wide["boxes"] == most
@@ -229,6 +230,7 @@ async def benchmark(swarm, follower, most, seconds):
                 for what, before, after in (("boxes", small, large), ("titles", large, wide))
                 for name in ("us/lookup", "B/s/box")
             },
+            **({"the second tracker knows every box": in_step} if follower else {}),
         }
     )
 
@@ -239,6 +241,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=5)
     parser.add_argument("--cluster", action="store_true")
     options = parser.parse_args()
+    sys.stdout.reconfigure(line_buffering=True)
     crowd.raise_descriptor_limit()
     gc.disable()  # a pause here would be counted against the tracker
     with ExitStack() as stack:
