@@ -2,29 +2,30 @@
 
 import asyncio
 import logging
-import math
 from collections.abc import Awaitable, Callable
 
 from boxnet.errors import BoxnetError
 
 log = logging.getLogger(__name__)
+Chore = Callable[[], Awaitable[None]]
 
 
-async def repeat(
-    seconds: float, chore: Callable[[], Awaitable[None]], times: float = math.inf
-) -> None:
-    """A lasting problem is logged once."""
+async def repeat(seconds: float, chore: Chore) -> None:
     problem = ""
-    while (times := times - 1) >= 0:
+    while True:
         await asyncio.sleep(seconds)
-        try:
-            await chore()
-        except BoxnetError as error:
-            if str(error) != problem:
-                log.warning("%s", error)
-            problem = str(error)
-        except Exception as error:
-            context = {"message": "A chore of the tracker failed", "exception": error}
-            asyncio.get_running_loop().call_exception_handler(context)
-        else:
-            problem = ""
+        problem = await attempt(chore, problem)
+
+
+async def attempt(chore: Chore, known_problem: str = "") -> str:
+    """Returns what went wrong, if anything, so that a lasting problem is logged once."""
+    try:
+        await chore()
+    except BoxnetError as error:
+        if str(error) != known_problem:
+            log.warning("%s", error)
+        return str(error)
+    except Exception as error:
+        context = {"message": "A chore of the tracker failed", "exception": error}
+        asyncio.get_running_loop().call_exception_handler(context)
+    return ""

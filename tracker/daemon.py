@@ -15,7 +15,7 @@ from boxnet.wire.network import Address, Listener
 from tracker import changes
 from tracker.box_links import BoxLinks
 from tracker.bulletin import Bulletin
-from tracker.chores import repeat
+from tracker.chores import attempt, repeat
 from tracker.cluster.bus import Bus
 from tracker.cluster.colleagues import Colleagues
 from tracker.directory import Directory
@@ -112,7 +112,7 @@ class Tracker:
         await self._bulletin.stop()
         await self._boxes.stop()
         self._reception.close()
-        await repeat(0, self._save, times=1)
+        await attempt(self._save)
 
     def _tell_cluster(self, change: changes.Change) -> None:
         if self._colleagues:

@@ -43,12 +43,13 @@ class HelperBoxes:
         for swarm, share in shares.items():
             zone = self._random.choice(swarm.moving).member.zone
             boxes = self._directory.idle.sample(zone, max(1, round(idle * share)), self._random)
-            deficits[swarm] -= self._assign(swarm, iter(boxes), deficits[swarm], now)
+            deficits[swarm] -= self._assign(swarm, boxes, deficits[swarm], now)
         neediest = sorted(deficits, key=deficits.__getitem__)
         extremes = {swarm: deficits[swarm] for swarm in neediest[:_SAMPLED] + neediest[-_SAMPLED:]}
         for (lender, swarm), amount in helping.transfers(extremes).items():
             amount = min(amount, -deficits[lender])
-            deficits[lender] += self._assign(swarm, self._lenders(lender, amount), amount, now)
+            boxes = list(self._lenders(lender, amount))
+            deficits[lender] += self._assign(swarm, boxes, amount, now)
 
     def _deficit(self, swarm: Swarm) -> float:
         viewers, random = len(swarm.moving), self._random
@@ -105,12 +106,16 @@ class HelperBoxes:
                 amount -= member.upload
                 yield member
 
-    def _assign(self, swarm: Swarm, boxes: Iterator[Member], lacking: float, now: float) -> float:
+    def _assign(self, swarm: Swarm, boxes: list[Member], lacking: float, now: float) -> float:
         """Returns the upload gained."""
+        if not boxes:  # as for most of a round's pairs of videos
+            return 0.0
         stripe_rate, gained = swarm.bytes_per_second / SEGMENT_BLOCKS, 0.0
         held = Counter(j for m in swarm.helpers if m.help for j in bits.members(m.help.stripes))
         start, front = int(swarm.moving[0].playhead_at(now)), self._front(swarm, now)
-        while gained < lacking and (member := next(boxes, None)):
+        for member in boxes:
+            if gained >= lacking:
+                break
             count = helping.slice_stripes(
                 member.upload, stripe_rate, len(swarm.moving), SEGMENT_BLOCKS
             )

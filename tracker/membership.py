@@ -101,10 +101,10 @@ def invite(
     from boxnet.units import parse_duration
 
     if show:
-        from tracker.roll import call_roll, format_roll
+        from tracker.register_view import format_invites, list_invites
 
-        roll = _with_register(data, redis, call_roll)
-        print(json_module.dumps(roll) if json else format_roll(roll))
+        invites = _with_register(data, redis, list_invites)
+        print(json_module.dumps(invites) if json else format_invites(invites))
         return
     made = _make_invite(data, redis, parse_duration(expires), uses, host)
     print(json_module.dumps(made) if json else made["invite"])
@@ -135,7 +135,7 @@ def revoke(
     json
         Print JSON.
     """
-    from tracker.roll import strike_off
+    from tracker.register_view import strike_off
 
     outcome = _with_register(data, redis, lambda register: strike_off(register, target))
     if json:

@@ -33,8 +33,8 @@ class Struck(NamedTuple):
     open_invite: str | None = None  # with which the box's owner could enrol a new key
 
 
-async def call_roll(register: Register) -> list[InviteLine]:
-    roll: dict[bytes, InviteLine] = {
+async def list_invites(register: Register) -> list[InviteLine]:
+    invites: dict[bytes, InviteLine] = {
         key: {
             "id": key.hex(),
             "created_at": record.created_at,
@@ -47,16 +47,16 @@ async def call_roll(register: Register) -> list[InviteLine]:
     }
     revoked = await register.revoked()
     for key, box in (await register.boxes()).items():
-        if box.invite in roll:
-            roll[box.invite]["boxes"].append(
+        if box.invite in invites:
+            invites[box.invite]["boxes"].append(
                 {"id": key.hex(), "enrolled_at": box.enrolled_at, "revoked": key in revoked}
             )
-    return sorted(roll.values(), key=lambda line: line["created_at"])
+    return sorted(invites.values(), key=lambda line: line["created_at"])
 
 
-def format_roll(roll: list[InviteLine]) -> str:
+def format_invites(invites: list[InviteLine]) -> str:
     lines = []
-    for invite in roll:
+    for invite in invites:
         expiry = invite["expires_at"]
         until = f" until {format_time(expiry)}" if expiry and invite["status"] == "is open" else ""
         limit = f" of {invite['max_uses']}" if invite["max_uses"] else ""
