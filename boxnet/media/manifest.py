@@ -25,7 +25,7 @@ AttachmentKind = Literal["poster", "subtitles"]
 class Attachment(msgspec.Struct, frozen=True):
     # Names go into URLs as they are.
     name: Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9._-]{0,63}\Z")]
-    kind: AttachmentKind
+    kind: Annotated[str, Meta(max_length=32)]  # a later release may add kinds, which are ignored
     media_type: records.MediaType
     language: Annotated[str, Meta(max_length=35)]  # a BCP 47 tag, or empty
     label: records.Name

@@ -179,3 +179,10 @@ def test_forged_and_rolled_back_catalogs_are_refused():
             held.updated(head, dict(enumerate(pages)), PUBLIC)
     with pytest.raises(FormatError, match="title"):
         Catalog.build([msgspec.structs.replace(entry(1), title="x" * 301)], 1, KEY)
+
+
+def test_a_later_kind_of_attachment_does_not_make_a_video_unplayable():
+    fields = msgpack.unpackb(verify(PUBLIC, "manifest", sign_manifest(MANIFEST, KEY)))
+    chapters = fields["attachments"][0] | {"name": "chapters.vtt", "kind": "chapters"}
+    manifest = open_manifest(resigned(attachments=[*fields["attachments"], chapters]), PUBLIC)
+    assert [each.kind for each in manifest.attachments] == ["subtitles", "chapters"]
