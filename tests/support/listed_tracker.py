@@ -35,10 +35,18 @@ class ListedTracker:
             allocation_bytes=10**9,
             allocation_planned_bytes=4 * 10**9,
             predicted_server_share=0.1,
-            # The server share is 60% for two minutes, then 20% for two, beside pre-seeding.
+            # The server share is 60% for two minutes, then 20% for two, beside pre-seeding,
+            # which has one burst.
             history=tuple(
-                Sample(1.7e9 + 5 * step, 7e5 if step < 24 else 3e5, 3e4 * step, 1e6, 4, 1e5)
-                for step in range(48)
+                Sample(
+                    1.7e9 + 5 * step,
+                    (6e5 if step < 24 else 2e5) + seeded,
+                    3e4 * step,
+                    1e6,
+                    4,
+                    seeded,
+                )
+                for step, seeded in enumerate([1e5, 1e7, *[1e5] * 46])
             ),
         )
 

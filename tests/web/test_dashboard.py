@@ -97,6 +97,7 @@ async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():
         await page.keyboard.press("Enter")
         await page.locator("#swarm circle").first.wait_for()
         assert "20%\nlast minute; 30% overall" in await page.inner_text("#figures")
+        assert await page.locator(".peak").all_inner_texts() == ["▲ pre-seeding reached 80 Mbit/s"]
         assert "<i>Été 2" in await page.inner_text("#titles")
         assert await page.evaluate("document.querySelectorAll('*').length") < 1500
 

@@ -1,0 +1,1 @@
+"""The tracker's HTTP endpoint: the dashboard, its JSON, and metrics."""

@@ -24,10 +24,10 @@ export function showCharts(history) {
   const shares = recentShares(history);
   // A lead that is being built can take the share past 100%, which would flatten all the rest.
   const shareTop = Math.min(1, roundUp(Math.max(0.1, ...shares.filter(Number.isFinite))));
-  draw(byId("share-chart"), history, shareTop, percent, [["server", shares]]);
+  draw(byId("share-chart"), history, shareTop, percent, [["server", shares, "share"]]);
 
   const series = [
-    ["preseeded", history.map((sample) => sample.preseeded)],
+    ["preseeded", history.map((sample) => sample.preseeded), "pre-seeding"],
     ["peers", history.map((sample) => sample.peers)],
     ["server", history.map((sample) => Math.max(0, sample.server - sample.preseeded))],
     ["disk", history.map((sample) => sample.watched)],
@@ -43,6 +43,7 @@ function roundUp(value) {
   return unit * [1, 2, 3, 4, 6, 8, 10].find((step) => step * unit >= value * 0.999);
 }
 
+// Each series is [tone, values, name]. The name is for one that may run off the top.
 function draw(holder, history, top, format, series) {
   if (history.length < 2 || !series[0][1].some(Number.isFinite)) {
     holder.replaceChildren(html("p", { class: "empty" }, "This fills in as people watch."));
@@ -68,6 +69,13 @@ function draw(holder, history, top, format, series) {
     ...[0, 0.5, 1].map((part) => label("y", { top: `${100 - 100 * part}%` }, format(part * top))),
     label("x", { left: 0 }, timeOfDay(start)),
     label("x", { right: 0 }, timeOfDay(end)),
+    ...series.flatMap(([tone, values, name]) => {
+      const peak = Math.max(0, ...values.filter(Number.isFinite));
+      if (peak <= 1.01 * top) return [];
+      const [x] = point(peak, values.indexOf(peak));
+      const place = x < 50 ? { left: `${x}%` } : { right: `${100 - x}%` };
+      return label(`peak ${tone}`, place, `▲ ${name} reached ${format(peak)}`);
+    }),
   );
 }
 
