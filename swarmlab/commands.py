@@ -3,11 +3,16 @@
 import json as json_module
 import sys
 from pathlib import Path
-from typing import Annotated
 
 from cyclopts import App, Parameter
 
-lab = App(name="lab", help="Run the daemons on a virtual clock, or reproduce a paper.")
+_HELP = """Run the daemons on a virtual clock, or reproduce a paper.
+
+Examples:
+  boxnet lab run premiere
+  boxnet lab paper zhao --quick"""
+
+lab = App(name="lab", help=_HELP, default_parameter=Parameter(negative=()))
 lab.command("swarmlab.papers.commands:paper", name="paper")
 lab.command("swarmlab.mechanisms.command:mechanisms", name="mechanisms")
 lab.command("swarmlab.faults.command:faults", name="faults")
@@ -21,13 +26,14 @@ def run(
     *,
     seed: int = 0,
     runs: int | None = None,
-    set: Annotated[list[str] | None, Parameter(negative="")] = None,
+    set: list[str] | None = None,
     report: Path | None = None,
     json: bool = False,
 ) -> None:
     """Simulate a scenario, print its metrics, and write a report with plots.
 
-    Example: boxnet lab run premiere --set boxes.0.upload=4.5Mbit
+    Example:
+      boxnet lab run premiere --set boxes.0.upload=4.5Mbit
 
     Parameters
     ----------
@@ -60,6 +66,6 @@ def run(
     for failure in dict.fromkeys(failure for result in results for failure in result.failures):
         print(f"A viewer gave up: {failure}", file=sys.stderr)
     if report or not json:
-        path = report or Path(f"{loaded.name}.html")
+        path = report or Path(f"{Path(scenario).stem}.html")
         write_report(path, loaded, metrics, results)
         print(f"Wrote {path}", file=sys.stderr)

@@ -12,7 +12,7 @@ from swarmlab.virtual.hollow import Content
 from swarmlab.world import Home, World
 from tracker.placement import Planner
 from tracker.planning.expectations import Expectations
-from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
+from tracker.planning.model import OTHER_ZONES, Allocations, BoxProfile, Demand, Plan, Title
 from tracker.planning.popularity import Popularity
 
 _DELIVERY_SECONDS = 12 * 3600
@@ -55,7 +55,7 @@ def _whole_titles(
     from tracker.planning import dyaberi
 
     random, capacity = Random(seed), min(int(scenario.storage.allocation_titles), len(titles))
-    weights = [demand.views[""][title.id] for title in titles]
+    weights = [demand.views[OTHER_ZONES][title.id] for title in titles]
     if scenario.storage.placement == "whole-title":
         # The paper's load: requests at once, times how much longer an uplink takes than playback.
         slowness = (

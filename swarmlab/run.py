@@ -5,12 +5,13 @@ import gc
 from collections.abc import Callable
 from random import Random
 
+from boxnet.errors import BoxnetError
 from swarmlab import preseeding
 from swarmlab.metrics import Recorder, Result
 from swarmlab.scenario import Partition, Scenario
 from swarmlab.viewer import Viewer
 from swarmlab.virtual.loop import VirtualLoop
-from swarmlab.world import Home, World
+from swarmlab.world import Home, NotInTimeError, World
 
 Progress = Callable[[float], None]  # given the share of the run that is done
 _SETTLE_SECONDS = 2.0  # for the boxes' holdings to reach the tracker
@@ -46,12 +47,14 @@ async def prepare(
 async def _run(
     loop: VirtualLoop, scenario: Scenario, seed: int, progress: Progress | None
 ) -> Result:
-    world, preseeded = await prepare(loop, scenario, seed)
-    recorder, habits, random = (
-        Recorder(world, preseeded),
-        scenario.viewers,
-        Random(f"{seed} viewers"),
-    )
+    try:
+        world, preseeded = await prepare(loop, scenario, seed)
+    except NotInTimeError as error:
+        raise BoxnetError(
+            f"The scenario's network did not start ({error}). Check its rates and its storage."
+        ) from None
+    recorder = Recorder(world, preseeded)
+    habits, random = scenario.viewers, Random(f"{seed} viewers")
     watching = [home for home in world.homes if home.group.watch]
     random.shuffle(watching)
     stay_seconds = habits.leave_after_seconds or scenario.videos.seconds

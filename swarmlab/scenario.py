@@ -113,6 +113,9 @@ class Scenario(_Table, frozen=True):
         rates += [group.real_upload for group in self.boxes if group.real_upload is not None]
         if not all(rates):
             raise ValueError("download, real_upload and server_upload must be above 0")
+        can_solve = self.storage.allocation_titles >= 1 and any(each.upload for each in self.boxes)
+        if self.storage.placement == "whole-title" and not can_solve:
+            raise ValueError("whole-title needs upload, and allocation_titles of 1 or more")
         if self.viewers.surprise_title > self.videos.titles:
             raise ValueError("surprise_title is past the last title")
         if self.viewers.choice != "zipf" and 2 * self.viewer_count > self.videos.titles:
@@ -144,7 +147,7 @@ def load(name_or_file: str, changes: list[str] | None = None) -> Scenario:
         for change in changes or ():
             _apply(table, change)
         return msgspec.convert(table, Scenario, dec_hook=_read_rate)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+    except (tomllib.TOMLDecodeError, RecursionError, msgspec.ValidationError) as error:
         raise BoxnetError(f"{name_or_file}: {error}.{_suggestion(str(error))}") from None
 
 

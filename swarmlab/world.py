@@ -32,6 +32,10 @@ _TRACKERS = (Address("tracker", _PORT),)
 _LEAST_UPLINK = 16_000  # a box that uploads nothing still sends requests
 
 
+class NotInTimeError(AssertionError):
+    pass
+
+
 @dataclass(eq=False)
 class Home:
     """A place for a box: what stays when the box is killed and started again."""
@@ -126,7 +130,7 @@ class World:
         deadline = self.loop.now + seconds
         while not condition():
             if self.loop.now > deadline:
-                raise AssertionError(f"not within {seconds:g} s: {what}")
+                raise NotInTimeError(f"not within {seconds:g} s: {what}")
             await asyncio.sleep(1)
 
     async def start_tracker(self) -> None:

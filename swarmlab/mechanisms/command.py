@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def mechanisms(*names: str, seeds: int = 1, jobs: int | None = None, json: bool = False) -> None:
     """Measure each of the scheduler's mechanisms by running without it. Prints a Markdown table.
 
-    Example: boxnet lab mechanisms prefetching "helper boxes"
+    Example:
+      boxnet lab mechanisms prefetching "helper boxes"
 
     Parameters
     ----------

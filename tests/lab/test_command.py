@@ -7,6 +7,7 @@ import pytest
 
 from boxnet.errors import BoxnetError
 from swarmlab import scenario
+from tests.support.command import run_boxnet
 
 OWN = """description = "Café <b>ship</b>"
 
@@ -80,8 +81,18 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("premiere", "boxes.0.count=0", r"boxes\[0\].count"),
         ("premiere", "boxes.7.count=1", "Cannot set"),
         ("premiere", "boxes.0.watch=false", "no box watches"),
+        ("premiere", "storage.placement=whole-title", "allocation_titles of 1 or more"),
     ],
 )
 def test_a_mistake_is_named(name, change, message):
     with pytest.raises(BoxnetError, match=message):
         scenario.load(name, [change])
+
+
+def test_a_network_that_cannot_start_and_endless_nesting_get_a_message(tmp_path):
+    (tmp_path / "deep.toml").write_text("a = " + "[" * 5000)
+    slow = ["flash", "--set", "boxes.0.count=1", "--set", "boxes.0.download=1bit"]
+    for arguments, cause in (slow, "Check its rates"), ([tmp_path / "deep.toml"], "deep.toml"):
+        outcome = run_boxnet("lab", "run", *arguments, "--json")
+        assert (outcome.status, outcome.out) == (1, "")
+        assert cause in outcome.err
