@@ -1,4 +1,4 @@
-"""Writing files so that a crash leaves the old content or the new, and owning a folder."""
+"""Reading a file that a person names, writing one so that a crash is safe, and owning a folder."""
 
 import fcntl
 import os
@@ -10,7 +10,19 @@ from pathlib import Path
 from boxnet.errors import BoxnetError
 
 
+def read_limited(path: Path, max_bytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise BoxnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(data) > max_bytes:
+        raise BoxnetError(f"{path} is over {max_bytes:,} bytes long. Is it the right file?")
+    return data
+
+
 def write_atomically(path: Path, data: bytes, *, private: bool = False) -> None:
+    """A crash leaves the old content or the new."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         descriptor = os.open(

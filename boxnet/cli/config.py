@@ -9,6 +9,7 @@ from typing import Any
 from cyclopts import App, Argument, ArgumentCollection, Token
 
 from boxnet.errors import BoxnetError
+from boxnet.files import read_limited
 from boxnet.limits import MAX_CONFIG_BYTES
 
 DAEMONS = ("box", "tracker", "server")
@@ -33,14 +34,7 @@ def apply_settings(app: App, commands: tuple[str, ...], arguments: ArgumentColle
 def read_text_file(path: Path) -> str:
     from boxnet.text import decode_text
 
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_CONFIG_BYTES + 1)
-    except OSError as error:
-        raise BoxnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(data) > MAX_CONFIG_BYTES:
-        raise BoxnetError(f"{path} is over {MAX_CONFIG_BYTES} bytes long. Is it the right file?")
-    return decode_text(data, str(path))
+    return decode_text(read_limited(path, MAX_CONFIG_BYTES), str(path))
 
 
 def _apply_environment(options: Mapping[str, Argument]) -> None:
@@ -48,6 +42,8 @@ def _apply_environment(options: Mapping[str, Argument]) -> None:
         variable = "BOXNET_" + name.upper().replace("-", "_")
         if value := os.environ.get(variable, "").strip():
             values = value.replace(",", " ").split() if _takes_many(argument) else [value]
+            if _is_path(argument):  # no shell expands ~ in a quoted value or an environment file
+                values = [str(Path(each).expanduser()) for each in values]
             _offer(argument, values, variable, "the environment")
 
 
@@ -62,7 +58,7 @@ def _apply_file(path: Path, command: str, options: Mapping[str, Argument]) -> No
         values = value if isinstance(value, list) and _takes_many(argument) else [value]
         if not all(isinstance(each, str | int | float) for each in values):
             raise BoxnetError(f'{path} must give {name} a plain value, as in {name} = "...".')
-        if argument.hint in (Path, Path | None):
+        if _is_path(argument):
             values = [path.parent / Path(str(each)).expanduser() for each in values]
         _offer(argument, [str(each) for each in values], name, str(path))
 
@@ -105,6 +101,10 @@ def _offer(argument: Argument, values: list[str], keyword: str, source: str) -> 
     if not argument.tokens:
         for index, value in enumerate(values):
             argument.append(Token(keyword=keyword, value=value, source=source, index=index))
+
+
+def _is_path(argument: Argument) -> bool:
+    return argument.hint in (Path, Path | None)
 
 
 def _takes_many(argument: Argument) -> bool:

@@ -84,3 +84,10 @@ def test_secrets_are_hidden():
     invite = "boxnet1-" + "abc234" * 20
     assert "abc234" not in run_boxnet("box", invite).err
     assert redact(f"{invite} redis://:secret@host") == "boxnet1-... redis://:...@host"
+
+
+def test_every_command_finds_a_data_variable_that_starts_at_home(monkeypatch):
+    monkeypatch.setenv("BOXNET_DATA", "~/network")
+    for words in ["publish"], ["invite"], ["popularity", "show"]:
+        _, bound, _ = build_app(words[0]).parse_args(words, exit_on_error=False)
+        assert bound.arguments["data"] == Path.home() / "network"

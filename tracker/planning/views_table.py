@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
+from boxnet.files import read_limited
 from boxnet.text import decode_text
 
 _DELIMITERS = ",;\t|"
@@ -37,15 +38,7 @@ class _Cells(NamedTuple):
 
 
 def read_views(path: Path, encoding: str | None = None, decimal: str | None = None) -> list[Row]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(limits.MAX_CSV_BYTES + 1)
-    except OSError as error:
-        raise BoxnetError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(data) > limits.MAX_CSV_BYTES:
-        raise BoxnetError(
-            f"{path} is over {limits.MAX_CSV_BYTES:,} bytes long. Is it the right file?"
-        )
+    data = read_limited(path, limits.MAX_CSV_BYTES)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise BoxnetError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
     text = decode_text(data, str(path), encoding)
