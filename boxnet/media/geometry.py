@@ -3,19 +3,19 @@
 from dataclasses import dataclass, field
 
 from boxnet import limits
+from boxnet.coding import BLOCK_ALIGN
 from boxnet.errors import FormatError
 
 PAGE_SEGMENTS = 32  # one stripe's hashes for about 16 s of video take 512 bytes
 SEGMENT_SECONDS = 0.5
-_BLOCK_ALIGN = 128  # 64 low bytes and 64 high bytes of the field's symbols
-_SEGMENT_BLOCKS = 16
+SEGMENT_BLOCKS = 16  # as published today; a manifest states its own
 
 
 @dataclass(frozen=True, slots=True)
 class Geometry:
     size: int
     block_bytes: int
-    segment_blocks: int = _SEGMENT_BLOCKS
+    segment_blocks: int = SEGMENT_BLOCKS
     stripes: int = limits.MAX_STRIPES
     segment_bytes: int = field(init=False, repr=False, compare=False)
     segments: int = field(init=False, repr=False, compare=False)
@@ -25,7 +25,7 @@ class Geometry:
         if not (
             self.size > 0
             and 0 < self.block_bytes <= limits.MAX_BLOCK_BYTES
-            and self.block_bytes % _BLOCK_ALIGN == 0
+            and self.block_bytes % BLOCK_ALIGN == 0
             and 0 < self.segment_blocks <= limits.MAX_SEGMENT_BLOCKS
             and self.segment_blocks <= self.stripes <= limits.MAX_STRIPES
         ):
@@ -58,5 +58,5 @@ class Geometry:
 def geometry_for(size: int, duration: float) -> Geometry:
     """Choose the block size that makes a segment last about half a second."""
     segments = min(max(duration / SEGMENT_SECONDS, 1), limits.MAX_SEGMENTS)
-    block_bytes = _BLOCK_ALIGN * -int(-size // (segments * _SEGMENT_BLOCKS * _BLOCK_ALIGN))
+    block_bytes = BLOCK_ALIGN * -int(-size // (segments * SEGMENT_BLOCKS * BLOCK_ALIGN))
     return Geometry(size, min(max(block_bytes, limits.MIN_BLOCK_BYTES), limits.MAX_BLOCK_BYTES))

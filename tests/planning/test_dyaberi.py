@@ -24,19 +24,16 @@ def by_the_equations(popularity, placement, load):
             low, high = (free, high) if free < math.exp(-busy) else (low, free)
         for title, chance in chances.items():
             served[title].append(chance)
-    pairs = list(zip(popularity, served, strict=True))
-    return (
-        sum(share * math.prod(1 - chance for chance in chances) for share, chances in pairs),
-        sum(share * (1 - sum(chances)) for share, chances in pairs),
-    )
+    pairs = zip(popularity, served, strict=True)
+    return sum(share * math.prod(1 - chance for chance in chances) for share, chances in pairs)
 
 
 @pytest.mark.parametrize("load", [0, 0.5, 20, 5000])
-def test_both_objectives_follow_the_equations(load):
+def test_the_objective_follows_the_equations(load):
     random = Random(1)
     popularity = shares([0, *(random.random() for _ in range(7))])
     placement = [random.sample(range(8), random.randrange(4)) for _ in range(9)]
-    ours = [f(popularity, placement, load) for f in (dyaberi.objective, dyaberi.server_chance)]
+    ours = dyaberi.objective(popularity, placement, load)
     assert ours == pytest.approx(by_the_equations(popularity, placement, load))
 
 
@@ -62,7 +59,7 @@ def test_the_papers_examples(boxes, titles, load, most):
     popularity = shares([1 / rank for rank in range(1, titles + 1)])
     found = dyaberi.solve(popularity, boxes, 2, load)
     assert all(len(set(box)) == len(box) <= 2 for box in found)
-    assert by_the_equations(popularity, found, load)[0] <= most
+    assert by_the_equations(popularity, found, load) <= most
 
 
 def test_a_problem_too_large_is_refused():

@@ -36,12 +36,13 @@ def free_chance(offered: float) -> float:
 
 def objective(popularity: Sequence[float], placement: Placement, load: float) -> float:
     """Equation 1, which the paper minimises."""
-    return _scan(popularity, placement, load)[0]
-
-
-def server_chance(popularity: Sequence[float], placement: Placement, load: float) -> float:
-    """The model's true chance that no box serves a request: 1 - sum(Y)."""
-    return _scan(popularity, placement, load)[1]
+    unserved, product = list(popularity), list(popularity)
+    for box in placement:
+        free = free_chance(load * sum(unserved[title] for title in box))
+        for title in box:
+            product[title] -= product[title] * free * unserved[title] / (popularity[title] or 1)
+            unserved[title] *= 1 - free
+    return sum(product)
 
 
 def solve(
@@ -67,16 +68,6 @@ def solve(
     restarts = min(_RESTARTS, _WORK_SLOTS // (slots * steps))
     best = min((search.anneal(steps) for _ in range(restarts)), key=search.cost)
     return [[ranked[title] for title in sorted(box)] for box in best]
-
-
-def _scan(popularity: Sequence[float], placement: Placement, load: float) -> tuple[float, float]:
-    unserved, product = list(popularity), list(popularity)
-    for box in placement:
-        free = free_chance(load * sum(unserved[title] for title in box))
-        for title in box:
-            product[title] -= product[title] * free * unserved[title] / (popularity[title] or 1)
-            unserved[title] *= 1 - free
-    return sum(product), sum(unserved)
 
 
 class _Search:

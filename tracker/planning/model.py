@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from boxnet.limits import MAX_STRIPES
+from boxnet.media.geometry import SEGMENT_BLOCKS
+
 Allocations = Mapping[bytes, Mapping[bytes, int]]  # box id -> title id -> set of stripes
 
 OTHER_ZONES = ""  # the key in `Demand.views` for zones that have no figures of their own
@@ -14,8 +17,8 @@ class Title:
     id: bytes
     size: int
     duration: float
-    segment_blocks: int = 16
-    stripes: int = 64
+    segment_blocks: int = SEGMENT_BLOCKS
+    stripes: int = MAX_STRIPES
 
     @property
     def stripe_bytes(self) -> int:
