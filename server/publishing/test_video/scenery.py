@@ -8,7 +8,7 @@ from colorsys import hsv_to_rgb
 import numpy as np
 from numpy.typing import NDArray
 
-from server.publishing.lettering import lettering
+from server.publishing.test_video.lettering import lettering
 
 WIDTH, HEIGHT = 640, 360
 _SHORE = 252  # the row where the lake begins

@@ -11,7 +11,7 @@ from av.audio.frame import AudioFrame
 from av.video.frame import VideoFrame
 
 from boxnet.errors import BoxnetError
-from server.publishing.scenery import HEIGHT, WIDTH, Scenery
+from server.publishing.test_video.scenery import HEIGHT, WIDTH, Scenery
 
 MIN_BITS_PER_SECOND = 100_000  # below this the picture cannot be squeezed to the rate
 _FRAMES_PER_SECOND = 24
@@ -42,9 +42,10 @@ def _encode(path: Path, seconds: float, bits_per_second: int, label: str, seed: 
     audio_bits = min(48_000, bits_per_second // 6)
     video_kbits = (bits_per_second - audio_bits) // 1000
     # A small buffer and filler hold the rate steady. One thread makes the bytes repeatable.
+    # Finer quantising than qpmin would not be seen, and takes half as long again.
     x264 = (
         f"bitrate={video_kbits}:vbv-maxrate={video_kbits}:vbv-bufsize={video_kbits // 2}:"
-        f"filler=1:keyint={_FRAMES_PER_SECOND}:deblock=0,0:threads=1"
+        f"filler=1:keyint={_FRAMES_PER_SECOND}:deblock=0,0:qpmin=22:threads=1"
     )
     with av.open(str(path), "w", "mp4", container_options={"movflags": "+faststart"}) as output:
         output.metadata["title"] = label
