@@ -1,6 +1,6 @@
 """`boxnet demo`: a whole network on loopback, made of the ordinary commands."""
 
-import json as json_format
+import json as json_module
 import shlex
 import signal
 import sys
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 from cyclopts import Parameter
 
 from boxnet import limits
+from boxnet.cli.arguments import Flag
 from boxnet.cli.options import CodecName, Rate, parsed
 from boxnet.errors import BoxnetError
 
@@ -34,7 +35,7 @@ def demo(
     viewers: int | None = None,
     preseed: bool = True,
     codec: CodecName = "auto",
-    json: Annotated[bool, Parameter(negative=())] = False,
+    json: Flag = False,
 ) -> None:
     """Run a tracker, a server and some boxes on this machine, until interrupted.
 
@@ -93,7 +94,7 @@ def demo(
 
 
 def _check(wishes: "Wishes", files: list[Path]) -> None:
-    from boxnet.units import parse_rate, parse_size
+    from boxnet.units import MAX_PORT, parse_rate, parse_size
 
     if not 1 <= wishes.boxes <= limits.MAX_DEMO_BOXES:
         raise BoxnetError(
@@ -104,8 +105,8 @@ def _check(wishes: "Wishes", files: list[Path]) -> None:
             f"--viewers must be from 0 to {wishes.boxes - 1}, as the first box is left to you. "
             "Raise --boxes for more."
         )
-    if not 0 <= (wishes.port or 0) <= 65535:
-        raise BoxnetError("--port must be from 1 to 65535, or 0 to pick free ports.")
+    if not 0 <= (wishes.port or 0) <= MAX_PORT:
+        raise BoxnetError(f"--port must be from 1 to {MAX_PORT}, or 0 to pick free ports.")
     parsed("--upload", parse_rate, wishes.upload)
     if wishes.storage is not None:
         parsed("--storage", parse_size, wishes.storage)
@@ -154,7 +155,7 @@ def _as_json(network: "Network") -> str:
         "server": network.server.describe(),
         "boxes": [box.describe() for box in network.boxes],
     }
-    return json_format.dumps({"invite": invite, **members, "videos": network.videos})
+    return json_module.dumps({"invite": invite, **members, "videos": network.videos})
 
 
 def _as_text(network: "Network") -> str:

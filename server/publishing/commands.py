@@ -1,14 +1,14 @@
 """`boxnet publish` and `boxnet unpublish`."""
 
-import json as json_format
+import json as json_module
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from cyclopts import Parameter
-
+from boxnet.cli.arguments import Flag
+from boxnet.cli.terminal import format_duration, plain
 from boxnet.errors import BoxnetError
 from server.location import LibraryOption, locate_library
 
@@ -16,15 +16,13 @@ if TYPE_CHECKING:
     from boxnet.media.catalog import Entry
     from server.publishing.publish import Progress, Publisher
 
-_Flag = Annotated[bool, Parameter(negative=())]
-
 
 def publish(
     *paths: Path,
     data: Path,
     title: str | None = None,
     library: LibraryOption = None,
-    json: _Flag = False,
+    json: Flag = False,
 ) -> None:
     """Add videos to the catalog, with their posters and the subtitle files beside them.
 
@@ -50,7 +48,6 @@ def publish(
     if not paths:
         raise BoxnetError("Name at least one video file or folder to publish.")
     publisher, own_folders = _open_publisher(data, library)
-    own_folders += [data / name for name in ("root", "tracker")]
     selection = select_files(paths, own_folders)
     videos, failures = selection.videos, selection.failures
     if title is not None and len(videos) > 1:
@@ -60,7 +57,7 @@ def publish(
     published: dict[bytes, Entry] = {}
     for number, path in enumerate(videos, 1):
         try:
-            with _progress_bar(f"{number}/{len(videos)} {_printable(path.name)}") as progress:
+            with _progress_bar(f"{number}/{len(videos)} {plain(path.name)}") as progress:
                 entry = publisher.publish(path, title, progress)
         except BoxnetError as error:
             if len(videos) == 1 and not failures:
@@ -78,7 +75,7 @@ def publish(
         raise BoxnetError("No video was found there. Name video files, or folders that hold them.")
 
 
-def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: _Flag = False) -> None:
+def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: Flag = False) -> None:
     """Take videos off the catalog, and delete the library's copy of them.
 
     Nothing is removed unless every name matches exactly one video.
@@ -109,20 +106,21 @@ def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: _Fl
 
 
 def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, list[Path]]":
-    """With the folders that hold its keys and its library."""
+    """With the folders that hold the network's keys and the library."""
     from boxnet.wire.folders import load_publisher_key, role_folder
     from boxnet.wire.network import Role
     from server.publishing.publish import Publisher
 
     folder = role_folder(data, Role.SERVER)
     key, location = load_publisher_key(folder), locate_library(library, folder)
+    own_folders = [folder, folder.parent / "root", folder.parent / "tracker"]
     if isinstance(location, Path):
-        publisher, own_folders = Publisher(location, key), [folder, location]
+        publisher = Publisher(location, key)
+        own_folders.append(location)
     else:
         from server.publishing.bucket_writer import BucketWriter
 
-        writer = BucketWriter(location, folder / "uploads", key)
-        publisher, own_folders = Publisher(writer, key), [folder]
+        publisher = Publisher(BucketWriter(location, folder / "uploads", key), key)
     publisher.catalog()  # An unusable library is reported once, and not for each file.
     return publisher, own_folders
 
@@ -160,9 +158,8 @@ def _print_line(verb: str, entry: "Entry", as_json: bool) -> None:
     from boxnet.units import format_size
 
     if not as_json:
-        minutes, seconds = divmod(round(entry.duration), 60)
-        facts = f"{minutes}:{seconds:02}, {format_size(entry.size)}"
-        print(f"{verb} {entry.id.hex()}  {_printable(entry.title)} ({facts})", flush=True)
+        facts = f"{format_duration(entry.duration)}, {format_size(entry.size)}"
+        print(f"{verb} {entry.id.hex()}  {plain(entry.title)} ({facts})", flush=True)
 
 
 def _print_json(entries: "Sequence[Entry]", as_json: bool) -> None:
@@ -171,15 +168,8 @@ def _print_json(entries: "Sequence[Entry]", as_json: bool) -> None:
             {"id": each.id.hex(), "title": each.title, "size": each.size, "duration": each.duration}
             for each in entries
         ]
-        print(json_format.dumps(rows))
+        print(json_module.dumps(rows))
 
 
 def _tell(message: str) -> None:
     print(f"boxnet: {message}", file=sys.stderr)
-
-
-def _printable(text: str) -> str:
-    """Line breaks and terminal escapes in a name are shown, and not obeyed."""
-    shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-    encoding = sys.stdout.encoding or "utf-8"
-    return shown.encode(encoding, "backslashreplace").decode(encoding)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
+from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Catalog, Entry
 from server.publishing.sidecars import SUBTITLE_SUFFIXES, track_of
@@ -75,7 +76,9 @@ def select_video(catalog: Catalog, wanted: str) -> Entry:
     if len(found) == 1:
         return found[0]
     if found:
-        choices = ", ".join(f"{entry.id.hex()[:12]} ({entry.file_name!r})" for entry in found[:10])
+        choices = ", ".join(
+            f"{entry.id.hex()[:SHORT_ID_CHARS]} ({entry.file_name!r})" for entry in found[:10]
+        )
         raise BoxnetError(f"{wanted!r} matches {len(found)} videos. Give one's id: {choices}.")
     nearest = get_close_matches(title, [entry.title for entry in entries], n=1)
     raise BoxnetError(

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Literal
 
 from boxnet import limits
-from boxnet.errors import BoxnetError
+from boxnet.cli.arguments import Flag, require
+from boxnet.cli.options import parsed
 from swarmlab.papers.sizing import SIMULATED_COPIES, Sizing, size_network
 
 PaperName = Literal["viennot", "garbacki", "zhao", "dyaberi", "annapureddy"]
@@ -14,11 +15,12 @@ PaperName = Literal["viennot", "garbacki", "zhao", "dyaberi", "annapureddy"]
 
 def paper(
     name: PaperName,
+    /,
     *,
     seed: int = 0,
     out: Path = Path("plots"),
-    quick: bool = False,
-    json: bool = False,
+    quick: Flag = False,
+    json: Flag = False,
 ) -> None:
     """Run a paper's experiments on boxnet's own policy, and say which of its claims hold.
 
@@ -41,7 +43,7 @@ def paper(
     """
     from swarmlab.papers import running
 
-    _require(seed >= 0, "--seed must be 0 or more.")
+    require(seed >= 0, "--seed must be 0 or more.")
     verdicts = running.reproduce(name, seed, out, quick=quick)
     if json:
         print(json_module.dumps([verdict.to_json() for verdict in verdicts]))
@@ -59,7 +61,7 @@ def size(
     stripes: int = 16,
     viewers: int | None = None,
     margin: float = 0.19,
-    json: bool = False,
+    json: Flag = False,
 ) -> None:
     """Say, by the papers' bounds, what a network of boxes can carry without its server.
 
@@ -91,35 +93,31 @@ def size(
     from boxnet.units import parse_duration, parse_rate, parse_size
 
     viewers = boxes if viewers is None else viewers
-    _require(
+    require(
         1 <= boxes <= limits.MAX_SIZED_BOXES,
         f"--boxes must be from 1 to {limits.MAX_SIZED_BOXES:,}.",
     )
-    _require(1 <= viewers <= boxes, "--viewers must be from 1 to --boxes.")
-    _require(
+    require(1 <= viewers <= boxes, "--viewers must be from 1 to --boxes.")
+    require(
         1 <= stripes <= limits.MAX_SEGMENT_BLOCKS,
         f"--stripes must be 1 to {limits.MAX_SEGMENT_BLOCKS}.",
     )
-    _require(0 <= margin < 1, "--margin must be at least 0 and below 1, such as 0.19.")
-    rate = parse_rate(bitrate)
-    video_bytes = rate * parse_duration(duration)
-    _require(
+    require(0 <= margin < 1, "--margin must be at least 0 and below 1, such as 0.19.")
+    rate = parsed("--bitrate", parse_rate, bitrate)
+    video_bytes = rate * parsed("--duration", parse_duration, duration)
+    require(
         1 <= video_bytes < float("inf"),
         "--bitrate and --duration must be limited and above 0, such as 4Mbit and 90min.",
     )
-    ratio = parse_rate(upload) / rate
-    _require(
+    ratio = parsed("--upload", parse_rate, upload) / rate
+    require(
         ratio <= limits.MAX_SIZED_UPLOAD_RATIO,
         f"--upload must be at most {limits.MAX_SIZED_UPLOAD_RATIO:,.0f} times --bitrate, "
         "such as 5Mbit.",
     )
-    sizing = size_network(boxes, viewers, ratio, parse_size(storage) / video_bytes, stripes, margin)
+    videos = parsed("--storage", parse_size, storage) / video_bytes
+    sizing = size_network(boxes, viewers, ratio, videos, stripes, margin)
     print(json_module.dumps(asdict(sizing)) if json else _described(sizing, viewers))
-
-
-def _require(condition: bool, message: str) -> None:
-    if not condition:
-        raise BoxnetError(message)
 
 
 def _described(sizing: Sizing, viewers: int) -> str:

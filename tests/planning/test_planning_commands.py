@@ -73,6 +73,7 @@ def test_a_what_if_gives_the_server_share_and_copies(run, table):
         ("--boxes 5 --titles 5 --capacity nan", "--capacity"),
         ("--boxes 5 --titles 5 --capacity 1 --load nan", "--load"),
         ("--boxes 5 --titles 5 --capacity 1 --bitrate unlimited", "--bitrate"),
+        ("--boxes 5 --titles 5 --capacity 1 --upload 5", "--upload: .* 5Mbit"),
         ("--boxes 5 --titles 5 --capacity 1.5 --model dyaberi", "whole number"),
         ("--boxes 5 --popularity absent.csv --capacity 1", "Cannot read absent.csv"),
     ],
@@ -91,7 +92,7 @@ def test_imports_and_pins_show(popularity, table):
     videos = popularity("show", "--json")["videos"]
     assert [video["id"][:2] for video in videos[:3]] == ["03", "01", "00"]
     assert [video["id"][:2] for video in videos if video["pinned"]] == ["02"]
-    assert "Red \\x1b[31m\\nalert" in popularity("show")
+    assert "Red  [31m alert" in popularity("show")
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_files_that_go_with_a_video_are_no_error(data, make_video, tmp_path, cap
         (films / name).write_bytes(b"x")
     publish(films, data=data / "server", title="Two\nlines \x1b[2J")
     output, errors = capsys.readouterr()
-    assert "Two\\nlines \\x1b[2J" in output
+    assert "Two lines  [2J (0:01, " in output
     assert errors == ""
     with pytest.raises(BoxnetError, match="No video was found"):
         publish(films / "a.jpg", data=data)
@@ -95,3 +95,9 @@ def test_unpublish_takes_ids_prefixes_and_titles(data, make_video, tmp_path, cap
     unpublish(ids[0], ids[1][:8].upper(), "Solo", ids[2], data=data, json=True)
     assert [row["id"] for row in json.loads(capsys.readouterr().out)] == ids
     assert not list((data / "server" / "library" / "videos").iterdir())
+
+
+def test_the_networks_own_folders_are_not_searched_for_videos(data, make_video, capsys):
+    make_video(data / "a.mp4")
+    publish(data, data=data / "server")
+    assert capsys.readouterr().err == ""

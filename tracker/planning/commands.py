@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from boxnet import limits
+from boxnet.cli.arguments import Flag, require
+from boxnet.cli.options import parsed
+from boxnet.cli.terminal import print_table
 from boxnet.errors import BoxnetError
 from tracker.planning.model import BoxProfile, Title
 from tracker.planning.popularity_commands import popularity
-from tracker.planning.printing import print_table
 
 __all__ = ["plan", "popularity"]
 
@@ -31,7 +33,7 @@ def plan(
     seed: int = 0,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
-    json: bool = False,
+    json: Flag = False,
 ) -> None:
     """Predict the server share, and what boxes should store. No network needs to run.
 
@@ -77,31 +79,33 @@ def plan(
     from boxnet.units import parse_duration, parse_rate, parse_size
     from tracker.planning import what_if
 
-    _require(
+    require(
         1 <= boxes <= limits.MAX_TRACKER_LINKS,
         f"--boxes must be from 1 to {limits.MAX_TRACKER_LINKS:,}.",
     )
-    _require((capacity is None) != (storage is None), "Give either --capacity or --storage.")
-    _require(0 <= (capacity or 0) <= 1e9, "--capacity must be a number of titles, such as 2.")
-    _require(0 < uptime <= 1, "--uptime must be above 0 and at most 1, such as 0.9.")
+    require((capacity is None) != (storage is None), "Give either --capacity or --storage.")
+    require(0 <= (capacity or 0) <= 1e9, "--capacity must be a number of titles, such as 2.")
+    require(0 < uptime <= 1, "--uptime must be above 0 and at most 1, such as 0.9.")
     load = boxes * uptime / 2 if load is None else load
-    _require(0 <= load < math.inf, "--load must be a number of viewers, such as 20.")
-    seconds = parse_duration(duration)
-    size = seconds * parse_rate(bitrate)
-    _require(
+    require(0 <= load < math.inf, "--load must be a number of viewers, such as 20.")
+    seconds = parsed("--duration", parse_duration, duration)
+    size = seconds * parsed("--bitrate", parse_rate, bitrate)
+    require(
         1 <= size <= limits.MAX_PLANNED_TITLE_BYTES,
         "--bitrate times --duration must be from 1 B to 1 TiB.",
     )
     shares = what_if.shares_of(_views(popularity, titles, zipf, encoding, decimal))
-    storage_bytes = int((capacity or 0) * size) if storage is None else parse_size(storage)
+    storage_bytes = (
+        int((capacity or 0) * size) if storage is None else parsed("--storage", parse_size, storage)
+    )
 
     if model == "dyaberi":
         whole = storage_bytes // size if capacity is None else capacity
-        _require(whole == int(whole), "The dyaberi model needs a whole number for --capacity.")
+        require(whole == int(whole), "The dyaberi model needs a whole number for --capacity.")
         answer, show = what_if.whole_titles(shares, boxes, int(whole), load, seed), _show_boxes
     else:
         title = Title(b"", int(size), seconds)
-        box = BoxProfile(b"", "", storage_bytes, parse_rate(upload), uptime)
+        box = BoxProfile(b"", "", storage_bytes, parsed("--upload", parse_rate, upload), uptime)
         watching = min(1.0, load / (boxes * uptime))
         answer = what_if.coded_stripes(shares, title, boxes, box, watching, seed)
         answer["viewers"], show = min(load, boxes * uptime), _show_copies
@@ -120,20 +124,15 @@ def _views(
         return {row.title: row.views for row in read_views(path, encoding, decimal)}
     if path is not None or titles is None:
         raise BoxnetError("Give either --popularity FILE.csv or --titles N.")
-    _require(
+    require(
         1 <= titles <= limits.MAX_CATALOG_VIDEOS,
         f"--titles must be 1 to {limits.MAX_CATALOG_VIDEOS:,}.",
     )
-    _require(
+    require(
         0 <= zipf <= limits.MAX_ZIPF_EXPONENT,
         f"--zipf must be from 0 to {limits.MAX_ZIPF_EXPONENT:.0f}.",
     )
     return {f"title {rank}": rank**-zipf for rank in range(1, titles + 1)}
-
-
-def _require(condition: bool, message: str) -> None:
-    if not condition:
-        raise BoxnetError(message)
 
 
 def _show_boxes(answer: dict[str, Any]) -> None:

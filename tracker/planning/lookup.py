@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import PurePath
 
+from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Entry
 from tracker.planning.views_table import tidy
 
-SHORT_ID_CHARS = 12
 _MIN_ID_CHARS = 8  # shorter runs of digits are likelier to be titles
 _STRAIGHT = str.maketrans("‘’“”–—", "''\"\"--")  # spreadsheets curl these as one types
 

@@ -3,15 +3,16 @@
 import json as json_module
 import sys
 import time
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from cyclopts import App, Parameter
 
+from boxnet.cli.arguments import Flag
+from boxnet.cli.terminal import SHORT_ID_CHARS, plain, print_table
 from boxnet.errors import BoxnetError
 from tracker.opening import RedisUrl, with_state
-from tracker.planning.printing import print_table, printable
 
 if TYPE_CHECKING:
     from boxnet.media.catalog import Entry
@@ -19,13 +20,21 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Entries = Mapping[bytes, "Entry"]
-Video = Annotated[str, Parameter(name="VIDEO")]
+Video = Annotated[
+    str, Parameter(name="VIDEO", help="Its title, its file name, or its id or the start of that.")
+]
+Data = Annotated[Path, Parameter(help="The network folder, or its tracker subfolder.")]
+Json = Annotated[Flag, Parameter(help="Print JSON.")]
 
 _LISTED_ROWS = 10  # of those that name no video
+_HELP = """Manage expected popularity, which decides what boxes store.
 
-popularity = App(
-    name="popularity", help="Manage expected popularity, which decides what boxes store."
-)
+Examples:
+  boxnet popularity show --data network
+  boxnet popularity pin "Big Buck Bunny" --data network
+  boxnet popularity import views.csv --data network"""
+
+popularity = App(name="popularity", help=_HELP)
 
 
 @popularity.command(name="import")
@@ -33,11 +42,11 @@ def import_views(
     file: Path,
     /,
     *,
-    data: Path,
+    data: Data,
     redis: RedisUrl = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
-    json: bool = False,
+    json: Json = False,
 ) -> None:
     """Import the views expected in the coming week, in place of any earlier import.
 
@@ -48,14 +57,10 @@ def import_views(
     ----------
     file
         A CSV file with the columns title and views. A file name or id may stand for a title.
-    data
-        The network folder, or its tracker subfolder.
     encoding
         The file's text encoding, such as cp1251, where the guess is wrong.
     decimal
         The file's decimal mark, where its numbers leave a doubt.
-    json
-        Print JSON.
     """
     from tracker.planning.expectations import Expectations
     from tracker.planning.lookup import Lookup
@@ -95,45 +100,27 @@ def import_views(
 
 
 @popularity.command
-def pin(video: Video, /, *, data: Path, redis: RedisUrl = None, json: bool = False) -> None:
+def pin(video: Video, /, *, data: Data, redis: RedisUrl = None, json: Json = False) -> None:
     """Plan for a video as a premiere, until it is unpinned.
 
     Example:
       boxnet popularity pin "Big Buck Bunny" --data network
-
-    Parameters
-    ----------
-    video
-        Its title, its file name, or its id or the start of that.
-    data
-        The network folder, or its tracker subfolder.
-    json
-        Print JSON.
     """
     _set_pin(video, data, redis, json, pinned=True)
 
 
 @popularity.command
-def unpin(video: Video, /, *, data: Path, redis: RedisUrl = None, json: bool = False) -> None:
+def unpin(video: Video, /, *, data: Data, redis: RedisUrl = None, json: Json = False) -> None:
     """Plan for a video by its views again.
 
     Example:
       boxnet popularity unpin "Big Buck Bunny" --data network
-
-    Parameters
-    ----------
-    video
-        Its title, its file name, or its id or the start of that.
-    data
-        The network folder, or its tracker subfolder.
-    json
-        Print JSON.
     """
     _set_pin(video, data, redis, json, pinned=False)
 
 
 @popularity.command
-def show(*, data: Path, redis: RedisUrl = None, zone: str = "", json: bool = False) -> None:
+def show(*, data: Data, redis: RedisUrl = None, zone: str = "", json: Json = False) -> None:
     """List the share of views that each video is expected to draw, before pins.
 
     Example:
@@ -141,14 +128,9 @@ def show(*, data: Path, redis: RedisUrl = None, zone: str = "", json: bool = Fal
 
     Parameters
     ----------
-    data
-        The network folder, or its tracker subfolder.
     zone
         Show one zone, and not the whole network.
-    json
-        Print JSON.
     """
-    from tracker.planning.lookup import SHORT_ID_CHARS
     from tracker.planning.model import OTHER_ZONES
     from tracker.planning.popularity import Popularity
 
@@ -168,11 +150,11 @@ def show(*, data: Path, redis: RedisUrl = None, zone: str = "", json: bool = Fal
     if json:
         print(json_module.dumps(answer))
         return
-    rows: Iterable[tuple[str, ...]] = (
+    rows = [
         (row["id"][:SHORT_ID_CHARS], f"{row['share']:.2%}", "yes" * row["pinned"], row["title"])
         for row in answer["videos"]
-    )
-    print_table(("Id", "Views", "Pinned", "Title"), list(rows))
+    ]
+    print_table(("Id", "Views", "Pinned", "Title"), rows)
     print(f"\nPlanning for {answer['load']:.0%} of boxes watching at the peak.")
 
 
@@ -191,7 +173,7 @@ def _set_pin(name: str, data: Path, redis: str | None, json: bool, *, pinned: bo
     if json:
         print(json_module.dumps(_described(entry, pinned)))
     else:
-        print(f"{'Pinned' if pinned else 'Unpinned'} {printable(entry.title)}.")
+        print(f"{'Pinned' if pinned else 'Unpinned'} {plain(entry.title)}.")
 
 
 def _described(entry: "Entry", pinned: bool) -> dict[str, object]:

@@ -8,11 +8,10 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from boxnet.cli.client.endpoint import Endpoint
-from boxnet.cli.client.terminal import format_duration, plain
+from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration, plain
 from boxnet.errors import BoxnetError
 from boxnet.units import format_size
 
-SHORT_ID_CHARS = 12
 MIN_PREFIX_CHARS = 4
 MAX_SHOWN_MATCHES = 10
 

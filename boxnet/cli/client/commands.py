@@ -8,6 +8,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from boxnet.cli.arguments import Flag
+from boxnet.cli.terminal import plain
 from boxnet.errors import BoxnetError
 
 DEFAULT_BOX = "127.0.0.1:8080"
@@ -21,7 +23,6 @@ Box = Annotated[
         help="The box's HTTP address, or its URL.",
     ),
 ]
-Flag = Annotated[bool, Parameter(negative=())]
 
 
 def status(
@@ -45,7 +46,6 @@ def status(
     """
     from boxnet.cli.client.endpoint import Endpoint
     from boxnet.cli.client.status import describe
-    from boxnet.cli.client.terminal import print_rows
 
     daemon = Endpoint(box, token)
     document = daemon.document("api/stats")
@@ -53,7 +53,8 @@ def status(
     if json:
         print(json_module.dumps(json_module.loads(document)))
     else:
-        print_rows(rows)
+        for label, text in rows:
+            print(f"{label:<13} {plain(text)}")
 
 
 def videos(*words: str, box: Box = DEFAULT_BOX, json: Flag = False) -> None:
@@ -115,7 +116,6 @@ def get(
     from boxnet.cli.client.endpoint import Endpoint
     from boxnet.cli.client.progress import show_progress
     from boxnet.cli.client.saving import destination, save
-    from boxnet.cli.client.terminal import plain
     from boxnet.units import format_size
 
     endpoint = Endpoint(box)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from boxnet.cli.box import default_box_folder
 from boxnet.cli.client import machine_checks, network_checks
-from boxnet.cli.client.catalog import SHORT_ID_CHARS
 from boxnet.cli.client.endpoint import Endpoint
 from boxnet.cli.client.findings import Finding
 from boxnet.cli.client.status import BoxState
+from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire.enrol import find_tracker, has_joined
 from boxnet.wire.identity import BOX_CERTIFICATE_SECONDS

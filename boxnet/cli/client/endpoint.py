@@ -9,8 +9,8 @@ from urllib.parse import quote, urlsplit
 import msgspec
 
 from boxnet import limits
-from boxnet.cli.client.terminal import plain
 from boxnet.cli.options import parsed
+from boxnet.cli.terminal import plain
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.units import parse_address
 from boxnet.wire.network import Address

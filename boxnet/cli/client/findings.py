@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from boxnet.cli.client.terminal import plain
+from boxnet.cli.terminal import plain
 
 _INDENT_CHARS = 23
 

@@ -16,9 +16,9 @@ from typing import BinaryIO
 
 from blake3 import blake3
 
-from boxnet.cli.client.catalog import SHORT_ID_CHARS, Video
+from boxnet.cli.client.catalog import Video
 from boxnet.cli.client.endpoint import Endpoint, StatusError
-from boxnet.cli.client.terminal import plain
+from boxnet.cli.terminal import SHORT_ID_CHARS, plain
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.limits import MIB
 from boxnet.units import format_size

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from msgspec import Struct
 
-from boxnet.cli.client.catalog import SHORT_ID_CHARS, load_catalog
+from boxnet.cli.client.catalog import load_catalog
 from boxnet.cli.client.endpoint import Endpoint
-from boxnet.cli.client.terminal import format_duration
+from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration
 from boxnet.units import format_rate, format_size
 
 Rows = Iterator[tuple[str, str]]
