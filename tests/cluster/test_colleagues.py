@@ -1,13 +1,18 @@
 """Trackers that come, go and lose touch, on a real Redis."""
 
+import asyncio
+import math
+
 import msgspec
 import pytest
 
+from boxnet import limits
+from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from tests.support.members import video_id
 from tests.support.trackers import until
 from tracker.changes import ServerSent
-from tracker.cluster import batches, spreading
+from tracker.cluster import batches, colleagues, spreading
 
 FILM, RATE = video_id(0), 500_000
 
@@ -82,6 +87,43 @@ async def test_look_ups_go_on_without_redis_and_what_was_missed_is_made_up(
     await until(lambda: [each.id for each in holders] == [joining.id])
     await until(lambda: joining.last(m.Allocation))
     assert sum(each.leads for each in pair) <= 1
+
+
+async def test_a_tracker_keeps_in_step_with_one_whose_every_turn_is_full(trackers, monkeypatch):
+    monkeypatch.setattr(spreading, "MOST_MOVES", 0)
+    monkeypatch.setattr(limits, "MAX_UNSHARED_CHANGE_BYTES", math.inf)  # a loss would hide a lag
+    busy = await trackers.start()
+    await trackers.server(busy, titles=1)
+    boxes = [await trackers.box(busy) for _ in range(3)]
+    late, load, sent = await trackers.start(), Tasks(), 0
+    reporter = busy.directory.members[boxes[0].id]
+    report = m.Report(1, flows=[(reporter.id, RATE)] * limits.MAX_NEIGHBOURS)
+
+    async def overload():
+        """Each turn of the event loop brings more changes than a batch holds."""
+        nonlocal sent
+        while True:
+            for _ in range(2 * batches.BATCH_BYTES // len(msgspec.msgpack.encode(report))):
+                busy._boxes.receive(reporter, report)
+                sent += 1
+            await asyncio.sleep(0)
+
+    await until(lambda: len(late.directory.members) == 3)
+    load.spawn(overload())
+    trackers.push_async_callback(load.stop)
+    await until(lambda: late.overview.statistics().bytes_from_peers > max(5000, 0.75 * sent))
+    await late._colleagues._replica.expire(busy._colleagues._id)  # as after a long silence
+    assert not late.directory.members
+    await until(lambda: len(late.directory.members) == 3)
+
+
+async def test_own_beats_that_come_in_a_rush_expire_nobody(trackers):
+    one, other = await trackers.start(), await trackers.start()
+    await trackers.box(one)
+    await until(lambda: other.directory.members)
+    for _ in range(2 * colleagues.EXPIRY_BEATS):
+        await other._colleagues._heard_own_beat()
+        assert other.directory.members
 
 
 def test_unknown_news_is_skipped_and_a_newer_batch_is_left_unread():

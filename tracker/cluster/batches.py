@@ -14,7 +14,7 @@ from tracker.cluster.bus import Bus
 
 VERSION = 1
 BATCH_BYTES = 16 * limits.KIB  # takes a receiver about a millisecond
-GATHER_SECONDS = 0.01
+_GATHER_SECONDS = 0.01
 
 
 class Beat(c.Change, tag=40):
@@ -65,41 +65,49 @@ def news_in(batch: Batch) -> Iterator[News]:
 
 class Outbox:
     def __init__(self, bus: Bus, sender: bytes) -> None:
-        self.waiting_bytes = 0
+        self._waiting_bytes = 0
         self._bus = bus
         self._sender = sender
         self._number = 0
         self._waiting: deque[bytes] = deque()
         self._filled = asyncio.Event()
 
-    def add(self, change: c.Change) -> None:
-        if self.waiting_bytes > limits.MAX_UNSHARED_CHANGE_BYTES:
+    def add(self, change: c.Change) -> int:
+        """Returns its size in bytes."""
+        if self._waiting_bytes > limits.MAX_UNSHARED_CHANGE_BYTES:
             self._drop_all()
-        self._waiting.append(_encode(change))
-        self.waiting_bytes += len(self._waiting[-1])
+        self._waiting.append(packed := _encode(change))
+        self._waiting_bytes += len(packed)
         self._filled.set()
+        return len(packed)
 
     async def run(self) -> None:
+        """A round trip takes several turns of the loop, which are long when the tracker is busy.
+
+        So each takes all that waits: with less, the others would fall ever further behind.
+        """
         while True:
             await self._filled.wait()
-            await asyncio.sleep(GATHER_SECONDS)
-            while self._waiting:
-                try:
-                    await self._bus.publish(self._next_batch())
-                except BoxnetError:
-                    self._drop_all()
+            await asyncio.sleep(_GATHER_SECONDS)
             self._filled.clear()
+            batches = []
+            while self._waiting:
+                batches.append(self._next_batch())
+            try:
+                await self._bus.publish(batches)
+            except BoxnetError:
+                self._drop_all()
 
     def _next_batch(self) -> bytes:
         changes, size = [], 0
         while self._waiting and size < BATCH_BYTES:
             size += len(self._waiting[0])
             changes.append(msgspec.Raw(self._waiting.popleft()))
-        self.waiting_bytes -= size
+        self._waiting_bytes -= size
         self._number += 1
         return _encode(Batch(VERSION, self._sender, self._number, changes))
 
     def _drop_all(self) -> None:
         self._waiting.clear()
-        self.waiting_bytes = 0
+        self._waiting_bytes = 0
         self._number += 1

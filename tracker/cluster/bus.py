@@ -1,6 +1,6 @@
 """What the trackers of a cluster talk through. It may lose batches, but keeps their order."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from typing import Protocol
 
 
@@ -9,7 +9,8 @@ class Bus(Protocol):
 
     beat_seconds: float  # how often a tracker shows life; the cluster's times are multiples of it
 
-    async def publish(self, batch: bytes) -> None: ...
+    async def publish(self, batches: Sequence[bytes]) -> None:
+        """All in one round trip."""
 
     def listen(self) -> AsyncGenerator[bytes, None]:
         """Every tracker's batches, the listener's own included."""

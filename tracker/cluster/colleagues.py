@@ -12,6 +12,7 @@ from itertools import islice
 from weakref import WeakSet
 
 from boxnet.errors import BoxnetError
+from boxnet.limits import KIB, MIB
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
 from boxnet.wire.network import Address
@@ -27,6 +28,8 @@ from tracker.roster import Roster
 
 log = logging.getLogger(__name__)
 EXPIRY_BEATS = 10  # time enough for a dead tracker's boxes and servers to join another
+_BYTES_PER_TURN = 128 * KIB  # of batches, before other work gets the event loop
+_ROLL_BYTES_PER_SECOND = 2 * MIB  # about 1,500 boxes, and a fifth of a receiver's time
 
 
 class Colleagues:
@@ -74,9 +77,13 @@ class Colleagues:
 
     async def _listen(self) -> None:
         async with aclosing(self._bus.listen()) as published:
+            taken_bytes = 0
             async for data in published:
                 await self._receive(data)
-                await asyncio.sleep(0)
+                taken_bytes += len(data)
+                if taken_bytes > _BYTES_PER_TURN:
+                    taken_bytes = 0
+                    await asyncio.sleep(0)
 
     async def _receive(self, data: bytes) -> None:
         batch = batches.read_batch(data)
@@ -95,10 +102,13 @@ class Colleagues:
             self._list_others()
 
     async def _heard_own_beat(self) -> None:
+        """Silence is counted in own beats, which show that the bus works, and also by the clock,
+        because beats that were held up come all at once."""
         self._lead.heard_own_beat()
+        long_ago = self._loop.time() - EXPIRY_BEATS * self._bus.beat_seconds
         for id, colleague in list(self._replica.colleagues.items()):
             colleague.silent_beats += 1
-            if colleague.silent_beats > EXPIRY_BEATS:
+            if colleague.silent_beats > EXPIRY_BEATS and colleague.heard_at < long_ago:
                 await self._replica.expire(id)
                 self._list_others()
         self._spread()
@@ -126,13 +136,15 @@ class Colleagues:
                 self._bulletin.tell_trackers(link, move_to=address)
 
     async def _call_roll(self) -> None:
-        """Paced, so that it fills neither the receivers' time nor Redis's buffers."""
+        """Paced by the clock alone, so that it ends however many other changes there are."""
         await self._roll_wanted.wait()
         self._roll_wanted.clear()
         self.tell(RollBegins())
+        due = self._loop.time()
         for link in list(self._boxes.members):
-            while self._outbox.waiting_bytes > batches.BATCH_BYTES:
-                await asyncio.sleep(batches.GATHER_SECONDS)
+            if (early_seconds := due - self._loop.time()) > 0:
+                await asyncio.sleep(early_seconds)
             if member := self._boxes.members.get(link):
-                self.tell(self._roster.describe(member, self._loop.time()))
+                size = self.tell(self._roster.describe(member, self._loop.time()))
+                due += size / _ROLL_BYTES_PER_SECOND
         self.tell(RollEnds())

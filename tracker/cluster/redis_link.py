@@ -3,7 +3,7 @@
 import asyncio
 import math
 import re
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 from urllib.parse import urlsplit
@@ -63,9 +63,11 @@ class RedisLink:
     async def close(self) -> None:
         await self._redis.aclose()
 
-    async def publish(self, batch: bytes) -> None:
-        async with self._failures():
-            await self._redis.publish(self.prefix + "news", batch)
+    async def publish(self, batches: Sequence[bytes]) -> None:
+        async with self._failures(), self._redis.pipeline(transaction=False) as commands:
+            for batch in batches:
+                commands.publish(self.prefix + "news", batch)
+            await commands.execute()
 
     async def listen(self) -> AsyncGenerator[bytes, None]:
         loop = asyncio.get_running_loop()

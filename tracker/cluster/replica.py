@@ -20,6 +20,7 @@ class Colleague:
     in_step: bool = True
     unconfirmed: set[bytes] | None = None  # during a roll call that this tracker needs
     silent_beats: int = 0
+    heard_at: float = 0.0
     beat: Beat | None = None
     # One that has since joined elsewhere is no longer the directory's member of that id.
     members: dict[bytes, Member] = field(default_factory=dict)
@@ -42,7 +43,7 @@ class Replica:
         sender, beat = self.colleagues.setdefault(batch.sender, Colleague()), None
         if batch.number != sender.number + 1:
             sender.in_step, sender.unconfirmed = False, None
-        sender.number, sender.silent_beats = batch.number, 0
+        sender.number, sender.silent_beats, sender.heard_at = batch.number, 0, self._loop.time()
         for news in news_in(batch):
             if isinstance(news, Beat):
                 sender.beat = beat = news
