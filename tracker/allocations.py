@@ -6,13 +6,10 @@ trackers of a cluster read the records again whenever they see such a summary.
 
 import asyncio
 from collections.abc import Callable
-from typing import TypeVar
 
 import msgspec
 
-from boxnet.errors import FormatError
-from boxnet.media.records import NewerFormatError
-from tracker.state import State
+from tracker.state import State, read_record
 
 VERSION = 1
 _TABLE, _SUMMARY = "placement", ("plan", b"summary")
@@ -45,9 +42,6 @@ class Summary(_Versioned):
     number: int = 0
     predicted_server_share: float | None = None
     copies: dict[bytes, float] = {}
-
-
-R = TypeVar("R", bound=_Versioned)
 
 
 class StoredAllocations:
@@ -94,13 +88,13 @@ class StoredAllocations:
         if data == _encode(self.summary):
             summary = self.summary
         else:
-            summary = _decode(data, Summary) if data else Summary()
+            summary = read_record(data, Summary, VERSION) if data else Summary()
         self._stored_number = summary.number
         return summary
 
     async def _read_records(self, changed: Callable[[bytes], None]) -> None:
         for number, (box, data) in enumerate(await self._state.items(_TABLE)):
-            stored = _decode(data, Record)
+            stored = read_record(data, Record, VERSION)
             own = self.records.setdefault(box, stored)
             planned = (stored.stripes, stored.planned_bytes)
             if stored.planned_bytes is not None and planned != (own.stripes, own.planned_bytes):
@@ -108,14 +102,3 @@ class StoredAllocations:
                 changed(box)
             if number % 100 == 99:
                 await asyncio.sleep(0)
-
-
-def _decode(data: bytes, kind: type[R]) -> R:
-    try:
-        if msgspec.msgpack.decode(data, type=_Versioned).version > VERSION:
-            raise NewerFormatError("The tracker's state is from a newer release. Upgrade boxnet.")
-        return msgspec.msgpack.decode(data, type=kind)
-    except msgspec.DecodeError as error:
-        raise FormatError(
-            f"The tracker's record of allocations is damaged: {error}. Restore it from a backup."
-        ) from None

@@ -7,15 +7,14 @@ import math
 import secrets
 import time
 from collections.abc import Callable
-from typing import TypeVar
 
 import msgspec
 from blake3 import blake3
 
 from boxnet import limits
-from boxnet.errors import BoxnetError, FormatError
+from boxnet.errors import BoxnetError
 from boxnet.wire.invite import SECRET_BYTES
-from tracker.state import State
+from tracker.state import State, read_record
 
 VERSION = 1
 TABLES = ("invites", "boxes", "revoked")  # nothing is ever taken out of these
@@ -51,9 +50,6 @@ class BoxRecord(_Record, kw_only=True):
 
 class _Revocation(_Record, kw_only=True):
     revoked_at: float
-
-
-R = TypeVar("R", bound=_Record)
 
 
 class Register:
@@ -119,17 +115,18 @@ class Register:
 
     async def invites(self) -> dict[bytes, InviteRecord]:
         rows = await self._state.items("invites")
-        return {key: _decode(value, InviteRecord) for key, value in rows}
+        return {key: read_record(value, InviteRecord, VERSION) for key, value in rows}
 
     async def boxes(self) -> dict[bytes, BoxRecord]:
-        return {key: _decode(value, BoxRecord) for key, value in await self._state.items("boxes")}
+        rows = await self._state.items("boxes")
+        return {key: read_record(value, BoxRecord, VERSION) for key, value in rows}
 
     async def _change_invite(self, invite: bytes, change: Callable[[InviteRecord], None]) -> None:
         while True:  # repeats only when another change got through
             old = await self._state.get("invites", invite)
             if old is None:
                 raise BoxnetError(f"The tracker does not know the invite. {_ASK}")
-            record = _decode(old, InviteRecord)
+            record = read_record(old, InviteRecord, VERSION)
             change(record)
             new = _encode(record)
             if new == old or await self._state.compare_and_set("invites", invite, old, new):
@@ -140,7 +137,7 @@ def merged(table: str, own: bytes, other: bytes) -> bytes:
     """Two copies of a record as one, in which an invite admits no more than in either."""
     if table != "invites":
         return other
-    ours, record = _decode(own, InviteRecord), _decode(other, InviteRecord)
+    ours, record = (read_record(each, InviteRecord, VERSION) for each in (own, other))
     record.revoked |= ours.revoked
     record.used_by = list(dict.fromkeys(record.used_by + ours.used_by))
     return _encode(record)
@@ -157,12 +154,3 @@ def format_time(moment: float) -> str:
 
 def _encode(record: _Record) -> bytes:
     return msgspec.msgpack.encode(record)
-
-
-def _decode(data: bytes, kind: type[R]) -> R:
-    try:
-        if msgspec.msgpack.decode(data, type=_Record).version > VERSION:
-            raise FormatError("The tracker's state is from a newer release. Upgrade boxnet.")
-        return msgspec.msgpack.decode(data, type=kind)
-    except msgspec.DecodeError as error:
-        raise FormatError("The tracker's state is damaged. Restore it from a backup.") from error
