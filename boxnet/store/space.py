@@ -81,7 +81,8 @@ class Space:
             else:
                 self.problem = ""
             if not self.has(shelf):
-                return []  # the folder is about to be deleted
+                await self._delete_folder(shelf, 0)  # the next write must not find these uncounted
+                return []
             self.used_bytes += sum(size - shelf.strike(name) for name in written)
             return [name for name in written if shelf.enter(name, size)]
 
