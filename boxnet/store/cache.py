@@ -13,6 +13,7 @@ from boxnet.store import formats
 from boxnet.store.disk import Disk
 from boxnet.store.shelf import Shelf
 from boxnet.store.space import RETRY_SECONDS, Parts, Space
+from boxnet.store.trips import Trips
 from boxnet.tasks import Tasks
 
 Blocks = list[bytes]
@@ -20,6 +21,7 @@ _Key = tuple[Shelf, int]
 _Prepare = Callable[[], Awaitable[bool]]
 _LEAST_RECENT_SEGMENTS = 4
 _WRITTEN_AT_ONCE_BYTES = 2 * limits.MIB
+_GATHER_SECONDS = 0.01  # a fast download fills a trip to the disk in this time
 
 
 class Cache:
@@ -36,6 +38,7 @@ class Cache:
         self._space = space
         self._tasks = tasks
         self._changed = changed
+        self._trips: Trips[Blocks | None] = Trips(runtime.offload, tasks)
         self._recent: dict[_Key, Blocks] = {}
         self._recent_bytes = 0
         self._unwritten: dict[_Key, tuple[Blocks, _Prepare, bytes]] = {}
@@ -63,17 +66,17 @@ class Cache:
             return blocks
         name = formats.segment_name(segment)
 
-        def load() -> Blocks:
-            data = self._disk.read(shelf.path(name))
-            return formats.unpack_segment(manifest, segment, data, self._runtime.digest)
+        def load() -> Blocks | None:
+            try:
+                data = self._disk.read(shelf.path(name))
+                return formats.unpack_segment(manifest, segment, data, self._runtime.digest)
+            except (OSError, FormatError):
+                return None
 
-        try:
-            blocks = await self._runtime.offload(load)
-        except (OSError, FormatError):
-            if (blocks := self.peek(shelf, segment)) is None:
-                self._space.delete(shelf, [name])
-            return blocks
-        self._remember((shelf, segment), blocks)
+        if blocks := await self._trips.read(load, shelf.geometry.segment_bytes):
+            self._remember((shelf, segment), blocks)
+        elif (blocks := self.peek(shelf, segment)) is None:
+            self._space.delete(shelf, [name])
         return blocks
 
     def put(
@@ -99,6 +102,10 @@ class Cache:
     async def _write_behind(self) -> None:
         try:
             while self._unwritten:
+                if self._unwritten_bytes < _WRITTEN_AT_ONCE_BYTES:
+                    await asyncio.sleep(_GATHER_SECONDS)
+                    if not self._unwritten:
+                        return
                 key = next(iter(self._unwritten))
                 _, prepare, _ = self._unwritten[key]
                 if await prepare() and await self._write_page(*key):

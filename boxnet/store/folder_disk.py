@@ -1,11 +1,18 @@
-"""The disk of a real box: a folder."""
+"""The disk of a real box: a folder.
+
+Blocks go through plain descriptors and names. File objects take several more system calls, each
+of which waits for the GIL afterwards, and pathlib interns every name that it sees.
+"""
 
 import os
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from boxnet.files import write_atomically
+
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
 
 
 class FolderDisk:
@@ -13,27 +20,40 @@ class FolderDisk:
         self._root = root
 
     def read(self, name: str, offset: int = 0, length: int = -1) -> bytes:
-        with (self._root / name).open("rb") as file:
-            file.seek(offset)
-            return file.read(length)
+        descriptor = os.open(f"{self._root}/{name}", os.O_RDONLY)
+        try:
+            if length < 0:
+                length = max(0, os.fstat(descriptor).st_size - offset)
+            return os.pread(descriptor, length, offset)
+        finally:
+            os.close(descriptor)
 
     def write(self, name: str, parts: Sequence[bytes], *, durable: bool = False) -> None:
-        path = self._root / name
-        path.parent.mkdir(parents=True, exist_ok=True)
+        folder, _, base = f"{self._root}/{name}".rpartition("/")
         if durable:
-            write_atomically(path, b"".join(parts))
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            write_atomically(Path(folder, base), b"".join(parts))
             return
         # Blocks are checked when read, so they go without fsync, which would wear out flash.
-        draft = path.with_name(f".{path.name}.tmp")
+        draft = f"{folder}/.{base}.tmp"
         try:
-            draft.write_bytes(b"".join(parts))
-            draft.replace(path)
+            descriptor = os.open(draft, _NEW_FILE, 0o666)
+        except FileNotFoundError:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(draft, _NEW_FILE, 0o666)
+        try:
+            try:
+                _write_all(descriptor, parts)
+            finally:
+                os.close(descriptor)
+            os.replace(draft, f"{folder}/{base}")  # noqa: PTH105
         except OSError:
-            draft.unlink(missing_ok=True)
+            Path(draft).unlink(missing_ok=True)
             raise
 
     def delete(self, name: str) -> None:
-        (self._root / name).unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            os.unlink(f"{self._root}/{name}")  # noqa: PTH108
 
     def folders(self) -> list[str]:
         try:
@@ -51,3 +71,9 @@ class FolderDisk:
 
     def delete_folder(self, folder: str) -> None:
         shutil.rmtree(self._root / folder, ignore_errors=True)
+
+
+def _write_all(descriptor: int, parts: Sequence[bytes]) -> None:
+    written = os.writev(descriptor, parts)
+    while written < sum(map(len, parts)):  # the disk is filling up, and the next write will say so
+        written += os.write(descriptor, b"".join(parts)[written:])

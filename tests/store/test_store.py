@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import os
 from random import Random
 
 import msgpack
@@ -204,14 +205,13 @@ async def test_a_lower_limit_takes_the_cache_before_the_allocation(tmp_path, seg
 
 @simulated
 async def test_a_write_that_fails_leaves_no_part_and_is_tried_again(tmp_path, monkeypatch, caplog):
-    def write_half(path, data):
-        with path.open("wb") as file:
-            file.write(data[: len(data) // 2])
+    def write_half(descriptor, parts):
+        os.write(descriptor, parts[0])
         raise OSError(errno.ENOSPC, "No space left on device")
 
     used = await opened(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(type(tmp_path), "write_bytes", write_half)
+        patch.setattr(os, "writev", write_half)
         await used.cache(range(8), settle_seconds=35)
     assert [path.name for path in tmp_path.glob("*/*")] == ["manifest"]
     assert "No space" in used.space.problem and len(caplog.records) == 1
