@@ -9,6 +9,8 @@ from boxnet.errors import FormatError
 PAGE_SEGMENTS = 32  # one stripe's hashes for about 16 s of video take 512 bytes
 SEGMENT_SECONDS = 0.5
 SEGMENT_BLOCKS = 16  # as published today; a manifest states its own
+_ROUNDED_ABOVE_BYTES = 8 * limits.KIB
+_ROUNDED_TO_BITS = 4  # which adds an eighth at most
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,4 +61,8 @@ def geometry_for(size: int, duration: float) -> Geometry:
     """Choose the block size that makes a segment last about half a second."""
     segments = min(max(duration / SEGMENT_SECONDS, 1), limits.MAX_SEGMENTS)
     block_bytes = BLOCK_ALIGN * -int(-size // (segments * SEGMENT_BLOCKS * BLOCK_ALIGN))
+    if block_bytes > _ROUNDED_ABOVE_BYTES:
+        # blake3 makes a pass for each set bit of the KiB: 15,744 bytes cost three times 16,384.
+        step = 1 << block_bytes.bit_length() - _ROUNDED_TO_BITS
+        block_bytes += -block_bytes % step
     return Geometry(size, min(max(block_bytes, limits.MIN_BLOCK_BYTES), limits.MAX_BLOCK_BYTES))
