@@ -48,9 +48,10 @@ class Box(LightBox):
 
     def receive(self, kind, body):
         assert kind != m.Decline.kind, "the server declined"
-        if kind == m.Block.kind:
-            self.payload_bytes += self.manifest.geometry.block_bytes
-            self.awaited -= 1
+        if kind == m.Blocks.kind:
+            blocks = len(body) // self.manifest.geometry.block_bytes  # the framing is far less
+            self.payload_bytes += blocks * self.manifest.geometry.block_bytes
+            self.awaited -= blocks
             if not self.awaited:
                 self.segment = (self.segment + 1) % self.manifest.geometry.segments
                 self._ask(0 if self.segment % PAGE_SEGMENTS else self.stripes)

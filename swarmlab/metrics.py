@@ -8,7 +8,7 @@ from statistics import fmean
 from blake3 import blake3
 
 from boxnet.box.box import Box
-from boxnet.wire.messages import Block, Hashes, Recoded
+from boxnet.wire.messages import Blocks, Hashes, Recoded
 from swarmlab.preseeding import Preseeded
 from swarmlab.viewer import Viewer
 from swarmlab.world import World
@@ -81,7 +81,7 @@ class Recorder:
         world, result, viewers = self._world, self._result, self.viewers
         by_kind = world.internet.bytes_by_kind
         traffic = max(1, sum(by_kind.values()))
-        block_traffic = by_kind[Block.kind] + by_kind[Recoded.kind] + by_kind[Hashes.kind]
+        block_traffic = by_kind[Blocks.kind] + by_kind[Recoded.kind] + by_kind[Hashes.kind]
         payload, useless = (
             now - before
             for now, before in zip(self._counters(), self._counted_at_start, strict=True)

@@ -5,7 +5,7 @@ the source stripes' hashes. If it fails, it is fetched again from stripes alone,
 then shows exactly which recoded blocks were false.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from boxnet import bits
@@ -42,17 +42,17 @@ class Assembly(Goal):
                 self._tasks.spawn(self._add_own(segment, slot, own))
         return slot
 
-    def add(self, segment: int, stripe: int, payload: bytes) -> bool:
+    def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
         slot = self.slots.get(segment)
-        if slot is None or not slot.add(stripe, payload):
-            return False
+        if slot is None or not (useful := slot.add(blocks)):
+            return 0
         if slot.held == self._video.source_stripes and not slot.suspects:
             self._finish(segment, slot.decoder.solve(self._runtime.codec))
-            return True
+            return useful
         if slot.decoder.rank == self._blocks:
             self._tasks.spawn(self._decode(segment, slot))
         self._video.gained(segment)
-        return True
+        return useful
 
     def add_recoded(self, segment: int, row: bytes, payload: bytes, sender: bytes) -> bool:
         slot = self.slots.get(segment)
@@ -71,9 +71,8 @@ class Assembly(Goal):
 
     async def _add_own(self, segment: int, slot: Slot, stripes: int) -> None:
         try:
-            for stripe, payload in (await self._video.blocks(segment, stripes)).items():
-                if self.add(segment, stripe, payload):
-                    self.bytes_from_disk += len(payload)
+            useful = self.add(segment, await self._video.blocks(segment, stripes))
+            self.bytes_from_disk += useful * self._video.geometry.block_bytes
         finally:
             slot.backed &= ~stripes
 

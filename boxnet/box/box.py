@@ -41,7 +41,7 @@ from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
 
 log = logging.getLogger(__name__)
-_FOR_A_FETCH = (m.Block, m.Have, m.Hashes, m.Recoded, m.Decline, m.Grants, m.Claimed, m.Dismiss)
+_FOR_A_FETCH = (m.Blocks, m.Have, m.Hashes, m.Recoded, m.Decline, m.Grants, m.Claimed, m.Dismiss)
 _NOT_PUBLISHED = "This video is not in the catalog."
 
 
@@ -201,11 +201,11 @@ class Box(Handler):
     def notice(self, link: Link, message: m.Message) -> None:
         if isinstance(message, _FOR_A_FETCH):
             if fetch := self.fetches.by_channel.get(message.channel):
-                if type(message) is m.Block and link in fetch.requests.sources:
-                    self._replies.earn(link, len(message.payload))
+                if type(message) is m.Blocks and link in fetch.requests.sources:
+                    self._replies.earn(link, message.payload_bytes)
                 fetch.receive(link, message)
-            elif isinstance(message, m.Block | m.Recoded):
-                self.parts.meter.useless_bytes += len(message.payload)
+            elif isinstance(message, m.Blocks | m.Recoded):
+                self.parts.meter.useless_bytes += message.payload_bytes
         elif link.peer.role is Role.BOX:
             self.uploading.receive(link, message)
         elif link is self.tracker.link:

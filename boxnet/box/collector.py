@@ -1,5 +1,7 @@
 """Collecting given stripes of a video, to keep or to forward, and storing them a page at a time."""
 
+from collections.abc import Mapping
+
 from boxnet import bits
 from boxnet.box.slot import Goal, Slot
 from boxnet.box.video import Video
@@ -58,16 +60,16 @@ class Collector(Goal):
                 self._tasks.spawn(self._add_own(segment, slot, own))
         return slot
 
-    def add(self, segment: int, stripe: int, payload: bytes) -> bool:
+    def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
         slot = self.slots.get(segment)
-        if slot is None or not slot.add(stripe, payload):
-            return False
+        if slot is None or not (useful := slot.add(blocks)):
+            return 0
         self._video.gained(segment)
         page = segment // PAGE_SEGMENTS
         if not slot.wanted and all(map(self._is_full, self._video.geometry.page_segments(page))):
             self._writing.add(page)
             self._tasks.spawn(self._write(page))
-        return True
+        return useful
 
     def _is_full(self, segment: int) -> bool:
         return segment in self.slots and not self.slots[segment].wanted
@@ -75,10 +77,7 @@ class Collector(Goal):
     async def _add_own(self, segment: int, slot: Slot, stripes: int) -> None:
         try:
             pages = await self._video.pages.load(segment // PAGE_SEGMENTS)
-            for stripe, payload in (
-                await self._video.blocks(segment, stripes & pages.stripes)
-            ).items():
-                self.add(segment, stripe, payload)
+            self.add(segment, await self._video.blocks(segment, stripes & pages.stripes))
         finally:
             slot.backed &= ~stripes
 

@@ -17,7 +17,7 @@ from boxnet.media.hashes import PAGE_SEGMENTS, HashPage
 from boxnet.policy import deadlines, tuning
 from boxnet.wire.link import Link
 from boxnet.wire.messages import (
-    Block,
+    Blocks,
     Claimed,
     Decline,
     Dismiss,
@@ -34,6 +34,7 @@ _LEAST_TICK_SECONDS = 0.005
 _DOWNLOAD_TICK_SECONDS = 0.01  # its window moves on only at a tick
 _REFILL_BLOCKS = 16  # with this many on their way, looking after each would find nothing new
 _AT_FRONT_SECONDS = 5.0
+_MISFIT = "it sent a block that does not fit the video"
 
 
 class Fetch:
@@ -89,8 +90,8 @@ class Fetch:
             return
         now = link.heard_at
         match message:
-            case Block():
-                self._take_block(source, message, now)
+            case Blocks():
+                self._take_blocks(source, message, now)
             case Have() if not source.is_server:
                 self._take_offers(source, message, now)
             case Hashes(stripe=stripe, page=page):
@@ -144,56 +145,65 @@ class Fetch:
         if first_answer and self.neighbours.settled(now):
             self.wake()
 
-    def _take_block(self, source: Source, block: Block, now: float) -> None:
-        segment, payload, video = block.segment, block.payload, self._video
-        if segment >= video.geometry.segments or len(payload) != video.geometry.block_bytes:
-            self._caught(source, "it sent a block that does not fit the video")
+    def _take_blocks(self, source: Source, message: Blocks, now: float) -> None:
+        segment, geometry = message.segment, self._video.geometry
+        if segment >= geometry.segments:
+            self._caught(source, _MISFIT)
             return
-        hash_page = video.pages[segment // PAGE_SEGMENTS].by_stripe.get(block.stripe)
-        if hash_page and hash_page.block_hash(segment) != self._parts.runtime.digest(payload):
-            self._caught(source, "it sent a false block")
-            return
-        asked_at = self.requests.settle(source, segment, block.stripe)
+        pages = self._video.pages[segment // PAGE_SEGMENTS].by_stripe
+        digest, stripes, proved = self._parts.runtime.digest, 0, {}
+        for stripe, payload in message.blocks:
+            if len(payload) != geometry.block_bytes:
+                self._caught(source, _MISFIT)
+                return
+            stripes |= 1 << stripe
+            if page := pages.get(stripe):
+                if page.block_hash(segment) != digest(payload):
+                    self._caught(source, "it sent a false block")
+                    return
+                proved[stripe] = payload
+        count, waited_seconds = len(message.blocks), message.waited_ms / 1000
+        asked_at = self.requests.settle(source, segment, stripes)
         if asked_at is None:
             source.note_late_block()
         else:
-            queued = source.note_block(asked_at, block.waited_ms / 1000, now)
-            self.requests.note_queue(queued)
+            queued = source.note_blocks(count, asked_at, waited_seconds, now)
+            self.requests.note_queue(count, queued)
             if source.is_server:
-                self.fallback.note_delay(now - asked_at, block.waited_ms / 1000, now)
-        useful = hash_page is not None and self.need.goal.add(segment, block.stripe, payload)
-        self._count(source, len(payload), useful, now)
+                self.fallback.note_delay(now - asked_at, waited_seconds, now)
+        self._count(source, count, self.need.goal.add(segment, proved), now)
 
     def _take_recoded(self, source: Source, block: Recoded, now: float) -> None:
         geometry, payload = self._video.geometry, block.payload
         if len(payload) != geometry.block_bytes or len(block.row) != 2 * geometry.segment_blocks:
-            self._caught(source, "it sent a block that does not fit the video")
+            self._caught(source, _MISFIT)
             return
         useful = self.requests.settle_recoded(source, block.segment) and self.need.goal.add_recoded(
             block.segment, block.row, payload, source.link.peer.id
         )
-        self._count(source, len(payload), useful, now)
+        self._count(source, 1, useful, now)
 
-    def _count(self, source: Source, size: int, useful: bool, now: float) -> None:
-        meter = self._parts.meter
+    def _count(self, source: Source, blocks: int, useful: int, now: float) -> None:
+        meter, block_bytes = self._parts.meter, self._video.geometry.block_bytes
+        size, asked = blocks * block_bytes, len(source.asks)
         source.bytes += size
+        meter.useless_bytes += size - useful * block_bytes
         if useful:
             source.useful_at = self.need.progress_at = now
-        else:
-            meter.useless_bytes += size
         if source.is_server:
             self.fallback.bytes += size
             meter.bytes_from_server += size
             # Only a fetch that the server paces has more to ask the moment that there is room.
-            if self.fallback.held_back and len(source.asks) in (0, int(source.window) // 2):
+            half_spent = asked <= int(source.window) // 2 < asked + blocks
+            if self.fallback.held_back and (half_spent or not asked):
                 self.wake()
             return
         self.bytes_from_peers += size
         meter.bytes_from_peers += size
         box = source.link.peer.id
         meter.flows[box] = meter.flows.get(box, 0) + size
-        asked = len(source.asks)
-        if 2 * asked <= source.window and (asked < _REFILL_BLOCKS or not asked % _REFILL_BLOCKS):
+        due_a_look = asked < _REFILL_BLOCKS or -asked % _REFILL_BLOCKS < blocks
+        if due_a_look and 2 * asked <= source.window:
             self._picker.fill(source, now)
 
     def _caught(self, source: Source, offence: str) -> None:

@@ -34,10 +34,10 @@ class Requests:
         queued = self._asked_of_server if self._need.server_busy else 0
         return int(self._allowance) - self._asked + queued
 
-    def note_queue(self, seconds: float) -> None:
+    def note_queue(self, blocks: int, seconds: float) -> None:
         self._queue_seconds += 0.2 * (seconds - self._queue_seconds)
-        self._allowance = rates.allowance_after_block(
-            self._allowance, self._asked, self._queue_seconds
+        self._allowance = rates.allowance_after_blocks(
+            self._allowance, blocks, self._asked, self._queue_seconds
         )
 
     def offered(self, segment: int) -> int:
@@ -86,32 +86,32 @@ class Requests:
                 Request(self._channel, wants[start : start + limits.MAX_REQUEST_ITEMS])
             )
 
-    def settle(self, source: Source, segment: int, number: int) -> float | None:
-        """Take one block off the books. Returns when it was asked for, if it still stood."""
-        times = source.asks.pop(segment << KEY_SHIFT | number, None)
-        if times is None:
-            return None
-        self._asked -= 1
+    def settle(self, source: Source, segment: int, numbers: int) -> float | None:
+        """Take a set of blocks off the books. Returns when they were asked for, if any stood."""
+        asked_at, settled, key = None, 0, segment << KEY_SHIFT
+        for number in bits.members(numbers):
+            if times := source.asks.pop(key | number, None):
+                asked_at = times[0]
+                settled |= 1 << number
+        self._asked -= settled.bit_count()
         if source.is_server:
             self._asked_of_server = len(source.asks)
         if slot := self._need.goal.slots.get(segment):
-            if number >= RECODED:
-                slot.recoded_pending = max(0, slot.recoded_pending - 1)
-            elif source.is_server:
-                slot.backed &= ~(1 << number)
+            slot.recoded_pending = max(0, slot.recoded_pending - (settled >> RECODED).bit_count())
+            if source.is_server:
+                slot.backed &= ~settled
             else:
-                slot.pending &= ~(1 << number)
-        return times[0]
+                slot.pending &= ~settled
+        return asked_at
 
     def settle_recoded(self, source: Source, segment: int) -> bool:
         numbers = range(RECODED, RECODED + self._video.geometry.segment_blocks)
-        return any(self.settle(source, segment, number) is not None for number in numbers)
+        return any(self.settle(source, segment, 1 << number) is not None for number in numbers)
 
     def declined(self, source: Source, decline: Decline) -> None:
         segment = decline.segment
         self.reopen(segment)
-        for stripe in bits.members(decline.declined):
-            self.settle(source, segment, stripe)
+        self.settle(source, segment, decline.declined)
         if decline.lacking:
             offer = source.offers.pop(segment, 0)
             if offer != bits.EVERY and offer & ~decline.lacking:
@@ -144,7 +144,7 @@ class Requests:
             source.drained_stop = min(source.drained_stop, segment)
 
     def _release(self, source: Source, key: int) -> None:
-        self.settle(source, key >> KEY_SHIFT, key & ((1 << KEY_SHIFT) - 1))
+        self.settle(source, key >> KEY_SHIFT, 1 << key % (1 << KEY_SHIFT))
 
     def usable(self, source: Source, segment: int) -> int:
         """The stripes that could be verified if this source sent them."""

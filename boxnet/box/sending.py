@@ -17,12 +17,14 @@ from boxnet.policy.rates import Urgency
 from boxnet.tasks import Tasks
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
-from boxnet.wire.messages import BACKGROUND_MS, Block, Decline, Hashes, Recoded, Want
+from boxnet.wire.messages import BACKGROUND_MS, Blocks, Decline, Hashes, Recoded, Want
 
-_LOADS_AT_ONCE = 4
+_LOADS_AT_ONCE = 8
 _BYTES_PER_TURN = 1 * limits.MIB  # then other work gets the event loop
 _SWEEP_SECONDS = 2.0
 _LEAST_WAIT_SECONDS = 0.001  # timers are no finer
+_PACE_SECONDS = 0.032  # over which a channel's speed is measured
+_BATCH_SECONDS = 0.004  # that a message of several blocks may take at that speed
 
 
 @dataclass(slots=True)
@@ -51,6 +53,18 @@ class Outlet:
         self.closed = False
         # Wants that overlap in time all ask for the same hash pages, which need to go only once.
         self.hashes_sent: dict[int, int] = {}
+        self._paced_since = -math.inf
+        self._paced_bytes = self._batch_bytes = 0
+
+    def batch_bytes(self, now: float) -> int:
+        """How much may share a message. Messages cost CPU, but a long one delays the next."""
+        if (seconds := now - self._paced_since) >= _PACE_SECONDS:
+            self._batch_bytes = int(self._paced_bytes * _BATCH_SECONDS / seconds)
+            self._paced_since, self._paced_bytes = now, 0
+        return min(self._batch_bytes, limits.MAX_BLOCK_BYTES)
+
+    def note_sent(self, payload_bytes: int) -> None:
+        self._paced_bytes += payload_bytes
 
 
 @dataclass(slots=True, eq=False)
@@ -195,24 +209,29 @@ class SendQueue:
             )
 
     def _send_next(self, job: _Job, parcel: Parcel, now: float) -> bool:
-        """Send one block, and say whether anything is left."""
+        """Send one message's worth, and say whether anything is left."""
         outlet, want = job.outlet, job.want
-        if bit := want.stripes & -want.stripes:
-            stripe = bit.bit_length() - 1
-            want.stripes ^= bit
-            if want.hashes & bit:
-                self._send_hashes(outlet, want, parcel, bit)
-            payload, waited_ms = parcel.blocks[stripe], int((now - job.asked_at) * 1000)
-            outlet.link.send(Block(outlet.channel, want.segment, stripe, waited_ms, payload))
+        if want.stripes:
+            size = len(next(iter(parcel.blocks.values())))
+            count = min(max(1, outlet.batch_bytes(now) // size), want.stripes.bit_count())
+            stripes = bits.lowest(want.stripes, count)
+            want.stripes ^= stripes
+            if hashes := want.hashes & stripes:
+                self._send_hashes(outlet, want, parcel, hashes)
+            blocks = [(stripe, parcel.blocks[stripe]) for stripe in bits.members(stripes)]
+            waited_ms = int((now - job.asked_at) * 1000)
+            outlet.link.send(Blocks(outlet.channel, want.segment, waited_ms, blocks))
         elif parcel.recoded:
             row, payload = parcel.recoded.pop()
+            size, count = len(payload), 1
             want.recoded -= 1
             outlet.link.send(Recoded(outlet.channel, want.segment, row, payload))
         else:
             self._send_hashes(outlet, want, parcel, want.hashes)
             return False
-        self.payload_bytes += len(payload)
-        self.blocks_sent += 1
+        outlet.note_sent(size * count)
+        self.payload_bytes += size * count
+        self.blocks_sent += count
         self.served[outlet.link] = None
         return bool(want.stripes or parcel.recoded or want.hashes)
 

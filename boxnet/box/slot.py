@@ -1,6 +1,7 @@
 """One unfinished segment: what has arrived, and what has been asked of whom."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 from boxnet.coding import Decoder
 
@@ -38,17 +39,18 @@ class Slot:
         asked = (self.pending | self.backed).bit_count() + self.recoded_pending
         return self.needed - self.decoder.rank - asked
 
-    def add(self, stripe: int, payload: bytes) -> bool:
-        bit = 1 << stripe
-        if not self.wanted & bit:
-            return False
-        self.wanted ^= bit
-        self.pending &= ~bit
-        self.backed &= ~bit
-        if not self.decoder.add_stripe(stripe, payload):
-            return False
-        self.held |= bit
-        return True
+    def add(self, blocks: Mapping[int, bytes]) -> int:
+        """Take verified blocks, by stripe. Returns how many were of use."""
+        arrived, rank = 0, self.decoder.rank
+        for stripe, payload in blocks.items():
+            if bit := self.wanted & 1 << stripe:
+                arrived |= bit
+                if self.decoder.add_stripe(stripe, payload):
+                    self.held |= bit
+        self.wanted ^= arrived
+        self.pending &= ~arrived
+        self.backed &= ~arrived
+        return self.decoder.rank - rank
 
 
 class Goal(ABC):
@@ -68,8 +70,8 @@ class Goal(ABC):
         """The segment's slot, opened if need be. None if there is nothing to ask for."""
 
     @abstractmethod
-    def add(self, segment: int, stripe: int, payload: bytes) -> bool:
-        """Take a verified block, and say whether it was of use."""
+    def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
+        """Take verified blocks, by stripe. Returns how many were of use."""
 
     def add_recoded(self, segment: int, row: bytes, payload: bytes, sender: bytes) -> bool:
         return False

@@ -61,17 +61,18 @@ class Source:
                 self.offers_stop = max(self.offers_stop, segments.stop)
                 self.drained_stop = min(self.drained_stop, segments.start)
 
-    def note_block(self, asked_at: float, waited_seconds: float, now: float) -> float:
-        """Returns how long the block and its request were held up on the way."""
+    def note_blocks(self, count: int, asked_at: float, waited_seconds: float, now: float) -> float:
+        """Returns how long the blocks and their request were held up on the way."""
         transit = max(0.0, now - asked_at - waited_seconds)
         gain = 0.5 if transit > self.transit_seconds else 0.1
         self.transit_seconds += gain * (transit - self.transit_seconds)
         # It creeps up, in case the first guess was below what the path can do.
         self.least_transit_seconds = min(self.least_transit_seconds + 0.001, transit)
         self.timeouts = 0
-        window = rates.window_after_block(self.window, now - asked_at - self.least_transit_seconds)
+        delay_seconds = now - asked_at - self.least_transit_seconds
+        window = rates.window_after_blocks(self.window, count, delay_seconds)
         # A window that is not used up says nothing about a larger one.
-        if window < self.window or 2 * (len(self.asks) + 1) >= self.window:
+        if window < self.window or 2 * (len(self.asks) + count) >= self.window:
             self.window = window
         return transit - self.least_transit_seconds
 

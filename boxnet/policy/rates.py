@@ -27,15 +27,17 @@ def send_rank(now: float, due_seconds: float | None, *, promised: bool) -> tuple
     )
 
 
-def allowance_after_block(allowance: float, asked: int, queue_seconds: float) -> float:
+def allowance_after_blocks(
+    allowance: float, blocks: int, asked: int, queue_seconds: float
+) -> float:
     """Blocks to keep asked of all sources together: no more than the downlink takes promptly.
 
     Otherwise blocks for much later would queue in front of those that the server sends in a hurry.
     """
     if queue_seconds > 2 * tuning.DOWNLINK_QUEUE_SECONDS:
-        return max(min(allowance, asked + 1) - 0.5, tuning.MIN_ALLOWANCE_BLOCKS)
+        return max(min(allowance, asked + blocks) - 0.5 * blocks, tuning.MIN_ALLOWANCE_BLOCKS)
     if queue_seconds < tuning.DOWNLINK_QUEUE_SECONDS and 2 * asked >= allowance:
-        return allowance + 1
+        return allowance + blocks
     return allowance
 
 
@@ -44,11 +46,11 @@ def first_window(upload_bytes_per_second: float, block_bytes: int) -> float:
     return max(tuning.MIN_WINDOW_BLOCKS, min(blocks, 16))
 
 
-def window_after_block(window: float, delay_seconds: float) -> float:
+def window_after_blocks(window: float, blocks: int, delay_seconds: float) -> float:
     """Blocks to keep asked of a source: as many as it delivers promptly, which tracks its rate."""
     if delay_seconds < tuning.PROMPT_SECONDS:
-        return min(window + 1, tuning.MAX_WINDOW_BLOCKS)
-    return max(window - 0.75, tuning.MIN_WINDOW_BLOCKS)
+        return min(window + blocks, tuning.MAX_WINDOW_BLOCKS)
+    return max(window - 0.75 * blocks, tuning.MIN_WINDOW_BLOCKS)
 
 
 def window_after_timeout(window: float) -> float:

@@ -331,13 +331,20 @@ class Hashes(Message):
     proof: Small
 
 
-class Block(Message):
+class Blocks(Message):
+    """Of one segment. There are several only on a link so fast that this delays nothing."""
+
     kind = 56
     channel: Channel
     segment: Segment
-    stripe: Stripe
     waited_ms: Milliseconds  # in the sender's queue
-    payload: Payload
+    blocks: Annotated[
+        list[tuple[Stripe, Payload]], Meta(min_length=1, max_length=limits.MAX_STRIPES)
+    ]
+
+    @property
+    def payload_bytes(self) -> int:
+        return sum([len(payload) for _, payload in self.blocks])
 
 
 class Recoded(Message):
@@ -346,6 +353,10 @@ class Recoded(Message):
     segment: Segment
     row: Annotated[bytes, Meta(max_length=2 * limits.MAX_SEGMENT_BLOCKS)]
     payload: Payload
+
+    @property
+    def payload_bytes(self) -> int:
+        return len(self.payload)
 
 
 class Decline(Message):

@@ -1,4 +1,4 @@
-"""Carries bytes between a TCP transport and an `ssl.SSLObject`, one record at a time.
+"""Carries bytes between a TCP transport and an `ssl.SSLObject`, in bounded pieces.
 
 The event loops can do this too, but each of their connections keeps buffers as large as its
 largest burst, and a second write queue that back-pressure does not see. Here the TCP transport's
@@ -15,7 +15,7 @@ from boxnet.limits import CONNECT_SECONDS
 from boxnet.wire.network import RECORD_BYTES
 
 Admit = Callable[["TlsStream"], None]
-# OpenSSL keeps a buffer of this size. Each piece ends in a record cut short, which is costly.
+# OpenSSL keeps buffers of this size. Each piece read ends in a record cut short, which is costly.
 _PIECE_BYTES = 4 * RECORD_BYTES
 _FLOOD_BYTES = 250_000  # a read that has all but filled the loop's buffer
 
@@ -52,15 +52,15 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
     def write(self, data: bytes | bytearray | memoryview) -> None:
         if self.is_closing():
             return
-        if len(data) <= RECORD_BYTES:
+        if len(data) <= _PIECE_BYTES:
             self._tls.write(data)
             self._tcp.write(self._outgoing.read())
             return
-        view, records = memoryview(data), []
-        for start in range(0, len(view), RECORD_BYTES):
-            self._tls.write(view[start : start + RECORD_BYTES])
-            records.append(self._outgoing.read())
-        self._tcp.write(b"".join(records))
+        view, pieces = memoryview(data), []
+        for start in range(0, len(view), _PIECE_BYTES):
+            self._tls.write(view[start : start + _PIECE_BYTES])
+            pieces.append(self._outgoing.read())
+        self._tcp.writelines(pieces)
 
     def close(self) -> None:
         """Wait a while for the peer to close too: a reset could destroy our last words."""

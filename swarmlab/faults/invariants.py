@@ -9,11 +9,11 @@ from boxnet import bits
 from boxnet.box.box import Box
 from boxnet.box.source import KEY_SHIFT, RECODED
 from boxnet.wire.limiter import BURST_SECONDS
-from boxnet.wire.messages import Block, Hashes, Recoded
+from boxnet.wire.messages import Blocks, Hashes, Recoded
 from swarmlab.faults.stage import Stage
 from swarmlab.world import Home
 
-_PAYLOAD_KINDS = (Block.kind, Recoded.kind, Hashes.kind)
+_PAYLOAD_KINDS = (Blocks.kind, Recoded.kind, Hashes.kind)
 _HASHES_BYTES = 16 * 800  # the pages that may go out with one block
 _IDLE_TIMERS = {
     "_set_result_unless_cancelled",  # the sleep between a daemon's chores

@@ -18,7 +18,9 @@ def _spoil(data: bytes) -> bytes:
 
 
 def _false_blocks(message: m.Message, random: Random) -> m.Message:
-    if isinstance(message, m.Block | m.Recoded):
+    if isinstance(message, m.Blocks):
+        message.blocks = [(stripe, _spoil(payload)) for stripe, payload in message.blocks]
+    elif isinstance(message, m.Recoded):
         message.payload = _spoil(message.payload)
     return message
 
@@ -58,7 +60,7 @@ def _false_documents(message: m.Message, random: Random) -> m.Message:
 
 
 def _withheld(message: m.Message, random: Random) -> m.Message | None:
-    return None if isinstance(message, m.Block | m.Recoded | m.Document) else message
+    return None if isinstance(message, m.Blocks | m.Recoded | m.Document) else message
 
 
 LIES: dict[str, _Lie] = {
@@ -84,6 +86,6 @@ class Liar:
         message, ticket = framing.decode(frame[framing.LENGTH.size :])
         told = message and self._lie(message, self._random)
         rewritten = framing.encode(told, ticket) if told else _UNKNOWN_FRAME
-        if isinstance(told, m.Block | m.Recoded | m.Hashes) and rewritten != frame:
+        if isinstance(told, m.Blocks | m.Recoded | m.Hashes) and rewritten != frame:
             self.forged[told.kind] += 1
         return rewritten

@@ -5,7 +5,7 @@ import logging
 from dataclasses import dataclass
 from random import Random
 
-from boxnet.wire.messages import Block, Hashes, Recoded
+from boxnet.wire.messages import Blocks, Hashes, Recoded
 from swarmlab.faults import liars
 from swarmlab.faults.player import Player
 from swarmlab.faults.stage import Stage, WatchedLoop
@@ -74,7 +74,7 @@ async def _watch(loop: WatchedLoop, scenario: Scenario, lie: str, seed: int) -> 
         len(banned - guilty),
         *(
             sum(liar.forged[forged.kind] for liar in lying.values())
-            for forged in (Block, Recoded, Hashes)
+            for forged in (Blocks, Recoded, Hashes)
         ),
     )
     await stage.stop()

@@ -133,7 +133,7 @@ SWITCHES = {
         "8 blocks asked of each",
         lambda: [
             patch.object(rates, name, lambda *_: 8)
-            for name in ("first_window", "window_after_block", "window_after_timeout")
+            for name in ("first_window", "window_after_blocks", "window_after_timeout")
         ],
         ("stadium", "uneven", "adsl"),
     ),

@@ -81,7 +81,7 @@ async def test_of_two_boxes_that_recode_a_segment_only_the_liar_is_banned():
     blocks = dict(enumerate(content.segment(0)))
     assembly.slot(0)
     for stripe in range(14):
-        assembly.add(0, stripe, blocks[stripe])
+        assembly.add(0, {stripe: blocks[stripe]})
     row, payload = recode(box.parts.runtime.codec, blocks, 16, random)
     assert assembly.add_recoded(0, row, payload, b"honest")
     row, payload = recode(box.parts.runtime.codec, blocks, 16, random)

@@ -173,6 +173,21 @@ async def test_a_frame_that_is_too_large_and_a_peer_that_says_nothing():
     assert not silent.is_open and not stage.boxes[0].parts.peers.links
 
 
+@pytest.mark.parametrize(("upload", "batched"), [(4, False), (1000, True)])
+@simulated
+async def test_only_a_fast_link_gets_several_blocks_in_a_message(upload, batched):
+    stage = await holding(upload=upload)
+    puppet = Puppet(stage)
+    link = await puppet.dial(stage.homes[0].host)
+    link.send(follow(stage))
+    await asyncio.sleep(0.1)
+    for _ in range(10):
+        link.send(request(8))
+        await asyncio.sleep(0.02)
+    await asyncio.sleep(1)
+    assert (max(len(each.blocks) for each in puppet.heard_of(m.Blocks)) > 1) == batched
+
+
 FLOODS = {
     "pings": lambda stage, link: link.ping(),
     "follows": lambda stage, link: link.send(follow(stage)),

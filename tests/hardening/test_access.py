@@ -136,7 +136,7 @@ async def test_revoking_cuts_a_box_off_from_tracker_server_and_boxes(swarm, tmp_
         await links[2].inbox.wait_for(m.Have)
         for link in links[1:]:
             link.send(m.Request(1, [m.Want(0, 1, 0, 10_000, 0, 0)]))
-            await link.inbox.wait_for(m.Block)
+            await link.inbox.wait_for(m.Blocks)
         for revoked in (real.stats()["id"], member.own_id.hex()):
             done = await asyncio.to_thread(run_boxnet, "revoke", revoked, "--data", swarm.data)
             assert done.status == 0, done.err

@@ -100,7 +100,7 @@ def test_viewers_far_behind_yield_a_little(behind, handicap):
 def test_a_window_settles_at_what_the_source_delivers_promptly(blocks_per_second):
     window = 2
     for _ in range(500):
-        window = rates.window_after_block(window, window / blocks_per_second)
+        window = rates.window_after_blocks(window, 1, window / blocks_per_second)
     assert window == approx(blocks_per_second * tuning.PROMPT_SECONDS, abs=1)
 
 
@@ -108,7 +108,7 @@ def test_a_window_settles_at_what_the_source_delivers_promptly(blocks_per_second
     ("asked", "queue", "change"), [(90, 0.0, 1), (10, 0.0, 0), (90, 0.15, 0), (100, 0.5, -0.5)]
 )
 def test_the_allowance_follows_the_downlink(asked, queue, change):
-    assert rates.allowance_after_block(100, asked, queue) == 100 + change
+    assert rates.allowance_after_blocks(100, 1, asked, queue) == 100 + change
 
 
 def estimate_after(configured, real, seconds=60):

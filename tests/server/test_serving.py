@@ -95,7 +95,10 @@ async def test_when_saturated_the_earliest_deadline_goes_first_and_preseeding_la
         box.want(segment, due_ms)
     await asyncio.sleep(5)
     order = [
-        dues[boxes.index(box)] for box, each in site.heard if type(each) is m.Block and box in boxes
+        dues[boxes.index(box)]
+        for box, each in site.heard
+        if type(each) is m.Blocks and box in boxes
+        for _ in each.blocks
     ]
     assert order == sorted(dues * 16)
 
@@ -109,7 +112,7 @@ async def test_an_urgent_request_overtakes_preseeding_and_the_limit_holds(site):
     assert site.server.statistics().bytes_sent == pytest.approx(2 * UPLOAD, rel=0.05)
     viewer.want(35, 500)
     await asyncio.sleep(0.35)
-    assert len(viewer.got(m.Block)) == 16
+    assert sum(len(each.blocks) for each in viewer.got(m.Blocks)) == 16
     assert site.server.statistics().blocks_queued > 200
 
 
@@ -118,7 +121,7 @@ async def test_any_stripe_is_sent_with_its_hashes(site):
     box, content = await site.box(), LIBRARY.contents[VIDEO]
     box.want(33, 100, stripes=1 << 3 | 1 << 63, hashes=1 << 63)
     await asyncio.sleep(1)
-    blocks = {each.stripe: each.payload for each in box.got(m.Block)}
+    blocks = dict(block for each in box.got(m.Blocks) for block in each.blocks)
     assert blocks == {stripe: content.block(stripe, 33) for stripe in (3, 63)}
     assert [(each.hashes, each.proof) for each in box.got(m.Hashes)] == [content.tree.page(63, 1)]
 

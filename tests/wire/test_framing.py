@@ -82,8 +82,9 @@ REFUSED = {
     "text for bytes": [m.AskManifest.kind, 0, "a" * 32],
     "a short id": [m.AskManifest.kind, 0, VIDEO[1:]],
     "a negative number": [m.Unfollow.kind, 0, -1],
-    "a stripe past the last": [m.Block.kind, 0, 1, 0, limits.MAX_STRIPES, 0, b""],
-    "too large a block": [m.Block.kind, 0, 1, 0, 0, 0, bytes(limits.MAX_BLOCK_BYTES + 1)],
+    "a stripe past the last": [m.Blocks.kind, 0, 1, 0, 0, [[limits.MAX_STRIPES, b""]]],
+    "too large a block": [m.Blocks.kind, 0, 1, 0, 0, [[0, bytes(limits.MAX_BLOCK_BYTES + 1)]]],
+    "no blocks": [m.Blocks.kind, 0, 1, 0, 0, []],
     "too many wants": [m.Request.kind, 0, 1, [[0] * 6] * (limits.MAX_REQUEST_ITEMS + 1)],
     "too long a list": [m.Revoked.kind, 0, [bytes(16)] * (limits.MAX_LIST_ITEMS + 1)],
 }
