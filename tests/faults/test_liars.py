@@ -90,7 +90,7 @@ async def test_of_two_boxes_that_recode_a_segment_only_the_liar_is_banned():
     assert await video.read(0) is None
     assert video.offer(0) == bits.span(0, 14), "only verified blocks are passed on"
     for stripe in (14, 40):
-        assembly.add(0, stripe, content.block(stripe, 0))
+        assembly.add(0, {stripe: content.block(stripe, 0)})
     await asyncio.sleep(1)
     assert await video.read(0) == content.segment(0)
     assert banned == [b"liar"]
