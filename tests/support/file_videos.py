@@ -109,9 +109,3 @@ async def serving(app, port=0):
 
 def serving_box(videos, port=0, **options):
     return serving(box_app(videos, **options), port)
-
-
-async def eventually(condition):
-    async with asyncio.timeout(30):
-        while not condition():
-            await asyncio.sleep(0.005)

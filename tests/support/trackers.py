@@ -1,6 +1,5 @@
 """Real trackers in the test's own process, over TLS, with boxes that only talk to them."""
 
-import asyncio
 from contextlib import AsyncExitStack
 from random import Random
 
@@ -12,6 +11,7 @@ from boxnet.wire.network import Address
 from boxnet.wire.tls import TlsNetwork
 from boxnet.wire.tracker_link import TrackerLink
 from tests.support.members import CatalogServer, Identities
+from tests.support.waiting import until as until
 from tracker.daemon import Tracker, TrackerSettings
 from tracker.enrolment import Enrolment
 from tracker.founding import found_network
@@ -26,13 +26,6 @@ _PERIODS = (
     "tracker.placement._LOOK_SECONDS",
     "boxnet.wire.tracker_link._FIRST_RETRY_SECONDS",
 )
-
-
-async def until(condition):
-    async with asyncio.timeout(30):
-        while not (value := condition()):
-            await asyncio.sleep(0.005)
-    return value
 
 
 class Caller(Handler):

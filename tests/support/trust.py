@@ -13,6 +13,7 @@ from boxnet.wire.invite import Invite
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.network import Address, Peer
 from boxnet.wire.tls import TlsNetwork
+from tests.support.waiting import until as until
 from tracker.enrolment import Enrolment
 from tracker.founding import found_network
 from tracker.register import Register
@@ -92,9 +93,3 @@ async def open_desk(folder: Path) -> AsyncIterator[Desk]:
     async with listening(desk.network, desk) as desk.address:
         yield desk
     await desk.state.close()
-
-
-async def until(condition: Callable[[], object]) -> None:
-    async with asyncio.timeout(10):
-        while not condition():
-            await asyncio.sleep(0.005)

@@ -7,8 +7,9 @@ import pytest
 import pytest_asyncio
 
 from boxnet.box.api import SourceStatistics, ViewingStatistics
+from tests.support import waiting
 from tests.support.browser import chromium, open_page, until
-from tests.support.file_videos import CHUNK_BYTES, blank, eventually, serving_box
+from tests.support.file_videos import CHUNK_BYTES, blank, serving_box
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -43,11 +44,11 @@ async def test_watching_with_only_arrow_keys_and_enter(browser, videos, clips):
         await press(page, "Down Right Right Right Enter Down Enter")
         await until(page, "video.textTracks[0].activeCues?.[0]?.text === 'Bonjour'")
         await press(page, "Right Enter Down Down Down Enter")
-        await eventually(lambda: any(at > 30 and speed == 2 for at, speed in videos.steers))
+        await waiting.until(lambda: any(at > 30 and speed == 2 for at, speed in videos.steers))
 
         await press(page, "Up Up Enter")
         await until(page, f"document.activeElement.hash === '#{video}'")
-        await eventually(lambda: videos.readers == 0)
+        await waiting.until(lambda: videos.readers == 0)
         await page.reload()
         await page.locator("#unfinished .card").wait_for()
         await press(page, "Down Enter")

@@ -2,8 +2,9 @@ import aiohttp
 import pytest
 
 from boxnet.errors import BoxnetError
+from tests.support import waiting
 from tests.support.browser import chromium, open_page, until
-from tests.support.file_videos import eventually, serving
+from tests.support.file_videos import serving
 from tests.support.listed_tracker import ListedTracker
 from tracker.dashboard import app
 from tracker.dashboard.app import tracker_app
@@ -107,5 +108,5 @@ async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():
         await until(page, "boxes.innerText.includes('1–1 of 1')")
         assert tracker.box_rows[7777].host in await page.inner_text("#boxes")
         await page.press("#preseed", "Enter")
-        await eventually(lambda: tracker.preseeds == 1)
+        await waiting.until(lambda: tracker.preseeds == 1)
         assert [error for error in page.errors if "401" not in error] == []

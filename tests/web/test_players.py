@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support.file_videos import eventually
+from tests.support import waiting
 from tests.support.needs import need_program
 
 NGINX = """daemon off; master_process off; pid pid; events {{}}
@@ -35,7 +35,7 @@ async def proxied(url, tmp_path):
     command = [need_program("nginx"), "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]
     with subprocess.Popen(command, cwd=tmp_path) as nginx:
         try:
-            await eventually((tmp_path / "pid").exists)  # written once it listens
+            await waiting.until((tmp_path / "pid").exists)  # written once it listens
             yield f"http://127.0.0.1:{port}/tv"
         finally:
             nginx.kill()

@@ -10,7 +10,8 @@ from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.web.serving import serve
 from boxnet.wire.network import Address
-from tests.support.file_videos import eventually, serving_box
+from tests.support import waiting
+from tests.support.file_videos import serving_box
 
 
 def port_of(url):
@@ -29,7 +30,7 @@ async def test_a_paused_player_holds_back_the_box_but_not_its_shutdown(videos, c
         async with serving_box(videos) as url:
             player.connect(("127.0.0.1", port_of(url)))
             player.sendall(f"GET /videos/{video} HTTP/1.1\r\nHost: box\r\n\r\n".encode())
-            await eventually(lambda: videos.bytes_read)
+            await waiting.until(lambda: videos.bytes_read)
             for _ in range(10):  # every round trip lets the stream write all that it can
                 await client.get(f"{url}/healthz")
             assert videos.bytes_read < 1 * limits.MIB

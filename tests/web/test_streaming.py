@@ -4,7 +4,8 @@ from urllib.parse import quote
 import aiohttp
 import pytest
 
-from tests.support.file_videos import CHUNK_BYTES, eventually
+from tests.support import waiting
+from tests.support.file_videos import CHUNK_BYTES
 
 PUBLISHED = "Tue, 14 Nov 2023 22:13:20 GMT"
 EARLIER = "Tue, 14 Nov 2023 22:13:19 GMT"
@@ -120,8 +121,8 @@ async def test_aborted_requests_leave_nothing_behind(videos, url, large, caplog)
             f"GET /videos/{video} HTTP/1.1\r\nHost: box\r\nRange: bytes={start}-\r\n\r\n".encode()
         )
         writers.append(writer)
-    await eventually(lambda: videos.readers == 200)
+    await waiting.until(lambda: videos.readers == 200)
     for writer in writers:
         writer.close()
-    await eventually(lambda: videos.readers == 0 and len(asyncio.all_tasks()) == idle_tasks)
+    await waiting.until(lambda: videos.readers == 0 and len(asyncio.all_tasks()) == idle_tasks)
     assert not [record for record in caplog.records if record.levelname == "ERROR"]
