@@ -20,7 +20,7 @@ services:
   # Whoever reaches Redis can steer the trackers, so only they share its network.
   redis:
     image: redis:7
-    command: [redis-server, --appendonly, "yes"]
+    command: [redis-server, --appendonly, "yes", --protected-mode, "no"]
     restart: unless-stopped
     networks: [state]
     volumes: ["redis:/data"]
