@@ -29,6 +29,26 @@ def read_hash_page(read: ReadRange, geometry: Geometry, stripe: int, page: int) 
     return HashPage(hashes, read_proof(geometry, stripe, page, node_at))
 
 
+def preload_page(read: ReadRange, geometry: Geometry, page: int) -> ReadRange:
+    """A reader from memory for `read_hash_page`, good for every stripe of one page.
+
+    Their proofs use neighbouring nodes, so all take as few reads as one does.
+    """
+    pieces: dict[int, bytes] = {}
+
+    def load(start: int, count: int, length: int) -> None:
+        run = read(start, count * length)
+        pieces.update({start + at: run[at : at + length] for at in range(0, len(run), length)})
+
+    load(_page_offset(geometry, page), geometry.stripes, _page_bytes(geometry, page))
+    level, first, last = 0, page * geometry.stripes, (page + 1) * geometry.stripes - 1
+    for width in level_widths(geometry):
+        first, last = first & ~1, min(last | 1, width - 1)
+        load(_node_offset(geometry, level + first), last - first + 1, HASH_BYTES)
+        level, first, last = level + width, first // 2, last // 2
+    return lambda start, _: pieces.get(start, b"")
+
+
 def read_source_hashes(read: ReadRange, geometry: Geometry, segment: int) -> list[bytes]:
     page, row = divmod(segment, PAGE_SEGMENTS)
     length = _page_bytes(geometry, page)

@@ -8,6 +8,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Protocol
@@ -20,11 +21,12 @@ from boxnet.media.catalog import Catalog
 from boxnet.media.hashes import HashPage, short_hash, verify_page
 from boxnet.media.manifest import Manifest, open_manifest
 from boxnet.media.records import NewerFormatError
-from server.hash_file import ReadRange, read_hash_page, read_source_hashes
+from server.hash_file import ReadRange, preload_page, read_hash_page, read_source_hashes
 from server.layout import CONTENT, HASHES
 from server.storage import FolderStorage, Storage, check_version
 
 log = logging.getLogger(__name__)
+_PRELOADED_PAGES = 128  # 50 KiB each, and needed only while one request is being loaded
 
 
 class Library(Protocol):
@@ -43,6 +45,14 @@ class Library(Protocol):
     def attachment(self, id: bytes, name: str, /) -> bytes: ...
 
 
+@dataclass(frozen=True, eq=False)
+class _Video:
+    signed: bytes
+    manifest: Manifest
+    content: Path
+    hashes: Path
+
+
 class StoredLibrary:
     """Refuses to open a damaged catalog. Once open, it keeps the last good one instead."""
 
@@ -51,7 +61,8 @@ class StoredLibrary:
         self._layout = storage.layout
         self._public_key = public_key
         self._lock = threading.Lock()
-        self._manifest_at = lru_cache(limits.SERVER_LOADED_MANIFESTS)(self._load_manifest)
+        self._video_at = lru_cache(limits.SERVER_LOADED_MANIFESTS)(self._load_video)
+        self._preloaded = lru_cache(_PRELOADED_PAGES)(self._preload)
         self._reported: set[bytes] = set()
         self._stamp = self._storage.stamp(self._layout.catalog)
         self._catalog = self._load_catalog()
@@ -72,16 +83,16 @@ class StoredLibrary:
             return self._catalog
 
     def signed_manifest(self, id: bytes) -> bytes:
-        return self._current(id)[0]
+        return self._current(id, fresh=not self._storage.remote).signed
 
     def segment(self, id: bytes, segment: int) -> list[bytes]:
-        geometry = self._current(id)[1].geometry
+        video = self._current(id)
+        geometry = video.manifest.geometry
         if not 0 <= segment < geometry.segments:
             raise UnavailableError(f"Video {id.hex()} has no segment {segment}.")
-        folder = self._layout.video(id)
-        with self._reading(id, folder / CONTENT) as read:
+        with self._reading(id, video.content) as read:
             data = read(segment * geometry.segment_bytes, geometry.segment_length(segment))
-        with self._reading(id, folder / HASHES) as read:
+        with self._reading(id, video.hashes) as read:
             expected = read_source_hashes(read, geometry, segment)
         blocks = geometry.split(data)
         if list(map(short_hash, blocks)) != expected:
@@ -89,18 +100,17 @@ class StoredLibrary:
         return blocks
 
     def hash_page(self, id: bytes, stripe: int, page: int) -> HashPage:
-        manifest = self._current(id)[1]
-        geometry = manifest.geometry
+        video = self._current(id)
+        manifest, geometry = video.manifest, video.manifest.geometry
         if not (0 <= stripe < geometry.stripes and 0 <= page < geometry.pages):
             raise UnavailableError(f"Video {id.hex()} has no page {page} of stripe {stripe}.")
-        with self._reading(id, self._layout.video(id) / HASHES) as read:
-            hash_page = read_hash_page(read, geometry, stripe, page)
+        hash_page = read_hash_page(self._preloaded(video, page), geometry, stripe, page)
         if not verify_page(manifest.hash_root, geometry, stripe, page, hash_page):
             raise self._damaged(id, f"hash page {page} does not match the manifest")
         return hash_page
 
     def attachment(self, id: bytes, name: str) -> bytes:
-        for attachment in self._current(id)[1].attachments:
+        for attachment in self._current(id, fresh=not self._storage.remote).manifest.attachments:
             if attachment.name == name:
                 path = self._layout.attachment(id, attachment)
                 with self._reading(id, path) as read:
@@ -129,12 +139,12 @@ class StoredLibrary:
         where = self._storage.describe(path)
         raise FormatError(f"{where} cannot be used. {problem} Publishing any video rebuilds it.")
 
-    def _current(self, id: bytes) -> tuple[bytes, Manifest]:
-        # A remote catalog is asked for only when the one at hand fails.
-        entry = self._catalog.entries.get(id) if self._storage.remote else None
+    def _current(self, id: bytes, *, fresh: bool = False) -> _Video:
+        """Unless `fresh`, the stored catalog is looked at only when the one at hand fails."""
+        entry = None if fresh else self._catalog.entries.get(id)
         while entry := entry or self.catalog().entries.get(id):
             try:
-                return self._manifest_at(id, entry.revision)
+                return self._video_at(id, entry.revision)
             except (OSError, FormatError) as error:
                 # A publisher removes a manifest once the catalog names its successor.
                 if self.catalog().entries.get(id) == entry:
@@ -142,12 +152,17 @@ class StoredLibrary:
                 entry = None
         raise _not_published(id)
 
-    def _load_manifest(self, id: bytes, revision: int) -> tuple[bytes, Manifest]:
+    def _load_video(self, id: bytes, revision: int) -> _Video:
         signed = self._storage.read(self._layout.manifest(id, revision))
         manifest = open_manifest(signed, self._public_key)
         if (manifest.id, manifest.revision) != (id, revision):
             raise FormatError("The manifest is not the one that the catalog names.")
-        return signed, manifest
+        folder = self._layout.video(id)
+        return _Video(signed, manifest, folder / CONTENT, folder / HASHES)
+
+    def _preload(self, video: _Video, page: int) -> ReadRange:
+        with self._reading(video.manifest.id, video.hashes) as read:
+            return preload_page(read, video.manifest.geometry, page)
 
     @contextmanager
     def _reading(self, id: bytes, path: Path) -> Iterator[ReadRange]:
@@ -159,7 +174,8 @@ class StoredLibrary:
             raise self._damaged(id, f"{path.name}: {error.strerror}") from error
 
     def _damaged(self, id: bytes, cause: str) -> UnavailableError:
-        for name in (CONTENT, HASHES):  # so that a repair is seen
+        self._preloaded.cache_clear()  # so that a repair is seen
+        for name in (CONTENT, HASHES):
             self._storage.forget(self._layout.video(id) / name)
         message = (
             f"The server's copy of video {id.hex()} is damaged ({cause}). "
