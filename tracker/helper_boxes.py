@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from random import Random
 
 from boxnet import bits
+from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import helping, tuning
 from boxnet.wire.messages import Help
 from tracker.directory import Directory
-from tracker.swarm import SEGMENT_BLOCKS, Member, Swarm
+from tracker.swarm import Member, Swarm
 
 _SAMPLED = 32  # of each kind of box, so that a round's cost does not grow with a swarm
 _ASSIGNED_AT_ONCE = 256
@@ -43,7 +44,7 @@ class HelperBoxes:
         for swarm, share in shares.items():
             zone = self._random.choice(swarm.moving).member.zone
             boxes = self._directory.idle.sample(zone, max(1, round(idle * share)), self._random)
-            deficits[swarm] -= self._assign(swarm, boxes, deficits[swarm], now)
+            deficits[swarm] -= self._assign(swarm, list(dict.fromkeys(boxes)), deficits[swarm], now)
         neediest = sorted(deficits, key=deficits.__getitem__)
         extremes = {swarm: deficits[swarm] for swarm in neediest[:_SAMPLED] + neediest[-_SAMPLED:]}
         for (lender, swarm), amount in helping.transfers(extremes).items():

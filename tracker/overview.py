@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 
 from boxnet.box.announcer import REPORT_SECONDS
+from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire.messages import UNLIMITED_UPLOAD, Report
 from tracker.box_links import BoxLinks
 from tracker.bulletin import Bulletin
@@ -11,7 +12,7 @@ from tracker.changes import OrderPreseeding
 from tracker.cluster.colleagues import Colleagues
 from tracker.roster import Roster
 from tracker.statistics import BoxRow, Flow, TitleRow, TrackerStatistics
-from tracker.swarm import SEGMENT_BLOCKS, Member, Swarm
+from tracker.swarm import Member, Swarm
 
 _NO_REPORT = (0.0, Report(0))
 

@@ -17,30 +17,30 @@ Z = TypeVar("Z", bound=Zoned)
 
 
 class Pool(Generic[T]):
-    __slots__ = ("_items", "_places")
+    __slots__ = ("_places", "items")
 
     def __init__(self) -> None:
-        self._items: list[T] = []
+        self.items: list[T] = []
         self._places: dict[T, int] = {}
 
     def __len__(self) -> int:
-        return len(self._items)
+        return len(self.items)
 
     def __iter__(self) -> Iterator[T]:
-        return iter(self._items)
+        return iter(self.items)
 
     def include(self, item: T, included: bool) -> None:
         if included and item not in self._places:
-            self._places[item] = len(self._items)
-            self._items.append(item)
+            self._places[item] = len(self.items)
+            self.items.append(item)
         elif not included and (place := self._places.pop(item, None)) is not None:
-            last = self._items.pop()
-            if place < len(self._items):
-                self._items[place], self._places[last] = last, place
+            last = self.items.pop()
+            if place < len(self.items):
+                self.items[place], self._places[last] = last, place
 
     def sample(self, count: int, random: Random) -> list[T]:
         """Up to `count` items, evenly spaced from a random start; each is equally likely."""
-        return _spaced(self._items, count, random)
+        return _spaced(self.items, count, random)
 
 
 class ZonedPool(Generic[Z]):
@@ -62,16 +62,17 @@ class ZonedPool(Generic[Z]):
                 _include_in_zone(self._by_zone, each, True)
 
     def sample(self, zone: str, count: int, random: Random) -> list[Z]:
-        """About `count` boxes: as many as can be from the zone, and a few from anywhere."""
-        everywhere = self.everywhere
+        """About `count`: as many as can be from the zone, and a few from anywhere, which may
+        repeat them."""
+        everywhere = self.everywhere.items
         if not zone or len(everywhere) <= count:
-            return everywhere.sample(count, random)
+            return _spaced(everywhere, count, random)
         if self._by_zone is None:
-            near = _spaced([each for each in everywhere if each.zone == zone], count, random)
+            own = [each for each in everywhere if each.zone == zone]
         else:
-            near = self._by_zone[zone].sample(count, random) if zone in self._by_zone else []
-        anywhere = everywhere.sample(count - len(near) * 3 // 4, random)
-        return list(dict.fromkeys(near + anywhere))
+            own = self._by_zone[zone].items if zone in self._by_zone else []
+        near = _spaced(own, count, random)
+        return near + _spaced(everywhere, count - len(near) * 3 // 4, random)
 
 
 def _include_in_zone(by_zone: dict[str, Pool[Z]], box: Z, included: bool) -> None:

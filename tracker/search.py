@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, takewhile
 from random import Random
 
+from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import sourcing, tuning
 from boxnet.wire.messages import FindSources
 from tracker.directory import Directory
-from tracker.swarm import SEGMENT_BLOCKS, SOON_SECONDS, Member, Swarm
+from tracker.swarm import SOON_SECONDS, Member, Swarm
 
 _SAMPLED_HOLDERS = 64
 _SAMPLED_CACHES_PER_NEIGHBOUR = 3

@@ -14,7 +14,6 @@ from boxnet.wire import messages as m
 from tracker.pool import Pool, ZonedPool
 from tracker.reachability import is_loopback
 
-SEGMENT_BLOCKS = 16  # of every video that `publish` makes; the catalog does not say
 SOON_SECONDS = 2.0  # a box that is this little short of a position is of use soon enough
 _origin = attrgetter("origin")
 
@@ -94,7 +93,7 @@ class Swarm:
 
     @property
     def viewers(self) -> int:
-        return len(self.moving) + len(self.paused)
+        return len(self.moving) + len(self.paused.items)
 
     def ahead_of(self, position: int, now: float, most: int) -> list[Viewer]:
         """The nearest first."""

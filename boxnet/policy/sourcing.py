@@ -48,16 +48,17 @@ def choice_set(ahead: Iterable[T], neighbours: int) -> list[T]:
 def draw(boxes: Iterable[U], random: Random, zone: str = "") -> list[U]:
     """Each box once, in a random order in which upload and the own zone come early.
 
-    Every box waits an exponential time at the rate of its weight. Those that prove useless can
-    be passed over afterwards with no bias to the rest, so only the first few need a closer look.
+    This is priority sampling: a box's chance to be among the first few is about in proportion to
+    its weight. Any that prove useless can be passed over with no bias to the rest, so only the
+    first few need a closer look.
     """
-    log, uniform, near = math.log2, random.random, -ZONE_PREFERENCE
-    waits = {
-        box: log(1.0 - uniform()) / (box.upload * (near if box.zone == zone else -1.0))
+    uniform = random.random
+    turns = {
+        box: uniform() / (box.upload * ZONE_PREFERENCE if box.zone == zone else box.upload)
         for box in boxes
         if box.upload
     }
-    return sorted(waits, key=waits.__getitem__)
+    return sorted(turns, key=turns.__getitem__)
 
 
 def choose_holders(

@@ -99,10 +99,11 @@ def test_the_choice_set_is_those_just_ahead():
 def test_neighbours_are_drawn_by_upload_and_zone():
     random = Random(0)
     poor, rich, none, far = Box(1, "own"), Box(9, "own"), Box(0, "own"), Box(20, "other")
-    draws = [sourcing.draw([poor, poor, rich, none, far], random, "own") for _ in range(4400)]
-    assert all(sorted(each) == [poor, rich, far] for each in draws)
-    firsts = Counter(each[0] for each in draws)
-    assert firsts == approx({poor: 400, rich: 3600, far: 400}, rel=0.15)
+    boxes = [poor, poor, rich, none, far, *(Box(400, f"zone {n}") for n in range(19))]
+    draws = [sourcing.draw(boxes, random, "own") for _ in range(12_000)]
+    assert all(sorted(each) == sorted(set(boxes) - {none}) for each in draws)
+    named = Counter(box for each in draws for box in each[:8])
+    assert [named[poor], named[rich], named[far]] == approx([245, 2210, 245], rel=0.2)
 
 
 @pytest.mark.parametrize(("count", "repeats"), [(16, []), (18, [0, 1])])

@@ -3,19 +3,16 @@ from ipaddress import ip_network
 from random import Random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from boxnet import limits
 from boxnet.errors import ViolationError
-from boxnet.media.geometry import geometry_for
 from boxnet.wire import messages as m
 from tests.support.members import video_id
 from tracker.directory import Directory
 from tracker.pool import Pool
 from tracker.reachability import host_to_test
 from tracker.search import Search
-from tracker.swarm import SEGMENT_BLOCKS, Member
+from tracker.swarm import Member
 
 FILM, SIZE, RATE = video_id(0), 1_000_000, 1000
 
@@ -98,12 +95,6 @@ def test_a_helper_box_is_named_once_it_has_come_near_the_position(directory):
     directory.set_help(helper, m.Help(FILM, 3, 10 * RATE, 90 * RATE, 50 * RATE))
     named = [second for second in range(99) if search(directory, asker, second * RATE)]
     assert named == list(range(10, 53))
-
-
-@given(st.integers(1, 10**11), st.floats(0.001, 10**6))
-@settings(derandomize=True, deadline=None)
-def test_every_published_video_has_the_blocks_that_the_tracker_assumes(size, seconds):
-    assert geometry_for(size, seconds).segment_blocks == SEGMENT_BLOCKS
 
 
 def test_boxes_that_are_of_no_use_to_the_asker_are_not_named(directory):
