@@ -1,6 +1,7 @@
 """Running a daemon as a process: the event loop, signals, logs and descriptors."""
 
 import asyncio
+import ctypes
 import gc
 import logging
 import os
@@ -22,6 +23,7 @@ from boxnet.wire.whereabouts import LOOPBACK_FOR
 log = logging.getLogger(__name__)
 
 STOP_SECONDS = 1.7  # then the process ends regardless; its data survives that as it does a crash
+_M_ARENA_MAX = -8  # from malloc.h
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -34,6 +36,7 @@ class Daemon(Protocol):
 def prepare_process(log_level: str) -> None:
     """Call before slow imports. Until the loop runs, there is nothing to put away."""
     gc.disable()
+    _share_one_heap()
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))
     start_logging(logging.getLevelNamesMapping()[log_level.upper()], dated=True)
@@ -96,6 +99,12 @@ async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
             await asyncio.Event().wait()
         except asyncio.CancelledError:
             log.info("Stopping.")
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and over hours each grows to hold all blocks in memory."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def _limit_stopping() -> None:
