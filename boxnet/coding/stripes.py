@@ -55,7 +55,7 @@ def recode(
     if not held:
         raise ValueError("recoding needs at least one block")
     weights = random.randbytes(2 * len(held))
-    while b"\0\0" in weights:  # a zero weight would leave a block out
+    while weights.find(b"\0\0") >= 0:  # a zero weight would leave a block out; `in` is slower
         weights = random.randbytes(2 * len(held))
     row = weighted_sum(weights, stripe_matrix(tuple(held), segment_blocks), 2 * segment_blocks)
     [payload] = codec.combine([weights], tuple(held.values()))

@@ -20,7 +20,7 @@ def products(oracle):
     """(rows, blocks, what galois makes of them), in shapes around every edge of the kernels."""
     random = Random(1)
     shapes = [(rows, random.randint(1, 33), chunks) for rows in range(10) for chunks in range(8)]
-    shapes += [(48, 16, 3), (5, 3, 129), (2, 2, 259)]
+    shapes += [(48, 16, 3), (1, 11, 131), (5, 3, 129), (2, 2, 259)]
     cases = []
     for row_count, block_count, chunks in shapes:
         rows = [random.randbytes(2 * block_count) for _ in range(row_count)]

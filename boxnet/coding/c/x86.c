@@ -63,23 +63,38 @@ INLINE GFNI256 __m256i apply256(uint64_t matrix, __m256i bytes) {
     return _mm256_gf2p8affine_epi64_epi8(bytes, every_lane, 0);
 }
 
-INLINE GFNI256 void gfni256_rows(struct pass pass, size_t rows) {
+/* The offset of the low bytes of a run's n-th 32 symbols. */
+INLINE size_t half_at(size_t half) { return half / 2 * CHUNK_BYTES + half % 2 * 32; }
+
+INLINE GFNI256 void gfni256_halves(struct pass pass, size_t rows, size_t start, size_t halves) {
     const struct bit_matrices *tables = pass.tables;
-    for (size_t chunk = pass.start; chunk < pass.end; chunk += CHUNK_BYTES)
-        for (size_t at = chunk; at < chunk + HIGH; at += 32) {
-            __m256i low_sums[PASS_ROWS] = {0}, high_sums[PASS_ROWS] = {0};
-            for (size_t block = 0; block < pass.block_count; block++) {
-                __m256i low = load256(pass.blocks[block] + at);
-                __m256i high = load256(pass.blocks[block] + at + HIGH);
-                UNROLL for (size_t row = 0; row < rows; row++) {
-                    const uint64_t(*part)[2] = tables[row * pass.block_count + block].part;
-                    low_sums[row] ^= apply256(part[0][0], low) ^ apply256(part[0][1], high);
-                    high_sums[row] ^= apply256(part[1][0], low) ^ apply256(part[1][1], high);
-                }
+    __m256i low_sums[PASS_ROWS][4] = {0}, high_sums[PASS_ROWS][4] = {0};
+    for (size_t block = 0; block < pass.block_count; block++)
+        UNROLL for (size_t half = 0; half < halves; half++) {
+            const uint8_t *from = pass.blocks[block] + start + half_at(half);
+            __m256i low = load256(from), high = load256(from + HIGH);
+            PIN(low);
+            PIN(high);
+            UNROLL for (size_t row = 0; row < rows; row++) {
+                const uint64_t(*part)[2] = tables[row * pass.block_count + block].part;
+                low_sums[row][half] ^= apply256(part[0][0], low) ^ apply256(part[0][1], high);
+                high_sums[row][half] ^= apply256(part[1][0], low) ^ apply256(part[1][1], high);
             }
-            UNROLL for (size_t row = 0; row < rows; row++)
-                store256(pass.outputs[row] + at, low_sums[row], high_sums[row]);
         }
+    UNROLL for (size_t row = 0; row < rows; row++)
+        UNROLL for (size_t half = 0; half < halves; half++)
+            store256(pass.outputs[row] + start + half_at(half), low_sums[row][half],
+                     high_sums[row][half]);
+}
+
+INLINE GFNI256 void gfni256_rows(struct pass pass, size_t rows) {
+    size_t at = pass.start;
+    /* A single row leaves registers for two chunks at once, which share each load of a matrix. */
+    for (; rows == 1 && pass.end - at >= 2 * CHUNK_BYTES; at += 2 * CHUNK_BYTES)
+        gfni256_halves(pass, rows, at, 4);
+    for (; at < pass.end; at += CHUNK_BYTES)
+        for (size_t half = 0; half < 2; half++)
+            gfni256_halves(pass, rows, at + half_at(half), 1);
 }
 
 INLINE GFNI512 __m512i apply512(uint64_t matrix, __m512i bytes) {
@@ -117,9 +132,52 @@ INLINE GFNI512 void gfni512_chunks(struct pass pass, size_t rows, size_t start, 
         }
 }
 
+enum { SWEEP_BLOCKS = 4 }; /* their 16 matrices stay in registers */
+
+/* Sweeps `count` blocks from end to end, and adds them to the one output row. */
+INLINE GFNI512 void gfni512_sweep(struct pass pass, size_t first, size_t count) {
+    struct bit_matrices tables[SWEEP_BLOCKS]; /* copies, which stores to the output cannot change */
+    const uint8_t *blocks[SWEEP_BLOCKS];
+    uint8_t *output = pass.outputs[0];
+    UNROLL for (size_t block = 0; block < count; block++) {
+        tables[block] = ((const struct bit_matrices *)pass.tables)[first + block];
+        blocks[block] = pass.blocks[first + block];
+    }
+    for (size_t at = pass.start; at < pass.end; at += CHUNK_BYTES) {
+        __m512i low_sum = {0}, high_sum = {0};
+        if (first) {
+            low_sum = _mm512_loadu_si512(output + at);
+            high_sum = _mm512_loadu_si512(output + at + HIGH);
+        }
+        UNROLL for (size_t block = 0; block < count; block++) {
+            __m512i low = _mm512_loadu_si512(blocks[block] + at);
+            __m512i high = _mm512_loadu_si512(blocks[block] + at + HIGH);
+            PIN(low);
+            PIN(high);
+            low_sum = add512(low_sum, tables[block].part[0], low, high);
+            high_sum = add512(high_sum, tables[block].part[1], low, high);
+        }
+        _mm512_storeu_si512(output + at, low_sum);
+        _mm512_storeu_si512(output + at + HIGH, high_sum);
+    }
+}
+
+/* One row uses each byte once, so it waits for the cache, which follows few streams best. */
+INLINE GFNI512 void gfni512_row(struct pass pass) {
+    size_t first = 0;
+    for (; pass.block_count - first >= SWEEP_BLOCKS; first += SWEEP_BLOCKS)
+        gfni512_sweep(pass, first, SWEEP_BLOCKS);
+    for (; first < pass.block_count; first++)
+        gfni512_sweep(pass, first, 1);
+}
+
 INLINE GFNI512 void gfni512_rows(struct pass pass, size_t rows) {
+    if (rows == 1) {
+        gfni512_row(pass);
+        return;
+    }
     /* As many chunks at once as the registers hold, to share each load of a matrix. */
-    size_t chunks = rows <= 2 ? 4 : 2, at = pass.start;
+    size_t chunks = rows == 2 ? 4 : 2, at = pass.start;
     for (; pass.end - at >= chunks * CHUNK_BYTES; at += chunks * CHUNK_BYTES)
         gfni512_chunks(pass, rows, at, chunks);
     for (; at < pass.end; at += CHUNK_BYTES)
