@@ -66,6 +66,7 @@ MAX_PATIENCE_SECONDS = 10.0  # that a request may stay in a queue
 MAX_CHANNELS = 96  # of one link: every fetch of a box, and some that are closing
 MAX_UNFINISHED_BYTES = 24 * MIB  # of segments being assembled, over all fetches
 MAX_UNWRITTEN_BYTES = 16 * MIB  # waiting for a slow or full disk
+MAX_UNREAD_DOWNLOAD_BYTES = 12 * MIB  # fetched ahead of downloads, and in memory until read
 RECENT_SEGMENT_BYTES = 4 * MIB  # kept in memory for followers just behind
 MAX_LOADED_HASH_PAGES = 64  # page numbers of one video whose hashes are in memory: 17 minutes
 MAX_SPEED = 16.0  # of playback; browsers offer no more

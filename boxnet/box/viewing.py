@@ -40,6 +40,8 @@ class Viewing(Need):
         self._loop = asyncio.get_running_loop()
         self._parts = parts
         self._cached_at_start = video.shelf.cached
+        # A download that had to read these back from the disk would fall ever further behind.
+        self._unread: dict[int, list[bytes]] = {}
         self._arrival: asyncio.Future[None] | None = None
         self._failure = ""
 
@@ -74,11 +76,13 @@ class Viewing(Need):
             lead_stop = video.segment_after(playhead + tuning.MAX_LEAD_SECONDS * speed)
             stop = min(stop, max(lead_stop, fresh_stop))
         unfinished = max(_LEAST_SEGMENTS, limits.MAX_UNFINISHED_BYTES // self.sharing // size)
+        room_bytes = self._room_bytes()
         if self.purpose is Purpose.DOWNLOAD:  # it waits for the disk, or the cache would lose it
             unfinished = min(unfinished, self._parts.store.cache.spare_bytes // size)
+            room_bytes = min(room_bytes, limits.MAX_UNREAD_DOWNLOAD_BYTES)
         stop = min(
             stop,
-            start + max(_LEAST_SEGMENTS, self._room_bytes() // self.sharing // size),
+            start + max(_LEAST_SEGMENTS, room_bytes // self.sharing // size),
             self.goal.first_lacking(start) + min(unfinished, limits.OFFER_SEGMENTS),
         )
         video.shelf.wanted[self] = range(start, max(stop, start + 1))
@@ -90,7 +94,8 @@ class Viewing(Need):
             if self._failure:
                 raise UnavailableError(self._failure)
             segment, skipped = divmod(self.position, size)
-            if (blocks := await self.video.read(segment)) is None:
+            blocks = self._unread.pop(segment, None) or await self.video.read(segment)
+            if blocks is None:
                 await self._wait_for(segment)
                 continue
             for chunk in _in_chunks(blocks, skipped, self.range_stop - segment * size):
@@ -103,6 +108,11 @@ class Viewing(Need):
                 yield chunk
 
     def gained(self, segment: int) -> None:
+        shelf = self.video.shelf
+        if self.purpose is Purpose.DOWNLOAD and segment in shelf.wanted.get(self, ()):
+            unread = segment >= self.position // self.video.geometry.segment_bytes
+            if unread and (blocks := self._parts.store.cache.peek(shelf, segment)):
+                self._unread[segment] = blocks
         if self._arrival and segment == self.position // self.video.geometry.segment_bytes:
             self._resume_if(bool(self.video.shelf.cached >> segment & 1))
 

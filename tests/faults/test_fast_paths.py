@@ -1,8 +1,12 @@
 """What makes the data path fast must not lose or misplace a byte."""
 
+import asyncio
 from random import Random
 
+import pytest
+
 from boxnet import bits, limits
+from boxnet.store import formats
 from swarmlab.faults.stage import slow_work
 from tests.support.lab import SEGMENT_BYTES, fill, simulated, stage_of, started
 
@@ -16,6 +20,21 @@ async def test_a_download_waits_for_a_slow_disk_and_is_stored_whole(monkeypatch)
     await stage.start()
     await fill(stage, home)
     assert home.box.parts.store.space.shelves[stage.videos[0]].on_disk == bits.span(0, 80)
+
+
+@simulated
+async def test_a_download_stays_near_a_slow_reader_and_does_not_read_the_disk(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNREAD_DOWNLOAD_BYTES", 10 * SEGMENT_BYTES)
+    monkeypatch.setattr(limits, "RECENT_SEGMENT_BYTES", 0)
+    monkeypatch.setattr(formats, "unpack_segment", lambda *_: pytest.fail("it read the disk"))
+    stage = await started(1, 20)
+    box, taken = stage.boxes[0], 0
+    with box.read(stage.videos[0], 0, 40 * SEGMENT_BYTES, download=True) as chunks:
+        async for chunk in chunks:
+            taken += len(chunk)
+            await asyncio.sleep(1)
+            assert box.parts.meter.bytes_from_server <= taken + 10 * SEGMENT_BYTES
+    assert taken == 40 * SEGMENT_BYTES
 
 
 @simulated
