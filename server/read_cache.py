@@ -1,4 +1,4 @@
-"""A bounded cache of chunks of remote files, which reads one chunk ahead of a viewer."""
+"""A bounded cache of chunks of remote files, which reads a little ahead of a viewer."""
 
 import threading
 from collections import OrderedDict
@@ -10,6 +10,8 @@ from boxnet import limits
 
 CHUNK_BYTES = 1 * limits.MIB  # two seconds at 4 Mbit/s; a larger one would delay a start
 _ENTRY_BYTES = 2 * limits.KIB  # what an entry costs besides its data
+# A chunk that is fetched sooner than this waits unused, and may be dropped before its turn.
+_NOTICE_READS = 2
 _Key = tuple[Path, int]
 
 
@@ -18,6 +20,7 @@ class ReadCache:
         self.used_bytes = 0
         self._fetch = fetch
         self._limit_bytes = limit_bytes
+        self._has_room_ahead = limit_bytes >= limits.MAX_BUCKET_READS_AHEAD * CHUNK_BYTES
         self._lock = threading.Lock()
         self._chunks: OrderedDict[_Key, bytes] = OrderedDict()  # the least recently used first
         self._coming: dict[_Key, Future[bytes]] = {}
@@ -25,15 +28,16 @@ class ReadCache:
         self._threads = ThreadPoolExecutor(limits.MAX_BUCKET_READS_AHEAD)
 
     def read(self, path: Path, start: int, length: int, *, ahead: bool = False) -> bytes:
-        parts = []
-        for number in range(start // CHUNK_BYTES, -(-(start + length) // CHUNK_BYTES)):
+        parts, end = [], start + length
+        next_number = -(-end // CHUNK_BYTES)
+        for number in range(start // CHUNK_BYTES, next_number):
             chunk, offset = self._chunk((path, number)), start - number * CHUNK_BYTES
             parts.append(chunk[max(0, offset) : offset + length])
             if len(chunk) < CHUNK_BYTES:
-                break
-        else:
-            if ahead and parts and self._limit_bytes >= limits.MAX_BUCKET_READS_AHEAD * CHUNK_BYTES:
-                self._read_ahead((path, number + 1))
+                return b"".join(parts)
+        needed_soon = end + _NOTICE_READS * length > next_number * CHUNK_BYTES
+        if ahead and needed_soon and self._has_room_ahead:
+            self._read_ahead((path, next_number))
         return b"".join(parts)
 
     def forget(self, path: Path) -> None:

@@ -23,7 +23,7 @@ def test_any_range_reads_as_the_file_does_within_the_limit():
     assert cache.used_bytes == 0
 
 
-def test_a_chunk_is_fetched_once_and_the_next_ahead_of_need():
+def test_a_chunk_is_fetched_once_and_the_next_shortly_before_its_turn():
     fetched, arrived = [], threading.Barrier(4)
 
     def fetch(_, start, length):
@@ -36,9 +36,10 @@ def test_a_chunk_is_fetched_once_and_the_next_ahead_of_need():
 
     cache = ReadCache(fetch, 100 * CHUNK_BYTES)
     with ThreadPoolExecutor(4) as threads:
-        assert b"".join(threads.map(read, range(4))) == DATA[:4]
+        assert b"".join(threads.map(read, range(CHUNK_BYTES)[-4:])) == DATA[:CHUNK_BYTES][-4:]
     wait_until(lambda: len(fetched) > 1)
-    assert cache.read(FILE, CHUNK_BYTES, 9) == DATA[CHUNK_BYTES:][:9]
+    assert cache.read(FILE, CHUNK_BYTES, 9, ahead=True) == DATA[CHUNK_BYTES:][:9]
+    cache._threads.shutdown()
     assert fetched == [0, CHUNK_BYTES]
 
 
