@@ -1,7 +1,6 @@
 """The server's channels to boxes: their requests, and their claims on what a crowd lacks."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
 from functools import reduce
 from operator import or_
 
@@ -14,7 +13,7 @@ from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.link import Link
 from server.ledger import Ledger
-from server.supply import VideoSupply
+from server.supply import Supplies, VideoSupply
 
 _REFERRED_BOXES = 6
 
@@ -22,17 +21,16 @@ _REFERRED_BOXES = 6
 class _Channel(Outlet):
     def __init__(self, link: Link, follow: m.Follow, supply: VideoSupply) -> None:
         super().__init__(link, follow.channel, supply)
-        self.video = supply
+        self.video = supply.video
+        self.geometry = supply.geometry
         self.shares = follow.upload > 0
 
 
 class Channels:
-    def __init__(
-        self, queue: SendQueue, open_video: Callable[[bytes], Awaitable[VideoSupply]]
-    ) -> None:
+    def __init__(self, queue: SendQueue, supplies: Supplies) -> None:
         self._loop = asyncio.get_running_loop()
         self._queue = queue
-        self._open_video = open_video
+        self._supplies = supplies
         self._ledger = Ledger()
         self._tasks = Tasks()
         # A channel that is still opening is the list of the messages that came for it.
@@ -72,7 +70,7 @@ class Channels:
             return self._links.get(link, {}).get(follow.channel) is early
 
         try:
-            supply = await self._open_video(follow.video) if current() else None
+            supply = await self._supplies.open(follow.video) if current() else None
         except BoxnetError:
             supply = None
         if not current():
@@ -98,17 +96,17 @@ class Channels:
 
     def _request(self, channel: _Channel, request: m.Request, now: float) -> None:
         for want in request.wants:
-            if want.segment >= channel.video.geometry.segments:
+            if want.segment >= channel.geometry.segments:
                 raise ViolationError("a request is past the end of the video")
             due = None if want.due_ms >= m.BACKGROUND_MS else want.due_ms / 1000
             if due is not None and channel.shares:
-                stripes = want.stripes & bits.span(0, channel.video.geometry.stripes)
-                self._ledger.note(channel.video.video, want.segment, channel, stripes, now)
+                stripes = want.stripes & bits.span(0, channel.geometry.stripes)
+                self._ledger.note(channel.video, want.segment, channel, stripes, now)
             self._queue.add(channel, want, _rank(now, due), now)
         self._queue.flush()
 
     def _claim(self, channel: _Channel, claim: m.Claim, now: float) -> None:
-        video, geometry = channel.video.video, channel.video.geometry
+        video, geometry = channel.video, channel.geometry
         answers: list[tuple[int, int]] = []
         holders: dict[bytes, None] = {}
         for segment, among, known, count in claim.claims:

@@ -47,7 +47,8 @@ def server(
     http
         Where statistics, metrics and the health check are served.
     upload
-        The most that it sends, such as 500Mbit.
+        The most that it sends, such as 500Mbit. Set it just under the uplink's rate, so that the
+        most urgent blocks go first when that is full.
     tracker
         HOST:PORT of the tracker. May be repeated. The default is the tracker that shares the
         folder, and then the hosts given to init.
@@ -73,10 +74,10 @@ def server(
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import SERVER_PORT, TRACKER_PORT, tracker_addresses
     from server.daemon import Server, ServerSettings
-    from server.following import FollowingNetwork
     from server.http import server_app
     from server.library import FolderLibrary, StoredLibrary
     from server.revoked_folder import RevokedFolder
+    from server.tracker_finding import TrackerFindingNetwork
 
     folder = role_folder(data.expanduser(), Role.SERVER)
     page = parsed("--http", parse_address, http, HTTP_PORT, "127.0.0.1")
@@ -91,7 +92,7 @@ def server(
     )
     if not settings.upload:
         raise BoxnetError("--upload: a server must send something. Give a rate such as 500Mbit.")
-    network = (TlsNetwork if named else FollowingNetwork)(folder)
+    network = (TlsNetwork if named else TrackerFindingNetwork)(folder)
     publisher = network.description.publisher
     location = locate_library(library, folder)
     cache_bytes = parsed("--read-cache", parse_size, read_cache)

@@ -12,7 +12,6 @@ from boxnet.box.announcer import REPORT_SECONDS
 from boxnet.box.sending import SendQueue
 from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from boxnet.media.catalog import Catalog
-from boxnet.media.manifest import open_manifest
 from boxnet.runtime import Runtime
 from boxnet.tasks import Tasks
 from boxnet.wire import catalog_transfer
@@ -25,7 +24,7 @@ from server.channels import Channels
 from server.library import Library
 from server.revocations import Revocations, RevokedStore
 from server.statistics import ServerStatistics
-from server.supply import SegmentCache, VideoSupply
+from server.supply import Supplies
 
 log = logging.getLogger(__name__)
 _LIBRARY_SECONDS = 1.0  # between looks for newly published videos
@@ -53,16 +52,14 @@ class Server(Handler):
         self._loop = asyncio.get_running_loop()
         self._runtime = runtime
         self._library = library
-        self._publisher = publisher
         self._settings = settings
         self._limiter = Limiter(settings.upload)
         self._queue = SendQueue(self._limiter, settings.loads_at_once)
-        self._channels = Channels(self._queue, self._open_video)
-        self._cache = SegmentCache()
-        self._supplies: dict[bytes, VideoSupply] = {}
+        self._supplies = Supplies(runtime, library, publisher)
+        self._channels = Channels(self._queue, self._supplies)
         self._catalog = Catalog.empty()
         self._boxes: dict[Link, None] = {}
-        self._links_of: dict[bytes, int] = {}
+        self._link_counts: dict[bytes, int] = {}  # by box
         self._revoked = Revocations(revoked, runtime.offload)
         self._tasks = Tasks()
         self._listener: Listener | None = None
@@ -112,17 +109,17 @@ class Server(Handler):
             raise UnavailableError("only boxes in good standing are served")
         elif len(self._boxes) >= limits.MAX_SERVER_LINKS:
             raise BusyError(f"the server has its limit of {limits.MAX_SERVER_LINKS} links")
-        elif self._links_of.get(box, 0) >= limits.MAX_LINKS_PER_BOX:
+        elif self._link_counts.get(box, 0) >= limits.MAX_LINKS_PER_BOX:
             raise BusyError(f"a box may have {limits.MAX_LINKS_PER_BOX} links to a server")
         else:
             self._boxes[link] = None
-            self._links_of[box] = self._links_of.get(box, 0) + 1
+            self._link_counts[box] = self._link_counts.get(box, 0) + 1
 
     def closed(self, link: Link) -> None:
         if link in self._boxes:
             del self._boxes[link]
-            if others := self._links_of.pop(link.peer.id) - 1:
-                self._links_of[link.peer.id] = others
+            if others := self._link_counts.pop(link.peer.id) - 1:
+                self._link_counts[link.peer.id] = others
             self._channels.link_closed(link)
 
     def sent(self, link: Link, size_bytes: int) -> None:
@@ -153,18 +150,6 @@ class Server(Handler):
                 return m.Document(await offload(partial(library.attachment, video, name)))
         return await super().answer(link, question)
 
-    async def _open_video(self, video: bytes) -> VideoSupply:
-        if video not in self._supplies:
-            manifest = await self._runtime.offload(
-                lambda: open_manifest(self._library.signed_manifest(video), self._publisher)
-            )
-            if len(self._supplies) >= limits.SERVER_LOADED_VIDEOS:
-                del self._supplies[next(iter(self._supplies))]
-            self._supplies[video] = VideoSupply(
-                self._runtime, self._library, self._cache, video, manifest.geometry
-            )
-        return self._supplies[video]
-
     async def _watch_library(self) -> None:
         problem = ""
         while True:
@@ -179,7 +164,7 @@ class Server(Handler):
             problem = ""
             if catalog.head != self._catalog.head:
                 self._catalog = catalog
-                self._supplies.clear()
+                self._supplies.forget()
                 self.tracker.send(m.CatalogHead(catalog.head))
 
     async def _keep_reporting(self) -> None:

@@ -3,12 +3,15 @@
 import logging
 from collections import OrderedDict
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
 from boxnet import bits, limits
 from boxnet.box.sending import Parcel
 from boxnet.coding import encode_stripes
 from boxnet.errors import BoxnetError
 from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.media.manifest import open_manifest
 from boxnet.runtime import Runtime
 from boxnet.wire.messages import Want
 from server.library import Library
@@ -83,3 +86,30 @@ class VideoSupply:
         if whole:
             self._cache.put(self.video, want.segment, whole)
         return parcel
+
+
+class Supplies:
+    """The supplies of the videos that were opened last. All share one cache."""
+
+    def __init__(self, runtime: Runtime, library: Library, publisher: Ed25519PublicKey) -> None:
+        self._runtime = runtime
+        self._library = library
+        self._publisher = publisher
+        self._cache = SegmentCache()
+        self._opened: dict[bytes, VideoSupply] = {}
+
+    async def open(self, video: bytes) -> VideoSupply:
+        if video not in self._opened:
+            manifest = await self._runtime.offload(
+                lambda: open_manifest(self._library.signed_manifest(video), self._publisher)
+            )
+            if len(self._opened) >= limits.SERVER_LOADED_VIDEOS:
+                del self._opened[next(iter(self._opened))]
+            self._opened[video] = VideoSupply(
+                self._runtime, self._library, self._cache, video, manifest.geometry
+            )
+        return self._opened[video]
+
+    def forget(self) -> None:
+        """The catalog has changed, so each video is looked up again when it is next opened."""
+        self._opened.clear()

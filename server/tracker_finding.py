@@ -7,7 +7,7 @@ from boxnet.wire.tls import TlsNetwork
 from boxnet.wire.whereabouts import tracker_addresses
 
 
-class FollowingNetwork(TlsNetwork):
+class TrackerFindingNetwork(TlsNetwork):
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
         if role is Role.TRACKER:
             current = await asyncio.to_thread(tracker_addresses, self.folder)
