@@ -15,7 +15,7 @@ from boxnet.wire.network import Address, Role
 from server.daemon import Server, ServerSettings
 from server.supply import SegmentCache
 from swarmlab.virtual import hollow
-from swarmlab.virtual.loop import VirtualLoop, inline
+from swarmlab.virtual.loop import VirtualLoop
 from swarmlab.virtual.network import Host, Internet
 
 KEY = Ed25519PrivateKey.generate()
@@ -49,11 +49,14 @@ class Peer(Handler):
 class Site:
     async def start(self, loop):
         self.internet, self.heard = Internet(loop, 0.02, 0.02), []
+        self.load_seconds = 0
         self.trackers = [Peer(self.heard), Peer(self.heard)]
         for number, tracker in enumerate(self.trackers):
             host = self._host(f"tracker{number}", Role.TRACKER)
             await host.listen(Address("", 1), lambda host=host, t=tracker: Link(host, t))
-        runtime = Runtime(self._host("server", Role.SERVER), hollow.HollowCodec(), offload=inline)
+        runtime = Runtime(
+            self._host("server", Role.SERVER), hollow.HollowCodec(), offload=self._load
+        )
         trackers = (Address("tracker0", 1), Address("tracker1", 1))
         settings = ServerSettings(trackers, Address("", 1), UPLOAD)
         self.server = Server(runtime, LIBRARY, KEY.public_key(), settings)
@@ -66,6 +69,15 @@ class Site:
         box.link.send(m.Follow(1, VIDEO, 0, 0, upload, True))
         await asyncio.sleep(0.1)
         return box
+
+    def receivers(self, among):
+        """Which of these boxes got each block, in the order of arrival."""
+        sent = [(box, each) for box, each in self.heard if type(each) is m.Blocks and box in among]
+        return [box for box, each in sent for _ in each.blocks]
+
+    async def _load(self, work):
+        await asyncio.sleep(self.load_seconds)
+        return work()
 
     def _host(self, name, role):
         return Host(self.internet, name, role, math.inf, math.inf)
@@ -94,13 +106,33 @@ async def test_when_saturated_the_earliest_deadline_goes_first_and_preseeding_la
         await asyncio.sleep(0.01)
         box.want(segment, due_ms)
     await asyncio.sleep(5)
-    order = [
-        dues[boxes.index(box)]
-        for box, each in site.heard
-        if type(each) is m.Blocks and box in boxes
-        for _ in each.blocks
-    ]
-    assert order == sorted(dues * 16)
+    assert [dues[boxes.index(box)] for box in site.receivers(boxes)] == sorted(dues * 16)
+
+
+@simulated
+async def test_a_deadline_counts_from_when_it_was_given(site):
+    hog, early, late = [await site.box() for _ in range(3)]
+    for segment in range(12):  # three seconds of the uplink
+        hog.want(segment, 0)
+    early.want(20, 5000)
+    await asyncio.sleep(2)
+    late.want(21, 4000)
+    await asyncio.sleep(5)
+    assert site.receivers([early, late]) == [early] * 16 + [late] * 16
+
+
+@simulated
+async def test_a_slow_library_is_read_for_the_earliest_deadline_first(site):
+    dues = [m.BACKGROUND_MS] * 4 + [9000, 8000, 7000, 6000, 5000, 4000, 3000, 2000]
+    first, *boxes = [await site.box() for _ in range(len(dues) + 1)]
+    site.load_seconds = 1
+    for segment in range(30, 30 + ServerSettings.loads_at_once):
+        first.want(segment, 0, stripes=1)
+    for segment, (box, due_ms) in enumerate(zip(boxes, dues, strict=True)):
+        await asyncio.sleep(0.01)
+        box.want(segment, due_ms, stripes=1)
+    await asyncio.sleep(8)
+    assert [dues[boxes.index(box)] for box in site.receivers(boxes)] == sorted(dues)
 
 
 @simulated
