@@ -1,12 +1,14 @@
 """One `boxnet server` process sending to 500 boxes as fast as it can.
 
-Run: python -m benchmarks.server_load [--boxes N] [--seconds S] [--s3]    (Linux)
+Run: python -m benchmarks.server_load [--boxes N] [--seconds S] [--s3] [--videos N]    (Linux)
 
 Each box has its own key and TLS link, starts at a random place in a library of 4 Mbit/s videos
 that is three times the server's cache of segments, and asks for the next segment when it has the
 last. Half take all 16 source stripes; the others take 4 coded ones, as pre-seeding does. All take
-their hash pages. With --s3 the library is in rclone's S3 server on loopback. Exits with 1 under
-1 Gbit/s of blocks.
+their hash pages. Exits with 1 under 1 Gbit/s of blocks.
+
+With --s3 the library is in rclone's S3 server on loopback. The read cache starts empty, and comes
+to hold all 6 videos. With --videos 48 it holds a third, so the bucket is read throughout.
 """
 
 import argparse
@@ -34,6 +36,13 @@ from tests.support.swarm import Swarm
 
 VIDEOS, VIDEO_BYTES, BYTES_PER_SECOND = 6, limits.SERVER_CACHE_BYTES // 2, 500_000
 WARM_UP_SECONDS = 2
+
+
+class UntaggedS3Server(S3Server):
+    """rclone would hash a whole video for the ETag of each range. A real store has it ready."""
+
+    def _argv(self):
+        return [*super()._argv(), "--etag-hash", ""]
 
 
 class Box(LightBox):
@@ -67,7 +76,9 @@ async def benchmark(swarm, manifests, count, seconds):
         manifest = random.choice(manifests)
         stripes = bits.span(0, 16) if number % 2 else 0b1111 << random.randrange(16, 60)
         boxes.append(Box(manifest, random.randrange(manifest.geometry.segments), stripes))
-        await identities.next().connect(swarm.server.listen, Role.SERVER, boxes[-1])
+        network = identities.next()
+        crowd.offer_only_x25519(network)
+        await network.connect(swarm.server.listen, Role.SERVER, boxes[-1])
     for box in boxes:
         box.begin()
     await asyncio.sleep(WARM_UP_SECONDS)
@@ -89,17 +100,19 @@ def main():
     parser.add_argument("--boxes", type=int, default=500)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--s3", action="store_true")
+    parser.add_argument("--videos", type=int, default=VIDEOS)
     options = parser.parse_args()
     crowd.raise_descriptor_limit()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(crowd.scratch_folder(memory=False)))
-        s3 = S3Server(folder / "s3")
+        s3 = UntaggedS3Server(folder / "s3")
         library = s3.folder / "videos" / "library"  # a bucket is laid out as a folder is
         swarm = Swarm(folder, server={"library": s3.url() if options.s3 else library})
         stack.callback(crowd.close_quietly, swarm)
         writer = FolderWriter(library, load_publisher_key(swarm.data / "server"))
         seconds = VIDEO_BYTES / BYTES_PER_SECOND
-        manifests = [publish_noise(writer, VIDEO_BYTES, seconds, n)[0] for n in range(VIDEOS)]
+        seeds = range(options.videos)
+        manifests = [publish_noise(writer, VIDEO_BYTES, seconds, seed)[0] for seed in seeds]
         if options.s3:
             os.environ.update(stack.enter_context(s3).environment())
         swarm.server.start()
