@@ -12,7 +12,7 @@ def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:
     yield Metric(
         "preseeded_bytes", "counter", "Bytes that servers sent to pre-seed.", now.bytes_preseeded
     )
-    yield Metric("watched_bytes", "counter", "Bytes that playheads passed.", now.bytes_watched)
+    yield Metric("watched_bytes", "counter", "Bytes that players took.", now.bytes_watched)
     yield Metric("stall_seconds", "counter", "Time that playback waited.", now.stall_seconds)
     yield Metric("startups", "counter", "Starts and seeks.", now.startups)
     yield Metric("lookups", "counter", "Searches for sources.", now.lookups)
