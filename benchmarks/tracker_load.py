@@ -5,8 +5,9 @@ Run: python -m benchmarks.tracker_load [--boxes N] [--seconds S] [--cluster]    
 Each box has its own key and TLS link, passes the test of reachability, and holds stripes of 32
 titles and a playback cache of 2. Three in ten are viewing, by Zipf 1, and report as real boxes do.
 Look-ups are those of a viewing's start, the dearest kind. They are sent on schedule whatever the
-tracker does, and timed from when they were due. With --cluster, a second tracker follows the first
-through Redis. Exits with 1 if a target is missed.
+tracker does, at half the target's rate and then at all of it, and timed from when they were due.
+The planner is off. With --cluster, a second tracker follows the first through Redis. Exits with 1
+if a target is missed.
 """
 
 import argparse
@@ -17,7 +18,8 @@ import sys
 import time
 from collections import deque
 from contextlib import ExitStack
-from itertools import accumulate, cycle, islice
+from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from random import Random
 
@@ -48,12 +50,15 @@ class Box(LightBox):
         self.tested = asyncio.get_running_loop().create_future()
         self.due = deque()
         self.held, self.viewed, self.position = [], None, 0
+        self.catalogs = 0
 
     def receive(self, kind, body):
         if kind == m.Sources.kind:
             self.load.answered(time.monotonic() - self.due.popleft(), body)
         elif kind == m.Reachable.kind:
             self.tested.set_result(framing.decode(body)[0].reachable)
+        elif kind == m.CatalogHead.kind:
+            self.catalogs += 1
 
     def stock(self):
         """Replace what it holds and views."""
@@ -98,8 +103,11 @@ class Load:
     async def set_titles(self, server, titles):
         self.videos = [video_id(number) for number in range(titles)]
         self.weights = list(accumulate(1 / rank for rank in range(1, titles + 1)))
+        heard = [box.catalogs for box in self.boxes]
         server.offer(titles)
-        while self.tracker.stats()["videos"] != titles:
+        while self.tracker.stats()["videos"] != titles or any(
+            box.catalogs == before for box, before in zip(self.boxes, heard, strict=True)
+        ):
             await asyncio.sleep(0.1)
         for box in self.boxes:
             box.stock()
@@ -113,18 +121,21 @@ class Load:
         return (cpu_seconds(self.tracker.process) - cpu) / len(numbers)
 
     async def _join(self, identities, numbers):
+        """One at a time, as the listener answers for whichever box was made last."""
+        listener = None
         for number in numbers:
             network, box = identities.next(), Box(number, self)
-            crowd.offer_only_x25519(network)
-            listener = await network.listen(
-                Address("127.0.0.1", 0), lambda network=network: Link(network, Handler())
-            )
+            if listener is None:
+                crowd.offer_only_x25519(network)
+                accept = partial(Link, network, Handler())
+                listener = await network.listen(Address("127.0.0.1", 0), accept)
             await network.connect(self.tracker.listen, Role.TRACKER, box)
             box.send(m.Join("", listener.port, f"zone{number // ZONE_BOXES}", UPLOAD, 10**10))
             box.stock()
             assert await box.tested, "the tracker did not reach a box"
-            listener.close()
             self.boxes.append(box)
+        if listener:
+            listener.close()
 
     def searches(self, count):
         return [(self.random.choice(self.boxes), video) for video in self.popular(count)]
@@ -132,7 +143,7 @@ class Load:
     async def settle(self):
         """Until the tracker has dealt with all that was sent."""
         self.latencies.clear()
-        for box in self.boxes[-200:]:
+        for box in self.boxes:
             box.due.append(time.monotonic())
             box.send(m.FindSources(bytes(32), 0, 0, [], [], [], False), 1)
         while any(box.due for box in self.boxes):
@@ -140,19 +151,18 @@ class Load:
 
     async def run(self, lookups_per_second, seconds):
         """Viewers report all the while. Returns CPU seconds of each process, and the time taken."""
-        questions = cycle(
+        questions = [
             (box, framing.encode(m.FindSources(video, at, 0, [], [], [], False), 1))
             for box, video in self.searches(20_000 if lookups_per_second else 0)
             for at in [self.random.choice((0, self.random.randrange(SIZE // 2)))]
-        )
-        deque(islice(questions, 20_000), 0)  # so that they are made before the clock starts
+        ]
         viewers = [box for box in self.boxes if box.viewed]
         self.latencies, self.contacts = [], []
         processes = [each.process for each in (self.tracker, self.follower) if each]
         cpu, began, asked, reported = list(map(cpu_seconds, processes)), time.monotonic(), 0, 0
         while (elapsed := time.monotonic() - began) < seconds:
             while asked < min(elapsed * lookups_per_second, len(self.latencies) + 5000):
-                box, frame = next(questions)
+                box, frame = questions[asked % len(questions)]
                 box.due.append(began + asked / lookups_per_second)
                 box.transport.write(frame)
                 asked += 1
@@ -171,6 +181,8 @@ class Load:
         traffic = self._traffic()
         quiet, quiet_seconds = await self.run(0, max(seconds, REPORT_SECONDS))
         traffic = self._traffic() - traffic
+        await self.run(LOOKUPS_PER_SECOND // 2, seconds)
+        half_p99_ms, half_worst_ms = self._p99_ms(), max(self.latencies) * 1000
         busy, busy_seconds = await self.run(LOOKUPS_PER_SECOND, seconds)
         count, background = len(self.latencies), quiet[0] / quiet_seconds
         row = {
@@ -178,8 +190,9 @@ class Load:
             "titles": len(self.videos),
             "MB": resident_mb(self.tracker.process),
             "lookups/s": count / busy_seconds,
-            "p99 ms": sorted(self.latencies)[int(0.99 * count)] * 1000,
-            "worst ms": max(self.latencies) * 1000,
+            "p99 ms": self._p99_ms(),
+            "p99 at half": half_p99_ms,
+            "worst at half": half_worst_ms,
             "us/lookup": (busy[0] - background * min(seconds, busy_seconds)) / count * 1e6,
             "sources": sum(self.contacts) / len(self.contacts),
             "CPU %": 100 * busy[0] / busy_seconds,
@@ -192,6 +205,9 @@ class Load:
             row["copy CPU %"] = 100 * quiet[1] / quiet_seconds
         print("  ".join(f"{name} {n:,.{1 if n < 100 else 0}f}" for name, n in row.items()))
         return row
+
+    def _p99_ms(self):
+        return sorted(self.latencies)[int(0.99 * len(self.latencies))] * 1000
 
     def _traffic(self):
         return sum(box.sent_bytes + box.received_bytes for box in self.boxes)
