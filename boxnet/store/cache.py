@@ -12,7 +12,7 @@ from boxnet.runtime import Runtime
 from boxnet.store import formats
 from boxnet.store.disk import Disk
 from boxnet.store.shelf import Shelf
-from boxnet.store.space import RETRY_SECONDS, Parts, Space
+from boxnet.store.space import RETRY_SECONDS, Content, Space
 from boxnet.store.trips import Trips
 from boxnet.tasks import Tasks
 
@@ -120,7 +120,7 @@ class Cache:
     async def _write_page(self, shelf: Shelf, first: int) -> bool:
         """Write what waits of one hash page. A trip for each segment would not keep up."""
         segments: dict[str, int] = {}
-        files: dict[str, Parts] = {}
+        files: dict[str, Content] = {}
         digest = self._runtime.digest
         for segment in shelf.geometry.page_segments(first // PAGE_SEGMENTS):
             if len(files) * shelf.geometry.segment_bytes >= _WRITTEN_AT_ONCE_BYTES:

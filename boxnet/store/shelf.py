@@ -9,6 +9,7 @@ from boxnet import bits
 from boxnet.errors import FormatError
 from boxnet.media.geometry import PAGE_SEGMENTS, Geometry
 from boxnet.media.manifest import open_manifest
+from boxnet.media.records import NewerFormatError
 from boxnet.store import formats
 from boxnet.store.disk import Disk
 
@@ -110,11 +111,16 @@ class Shelf:
 
 
 def scan(disk: Disk, video: bytes, publisher: Ed25519PublicKey) -> Shelf | None:
-    """Read a video's folder, deleting what a crash left unfinished. None if nothing is usable."""
+    """Read a video's folder, deleting what a crash left unfinished. None if nothing is usable.
+
+    A manifest that may be sound raises OSError or NewerFormatError, and nothing is deleted.
+    """
     folder = video.hex()
     try:
         manifest = open_manifest(disk.read(f"{folder}/{formats.MANIFEST}"), publisher)
-    except (OSError, FormatError):
+    except NewerFormatError:
+        raise
+    except (FileNotFoundError, FormatError):
         manifest = None
     if manifest is None or manifest.id != video:
         disk.delete_folder(folder)

@@ -14,7 +14,7 @@ from boxnet.tasks import Tasks
 log = logging.getLogger(__name__)
 RETRY_SECONDS = 10.0  # a disk that failed is left alone for this long
 _EVICTED_AT_ONCE = 32
-Parts = Callable[[], Sequence[bytes]]
+Content = Callable[[], Sequence[bytes]]
 
 
 class Space:
@@ -51,14 +51,14 @@ class Space:
         now = asyncio.get_running_loop().time()
         return self._failed_at is not None and now < self._failed_at + RETRY_SECONDS
 
-    async def write(self, shelf: Shelf, name: str, size: int, parts: Parts) -> bool:
+    async def write(self, shelf: Shelf, name: str, size: int, content: Content) -> bool:
         """Write a file of `size` bytes, evicting cached segments for it. False if it cannot be.
 
         Only a task that lasts as long as the store may call this: a write cannot be called off.
         """
-        return bool(await self.write_some(shelf, size, {name: parts}))
+        return bool(await self.write_some(shelf, size, {name: content}))
 
-    async def write_some(self, shelf: Shelf, size: int, files: Mapping[str, Parts]) -> list[str]:
+    async def write_some(self, shelf: Shelf, size: int, files: Mapping[str, Content]) -> list[str]:
         """Like `write`, for files of one size in one trip to the disk. Returns those written."""
         names, written = list(files), list[str]()
 

@@ -199,8 +199,8 @@ class Store:
                 return
             try:
                 shelf = await self._offload(partial(scan, self._disk, video, self._publisher))
-            except OSError as error:
-                log.warning("Cannot read video %s in the store: %s", video.hex(), error)
+            except (OSError, FormatError) as error:
+                log.warning("Left video %s in the store as it is: %s", video.hex(), error)
                 shelf = None
             del self._unscanned[video]
             if shelf:

@@ -4,6 +4,7 @@ import asyncio
 import errno
 import os
 from random import Random
+from unittest.mock import Mock
 
 import msgpack
 import pytest
@@ -104,6 +105,23 @@ async def test_files_are_as_documented(tmp_path):
     assert (folder / "s50-1").read_bytes() == page.hashes + page.proof + b"".join(run)
     assert len(page.hashes + page.proof) == 16 * 8 + 16 * 7
     assert msgpack.unpackb(formats.pack_hashes({50: page})[0]) == [[50, *page]]
+
+
+@pytest.mark.parametrize("trouble", ["newer", "unreadable"])
+@simulated
+async def test_a_video_whose_manifest_may_be_sound_is_left_as_it_is(tmp_path, trouble, caplog):
+    await (await opened(tmp_path)).cache([0, 7])
+    manifest, before = tmp_path / FIRST.hex() / "manifest", stored_bytes(tmp_path)
+    signed, disk = manifest.read_bytes(), FolderDisk(tmp_path)
+    if trouble == "newer":
+        manifest.write_bytes(b"\2" + signed[1:])
+    else:
+        read, failure = disk.read, OSError(errno.EMFILE, "Too many open files")
+        disk.read = Mock(side_effect=[read("format"), failure])
+    assert not (await Opened(disk).open()).space.shelves
+    assert stored_bytes(tmp_path) == before and "as it is" in caplog.text
+    manifest.write_bytes(signed)
+    assert await (await opened(tmp_path)).read(7) == LIBRARY.segment(FIRST, 7)
 
 
 @simulated
