@@ -13,6 +13,10 @@ class UnavailableError(BoxnetError):
     """Another party cannot be reached, refuses, or does not have what was asked for."""
 
 
+class RefusedError(UnavailableError):
+    """The other party refuses for good, so asking again would not help."""
+
+
 class BusyError(BoxnetError):
     """A limit in `boxnet.limits` was reached. The same call may work later."""
 

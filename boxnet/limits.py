@@ -6,40 +6,41 @@ MIB = 1024 * KIB
 # Videos
 MIN_BLOCK_BYTES = 1 * KIB  # below this, framing would be a large share of traffic
 MAX_BLOCK_BYTES = 256 * KIB  # half-second segments up to 67 Mbit/s
-MAX_SEGMENT_BLOCKS = 32
+MAX_SEGMENT_BLOCKS = 32  # twice what is published; decoding grows with its square
 MAX_STRIPES = 64  # a set of stripes is one 64-bit integer on the wire
 MAX_SEGMENTS = 1 << 21  # twelve days of half-second segments
 MAX_DURATION_SECONDS = 10**8  # keeps out infinity; the limit on segments is met long before
 MAX_TIME_INDEX_POINTS = 2048  # keeps a manifest small however long the video is
-MAX_MANIFEST_BYTES = 64 * KIB
-MAX_TITLE_CHARS = 300
+MAX_MANIFEST_BYTES = 64 * KIB  # a full time index and every attachment's entry fit
+MAX_TITLE_CHARS = 300  # a few lines on a television
 MAX_FILE_NAME_CHARS = 255  # what common file systems allow
 MAX_ATTACHMENTS = 64  # a poster and subtitles
 MAX_ATTACHMENT_BYTES = 900 * KIB  # fits one frame; a feature film's subtitles take 150 KiB
-MAX_CATALOG_VIDEOS = 50_000
+MAX_CATALOG_VIDEOS = 50_000  # every box keeps the catalog in memory
 MAX_CATALOG_HEAD_BYTES = 8 * KIB  # the hashes take 2 KiB; the rest is room for later fields
-MAX_CATALOG_PAGE_BYTES = 900 * KIB
+MAX_CATALOG_PAGE_BYTES = 900 * KIB  # fits one frame
 
 # Links
-MAX_FRAME_BYTES = 1 * MIB
+MAX_FRAME_BYTES = 1 * MIB  # four times the largest block
 MAX_STRANGER_FRAME_BYTES = 8 * KIB  # enough to enrol, and no more
-MAX_LIST_ITEMS = 4096
+MAX_LIST_ITEMS = 4096  # longer lists go in several messages
+MAX_REASON_CHARS = 1000  # of a refusal; a few sentences
 MAX_HOST_CHARS = 253  # the longest DNS name
 MAX_SERVICE_ADDRESSES = 256  # of servers, and again of trackers, that a box is told
 MAX_UNSENT_BYTES = 8 * MIB  # a peer that lets more pile up is not reading
 SOCKET_UNSENT_BYTES = 16 * KIB  # a control message waits for about one block
 CONNECT_SECONDS = 5.0  # for each of: TCP with TLS, and the version handshake
-ANSWER_SECONDS = 10.0
+ANSWER_SECONDS = 10.0  # that an asker waits
 MAX_QUESTIONS = 256  # being answered at once, for one link
-KEEPALIVE_SECONDS = 20.0
+KEEPALIVE_SECONDS = 20.0  # well within the time after which routers forget a quiet link
 SILENCE_SECONDS = 65.0  # three missed keep-alives
 MAX_CONTROL_MESSAGES_PER_SECOND = 5000  # a box at 1 Gbit/s sends about 1,000
 LISTEN_BACKLOG = 4096  # holds the rush after a restart
 MAX_HANDSHAKES = 256  # unfinished at once, for one listener
-MAX_BOX_LINKS = 256
+MAX_BOX_LINKS = 256  # the neighbours and followers of several videos at once
 MAX_LINKS_PER_BOX = 4  # at a server; one, and those that a restart left half open
-MAX_SERVER_LINKS = 20_000
-MAX_TRACKER_LINKS = 50_000
+MAX_SERVER_LINKS = 20_000  # twice the viewers of 4 Mbit/s that 40 Gbit/s can carry
+MAX_TRACKER_LINKS = 50_000  # five times what one process is measured with
 MAX_DESCRIPTORS = 1 << 17  # asked of the system; above the most links that any daemon allows
 
 # HTTP
@@ -52,12 +53,12 @@ MAX_DASHBOARD_ROWS = 500  # in one answer, of about 150 kB
 MAX_DASHBOARD_SEARCH_WORDS = 8  # each is looked for in every row
 
 # Box
-MAX_READERS = 64
+MAX_READERS = 64  # a household's players, each with several ranges open
 MAX_FETCHES = 80  # every reader, with room for pre-seeding and helping
 MAX_NEIGHBOURS = 40  # of one fetch: more than twice the 16 holders that decoding needs
-MAX_FOLLOWERS = 512
+MAX_FOLLOWERS = 512  # of all videos; each is sent news
 MAX_REMEMBERED_BOXES = 10_000  # banned, and again backed off
-MAX_REQUEST_ITEMS = 64
+MAX_REQUEST_ITEMS = 64  # segments in one request or claim: half a minute of video
 OFFER_SEGMENTS = 192  # how far past its position a follower is told what a box has
 MAX_QUEUED_BLOCKS = 1024  # asked for by one link and not yet sent
 MAX_URGENT_BLOCKS_PER_SECOND = 128  # of one link: four videos' worth. More wait like a download
@@ -79,8 +80,8 @@ MAX_UPNP_ROUTERS = 8  # that answer one search; a home has one or two
 MAX_UPNP_PORTS_TRIED = 8  # a router that refuses so many will refuse all
 
 # Server
-SERVER_CACHE_BYTES = 128 * MIB
-SERVER_LOADED_VIDEOS = 1024
+SERVER_CACHE_BYTES = 128 * MIB  # of segments: four minutes of a crowd's video at 4 Mbit/s
+SERVER_LOADED_VIDEOS = 1024  # ready to send; others are opened again when asked for
 SERVER_LOADED_MANIFESTS = 256  # up to 200 KiB each once parsed; loading one again takes a few ms
 MAX_EARLY_MESSAGES = 64  # of one channel, waiting while its video is being opened
 MAX_LEDGER_SEGMENTS = 200_000  # what 10 Gbit/s brings, in 1 Mbit/s videos, in ten seconds
@@ -92,7 +93,7 @@ MAX_BUCKET_CONNECTIONS = 64  # for a server's loads, and its reads ahead
 MAX_VIEWINGS = 16  # recorded for one box
 MAX_HELD_RANGES = 32  # of one video on one box; the longest are reported
 MAX_HELD_VIDEOS = 20_000  # of one box
-MAX_ZONE_CHARS = 64
+MAX_ZONE_CHARS = 64  # it is sent with every contact
 MAX_STRANGER_SECONDS = 15.0  # that a link without a certificate stays open; enough to enrol
 MAX_INVITE_USES = 10_000  # a limited invite lists the boxes that used it
 MAX_REDIS_CONNECTIONS = 16  # of one tracker; further commands wait for a free one
@@ -106,12 +107,12 @@ MAX_COUNTED_ZONES = 64  # with views of their own; those of others count for the
 MAX_PLANNED_OWN_HOLDINGS = 3_000_000  # over all boxes; keeps the planner within 2 GB
 
 # Files that people write
-MAX_CONFIG_BYTES = 1 * MIB
-MAX_CSV_BYTES = 32 * MIB
+MAX_CONFIG_BYTES = 1 * MIB  # a larger file was named by mistake
+MAX_CSV_BYTES = 32 * MIB  # several times a table of the largest catalog
 MAX_CSV_HEADER_ROW = 100  # reports put a few lines of their own above the header
 MAX_CSV_VIEWS = 1e15  # of one title; sums stay far from overflow
 MAX_SIDECAR_BYTES = 4 * MAX_ATTACHMENT_BYTES  # UTF-32 takes up to four times the room
-MAX_INVITE_CHARS = 2048
+MAX_INVITE_CHARS = 2048  # it is pasted into a terminal
 MAX_INVITE_ADDRESSES = 16  # each is tried at every attempt to join
 
 # Options of the demo, `plan` and `lab`

@@ -13,9 +13,8 @@ from typing import NoReturn, TypeVar
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from boxnet.errors import BoxnetError, FormatError, UnavailableError
+from boxnet.errors import BoxnetError, FormatError, RefusedError, UnavailableError
 from boxnet.files import write_atomically
-from boxnet.limits import ANSWER_SECONDS
 from boxnet.tasks import backoff
 from boxnet.wire import folders, identity, messages
 from boxnet.wire.description import Description, open_description
@@ -33,10 +32,6 @@ LONGEST_RENEWAL_RETRY_SECONDS = 600.0
 RENEWAL_AGE_SECONDS = 30 * 86400  # leaves two months in which to reach a tracker
 RENEWAL_CHECK_SECONDS = 86400.0  # also how often a box with a wrong clock renews
 CLOCK_SLACK_SECONDS = 86400
-
-
-class _RefusedError(BoxnetError):
-    """The other side answered, and asking again would not help."""
 
 
 def has_joined(folder: Path) -> bool:
@@ -147,7 +142,7 @@ async def find_tracker(invite: Invite) -> tuple[Address, Description]:
         except BoxnetError as error:
             return error
         if description.fingerprint != invite.fingerprint:
-            return _RefusedError(
+            return BoxnetError(
                 f"The tracker at {address} is not of the invite's network. "
                 "Ask the operator for a new invite."
             )
@@ -173,14 +168,11 @@ async def _ask(
 ) -> Answer:
     link = await dial(network, address, Role.TRACKER, Handler())
     try:
-        async with asyncio.timeout(ANSWER_SECONDS):  # before the link's own, to tell them apart
-            return await link.ask(question, expected, 2 * ANSWER_SECONDS)
-    except TimeoutError:
-        raise UnavailableError(f"The tracker at {address} does not answer.") from None
+        return await link.ask(question, expected)
+    except RefusedError as refusal:
+        raise BoxnetError(str(refusal)) from None
     except UnavailableError as error:
-        if str(error) == link.reason:
-            raise UnavailableError(f"The link to {address} ended: {error}.") from None
-        raise _RefusedError(str(error)) from None
+        raise UnavailableError(f"The tracker at {address}: {str(error).rstrip('.')}.") from None
     finally:
         link.close("done")
 

@@ -10,7 +10,7 @@ import math
 from typing import TypeVar, cast
 
 from boxnet import limits
-from boxnet.errors import BoxnetError, UnavailableError, ViolationError
+from boxnet.errors import BoxnetError, BusyError, RefusedError, UnavailableError, ViolationError
 from boxnet.wire import framing
 from boxnet.wire.messages import (
     HIGHEST_VERSION,
@@ -109,7 +109,7 @@ class Link(asyncio.Protocol):
         if isinstance(answer, expected):
             return answer
         if isinstance(answer, Failure):
-            raise UnavailableError(answer.reason)
+            raise (RefusedError if answer.final else UnavailableError)(answer.reason)
         raise UnavailableError(f"the answer was not {expected.__name__}")
 
     def ping(self) -> None:
@@ -126,7 +126,7 @@ class Link(asyncio.Protocol):
 
     def close(self, reason: str) -> None:
         if not self.reason:
-            self.send(Goodbye(reason[:1000]))
+            self.send(Goodbye(reason[: limits.MAX_REASON_CHARS]))
             self._end(reason)
 
     async def wait_closed(self) -> None:
@@ -246,13 +246,13 @@ class Link(asyncio.Protocol):
         try:
             return self._handler.answer_at_once(self, question)
         except BoxnetError as refusal:
-            return Failure(str(refusal)[:1000])
+            return _failure(refusal)
 
     async def _answer(self, question: Message, ticket: int) -> None:
         try:
             self.send(await self._handler.answer(self, question), -ticket)
         except BoxnetError as refusal:
-            self.send(Failure(str(refusal)[:1000]), -ticket)
+            self.send(_failure(refusal), -ticket)
         except ViolationError as violation:
             self.close(str(violation))
         except Exception:
@@ -313,6 +313,11 @@ async def dial(network: Network, address: Address, role: Role, handler: Handler)
     if not link.is_open:
         raise UnavailableError(link.reason)
     return link
+
+
+def _failure(refusal: BoxnetError) -> Failure:
+    may_pass = isinstance(refusal, UnavailableError | BusyError)
+    return Failure(str(refusal)[: limits.MAX_REASON_CHARS], final=not may_pass)
 
 
 def _printable(text: str) -> str:

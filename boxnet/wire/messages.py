@@ -26,10 +26,11 @@ Stripe = Annotated[int, Meta(ge=0, lt=limits.MAX_STRIPES)]
 Stripes = Annotated[int, Meta(ge=0)]  # bit j is stripe j; msgpack ends at 64 bits
 BlockCount = Annotated[int, Meta(ge=0, le=limits.MAX_SEGMENT_BLOCKS)]
 Milliseconds = Annotated[int, Meta(ge=0, le=(1 << 48))]
-Host = Annotated[str, Meta(max_length=253)]
+Host = Annotated[str, Meta(max_length=limits.MAX_HOST_CHARS)]
 Port = Annotated[int, Meta(ge=0, le=65535)]
+Addresses = Annotated[list[tuple[Host, Port]], Meta(max_length=limits.MAX_SERVICE_ADDRESSES)]
 Zone = Annotated[str, Meta(max_length=limits.MAX_ZONE_CHARS)]
-Reason = Annotated[str, Meta(max_length=1000)]
+Reason = Annotated[str, Meta(max_length=limits.MAX_REASON_CHARS)]
 Small = Annotated[bytes, Meta(max_length=4 * limits.KIB)]
 Payload = Annotated[bytes, Meta(max_length=limits.MAX_BLOCK_BYTES)]
 
@@ -61,6 +62,7 @@ class Failure(Message):
 
     kind = 2
     reason: Reason
+    final: bool = False  # asking again, here or elsewhere, would not help
 
 
 class Ping(Message):
@@ -107,7 +109,7 @@ class Certificate(Message):
 
 class CatalogHead(Message):
     kind = 20
-    signed: Annotated[bytes, Meta(max_length=16 * limits.KIB)]
+    signed: Annotated[bytes, Meta(max_length=limits.MAX_CATALOG_HEAD_BYTES)]
 
 
 class AskCatalogPage(Message):
@@ -123,7 +125,7 @@ class AskManifest(Message):
 class AskAttachment(Message):
     kind = 23
     video: VideoId
-    name: Annotated[str, Meta(max_length=255)]
+    name: Annotated[str, Meta(max_length=limits.MAX_FILE_NAME_CHARS)]
 
 
 class Document(Message):
@@ -156,7 +158,7 @@ class Join(Message):
 
 class Servers(Message):
     kind = 31
-    addresses: Annotated[list[tuple[Host, Port]], Meta(max_length=256)]
+    addresses: Addresses
 
 
 class Revoked(Message):
@@ -266,7 +268,7 @@ class Trackers(Message):
     """The other trackers of a cluster. With `move`, the receiver should change to the first."""
 
     kind = 44
-    addresses: Annotated[list[tuple[Host, Port]], Meta(max_length=256)]
+    addresses: Addresses
     move: bool
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from boxnet.errors import BoxnetError
+from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire import folders, identity
 from boxnet.wire.enrol import has_joined, join, keep_renewed, renew
 from boxnet.wire.messages import Enrol, Renew
@@ -13,7 +13,7 @@ from boxnet.wire.network import Role
 from boxnet.wire.tls import TlsNetwork
 from boxnet.wire.whereabouts import tracker_addresses
 from tests.support.trust import LOOPBACK, Desk, listening, until
-from tracker.register import invite_id
+from tracker.register import Register, invite_id
 
 DAY_SECONDS = 86400
 
@@ -42,6 +42,18 @@ async def test_a_box_joins_once_and_keeps_its_identity(desk, other_desk, home):
     assert desk.secrets_heard == [invite.secret]
     assert TlsNetwork(home).role is Role.BOX
     assert (home / folders.KEY).stat().st_mode & 0o777 == 0o600
+
+
+async def test_a_box_waits_for_a_tracker_whose_state_is_out_of_reach(desk, home, monkeypatch):
+    invite, admit = await desk.invite(), Register.admit
+
+    async def fail_once(*_):
+        monkeypatch.setattr(Register, "admit", admit)
+        raise UnavailableError("Redis cannot be reached.")
+
+    monkeypatch.setattr(Register, "admit", fail_once)
+    await join(home, invite)
+    assert desk.secrets_heard == [invite.secret] * 2
 
 
 async def test_a_later_invite_tells_a_box_where_the_tracker_moved(desk):
