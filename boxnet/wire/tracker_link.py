@@ -8,6 +8,7 @@ import asyncio
 import logging
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from random import Random
 
 from boxnet.errors import UnavailableError
@@ -19,6 +20,7 @@ from boxnet.wire.network import Address, Network, Role
 log = logging.getLogger(__name__)
 _FIRST_RETRY_SECONDS = 0.5
 _MOST_RETRY_SECONDS = 5.0  # sharing is back within 10 s of a tracker's return
+_REFUSAL_SECONDS = 1.0
 _STEADY_SECONDS = 10.0  # a link that lasted this long was no refusal
 _PROBE_SECONDS = 2.5  # for a tracker that left a question unanswered to show life
 _SETTLED_SECONDS = 600.0  # between moves, in case the tracker that it is sent to is out of reach
@@ -65,7 +67,7 @@ class TrackerLink:
         while True:
             if link := await self._dial_any():
                 try:
-                    await link.wait_closed()
+                    await self._stay(link)
                 finally:
                     link.close("stopping")
                     self.link = None
@@ -81,10 +83,7 @@ class TrackerLink:
 
     def adopt(self, link: Link) -> None:
         """For the handler's `opened`, so that it can send at once."""
-        if self._warned:
-            log.info("Reached the tracker at %s.", self.address)
-        self.link, self.problem, self._warned = link, "", False
-        self.cluster = [self.address]
+        self.link, self.problem, self.cluster = link, "", [self.address]
 
     def recall(self, cluster: list[Address]) -> None:
         """What an earlier run learned may be stale, so it is tried after what was given."""
@@ -100,6 +99,16 @@ class TrackerLink:
             self._learned[:0] = [named[0], self.address]
             self._moved_at, self._moving = now, True
             self.link.close("moving to another tracker")
+
+    async def _stay(self, link: Link) -> None:
+        """A tracker refuses just after it has greeted, and that must not fill the log."""
+        if self._warned:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(link.wait_closed(), _REFUSAL_SECONDS)
+            if link.is_open:
+                self._warned = False
+                log.info("Reached the tracker at %s.", self.address)
+        await link.wait_closed()
 
     async def _dial_any(self) -> Link | None:
         failures = []
