@@ -9,7 +9,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from boxnet import bits
-from boxnet.box.slot import Goal, Slot
+from boxnet.box.goal import Goal
+from boxnet.box.slot import Slot
 from boxnet.box.video import Video
 from boxnet.coding import Decoder
 from boxnet.media.hashes import PAGE_SEGMENTS

@@ -11,7 +11,6 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from boxnet.box import statistics
 from boxnet.box.announcer import Announcer
 from boxnet.box.api import BoxStatistics
-from boxnet.box.collecting import Collecting
 from boxnet.box.directory import Directory
 from boxnet.box.documents import Documents
 from boxnet.box.fetches import Fetches
@@ -25,6 +24,7 @@ from boxnet.box.readers import Readers
 from boxnet.box.reply_budget import ReplyBudget
 from boxnet.box.servers import Servers
 from boxnet.box.settings import BoxSettings
+from boxnet.box.stripe_fetches import StripeFetches
 from boxnet.box.uploading import Uploading
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
@@ -72,11 +72,13 @@ class Box(Handler):
         self.fetches = Fetches(parts, lambda video, now: self.uploading.crowd(video, now))
         self.uploading: Uploading = Uploading(parts, self.videos, self.fetches, self._limiter)
         self.announcer = Announcer(parts, lambda: self.uploading.queue.payload_bytes)
-        collecting = Collecting(self.videos, self.fetches, self.announcer)
-        self.helping = Helping(parts, self.directory, collecting, lambda: self.keeping.recheck())
+        stripe_fetches = StripeFetches(self.videos, self.fetches, self.announcer)
+        self.helping = Helping(
+            parts, self.directory, stripe_fetches, lambda: self.keeping.recheck()
+        )
         self.readers = Readers(parts, self.videos, self.fetches, self.announcer, self.helping.stop)
         self.keeping: Keeping = Keeping(
-            parts, self.directory, collecting, self.readers.is_safe, self.helping.stripes_of
+            parts, self.directory, stripe_fetches, self.readers.is_safe, self.helping.stripes_of
         )
 
     @property

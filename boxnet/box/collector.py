@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from boxnet import bits
-from boxnet.box.slot import Goal, Slot
+from boxnet.box.goal import Goal
+from boxnet.box.slot import Slot
 from boxnet.box.video import Video
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.store.store import Store

@@ -5,11 +5,11 @@ import logging
 from collections.abc import Callable
 
 from boxnet import bits
-from boxnet.box import stripe_needs
-from boxnet.box.collecting import Collecting
 from boxnet.box.collector import Collector
 from boxnet.box.directory import Directory
 from boxnet.box.parts import Parts
+from boxnet.box.stripe_fetches import StripeFetches
+from boxnet.box.stripe_needs import HelpNeed
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire.messages import Help
 
@@ -18,16 +18,20 @@ log = logging.getLogger(__name__)
 
 class Helping:
     def __init__(
-        self, parts: Parts, directory: Directory, collecting: Collecting, ended: Callable[[], None]
+        self,
+        parts: Parts,
+        directory: Directory,
+        stripe_fetches: StripeFetches,
+        ended: Callable[[], None],
     ) -> None:
         self.order: Help | None = None
         self._loop = asyncio.get_running_loop()
         self._parts = parts
         self._directory = directory
-        self._collecting = collecting
+        self._stripe_fetches = stripe_fetches
         self._ended = ended
         self._task: asyncio.Task[None] | None = None
-        self._need: stripe_needs.Help | None = None
+        self._need: HelpNeed | None = None
 
     def stripes_of(self, video: bytes) -> int:
         return self.order.stripes if self.order and self.order.video == video else 0
@@ -52,13 +56,13 @@ class Helping:
         try:
             if (entry := self._directory.catalog.entries.get(order.video)) is None:
                 raise UnavailableError("It is not in the catalog.")
-            video = await self._collecting.videos.open(entry)
+            video = await self._stripe_fetches.videos.open(entry)
             stripes = bits.lowest(order.stripes & video.all_stripes, video.geometry.segment_blocks)
             collector = Collector(self._parts.store, video, stripes, self._parts.tasks)
             now = self._loop.time()
-            self._need = stripe_needs.Help(video, collector, order.start, now)
+            self._need = HelpNeed(video, collector, order.start, now)
             self._need.move_front(order.front, now)
-            await self._collecting.run(self._need, collector)
+            await self._stripe_fetches.run(self._need, collector)
         except BoxnetError as error:
             log.info("Cannot help with %s: %s", order.video.hex(), error)
             # The tracker repeats its order, which is tried afresh unless the store had no room.

@@ -12,13 +12,14 @@ from contextlib import suppress
 import msgspec
 
 from boxnet import bits, limits
-from boxnet.box.collecting import Collecting
 from boxnet.box.collector import Collector
 from boxnet.box.directory import Directory
 from boxnet.box.parts import Parts
-from boxnet.box.stripe_needs import WINDOW_SEGMENTS, Keep
+from boxnet.box.stripe_fetches import StripeFetches
+from boxnet.box.stripe_needs import WINDOW_SEGMENTS, KeepNeed
 from boxnet.errors import BoxnetError, ViolationError
 from boxnet.media.catalog import Entry
+from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.store import formats
 from boxnet.store.shelf import Shelf
 from boxnet.wire.messages import Allocation
@@ -41,7 +42,7 @@ class Keeping:
         self,
         parts: Parts,
         directory: Directory,
-        collecting: Collecting,
+        stripe_fetches: StripeFetches,
         playback_is_safe: Callable[[float], bool],
         helped: Callable[[bytes], int],
     ) -> None:
@@ -50,7 +51,7 @@ class Keeping:
         self._parts = parts
         self._store = parts.store
         self._directory = directory
-        self._collecting = collecting
+        self._stripe_fetches = stripe_fetches
         self._playback_is_safe = playback_is_safe
         self._helped = helped
         self._now = False
@@ -62,7 +63,7 @@ class Keeping:
     def planned_bytes(self) -> int:
         entries = self._directory.catalog.entries
         return sum(
-            entries[video].size * stripes.bit_count() // 16
+            entries[video].size * stripes.bit_count() // SEGMENT_BLOCKS
             for video, stripes in (self.allocation or {}).items()
             if video in entries
         )
@@ -193,7 +194,7 @@ class Keeping:
         return not any(map(self._lacking, self.allocation or ()))
 
     async def _fetch_some(self, entry: Entry) -> bool:
-        video = await self._collecting.videos.open(entry)
+        video = await self._stripe_fetches.videos.open(entry)
         geometry = video.geometry
         fitting = _COLLECTED_BYTES // (WINDOW_SEGMENTS * geometry.block_bytes)
         count = max(1, min(fitting, geometry.segment_blocks))
@@ -210,5 +211,5 @@ class Keeping:
             return self._playback_is_safe(now)
 
         now, rate = asyncio.get_running_loop().time(), self._parts.settings.preseed_rate
-        await self._collecting.run(Keep(video, collector, rate, may_fetch, now), collector)
+        await self._stripe_fetches.run(KeepNeed(video, collector, rate, may_fetch, now), collector)
         return True

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from enum import Enum, auto
 from typing import NamedTuple
 
-from boxnet.box.slot import Goal
+from boxnet.box.goal import Goal
 from boxnet.box.video import Video
 
 

@@ -61,11 +61,11 @@ class Picker:
             if allowed <= 0 or len(wants) == limits.MAX_REQUEST_ITEMS:
                 drained_stop = 0
                 break
-            patience: float | None = tuning.MAX_PATIENCE_SECONDS
+            patience: float | None = tuning.MOST_PATIENCE_SECONDS
             if margin is not None:
                 patience = deadlines.patience(due - margin - source.slack_seconds)
             if need.server_busy:
-                patience = max(patience or 0, tuning.MIN_PATIENCE_SECONDS)
+                patience = max(patience or 0, tuning.LEAST_PATIENCE_SECONDS)
             if patience is not None:
                 short = slot.short()
                 stripes, recoded = self._pick(source, segment, slot, askable, short, allowed)

@@ -13,7 +13,7 @@ _GRACE_SECONDS = 30.0  # boxes get this long to send a stripe to be kept, before
 _HELP_START_SECONDS = 3.0
 
 
-class Keep(Need):
+class KeepNeed(Need):
     """As fast as the pre-seeding rate allows, and only while playback here is safe."""
 
     def __init__(
@@ -54,7 +54,7 @@ class Keep(Need):
         return self.video.seconds_at(self.first)
 
 
-class Help(Need):
+class HelpNeed(Need):
     """From the rearmost viewer's place, catching up with the foremost and then staying ahead."""
 
     def __init__(self, video: Video, collector: Collector, start: int, now: float) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 from boxnet import bits
+from boxnet.box.goal import Goal
 from boxnet.box.hash_pages import HashPages
 from boxnet.box.sending import Parcel
-from boxnet.box.slot import Goal
 from boxnet.coding import encode_stripes, recode
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.media.manifest import Manifest

@@ -30,8 +30,8 @@ def patience(available_seconds: float) -> float | None:
     """
     if available_seconds < _LEAST_PATIENCE_SECONDS:
         return None
-    half = min(available_seconds / 2, tuning.MAX_PATIENCE_SECONDS)
-    return min(available_seconds, max(half, tuning.MIN_PATIENCE_SECONDS))
+    half = min(available_seconds / 2, tuning.MOST_PATIENCE_SECONDS)
+    return min(available_seconds, max(half, tuning.LEAST_PATIENCE_SECONDS))
 
 
 def fresh_reach(playhead: float, taken: float, age: float, *, alone: bool) -> float:

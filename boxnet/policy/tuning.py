@@ -21,8 +21,8 @@ FOLLOWERS_PER_SLOT = 4  # more would spend a slow uplink on news of what it cann
 MIN_FOLLOWERS = 20
 
 # Asking boxes
-MIN_PATIENCE_SECONDS = 0.6  # a source's queue gets this long, if the deadline allows
-MAX_PATIENCE_SECONDS = 2.0
+LEAST_PATIENCE_SECONDS = 0.6  # a source's queue gets this long, if the deadline allows
+MOST_PATIENCE_SECONDS = 2.0
 PROMPT_SECONDS = 0.25  # a source that sends within this has upload to spare
 MIN_WINDOW_BLOCKS = 2  # one on its way and one in the queue
 MAX_WINDOW_BLOCKS = 512

@@ -11,18 +11,18 @@ from unittest.mock import patch
 
 from boxnet.box.announcer import Announcer
 from boxnet.box.box import Box
-from boxnet.box.collecting import Collecting
 from boxnet.box.collector import Collector
 from boxnet.box.fetch import Fetch
 from boxnet.box.need import Reach
-from boxnet.box.stripe_needs import Help
+from boxnet.box.stripe_fetches import StripeFetches
+from boxnet.box.stripe_needs import HelpNeed
 from boxnet.errors import BoxnetError
 
 SHARE = 0.3  # of the data: the paper's q_min
 SECONDS = 15.0  # about as far as the viewers who have this box in their choice set
 
 
-class _Backfill(Help):
+class _Backfill(HelpNeed):
     stop_segment = 0
 
     def reach(self, now: float, *, alone: bool) -> Reach:
@@ -44,7 +44,7 @@ async def _fill(box: Box, video_id: bytes, offset: int) -> None:
         need = _Backfill(video, collector, start, now)
         need.stop_segment = offset // video.geometry.segment_bytes
         async with asyncio.timeout(4 * SECONDS):
-            await Collecting(box.videos, box.fetches, box.announcer).run(need, collector)
+            await StripeFetches(box.videos, box.fetches, box.announcer).run(need, collector)
 
 
 def patches() -> list[AbstractContextManager[Any]]:

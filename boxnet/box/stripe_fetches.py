@@ -12,7 +12,7 @@ from boxnet.errors import UnavailableError
 _GIVE_UP_SECONDS = 60.0
 
 
-class Collecting:
+class StripeFetches:
     def __init__(self, videos: OpenVideos, fetches: Fetches, announcer: Announcer) -> None:
         self.videos = videos
         self._fetches = fetches
