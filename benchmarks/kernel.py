@@ -1,6 +1,6 @@
 """Decoding and recoding 16 blocks of 16 KiB with each kernel, beside galois and gf-complete.
 
-Run: python benchmarks/kernel.py    (gf-complete needs gcc and Debian's libgf-complete-dev)
+Run: python -m benchmarks.kernel    (gf-complete needs gcc and Debian's libgf-complete-dev)
 
 boxnet is timed through its public calls, with tables, inversion and allocation included. Its peers
 are timed on the bare matrix product, with their inputs ready. Exits with 1 if a target is missed.
