@@ -5,11 +5,13 @@ import io
 import os
 import resource
 import tempfile
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from boxnet.wire import framing
 from boxnet.wire import messages as m
+
+_CORES = sorted(os.sched_getaffinity(0))
 
 
 class LightBox(asyncio.Protocol):
@@ -44,6 +46,19 @@ def offer_only_x25519(network):
     """OpenSSL's own first choice. Where a system prefers P-384, handshakes take 4 times as long."""
     for context in (network._dialling, network._accepting):
         context.set_ecdh_curve("X25519")
+
+
+@contextmanager
+def core_of_its_own():
+    """A process started within gets the last core, and this one keeps to the others.
+
+    Linux likes to run two processes that wake each other on one core, which halves both.
+    """
+    os.sched_setaffinity(0, _CORES[-1:])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, _CORES[:-1] or _CORES)
 
 
 def cpu_seconds(process):

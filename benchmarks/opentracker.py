@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.crowd import cpu_seconds, resident_mb
+from benchmarks.crowd import core_of_its_own, cpu_seconds, resident_mb
 
 CONNECT = struct.pack(">QII", 0x41727101980, 0, 0)
 ANNOUNCE = struct.Struct(">8sII20s20sQQQIIIiH")
@@ -27,11 +27,12 @@ def measure(holdings, searches, seconds):
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
         address = ["-i", "127.0.0.1", "-p", str(port), "-P", str(port)]
-        process = subprocess.Popen(
-            ["opentracker", *address, "-d", name, "-u", "nobody", "-w", "list"],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
+        with core_of_its_own():
+            process = subprocess.Popen(
+                ["opentracker", *address, "-d", name, "-u", "nobody", "-w", "list"],
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
         try:
             client.connect(("127.0.0.1", port))
             client.settimeout(5)

@@ -141,13 +141,18 @@ class Load:
         return [(self.random.choice(self.boxes), video) for video in self.popular(count)]
 
     async def settle(self):
-        """Until the tracker has dealt with all that was sent."""
+        """Until the trackers have dealt with all that was sent."""
         self.latencies.clear()
         for box in self.boxes:
             box.due.append(time.monotonic())
             box.send(m.FindSources(bytes(32), 0, 0, [], [], [], False), 1)
         while any(box.due for box in self.boxes):
             await asyncio.sleep(0.05)
+        if self.follower:
+            watched = self.tracker.stats()["bytes_watched"]
+            self.boxes[0].send(m.Report(0, bytes_watched=1, upload=UPLOAD))
+            while self.follower.stats()["bytes_watched"] <= watched:
+                await asyncio.sleep(0.1)
 
     async def run(self, lookups_per_second, seconds):
         """Viewers report all the while. Returns CPU seconds of each process, and the time taken."""
@@ -266,7 +271,8 @@ def main():
             shared = {"redis": stack.enter_context(RedisServer(folder / "redis")).url}
         swarm = Swarm(folder, tracker=shared)
         stack.callback(crowd.close_quietly, swarm)
-        swarm.tracker.start()
+        with crowd.core_of_its_own():
+            swarm.tracker.start()
         if options.cluster:
             settings = shared | {"preseed": "off"}
             follower = swarm._add(Daemon, "follower", "tracker", swarm.data, settings).start()
