@@ -5,7 +5,8 @@ independent, so there is no elimination until a recoded block is offered.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from operator import add
 
 from boxnet.coding.codec import Codec
 from boxnet.coding.field import Matrix, Row
@@ -87,13 +88,24 @@ class Decoder:
 def _rows_for_missing(stripes: Sequence[int], recoded_rows: Sequence[Row]) -> tuple[Row, ...]:
     """The rows that turn these blocks into the source blocks that are not among them."""
     count = len(stripes) + len(recoded_rows)
-    width = 2 * count
-    rows = [stripe_row(stripe, count) for stripe in stripes] + list(recoded_rows)
+    width, every_row = 2 * count, _stripe_rows(count)
+    rows = [every_row[stripe] for stripe in stripes] + list(recoded_rows)
     # Reducing [A | I] leaves [I | inverse of A].
-    augmented = b"".join([row + stripe_row(index, count) for index, row in enumerate(rows)])
-    reduced = row_reduce(augmented, 2 * width)
-    starts = [(2 * source + 1) * width for source in range(count) if source not in stripes]
-    return tuple([reduced[start : start + width] for start in starts])
+    augmented = b"".join(map(add, rows, every_row))  # the source stripes' rows are I
+    reduced, held = row_reduce(augmented, 2 * width), set(stripes)
+    return tuple([reduced[part] for source, part in _right_halves(count) if source not in held])
+
+
+@cache
+def _stripe_rows(count: int) -> list[Row]:
+    return [stripe_row(stripe, count) for stripe in range(MAX_STRIPES)]
+
+
+@cache
+def _right_halves(count: int) -> list[tuple[int, slice]]:
+    """Where each row of the inverse is, in a reduced [A | I]."""
+    width = 2 * count
+    return [(row, slice((2 * row + 1) * width, (2 * row + 2) * width)) for row in range(count)]
 
 
 @lru_cache(CACHED_STRIPE_SETS)
