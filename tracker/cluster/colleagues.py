@@ -29,7 +29,7 @@ from tracker.roster import Roster
 log = logging.getLogger(__name__)
 EXPIRY_BEATS = 10  # time enough for a dead tracker's boxes and servers to join another
 _BYTES_PER_TURN = 128 * KIB  # of batches, before other work gets the event loop
-_ROLL_BYTES_PER_SECOND = 2 * MIB  # about 1,500 boxes, and a fifth of a receiver's time
+_ROLL_BYTES_PER_SECOND = 2 * MIB  # about 1,500 boxes that each hold 34 videos
 
 
 class Colleagues:
