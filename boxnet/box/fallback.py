@@ -16,6 +16,7 @@ from boxnet.wire.messages import UNLIMITED_UPLOAD, Claimed, Decline, Unfollow, W
 _PATIENCE_SECONDS = 4.0
 _SILENT_SECONDS = 0.7
 _PROBE_SECONDS = 2.0
+_PONG_SECONDS = 0.3  # a server that is only busy answers by then, and keeps its crowd
 _REFUSAL_SECONDS = 1.0
 _UNTRIED_SECONDS = 0.2  # what a server is expected to take before there is a link to measure
 _SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
@@ -150,13 +151,19 @@ class Fallback:
             self._neighbours.follow(self.source, now)
 
     def _watch(self, source: Source, now: float) -> None:
-        self._parts.servers.keep_open(source.link)
+        servers, link = self._parts.servers, source.link
+        servers.keep_open(link)
         self._neighbours.tell_progress(source, now)
         if source.asks:
             oldest, _ = next(iter(source.asks.values()))
-            if now - max(oldest, source.link.heard_at) > _SILENT_SECONDS:
-                source.link.probe(_PROBE_SECONDS)
+            silent_seconds = now - max(oldest, link.heard_at)
             self._requests.expire(source, now)
+            if silent_seconds > _SILENT_SECONDS:
+                link.probe(_PROBE_SECONDS)
+                servers.doubt(link)
+                other = servers.link_for(self._need.video.id)
+                if other not in (link, None) and silent_seconds > _SILENT_SECONDS + _PONG_SECONDS:
+                    self.close()
 
     def _rescue(self, segment: int, slot: Slot, now: float, wants: list[Want]) -> None:
         """Ask for the missing rank, whatever boxes may still send."""

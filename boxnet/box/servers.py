@@ -5,6 +5,7 @@ that a crowd asks knows what it has already given that crowd.
 """
 
 import asyncio
+import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
@@ -27,6 +28,7 @@ class _Server:
         self.retry_at = 0.0
         self.dialled_at = 0.0
         self.used_at = 0.0
+        self.doubted_at = -math.inf  # when it was last found silent, with something owed
 
 
 class Servers:
@@ -60,16 +62,25 @@ class Servers:
 
     def link_for(self, video: bytes) -> Link | None:
         """The open link to use for a video. If there is none, one is dialled for next time."""
-        now = self._loop.time()
+        now, silent = self._loop.time(), None
         for server in self._ranked(video):
             if server.link and server.link.is_open:
+                if server.link.heard_at < server.doubted_at:
+                    silent = silent or server.link
+                    continue
                 server.used_at = now
                 return server.link
             if server.dialling is None and now >= server.retry_at:
                 server.dialling, server.dialled_at = self._tasks.spawn(self._dial(server)), now
             if server.pauses is None and now < server.dialled_at + _PROMPT_DIAL_SECONDS:
-                return None
-        return None
+                break
+        return silent
+
+    def doubt(self, link: Link) -> None:
+        """Until it is heard from again, this link comes after those to other servers."""
+        for server in self._servers.values():
+            if server.link is link:
+                server.doubted_at = self._loop.time()
 
     def keep_open(self, link: Link) -> None:
         for server in self._servers.values():

@@ -7,8 +7,9 @@ from collections import Counter
 import pytest
 
 from boxnet import limits
-from boxnet.wire.network import Address
+from boxnet.wire.network import Address, Role
 from swarmlab.faults.liars import Liar
+from swarmlab.virtual.network import Host
 from tests.support.lab import (
     BITRATE,
     PORT,
@@ -236,3 +237,20 @@ async def test_damaged_files_are_never_served_and_are_fetched_again():
     await stage.kill_box(viewer)
     await restart(stage, damaged)
     await play_smoothly(stage, damaged)
+
+
+@simulated
+async def test_a_viewer_with_little_lead_leaves_a_silent_server_for_another():
+    stage = await started(1, 20)
+    hosts = [stage.server_host, Host(stage.internet, "second", Role.SERVER, math.inf, math.inf)]
+    first, stage.server_host = stage.server, hosts[1]
+    await stage.start_server()
+    await asyncio.sleep(2)
+    playing = asyncio.create_task(play(stage, stage.homes[0]))
+    while stage.boxes[0].parts.meter.bytes_watched < 2 * BITRATE:
+        await asyncio.sleep(0.01)
+    max(hosts, key=lambda host: host.bytes_sent).vanish()
+    player = await playing
+    assert (player.failure, player.stall_seconds) == ("", 0)
+    assert min(host.bytes_sent for host in hosts) > BITRATE
+    await first.stop()
