@@ -24,7 +24,7 @@ from boxnet.errors import BoxnetError
 
 BLOCKS = 16
 BLOCK_BYTES = 16 * 1024
-OUTPUT_BLOCKS = {"decode": BLOCKS, "recode": 1}
+OUTPUT_BLOCKS = {"decode": BLOCKS, "recode 16": BLOCKS, "recode 1": 1}
 ROUNDS = 9
 ROUND_SECONDS = 0.05
 AVX2_TIMES_GALOIS = 60
@@ -47,7 +47,8 @@ def boxnet_jobs(codec, source, blocks):
         return decoder.solve(codec)
 
     assert decode() == source
-    return {"decode": decode, "recode": partial(recode, codec, held, BLOCKS, random)}
+    mix = partial(recode, codec, held, BLOCKS, random)
+    return {"decode": decode, "recode 16": partial(mix, BLOCKS), "recode 1": partial(mix, 1)}
 
 
 def galois_jobs():

@@ -85,7 +85,7 @@ class Video:
             if held := await self.blocks(want.segment, bits.lowest(offer, count)):
                 codec, random = self._runtime.codec, self._runtime.random
                 parcel.recoded = await self._runtime.offload(
-                    lambda: [recode(codec, held, count, random) for _ in range(want.recoded)]
+                    partial(recode, codec, held, count, random, want.recoded)
                 )
         return parcel
 

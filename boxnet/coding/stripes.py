@@ -49,14 +49,16 @@ def encode_stripes(
 
 
 def recode(
-    codec: Codec, held: Mapping[int, bytes], segment_blocks: int, random: Random
-) -> tuple[Row, bytes]:
-    """A random mix of the held stripes' blocks, with its row in terms of the source blocks."""
+    codec: Codec, held: Mapping[int, bytes], segment_blocks: int, random: Random, count: int = 1
+) -> list[tuple[Row, bytes]]:
+    """Random mixes of the held stripes' blocks, each with its row in terms of the source blocks."""
     if not held:
         raise ValueError("recoding needs at least one block")
-    weights = random.randbytes(2 * len(held))
-    while weights.find(b"\0\0") >= 0:  # a zero weight would leave a block out; `in` is slower
+    matrix, rows = stripe_matrix(tuple(held), segment_blocks), []
+    mixes: list[bytes] = []
+    while len(mixes) < count:
         weights = random.randbytes(2 * len(held))
-    row = weighted_sum(weights, stripe_matrix(tuple(held), segment_blocks), 2 * segment_blocks)
-    [payload] = codec.combine([weights], tuple(held.values()))
-    return row, payload
+        if weights.find(b"\0\0") < 0:  # a zero weight would leave a block out; `in` is slower
+            mixes.append(weights)
+            rows.append(weighted_sum(weights, matrix, 2 * segment_blocks))
+    return list(zip(rows, codec.combine(mixes, tuple(held.values())), strict=True))

@@ -57,8 +57,9 @@ def test_any_mix_of_stripes_and_recoded_blocks_decodes(codec, count, seed):
         if random.random() < 0.5:
             kept = decoder.add_stripe(stripes[0], blocks[stripes[0]])
         else:
-            row, payload = recode(codec, {j: blocks[j] for j in stripes}, count, random)
-            assert codec.combine([row], source) == [payload]
+            mixes = dict(recode(codec, {j: blocks[j] for j in stripes}, count, random, 3))
+            assert codec.combine(list(mixes), source) == list(mixes.values())
+            row, payload = mixes.popitem()
             kept = decoder.add_recoded(row, payload)
         assert decoder.rank == rank + kept == len(decoder.stripes) + len(decoder.recoded)
         if decoder.rank == count:
@@ -68,7 +69,7 @@ def test_any_mix_of_stripes_and_recoded_blocks_decodes(codec, count, seed):
 
 def test_dependent_blocks_are_dropped_by_their_rows_alone(codec):
     _, blocks = segment(codec, 4)
-    row, _ = recode(codec, {1: blocks[1], 40: blocks[40]}, 4, Random(1))
+    [(row, _)] = recode(codec, {1: blocks[1], 40: blocks[40]}, 4, Random(1))
     opaque, decoder = object(), Decoder(4)
     assert not decoder.add_recoded(bytes(8), opaque)
     assert decoder.add_stripe(1, opaque)

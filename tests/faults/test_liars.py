@@ -82,9 +82,9 @@ async def test_of_two_boxes_that_recode_a_segment_only_the_liar_is_banned():
     assembly.slot(0)
     for stripe in range(14):
         assembly.add(0, {stripe: blocks[stripe]})
-    row, payload = recode(box.parts.runtime.codec, blocks, 16, random)
+    [(row, payload)] = recode(box.parts.runtime.codec, blocks, 16, random)
     assert assembly.add_recoded(0, row, payload, b"honest")
-    row, payload = recode(box.parts.runtime.codec, blocks, 16, random)
+    [(row, payload)] = recode(box.parts.runtime.codec, blocks, 16, random)
     assert assembly.add_recoded(0, row, bytes([payload[0] ^ 1]) + payload[1:], b"liar")
     await asyncio.sleep(1)
     assert await video.read(0) is None
