@@ -42,12 +42,6 @@ class LightBox(asyncio.Protocol):
         raise NotImplementedError
 
 
-def offer_only_x25519(network):
-    """OpenSSL's own first choice. Where a system prefers P-384, handshakes take 4 times as long."""
-    for context in (network._dialling, network._accepting):
-        context.set_ecdh_curve("X25519")
-
-
 @contextmanager
 def core_of_its_own():
     """A process started within gets the last core, and this one keeps to the others.

@@ -76,9 +76,7 @@ async def benchmark(swarm, manifests, count, seconds):
         manifest = random.choice(manifests)
         stripes = bits.span(0, 16) if number % 2 else 0b1111 << random.randrange(16, 60)
         boxes.append(Box(manifest, random.randrange(manifest.geometry.segments), stripes))
-        network = identities.next()
-        crowd.offer_only_x25519(network)
-        await network.connect(swarm.server.listen, Role.SERVER, boxes[-1])
+        await identities.next().connect(swarm.server.listen, Role.SERVER, boxes[-1])
     for box in boxes:
         box.begin()
     await asyncio.sleep(WARM_UP_SECONDS)

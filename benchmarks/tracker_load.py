@@ -76,10 +76,10 @@ class Box(LightBox):
             self.send(m.Viewing(1, self.viewed, 0, self.position, RATE))
 
     def report(self, second):
-        """A viewer's playback cache grows each second, and it reports its traffic every five."""
+        """A viewer whose store is full, so that it is evicting all the time."""
         self.position += RATE
-        self.send(m.Holdings([m.Holding(self.viewed, 0, [(0, self.position)])]))
         if (second + self.number) % REPORT_SECONDS == 0:
+            self.send(m.Holdings([m.Holding(self.viewed, 0, [(0, self.position)])]))
             flows = [(bytes([source]) * 16, RATE) for source in range(5)]
             self.send(m.Report(5 * RATE, 5 * RATE, 0, flows, upload=UPLOAD))
 
@@ -126,7 +126,6 @@ class Load:
         for number in numbers:
             network, box = identities.next(), Box(number, self)
             if listener is None:
-                crowd.offer_only_x25519(network)
                 accept = partial(Link, network, Handler())
                 listener = await network.listen(Address("127.0.0.1", 0), accept)
             await network.connect(self.tracker.listen, Role.TRACKER, box)

@@ -41,6 +41,7 @@ class Announcer:
         self._told: dict[Fetch, _Told] = {}
         self._changed: dict[Shelf, None] = {}
         self._timer: asyncio.TimerHandle | None = None
+        self._holdings_at = -REPORT_SECONDS
         self._reported = Meter()
         self._reported_upload = 0
         self._last_report: Report | None = None
@@ -55,7 +56,10 @@ class Announcer:
     def changed(self, shelf: Shelf) -> None:
         self._changed[shelf] = None
         if self._timer is None:
-            self._timer = self._loop.call_later(_HOLDINGS_SECONDS, self._send_holdings)
+            # A full store changes with every segment, so later changes go as seldom as reports.
+            soonest = self._loop.time() + _HOLDINGS_SECONDS
+            self._holdings_at = max(soonest, self._holdings_at + REPORT_SECONDS)
+            self._timer = self._loop.call_at(self._holdings_at, self._send_holdings)
 
     def viewing(self, fetch: Fetch, start: int) -> None:
         now = self._loop.time()
@@ -101,6 +105,7 @@ class Announcer:
         self._tracker.send(Viewing(fetch.channel, video.id, told.start, told.position, told.rate))
 
     def _send_holdings(self) -> None:
+        self._holdings_at = min(self._holdings_at, self._loop.time())
         self.close()
         self._timer = None
         holdings = [_holding(shelf) for shelf in self._changed]

@@ -10,6 +10,7 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
@@ -175,6 +176,10 @@ def _context(side: ssl._SSLMethod, description: Description | None) -> ssl.SSLCo
     context.check_hostname = False  # identity is the key, never the address
     context.verify_mode = ssl.CERT_REQUIRED if description else ssl.CERT_NONE
     context.verify_flags |= _NO_CHECK_TIME
+    if side == ssl.PROTOCOL_TLS_CLIENT:
+        # Some systems prefer P-384, which takes four times the CPU. Listeners accept any curve.
+        with suppress(ValueError, ssl.SSLError):
+            context.set_ecdh_curve("X25519")
     if description:
         for authority in (description.service_authority, description.box_authority):
             context.load_verify_locations(cadata=identity.encode_certificate(authority))
