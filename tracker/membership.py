@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, TypedDict, TypeVar
 
 from cyclopts import Parameter
 
+from boxnet.cli.arguments import Flag
+from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 from tracker.opening import STATE_FILE as STATE_FILE
 from tracker.opening import RedisUrl, with_state
@@ -18,9 +20,6 @@ if TYPE_CHECKING:
     from tracker.register import Register
 
 T = TypeVar("T")
-Flag = Annotated[bool, Parameter(negative=())]
-
-SHORT_ID_CHARS = 12
 
 
 def init(

@@ -67,7 +67,7 @@ class Overview:
             bytes_preseeded=traffic.preseeded_bytes,
             boxes_linked=len(self._boxes.links),
             trackers=1 + (colleagues.count if colleagues else 0),
-            leads=colleagues is None or colleagues.leads,
+            plans=colleagues is None or colleagues.leads,
         )
 
     def _box(self, member: Member, planned_bytes: int, now: float) -> BoxRow:

@@ -7,6 +7,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable
+from typing import Literal
 
 import msgspec
 from blake3 import blake3
@@ -32,15 +33,21 @@ class InviteRecord(_Record, kw_only=True):
     used_by: list[bytes] = []  # kept only when the uses are limited
     revoked: bool = False
 
+    def status(self, now: float) -> Literal["open", "revoked", "expired", "used-up"]:
+        if self.revoked:
+            return "revoked"
+        if self.expires_at is not None and now > self.expires_at:
+            return "expired"
+        if self.max_uses is not None and len(self.used_by) >= self.max_uses:
+            return "used-up"
+        return "open"
+
     def refusal(self, now: float) -> str | None:
         """Why it admits no further box."""
-        if self.revoked:
-            return "was revoked"
-        if self.expires_at is not None and now > self.expires_at:
+        status = self.status(now)
+        if status == "expired" and self.expires_at is not None:
             return f"expired at {format_time(self.expires_at)}"
-        if self.max_uses is not None and len(self.used_by) >= self.max_uses:
-            return "is used up"
-        return None
+        return {"revoked": "was revoked", "used-up": "is used up"}.get(status)
 
 
 class BoxRecord(_Record, kw_only=True):

@@ -40,7 +40,7 @@ async def list_invites(register: Register) -> list[InviteLine]:
             "created_at": record.created_at,
             "expires_at": record.expires_at,
             "max_uses": record.max_uses,
-            "status": record.refusal(time.time()) or "is open",
+            "status": record.status(time.time()),
             "boxes": [],
         }
         for key, record in (await register.invites()).items()
@@ -58,11 +58,13 @@ def format_invites(invites: list[InviteLine]) -> str:
     lines = []
     for invite in invites:
         expiry = invite["expires_at"]
-        until = f" until {format_time(expiry)}" if expiry and invite["status"] == "is open" else ""
+        status, until = invite["status"], ""
+        if expiry and status in ("open", "expired"):
+            until = f" {'until' if status == 'open' else 'at'} {format_time(expiry)}"
         limit = f" of {invite['max_uses']}" if invite["max_uses"] else ""
         lines.append(
             f"invite {invite['id']}  made {format_time(invite['created_at'])}, "
-            f"{invite['status']}{until}, boxes: {len(invite['boxes'])}{limit}"
+            f"{status}{until}, boxes: {len(invite['boxes'])}{limit}"
         )
         lines.extend(
             f"   box {box['id']}  joined {format_time(box['enrolled_at'])}"
@@ -99,5 +101,5 @@ async def strike_off(register: Register, target: str) -> Struck:
         return Struck("invite", key.hex())
     await register.revoke_box(key)
     invite = boxes[key].invite
-    is_open = invite in invites and invites[invite].refusal(time.time()) is None
+    is_open = invite in invites and invites[invite].status(time.time()) == "open"
     return Struck("box", key.hex(), invite.hex() if is_open else None)

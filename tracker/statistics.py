@@ -42,7 +42,7 @@ class TrackerStatistics:
     bytes_preseeded: int = 0  # the part of `bytes_from_server` that went into allocations
     boxes_linked: int = 0  # to this tracker
     trackers: int = 1
-    leads: bool = True  # this tracker plans, and assigns helper boxes
+    plans: bool = True  # this tracker plans, and assigns helper boxes
 
 
 @dataclass(frozen=True)

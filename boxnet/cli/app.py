@@ -46,7 +46,11 @@ _COMMANDS = {
         ("unpublish", "server.publishing.commands:unpublish", "Take videos off the catalog."),
         ("invite", "tracker.membership:invite", "Make or list invites."),
         ("revoke", "tracker.membership:revoke", "Cut off a box or an invite."),
-        ("popularity", "tracker.planning.commands:popularity", "Manage expected popularity."),
+        (
+            "popularity",
+            "tracker.planning.popularity_commands:popularity",
+            "Manage expected popularity.",
+        ),
     ],
     "Study": [
         ("plan", "tracker.planning.commands:plan", "Work out what boxes should store."),

@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, parsed
+from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 
 log = logging.getLogger(__name__)
@@ -144,7 +145,7 @@ def box(
         served = await stack.enter_async_context(serve(app, page))
         log.info(
             "Box %s is on port %d. Upload: %s. Storage: %s, in %s.",
-            network.own_id.hex()[:12],
+            network.own_id.hex()[:SHORT_ID_CHARS],
             core.port,
             units.format_rate(settings.upload),
             units.format_size(settings.storage),

@@ -71,7 +71,7 @@ def test_revoking_a_box_points_out_its_open_invite(network, monkeypatch):
     assert asyncio.run(Register(state).revoked()) == {box}
     assert run_boxnet("revoke", made["invite"]).status == 0
     first, second = json.loads(run_boxnet("invite", "--list", "--json").out)
-    assert (first["status"], second["status"]) == ("is open", "was revoked")
+    assert (first["status"], second["status"]) == ("open", "revoked")
     assert second["expires_at"] - second["created_at"] == pytest.approx(3600)
     assert f"box {box.hex()}" in run_boxnet("invite", "--list").out
     asyncio.run(state.close())

@@ -68,7 +68,7 @@ async def test_a_network_moves_to_redis_and_back_with_nothing_lost(trackers, red
     assert refused.status == 1
     assert "moved to Redis" in refused.err
     await command("invite", "--list", *data, "--redis", "off")
-    assert (await command("invite", "--list", *data))[0]["status"] == "was revoked"
+    assert (await command("invite", "--list", *data))[0]["status"] == "revoked"
 
 
 @pytest.mark.parametrize("snapshot", [False, True], ids=["empty", "old snapshot"])

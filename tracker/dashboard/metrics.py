@@ -22,7 +22,7 @@ def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:
     )
     yield Metric("boxes_linked", "gauge", "Boxes with a link to this one.", now.boxes_linked)
     yield Metric("trackers", "gauge", "Trackers in the cluster.", now.trackers)
-    yield Metric("leads", "gauge", "1 on the tracker that plans.", now.leads)
+    yield Metric("plans", "gauge", "1 on the tracker that plans.", now.plans)
     yield Metric("viewers", "gauge", "Viewers now.", now.viewers)
     yield Metric("helper_boxes", "gauge", "Boxes that help a video.", now.helper_boxes)
     yield Metric("servers", "gauge", "Servers online.", now.servers)

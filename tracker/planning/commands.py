@@ -1,4 +1,4 @@
-"""`boxnet plan`, and `boxnet popularity` from the module beside this one."""
+"""`boxnet plan`."""
 
 import json as json_module
 import math
@@ -11,9 +11,6 @@ from boxnet.cli.options import parsed
 from boxnet.cli.terminal import print_table
 from boxnet.errors import BoxnetError
 from tracker.planning.model import BoxProfile, Title
-from tracker.planning.popularity_commands import popularity
-
-__all__ = ["plan", "popularity"]
 
 
 def plan(
