@@ -63,7 +63,7 @@ def galois_jobs():
 
 
 def gf_complete_jobs(library_path, alternate_map):
-    driver = Path(__file__).with_name("gf_complete.c")
+    driver = Path(__file__).with_name("support") / "gf_complete.c"
     command = ["cc", "-O2", "-shared", "-fPIC", driver, "-lgf_complete", "-o", library_path]
     subprocess.run(command, check=True, capture_output=True)
     library = ctypes.CDLL(library_path)

@@ -1,12 +1,13 @@
 """How soon boxes share again after their tracker was killed, or lost power.
 
-Run: python -m benchmarks.recovery    (about three minutes; needs root, for a network namespace)
+Run: python -m benchmarks.recovery    (about four minutes; needs root, for a network namespace)
 
 Idle boxes hold a video. The time runs from the moment that the new tracker serves until it knows
 every one of their caches. A box that was empty then plays the video. Exits with 1 on a miss.
 """
 
 import json
+import os
 import time
 from contextlib import nullcontext
 
@@ -58,6 +59,9 @@ def move_tracker(swarm, host):
 
 def main():
     options = argument_parser(__doc__).parse_args()
+    if os.geteuid():
+        print("This benchmark is left out: a network namespace needs root.")
+        return
     report = Report()
     with Lan() as lan:
         host = lan.add_host()

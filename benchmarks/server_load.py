@@ -11,10 +11,8 @@ With --s3 the library is in rclone's S3 server on loopback. The read cache start
 to hold all 6 videos. With --videos 48 it holds a third, so the bucket is read throughout.
 """
 
-import argparse
 import asyncio
 import os
-import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,8 +20,10 @@ from random import Random
 
 import uvloop
 
-from benchmarks import crowd
-from benchmarks.crowd import LightBox, cpu_seconds, resident_mb
+from benchmarks.support import crowd
+from benchmarks.support.crowd import LightBox
+from benchmarks.support.processes import cpu_seconds, resident_mb
+from benchmarks.support.report import Report, argument_parser
 from boxnet import bits, limits
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.wire import messages as m
@@ -70,7 +70,7 @@ class Box(LightBox):
         self.send(m.Request(1, [m.Want(self.segment, self.stripes, 2000, 10_000, hashes, 0)]))
 
 
-async def benchmark(swarm, manifests, count, seconds):
+async def benchmark(swarm, manifests, count, seconds, report):
     random, identities, boxes = Random(1), Identities(swarm.data, swarm.folder / "boxes"), []
     for number in range(count):
         manifest = random.choice(manifests)
@@ -80,21 +80,25 @@ async def benchmark(swarm, manifests, count, seconds):
     for box in boxes:
         box.begin()
     await asyncio.sleep(WARM_UP_SECONDS)
-    process, before = swarm.server.process, [box.payload_bytes for box in boxes]
-    cpu, began = cpu_seconds(process), time.monotonic()
+    pid, before = swarm.server.process.pid, [box.payload_bytes for box in boxes]
+    cpu, began = cpu_seconds(pid), time.monotonic()
     await asyncio.sleep(seconds)
-    cpu, seconds = cpu_seconds(process) - cpu, time.monotonic() - began
+    cpu, seconds = cpu_seconds(pid) - cpu, time.monotonic() - began
     got = [box.payload_bytes - earlier for box, earlier in zip(boxes, before, strict=True)]
     gigabits = sum(got) * 8 / 1e9
-    print(
-        f"{gigabits / seconds:.2f} Gbit/s to {count} boxes, with {cpu / seconds:.2f} cores and "
-        f"{resident_mb(process):.0f} MB: {cpu / gigabits:.2f} cores for each Gbit/s"
+    report.row(
+        "server",
+        boxes=count,
+        cores=cpu / seconds,
+        cores_per_Gbit_per_second=cpu / gigabits,
+        resident_MB=resident_mb(pid),
     )
-    return crowd.verdicts({"1 Gbit/s, and no box left out": gigabits >= seconds and all(got)})
+    report.at_least("Gbit/s", gigabits / seconds, 1)
+    report.at_most("boxes left out", got.count(0), 0)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argument_parser(__doc__)
     parser.add_argument("--boxes", type=int, default=500)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--s3", action="store_true")
@@ -114,8 +118,10 @@ def main():
         if options.s3:
             os.environ.update(stack.enter_context(s3).environment())
         swarm.server.start()
-        return uvloop.run(benchmark(swarm, manifests, options.boxes, options.seconds))
+        report = Report()
+        uvloop.run(benchmark(swarm, manifests, options.boxes, options.seconds, report))
+    report.finish(options.json)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -10,11 +10,9 @@ The planner is off. With --cluster, a second tracker follows the first through R
 if a target is missed.
 """
 
-import argparse
 import asyncio
 import gc
 import shutil
-import sys
 import time
 from collections import deque
 from contextlib import ExitStack
@@ -25,8 +23,10 @@ from random import Random
 
 import uvloop
 
-from benchmarks import crowd, opentracker
-from benchmarks.crowd import LightBox, cpu_seconds, resident_mb
+from benchmarks.support import crowd, opentracker
+from benchmarks.support.crowd import LightBox
+from benchmarks.support.processes import cpu_seconds, resident_mb
+from benchmarks.support.report import Report, argument_parser, progress
 from boxnet.box.announcer import REPORT_SECONDS
 from boxnet.wire import framing
 from boxnet.wire import messages as m
@@ -115,10 +115,10 @@ class Load:
 
     async def grow(self, count):
         """Returns the tracker's CPU time for each box that joined."""
-        numbers, cpu = range(len(self.boxes), count), cpu_seconds(self.tracker.process)
+        numbers, cpu = range(len(self.boxes), count), cpu_seconds(self.tracker.process.pid)
         waiting = iter(numbers)
         await asyncio.gather(*(self._join(each, waiting) for each in self.identities))
-        return (cpu_seconds(self.tracker.process) - cpu) / len(numbers)
+        return (cpu_seconds(self.tracker.process.pid) - cpu) / len(numbers)
 
     async def _join(self, identities, numbers):
         """One at a time, as the listener answers for whichever box was made last."""
@@ -162,7 +162,7 @@ class Load:
         ]
         viewers = [box for box in self.boxes if box.viewed]
         self.latencies, self.contacts = [], []
-        processes = [each.process for each in (self.tracker, self.follower) if each]
+        processes = [each.process.pid for each in (self.tracker, self.follower) if each]
         cpu, began, asked, reported = list(map(cpu_seconds, processes)), time.monotonic(), 0, 0
         while (elapsed := time.monotonic() - began) < seconds:
             while asked < min(elapsed * lookups_per_second, len(self.latencies) + 5000):
@@ -180,6 +180,7 @@ class Load:
         return used, time.monotonic() - began
 
     async def measure(self, seconds):
+        progress(f"{len(self.boxes):,} boxes and {len(self.videos):,} titles")
         gc.collect()
         await self.settle()
         traffic = self._traffic()
@@ -192,7 +193,7 @@ class Load:
         row = {
             "boxes": self.tracker.stats()["boxes_online"],
             "titles": len(self.videos),
-            "MB": resident_mb(self.tracker.process),
+            "MB": resident_mb(self.tracker.process.pid),
             "lookups/s": count / busy_seconds,
             "p99 ms": self._p99_ms(),
             "p99 at half": half_p99_ms,
@@ -205,9 +206,8 @@ class Load:
         }
         if self.follower:
             row["copy boxes"] = self.follower.stats()["boxes_online"]
-            row["copy MB"] = resident_mb(self.follower.process)
+            row["copy MB"] = resident_mb(self.follower.process.pid)
             row["copy CPU %"] = 100 * quiet[1] / quiet_seconds
-        print("  ".join(f"{name} {n:,.{1 if n < 100 else 0}f}" for name, n in row.items()))
         return row
 
     def _p99_ms(self):
@@ -217,14 +217,14 @@ class Load:
         return sum(box.sent_bytes + box.received_bytes for box in self.boxes)
 
 
-async def benchmark(swarm, follower, most, seconds):
+async def benchmark(swarm, follower, most, seconds, report):
     load, few = Load(swarm, follower), most // 10
     server = await CatalogServer(swarm.data).join(swarm.tracker.listen)
-    print(f"empty: {resident_mb(swarm.tracker.process):.0f} MB")
+    empty_mb = resident_mb(swarm.tracker.process.pid)
     await load.set_titles(server, few)
     await load.grow(few)
     small = await load.measure(seconds)
-    print(f"a box's joining takes {await load.grow(most) * 1000:.1f} ms of CPU")
+    report.row("set-up", empty_MB=empty_mb, cpu_ms_per_join=await load.grow(most) * 1000)
     large = await load.measure(seconds)
     await load.set_titles(server, most)
     wide = await load.measure(seconds)
@@ -232,36 +232,29 @@ async def benchmark(swarm, follower, most, seconds):
         holdings = [(box.number, video) for box in load.boxes for video in box.held]
         searches = [(box.number, video) for box, video in load.searches(10_000)]
         peer = opentracker.measure(holdings, searches, seconds)
-        print("opentracker:", ", ".join(f"{name} {value:,.1f}" for name, value in peer.items()))
-        print(f"a look-up costs {wide['us/lookup'] / peer['cpu_us']:.0f} times an announce")
+        report.row("opentracker", **peer, announces_per_lookup=wide["us/lookup"] / peer["cpu_us"])
     else:
-        print("opentracker is not installed, so it is left out.")
-    rows = (small, large, wide)
-    in_step = all(row.get("copy boxes") == row["boxes"] for row in rows)
-    return crowd.verdicts(
-        {
-            f"{most:,} boxes in under {MOST_MB} MB": large["boxes"] == wide["boxes"] == most
-            and max(row["MB"] for row in rows) < MOST_MB,
-            f"{LOOKUPS_PER_SECOND:,} look-ups a second with p99 under 50 ms": all(
-                row["p99 ms"] < P99_SECONDS * 1000 for row in rows
-            ),
-            **{
-                f"{name} within {FLAT} times with tenfold {what}": after[name] < FLAT * before[name]
-                for what, before, after in (("boxes", small, large), ("titles", large, wide))
-                for name in ("us/lookup", "B/s/box")
-            },
-            **({"the second tracker knows every box": in_step} if follower else {}),
-        }
-    )
+        progress("opentracker is not installed, so it is left out")
+    for row, boxes in ((small, few), (large, most), (wide, most)):
+        name = f"{boxes:,} boxes, {row['titles']:,} titles"
+        report.row("tracker", **row)
+        report.at_least(f"{name}: online", row["boxes"], boxes)
+        report.at_most(f"{name}: MB", row["MB"], MOST_MB)
+        report.at_most(f"{name}: p99 at the full rate, ms", row["p99 ms"], P99_SECONDS * 1000)
+        if follower:
+            report.at_least(f"{name}: known to the second tracker", row["copy boxes"], boxes)
+    for what, before, after in (("boxes", small, large), ("titles", large, wide)):
+        for name in ("us/lookup", "B/s/box"):
+            report.at_most(f"tenfold {what}: growth of {name}", after[name] / before[name], FLAT)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argument_parser(__doc__)
     parser.add_argument("--boxes", type=int, default=10_000, help="and as many titles")
     parser.add_argument("--seconds", type=float, default=5)
     parser.add_argument("--cluster", action="store_true")
     options = parser.parse_args()
-    sys.stdout.reconfigure(line_buffering=True)
+    report = Report()
     crowd.raise_descriptor_limit()
     gc.disable()  # a pause here would be counted against the tracker
     with ExitStack() as stack:
@@ -275,8 +268,9 @@ def main():
         if options.cluster:
             settings = shared | {"preseed": "off"}
             follower = swarm._add(Daemon, "follower", "tracker", swarm.data, settings).start()
-        return uvloop.run(benchmark(swarm, follower, options.boxes, options.seconds))
+        uvloop.run(benchmark(swarm, follower, options.boxes, options.seconds, report))
+    report.finish(options.json)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -17,6 +17,17 @@ def cpu_seconds(pid):
     return time.clock_gettime(~pid << 3 | _SCHEDULER_CLOCK)  # as clock_getcpuclockid(3) does
 
 
+def stolen_seconds():
+    """For which a virtual machine's host kept its cores waiting, as a mean over the cores."""
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / os.cpu_count()
+
+
+def resident_mb(pid):
+    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGESIZE") / 1e6
+
+
 def peak_resident_bytes(pid):
     fields = dict(line.split(":") for line in Path(f"/proc/{pid}/status").read_text().splitlines())
     return 1024 * int(fields["VmHWM"].split()[0])

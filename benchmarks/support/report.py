@@ -3,6 +3,9 @@
 import argparse
 import json
 import sys
+import time
+
+from benchmarks.support.processes import stolen_seconds
 
 
 def argument_parser(docstring):
@@ -21,6 +24,7 @@ class Report:
     def __init__(self):
         self._tables = {}
         self._targets = []
+        self._began = time.monotonic(), stolen_seconds()
 
     def row(self, table, **cells):
         self._tables.setdefault(table, []).append(cells)
@@ -33,6 +37,8 @@ class Report:
 
     def finish(self, as_json):
         """Print everything, and exit with 1 if a target is missed."""
+        seconds, stolen = time.monotonic() - self._began[0], stolen_seconds() - self._began[1]
+        self.row("run", seconds=seconds, percent_stolen_by_the_host=100 * stolen / seconds)
         tables = self._tables | {"targets": self._targets}
         if as_json:
             print(json.dumps(tables, indent=2))

@@ -1,4 +1,4 @@
-"""What the two load benchmarks share: many light boxes over real TLS, and a daemon's costs."""
+"""What the two load benchmarks share: many light boxes over real TLS."""
 
 import asyncio
 import io
@@ -6,7 +6,6 @@ import os
 import resource
 import tempfile
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 
 from boxnet.wire import framing
 from boxnet.wire import messages as m
@@ -55,16 +54,6 @@ def core_of_its_own():
         os.sched_setaffinity(0, _CORES[:-1] or _CORES)
 
 
-def cpu_seconds(process):
-    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def resident_mb(process):
-    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
-    return pages * resource.getpagesize() / 1e6
-
-
 def scratch_folder(*, memory=True):
     """Memory spares an fsync for each box's key."""
     return tempfile.TemporaryDirectory(dir="/dev/shm" if memory else None)
@@ -79,10 +68,3 @@ def close_quietly(swarm):
 def raise_descriptor_limit():
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-
-
-def verdicts(checks):
-    """Print each target with its outcome, and return the exit status."""
-    for target, met in checks.items():
-        print(f"{'met   ' if met else 'MISSED'} {target}")
-    return 0 if all(checks.values()) else 1

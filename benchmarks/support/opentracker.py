@@ -7,7 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.crowd import core_of_its_own, cpu_seconds, resident_mb
+from benchmarks.support.crowd import core_of_its_own
+from benchmarks.support.processes import cpu_seconds, resident_mb
 
 CONNECT = struct.pack(">QII", 0x41727101980, 0, 0)
 ANNOUNCE = struct.Struct(">8sII20s20sQQQIIIiH")
@@ -39,15 +40,15 @@ def measure(holdings, searches, seconds):
             token = _connect(client, holdings[0])
             _exchange(client, [_announce(token, *each, left=0) for each in holdings])
             questions = [_announce(token, *each, left=1) for each in searches]
-            began, cpu, count, peers = time.monotonic(), cpu_seconds(process), 0, 0
+            began, cpu, count, peers = time.monotonic(), cpu_seconds(process.pid), 0, 0
             while time.monotonic() < began + seconds:
                 peers += _exchange(client, questions)
                 count += len(questions)
             return {
                 "per_second": count / (time.monotonic() - began),
-                "cpu_us": (cpu_seconds(process) - cpu) / count * 1e6,
+                "cpu_us": (cpu_seconds(process.pid) - cpu) / count * 1e6,
                 "peers": peers / count,
-                "resident_mb": resident_mb(process),
+                "resident_mb": resident_mb(process.pid),
             }
         finally:
             process.kill()
