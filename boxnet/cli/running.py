@@ -23,7 +23,7 @@ from boxnet.wire.whereabouts import LOOPBACK_FOR
 log = logging.getLogger(__name__)
 
 STOP_SECONDS = 1.7  # then the process ends regardless; its data survives that as it does a crash
-_M_ARENA_MAX = -8  # from malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -36,7 +36,7 @@ class Daemon(Protocol):
 def prepare_process(log_level: str) -> None:
     """Call before slow imports. Until the loop runs, there is nothing to put away."""
     gc.disable()
-    _share_one_heap()
+    _tune_heap()
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))
     start_logging(logging.getLevelNamesMapping()[log_level.upper()], dated=True)
@@ -101,10 +101,13 @@ async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
             log.info("Stopping.")
 
 
-def _share_one_heap() -> None:
-    """glibc gives each thread a heap, and over hours each grows to hold all blocks in memory."""
+def _tune_heap() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        # glibc gives each thread a heap, and over hours each grows to hold all blocks in memory.
         mallopt(_M_ARENA_MAX, 1)
+        # It would also hand back a segment's memory, and fault it in again for the next one.
+        mallopt(_M_MMAP_THRESHOLD, 8 * limits.MIB)
+        mallopt(_M_TRIM_THRESHOLD, 16 * limits.MIB)
 
 
 def _limit_stopping() -> None:
