@@ -114,8 +114,9 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         for start in range(0, len(view), _PIECE_BYTES):
             if not self._closing and not self._failure:
                 self._receive(view[start : start + _PIECE_BYTES], pieces)
-        if self._protocol and not self._closing and (plain := b"".join(pieces)):
-            self._protocol.data_received(plain)
+        for piece in pieces:  # one by one, since the protocol joins those of a frame anyway
+            if piece and self._protocol and not self._closing:
+                self._protocol.data_received(piece)
         if self._failure:
             self.abort()
         elif pieces and not pieces[-1]:  # the peer's close_notify
