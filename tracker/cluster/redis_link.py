@@ -102,7 +102,8 @@ class RedisLink:
             ) from None
         except (exceptions.ConnectionError, exceptions.TimeoutError, OSError):
             raise UnavailableError(
-                f"Redis at {self.where} cannot be reached. Start it, or check the --redis URL."
+                f"Redis at {self.where} cannot be reached. Start it, or check the --redis URL. "
+                "A Redis that has no password turns other machines away."
             ) from None
         except exceptions.RedisError as error:
             raise UnavailableError(
