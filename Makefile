@@ -9,8 +9,8 @@
 PYTHON ?= python3
 WORKERS ?= 2
 RUNNABLE = $(basename $(notdir $(shell grep -l '^if __name__ ==' benchmarks/*.py)))
-# The soak takes 30 minutes, so it runs only when named: make bench BENCHMARKS=soak
-BENCHMARKS ?= $(filter-out soak,$(RUNNABLE))
+# These two take 30 minutes and 41 GB of disk, so they run only when named: BENCHMARKS=soak
+BENCHMARKS ?= $(filter-out soak large_video,$(RUNNABLE))
 BIN := .venv/bin
 INPUTS := pyproject.toml setup.py $(wildcard boxnet/coding/c/*.[ch])
 
