@@ -1,9 +1,10 @@
 """One box sends a video to another as fast as it can, beside libtorrent without encryption.
 
-Run: python -m benchmarks.data_path    (about two minutes)
+Run: python -m benchmarks.data_path    (about four minutes)
 
 The server is stopped. The sender reads its disk, and the receiver verifies, writes its disk and
-hands every byte to an HTTP reader. Exits with 1 if a target is missed.
+hands every byte to an HTTP reader. libtorrent runs with its default settings, and again tuned for
+speed. A bare loop shows what boxnet's libraries can do at best. Exits with 1 if a target is missed.
 """
 
 import http.client
@@ -15,7 +16,7 @@ from statistics import median
 
 from blake3 import blake3
 
-from benchmarks.support import probed_box, torrents
+from benchmarks.support import bare_loop, probed_box, torrents
 from benchmarks.support.network import publish_noise, real_network
 from benchmarks.support.processes import cpu_seconds
 from benchmarks.support.report import Report, argument_parser, progress
@@ -24,7 +25,7 @@ from tests.support.swarm import fetch
 MEGABITS = (4, 16, 64)  # the bitrate sets the block size
 VIDEO_BYTES = 400 * 10**6
 STORAGE = "10GB"
-ROUNDS = 3
+ROUNDS = 5
 PIECE_BYTES = 1 << 20
 SLOW_DISK_SECONDS = 0.05  # for each file that is opened, renamed or deleted
 SLOW_DISK_SEGMENTS = 48
@@ -72,8 +73,8 @@ def between_boxes(swarm, sender, video, buffer):
     return seconds, cpu
 
 
-def between_torrents(torrent, video, folder):
-    sessions = [torrents.open_session(torrents.FOR_SPEED) for _ in range(2)]
+def between_torrents(torrent, video, folder, settings):
+    sessions = [torrents.open_session(settings) for _ in range(2)]
     seed = torrents.add_torrent(sessions[0], torrent, video.path.parent)
     leech = torrents.add_torrent(sessions[1], torrent, folder)
     assert seed.status(0).is_seeding
@@ -113,29 +114,37 @@ def compare(megabits, report):
         download(sender, video, buffer)
         wait_until_stored(sender, video)
         swarm.server.stop()
-        runs = {"boxnet": [], "libtorrent": []}
-        for _ in range(ROUNDS):  # taking turns spreads other load over both alike
-            runs["boxnet"].append(between_boxes(swarm, sender, video, buffer))
-            runs["libtorrent"].append(between_torrents(torrent, video, swarm.folder / "leech"))
+        by_torrent = partial(between_torrents, torrent, video, swarm.folder / "leech")
+        contenders = {
+            "boxnet": partial(between_boxes, swarm, sender, video, buffer),
+            "libtorrent": partial(by_torrent, {}),
+            "tuned libtorrent": partial(by_torrent, torrents.FOR_SPEED),
+            "bare loop": partial(bare_loop.move, video.path, geometry.block_bytes, swarm.folder),
+        }
+        runs = {system: [] for system in contenders}
+        for _ in range(ROUNDS):  # taking turns spreads other load over all alike
+            for system, move in contenders.items():
+                runs[system].append(move())
         start = memoryview(buffer)[: SLOW_DISK_SEGMENTS * geometry.segment_bytes]
         holds_ms = {
             "longest hold": longest_hold_ms(swarm, sender, video, buffer, 0),
             "with a slow disk": longest_hold_ms(swarm, sender, video, start, SLOW_DISK_SECONDS),
         }
     speeds = {}
-    for system, block_bytes in (("boxnet", geometry.block_bytes), ("libtorrent", 16384)):
-        seconds, cpu = map(median, zip(*runs[system], strict=True))
+    for system, figures in runs.items():
+        seconds, cpu = map(median, zip(*figures, strict=True))
         speeds[system] = video.size / seconds / 1e6
         report.row(
             "data path",
             video=name,
             system=system,
-            block_bytes=block_bytes,
+            block_bytes=16384 if "libtorrent" in system else geometry.block_bytes,
             MB_per_second=speeds[system],
             cpu_seconds_per_GB=cpu / video.size * 1e9,
         )
-    ratio = speeds["boxnet"] / speeds["libtorrent"]
-    report.at_least(f"{name}: times libtorrent's speed", ratio, TIMES_LIBTORRENT)
+    for peer in ("libtorrent", "tuned libtorrent"):
+        ratio = speeds["boxnet"] / speeds[peer]
+        report.at_least(f"{name}: times {peer}'s speed", ratio, TIMES_LIBTORRENT)
     for what, hold_ms in holds_ms.items():
         report.at_most(f"{name}: {what}, ms", hold_ms, HOLD_MS)
 
