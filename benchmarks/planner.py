@@ -1,6 +1,6 @@
 """The planner's time, memory, quality and stability.
 
-Run: python benchmarks/planner.py [scale] [quality]    (both by default)
+Run: python -m benchmarks.planner [scale] [quality]    (both by default)
 
 `scale` plans 10,000 boxes and 10,000 titles. `quality` predicts the server share of the plan
 beside other placements at equal storage. Exits with 1 if a target is missed.
