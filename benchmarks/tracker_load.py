@@ -41,6 +41,7 @@ HELD, CACHED, VIEWING_SHARE, ZONE_BOXES = 32, 2, 0.3, 500
 UPLOAD = 625_000
 LOOKUPS_PER_SECOND, P99_SECONDS, MOST_MB, FLAT = 10_000, 0.05, 1000, 1.5
 JOINING_AT_ONCE = 16
+MARK_BYTES = 10**14  # more than all other reports add up to
 
 
 class Box(LightBox):
@@ -148,9 +149,10 @@ class Load:
         while any(box.due for box in self.boxes):
             await asyncio.sleep(0.05)
         if self.follower:
-            watched = self.tracker.stats()["bytes_watched"]
-            self.boxes[0].send(m.Report(0, bytes_watched=1, upload=UPLOAD))
-            while self.follower.stats()["bytes_watched"] <= watched:
+            # An overloaded follower misses reports, so the two trackers' totals need not agree.
+            marked = self.follower.stats()["bytes_watched"] + MARK_BYTES
+            while self.follower.stats()["bytes_watched"] < marked:
+                self.boxes[0].send(m.Report(0, bytes_watched=MARK_BYTES, upload=UPLOAD))
                 await asyncio.sleep(0.1)
 
     async def run(self, lookups_per_second, seconds):
