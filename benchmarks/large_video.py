@@ -51,14 +51,21 @@ def main():
         progress("Publishing")
         videos = [publish_noise(swarm, size / BYTES_PER_SECOND, BYTES_PER_SECOND) for size in SIZES]
         progress("Playing")
-        rounds = [[visit(swarm, video) for video in videos] for _ in range(ROUNDS)]
-    small, large = (
-        list(map(median, zip(*visits, strict=True))) for visits in zip(*rounds, strict=True)
+        visits = {video.size: [] for video in videos}
+        for _ in range(ROUNDS):  # taking turns spreads other load over both alike
+            for video in videos:
+                visits[video.size].append(visit(swarm, video))
+    start_up_ms, resident_mb = {}, {}
+    for size, figures in visits.items():
+        start_up_ms[size], resident_mb[size] = map(median, zip(*figures, strict=True))
+        report.row(
+            "box", GB=size / 1e9, start_up_ms=start_up_ms[size], resident_MB=resident_mb[size]
+        )
+    small, large = visits
+    report.at_most(
+        "times the start-up", start_up_ms[large] / start_up_ms[small], TIMES_THE_START_UP
     )
-    for video, (start_up_ms, resident_mb) in zip(videos, (small, large), strict=True):
-        report.row("box", GB=video.size / 1e9, start_up_ms=start_up_ms, resident_MB=resident_mb)
-    report.at_most("times the start-up", large[0] / small[0], TIMES_THE_START_UP)
-    report.at_most("times the memory", large[1] / small[1], TIMES_THE_MEMORY)
+    report.at_most("times the memory", resident_mb[large] / resident_mb[small], TIMES_THE_MEMORY)
     report.finish(options.json)
 
 
