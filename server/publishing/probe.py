@@ -21,6 +21,10 @@ from server.publishing.indexing import IndexBuilder
 
 # Left to itself, FFmpeg also opens playlists, and follows them to other files and hosts.
 _OPTIONS = {"format_whitelist": "mov,matroska,mpegts,mpeg,avi,ogg", "protocol_whitelist": "file"}
+# Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
+_ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _SCATTERING_DEMUXERS = ("mpegts", "mpeg", "ogg")  # a packet's bytes need not be in one piece
 _JUMP_SECONDS = 10.0  # players skip a longer gap in such a file's timestamps, as at a splice
 _FRAMING_BYTES = 8  # a packet's position may be that of its header
@@ -45,9 +49,7 @@ class Probed:
 @contextmanager
 def open_video(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
     try:
-        container = av.open(
-            str(path.absolute()), container_options=dict(_OPTIONS), metadata_errors="replace"
-        )
+        container = av.open(str(path.absolute()), container_options=dict(_OPTIONS), **_ANY_TAGS)
     except av.FFmpegError as error:
         raise BoxnetError(_NOT_VIDEO) from error
     with container:

@@ -173,3 +173,13 @@ def test_thinning_never_makes_the_index_late(seed, count, frame_seconds, bound):
     least, most = earliness(index, packets)
     assert -1e-6 <= least <= most <= bound
     assert len(index.points) <= MAX_TIME_INDEX_POINTS
+
+
+@pytest.mark.parametrize("suffix", [".mkv", ".mp4", ".avi"])
+def test_tags_that_are_not_utf_8_do_no_harm(tmp_path, suffix):
+    tags = "-metadata title=Am?lie -metadata:s:v title=Am?lie -metadata:s:v handler_name=Am?lie"
+    path = convert(real_clip(), tmp_path / f"film{suffix}", f"-c copy {tags}")
+    assert b"Am?lie" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"Am?lie", "Amélie".encode("latin-1")))
+    assert probe(path, lambda _: None).duration == pytest.approx(5.3, abs=0.2)
+    assert make_poster(path, 5)
