@@ -181,6 +181,8 @@ class Box(Daemon):
 class Swarm:
     """Options are keywords, as in `upload="5Mbit"`; `helps=False` gives --no-helps."""
 
+    program = BOXNET
+
     def __init__(self, folder, host="127.0.0.1", *, preseed="off", tracker=None, server=None):
         """`host` is where the daemons listen. `tracker` and `server` are their options."""
         self.folder, self.host = folder, host
@@ -218,7 +220,7 @@ class Swarm:
 
     def run(self, *arguments):
         """Run a command with --json, and return what it prints."""
-        argv = [*BOXNET, *map(str, arguments), "--json"]
+        argv = [*self.program, *map(str, arguments), "--json"]
         done = subprocess.run(argv, capture_output=True, text=True, env=clean_environment())
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
@@ -284,7 +286,7 @@ class Swarm:
             listen = Address(self.host, self._free_port())
             http = Address("::1" if self.host == "::1" else "127.0.0.1", self._free_port())
         options = {"data": data, "listen": listen, "http": http} | options
-        argv = [*(on.prefix if on else ()), *BOXNET, command, *_as_arguments(options)]
+        argv = [*(on.prefix if on else ()), *self.program, command, *_as_arguments(options)]
         log_path = self.folder / "logs" / f"{name}.log"
         self._daemons.append(kind(name, argv, data, options["listen"], options["http"], log_path))
         return self._daemons[-1]

@@ -1,0 +1,53 @@
+"""Old and new boxes, trackers and servers work together."""
+
+import pytest
+
+from tests.releases.network import TODAY, Network, attachments, switch, wait_for_allocation
+
+
+@pytest.mark.parametrize("server", ["old", "new"], ids="{}_server".format)
+@pytest.mark.parametrize("tracker", ["old", "new"], ids="{}_tracker".format)
+def test_old_and_new_boxes_play_from_the_server_and_each_other(release, tracker, server, tmp_path):
+    programs = {"old": release, "new": TODAY}
+    founder = TODAY if tracker == server == "new" else release
+    with Network(tmp_path, founder) as network:
+        switch(programs[tracker], network.tracker)
+        switch(programs[server], network.server)
+        network.program = programs[server]
+        film, clip = network.publish_film(), network.publish_clip("bikes.mp4")
+        old, new = network.add_box(release), network.add_box(TODAY)
+        network.start()
+
+        for box, video in ((old, film), (new, clip)):
+            network.check_plays(box, video)
+            assert box.stats()["bytes_from_server"] >= len(network.videos[video])
+        assert list(attachments(old, film).values()) == list(attachments(new, film).values())
+
+        def are_announced():
+            return [row["caches"] for row in network.tracker.api("titles")["rows"]] == [1, 1]
+
+        network.tracker.wait_until(are_announced, "to learn of both caches")
+        network.server.stop()
+        for box, video in ((old, clip), (new, film)):
+            network.check_plays(box, video)
+            assert box.stats()["bytes_from_peers"] >= len(network.videos[video])
+            assert box.stats()["banned"] == 0
+
+
+@pytest.mark.parametrize("holder", ["old", "new"], ids="{}_holder".format)
+def test_a_box_is_preseeded_and_revoked_by_the_other_release(release, holder, tmp_path):
+    operators, holders = (TODAY, release) if holder == "old" else (release, TODAY)
+    with Network(tmp_path, operators, preseed="now") as network:
+        film = network.publish_film()
+        viewer, holding = network.add_box(), network.add_box(holders, allocation_share=0.75)
+        network.start()
+        wait_for_allocation(holding)
+        network.tracker.wait_until(
+            lambda: network.tracker.api("titles")["rows"][0]["distinct_stripes"] >= 16,
+            "to learn of the stripes",
+        )
+        network.server.stop()
+        network.check_plays(viewer, film)
+
+        network.operate("revoke", holding.stats()["id"])
+        holding.wait_until(lambda: not holding.stats()["tracker_connected"], "to be cut off")
