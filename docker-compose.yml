@@ -1,4 +1,4 @@
-# A whole network on one machine. docs/compose.md has the details.
+# A whole network on one machine. docs/reference/deployment.md has the details.
 #
 #   docker-compose up --build                      then watch at http://127.0.0.1:8080
 #   docker-compose logs tracker | grep token=      the link to the dashboard

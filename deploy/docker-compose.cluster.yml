@@ -1,4 +1,4 @@
-# Two trackers on one Redis, and two servers on one library. docs/scaling.md has the details.
+# Two trackers on one Redis, and two servers on one library. docs/reference/deployment.md has the details.
 #
 #   docker-compose -f docker-compose.yml -f deploy/docker-compose.cluster.yml up --build
 #

@@ -1,4 +1,4 @@
-"""Where things are in a library folder. docs/library-format.md describes each file."""
+"""Where things are in a library folder. docs/reference/formats/library.md describes each file."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Erasure coding over GF(2^16): stripes, recoding and decoding. See docs/coding.md."""
+"""Erasure coding over GF(2^16), as docs/reference/formats/coding.md defines it."""
 
 from boxnet.coding.codec import BLOCK_ALIGN, Codec
 from boxnet.coding.decoder import Decoder

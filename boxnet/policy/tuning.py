@@ -1,4 +1,4 @@
-"""The scheduler's constants: one set for every network. docs/scheduling.md has their effect.
+"""The scheduler's constants: one set for every network. docs/results.md has their effect.
 
 Code reads them as `tuning.NAME` at the moment of use, so that swarmlab can vary them.
 """

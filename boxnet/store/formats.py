@@ -1,4 +1,4 @@
-"""The files in a video's folder. docs/store-format.md describes them.
+"""The files in a video's folder. docs/reference/formats/store.md describes them.
 
 Each can be checked by itself, so the store needs no index. Readers raise FormatError on damage.
 """

@@ -1,4 +1,4 @@
-"""The files that make a folder a member of a network. docs/trust.md gives their formats."""
+"""The files that make a folder a member of a network. See docs/reference/formats/trust.md."""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Every message, declared once. docs/protocol.md says who sends which, and when.
+"""Every message, declared once. docs/reference/protocol.md says who sends which, and when.
 
 A message's `kind` and the order of its fields are the wire format: add fields only at the end,
 with defaults, and never reuse a kind. Bounds are checked when a message is read.

@@ -1,1 +1,1 @@
-"""The five papers' experiments, run on boxnet's own policy. See docs/papers.md."""
+"""The five papers' experiments, run on boxnet's own policy. See docs/reference/papers.md."""

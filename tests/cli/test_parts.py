@@ -19,7 +19,7 @@ COMMANDS = ["box", "tracker", "server", "init", "invite", "revoke"]
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_an_example_and_the_reference_has_every_option(command):
     assert f"example:\n  boxnet {command} " in run_boxnet(command, "--help").out
-    reference = (Path(__file__).parents[2] / "docs" / "options.md").read_text()
+    reference = (Path(__file__).parents[2] / "docs/reference/commands.md").read_text()
     names = [each.name for each in build_app(command)[command].assemble_argument_collection()]
     assert [name for name in names if name[0] == "-" and f"`{name}" not in reference] == []
 

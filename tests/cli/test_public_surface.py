@@ -12,29 +12,29 @@ from swarmlab.papers.sizing import Sizing
 from tests.support.command import run_boxnet
 from tracker.statistics import BoxRow, Sample, TitleRow, TrackerStatistics
 
-DOCS = Path(__file__).parents[2] / "docs"
-PAGES = {
-    "compose": ["demo"],
-    "options": ["status", "videos", "get", "doctor"],
-    "publishing": ["publish", "unpublish"],
-    "planning": ["plan", *(f"popularity {each}" for each in ("show", "pin", "unpin", "import"))],
-    "simulator": ["lab run"],
-    "papers": ["lab paper", "size"],
-}
+REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
+COMMANDS = ["demo", "status", "videos", "get", "doctor", "publish", "unpublish", "plan", "size"]
+COMMANDS += [f"popularity {each}" for each in ("show", "pin", "unpin", "import")]
+COMMANDS += ["lab run", "lab paper"]
 _ANSWERS = (BoxStatistics, ViewingStatistics, SourceStatistics, ServerStatistics)
 _ANSWERS += (TrackerStatistics, Sample, BoxRow, TitleRow)
 
 
-@pytest.mark.parametrize(
-    ("page", "command"), [(page, command) for page in PAGES for command in PAGES[page]]
-)
-def test_help_has_an_example_and_the_commands_page_has_every_option(page, command, monkeypatch):
+def section_on(command):
+    sections = (REFERENCE / "commands.md").read_text("utf-8").split("\n## ")
+    name = command.split()[0]
+    [section] = [each for each in sections if name in re.findall(r"\w+", each.split("\n")[0])]
+    return section
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example_and_the_commands_section_has_every_option(command, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     shown = run_boxnet(*command.split(), "--help").out
     assert f"example:\n  boxnet {command}" in shown
     # --redis is with the tracker's options, and --preseed is only the opposite of --no-preseed.
     options = set(re.findall(r"--[a-z-]+", shown)) - {"--redis", "--preseed"}
-    listed = set(re.findall(r"--[a-z-]+", (DOCS / f"{page}.md").read_text("utf-8")))
+    listed = set(re.findall(r"--[a-z-]+", section_on(command)))
     assert "--json" in options
     assert options - listed == set()
 
@@ -45,8 +45,8 @@ def test_a_group_of_commands_has_an_example(group):
 
 
 @pytest.mark.parametrize(
-    ("page", "record"), [*(("http", each) for each in _ANSWERS), ("papers", Sizing)]
+    ("page", "record"), [*(("http", each) for each in _ANSWERS), ("commands", Sizing)]
 )
 def test_every_json_field_is_listed(page, record):
-    text = (DOCS / f"{page}.md").read_text("utf-8")
+    text = (REFERENCE / f"{page}.md").read_text("utf-8")
     assert [each.name for each in fields(record) if f"`{each.name}`" not in text] == []

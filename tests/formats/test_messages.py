@@ -9,7 +9,7 @@ from boxnet.wire.messages import BY_KIND, Message
 from tests.formats.golden import MESSAGES, named
 
 RECORDED = [json.loads(line) for line in MESSAGES.read_text().splitlines()]
-PROTOCOL_PAGE = Path(__file__).parents[2] / "docs" / "protocol.md"
+PROTOCOL_PAGE = Path(__file__).parents[2] / "docs/reference/protocol.md"
 
 
 def read(line):
