@@ -9,10 +9,10 @@ from boxnet.policy.tuning import OPENING_SECONDS, START_WITHIN_SECONDS
 PIECE_BYTES = 16 * 1024
 _POLL_SECONDS = 0.02
 _MARGIN_SECONDS = 0.05  # a piece is handed over this long before it is due
-# Or up to this much earlier, for viewers that came first. With one margin for all, a crowd gets
-# every piece at the same moment and shares none.
-_STAGGER_SECONDS = 4.0
-_SETTINGS = {"tick_interval": 20, "aio_threads": 1, "hashing_threads": 1}
+# Viewers that are handed a piece at the same moment cannot pass it on. So those that came first
+# get theirs early, until each is this far ahead of the next.
+_SPACING_SECONDS = 1.0
+_SETTINGS = {"tick_interval": 100, "aio_threads": 1, "hashing_threads": 1}
 
 
 @dataclass(frozen=True)
@@ -22,51 +22,66 @@ class Outcome:
 
 
 class _Viewer:
-    def __init__(self, session, torrent, folder, bytes_per_second, margin_seconds):
+    def __init__(self, session, torrent, folder):
         self.handle = torrents.add_torrent(session, torrent, folder)
         self.port = session.listen_port()
-        self.arrived_at = time.monotonic()
         self.server_bytes = 0
         self._pieces = torrent.num_pieces()
-        self._piece_seconds = PIECE_BYTES / bytes_per_second
-        self._margin_seconds = margin_seconds
         self._next = 0
+
+    def arrive(self, others, handover_seconds):
+        """`handover_seconds` says for each piece how long peers have to deliver it."""
+        self.arrived_at = time.monotonic()
+        self._handover_seconds = handover_seconds
+        for other in others:
+            self.handle.connect_peer((torrents.HOST, other.port))
+        for piece, seconds in enumerate(handover_seconds):
+            self.handle.set_piece_deadline(piece, max(0, round(1000 * seconds)))
 
     @property
     def done(self):
         return self._next == self._pieces
 
     def play(self, data):
-        now = time.monotonic()
-        while not self.done and self._due_at(self._next) - self._margin_seconds <= now:
+        elapsed = time.monotonic() - self.arrived_at
+        while not self.done and self._handover_seconds[self._next] <= elapsed:
             if not self.handle.have_piece(self._next):
                 piece = data[self._next * PIECE_BYTES : (self._next + 1) * PIECE_BYTES]
                 self.handle.add_piece(self._next, piece, 0)
                 self.server_bytes += len(piece)
             self._next += 1
 
-    def _due_at(self, piece):
-        """Playback starts as late as boxnet lets it, which gives peers the most time."""
-        seconds = piece * self._piece_seconds
-        return self.arrived_at + START_WITHIN_SECONDS + seconds * (seconds >= OPENING_SECONDS)
+
+def _due_seconds(pieces, bytes_per_second):
+    """Playback starts as late as boxnet lets it, which gives peers the most time."""
+    positions = (piece * PIECE_BYTES / bytes_per_second for piece in range(pieces))
+    return [START_WITHIN_SECONDS + at * (at >= OPENING_SECONDS) for at in positions]
+
+
+def _margins_seconds(arrivals_seconds):
+    last = arrivals_seconds[-1]
+    return [
+        _MARGIN_SECONDS + max(0, _SPACING_SECONDS * behind - (last - arrival))
+        for behind, arrival in enumerate(reversed(arrivals_seconds))
+    ][::-1]
 
 
 def run(path, folder, arrivals_seconds, bytes_per_second, upload):
     torrent, data = torrents.describe(path, PIECE_BYTES), path.read_bytes()
+    due, margins = (
+        _due_seconds(torrent.num_pieces(), bytes_per_second),
+        _margins_seconds(arrivals_seconds),
+    )
     sessions = [torrents.open_session(_SETTINGS, upload) for _ in arrivals_seconds]
-    viewers, began = [], time.monotonic()
-    while len(viewers) < len(sessions) or not all(viewer.done for viewer in viewers):
-        number = len(viewers)
-        if number < len(sessions) and time.monotonic() >= began + arrivals_seconds[number]:
-            home = folder / str(number)
-            margin = _MARGIN_SECONDS + _STAGGER_SECONDS * (1 - (number + 1) / len(sessions))
-            newcomer = _Viewer(sessions[number], torrent, home, bytes_per_second, margin)
-            for viewer in viewers:
-                newcomer.handle.connect_peer((torrents.HOST, viewer.port))
-            viewers.append(newcomer)
+    viewers = [_Viewer(each, torrent, folder / str(n)) for n, each in enumerate(sessions)]
+    arrived, began = 0, time.monotonic()
+    while not all(viewer.done for viewer in viewers):
+        if arrived < len(viewers) and time.monotonic() >= began + arrivals_seconds[arrived]:
+            viewers[arrived].arrive(viewers[:arrived], [at - margins[arrived] for at in due])
+            arrived += 1
         else:
             time.sleep(_POLL_SECONDS)
-        for viewer in viewers:
+        for viewer in viewers[:arrived]:
             viewer.play(data)
     ended = time.monotonic()
     return Outcome(
