@@ -27,10 +27,10 @@ from benchmarks.support import crowd, opentracker
 from benchmarks.support.crowd import LightBox
 from benchmarks.support.processes import cpu_seconds, resident_mb
 from benchmarks.support.report import Report, argument_parser, progress
-from boxnet.box.announcer import REPORT_SECONDS
 from boxnet.wire import framing
 from boxnet.wire import messages as m
 from boxnet.wire.link import Handler, Link
+from boxnet.wire.messages import REPORT_SECONDS
 from boxnet.wire.network import Address, Role
 from tests.support.members import CatalogServer, Identities, video_id
 from tests.support.services import RedisServer

@@ -5,10 +5,11 @@ from functools import reduce
 from operator import or_
 
 from boxnet import bits, limits
-from boxnet.box.sending import Outlet, SendQueue
 from boxnet.errors import BoxnetError, ViolationError
 from boxnet.policy import crowd
 from boxnet.policy.rates import Urgency
+from boxnet.sending.outlet import Outlet
+from boxnet.sending.queue import SendQueue
 from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.link import Link

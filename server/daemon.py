@@ -8,16 +8,16 @@ from functools import partial
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet import limits
-from boxnet.box.announcer import REPORT_SECONDS
-from boxnet.box.sending import SendQueue
 from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from boxnet.media.catalog import Catalog
 from boxnet.runtime import Runtime
+from boxnet.sending.queue import SendQueue
 from boxnet.tasks import Tasks
 from boxnet.wire import catalog_transfer
 from boxnet.wire import messages as m
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Handler, Link
+from boxnet.wire.messages import REPORT_SECONDS
 from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
 from server.channels import Channels

@@ -3,8 +3,8 @@
 from collections import OrderedDict
 
 from boxnet import limits
-from boxnet.box.sending import Outlet
 from boxnet.policy import tuning
+from boxnet.sending.outlet import Outlet
 
 
 class Ledger:

@@ -6,13 +6,13 @@ from collections import OrderedDict
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet import bits, limits
-from boxnet.box.sending import Parcel
 from boxnet.coding import encode_stripes
 from boxnet.errors import BoxnetError
 from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.media.manifest import open_manifest
 from boxnet.runtime import Runtime
+from boxnet.sending.outlet import Parcel
 from boxnet.wire.messages import Want
 from server.library import Library
 

@@ -5,12 +5,11 @@ import socket
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from boxnet.box.announcer import REPORT_SECONDS
 from boxnet.media.catalog import Catalog
 from boxnet.runtime import Runtime
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
-from boxnet.wire.messages import Help
+from boxnet.wire.messages import REPORT_SECONDS, Help
 from boxnet.wire.network import Address, Listener
 from tracker import changes
 from tracker.box_links import BoxLinks

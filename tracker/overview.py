@@ -3,9 +3,8 @@
 import asyncio
 from collections import Counter
 
-from boxnet.box.announcer import REPORT_SECONDS
 from boxnet.media.geometry import SEGMENT_BLOCKS
-from boxnet.wire.messages import UNLIMITED_UPLOAD, Report
+from boxnet.wire.messages import REPORT_SECONDS, UNLIMITED_UPLOAD, Report
 from tracker.box_links import BoxLinks
 from tracker.bulletin import Bulletin
 from tracker.changes import OrderPreseeding

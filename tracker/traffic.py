@@ -3,8 +3,7 @@
 from collections import deque
 from statistics import quantiles
 
-from boxnet.box.announcer import REPORT_SECONDS
-from boxnet.wire.messages import Report
+from boxnet.wire.messages import REPORT_SECONDS, Report
 from tracker.statistics import Sample
 
 _HISTORY_SAMPLES = 720  # an hour

@@ -1,1 +1,1 @@
-"""The box daemon: viewing, uploading and the link to the tracker."""
+"""The box daemon. `box.py` builds the parts and routes messages; each folder does one job."""

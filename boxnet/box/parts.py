@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from boxnet.box.links.peers import Peers
+from boxnet.box.links.servers import Servers
 from boxnet.box.meter import Meter
-from boxnet.box.peers import Peers
-from boxnet.box.servers import Servers
 from boxnet.box.settings import BoxSettings
 from boxnet.policy.rates import UplinkEstimate
 from boxnet.runtime import Runtime

@@ -1,8 +1,8 @@
 """A snapshot of one viewing, for the box's page."""
 
 from boxnet.box.api import SourceStatistics, ViewingStatistics
-from boxnet.box.fetch import Fetch
-from boxnet.box.viewing import Viewing
+from boxnet.box.fetch.fetch import Fetch
+from boxnet.box.playback.viewing import Viewing
 
 
 def of_viewing(viewing: Viewing, fetch: Fetch, problem: str, now: float) -> ViewingStatistics:

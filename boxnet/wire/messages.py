@@ -15,6 +15,7 @@ LOWEST_VERSION = 1
 HIGHEST_VERSION = 1
 UNLIMITED_UPLOAD = 1 << 40  # bytes per second; stands for "unlimited"
 BACKGROUND_MS = 3_600_000  # a `due_ms` that means "after all playback"
+REPORT_SECONDS = 5.0  # between a daemon's reports to the tracker
 
 BoxId = Annotated[bytes, Meta(min_length=PEER_ID_BYTES, max_length=PEER_ID_BYTES)]
 BoxIds = Annotated[list[BoxId], Meta(max_length=2 * limits.MAX_NEIGHBOURS)]

@@ -7,7 +7,7 @@ from functools import partial
 
 from boxnet import bits
 from boxnet.box.box import Box
-from boxnet.box.source import KEY_SHIFT, RECODED
+from boxnet.box.fetch.source import KEY_SHIFT, RECODED
 from boxnet.wire.limiter import BURST_SECONDS
 from boxnet.wire.messages import Blocks, Hashes, Recoded
 from swarmlab.faults.stage import Stage

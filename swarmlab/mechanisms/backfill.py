@@ -9,13 +9,13 @@ from contextlib import AbstractContextManager, suppress
 from typing import Any
 from unittest.mock import patch
 
-from boxnet.box.announcer import Announcer
+from boxnet.box.allocation.collector import Collector
+from boxnet.box.allocation.stripe_demands import HelpNeed
+from boxnet.box.allocation.stripe_fetches import StripeFetches
 from boxnet.box.box import Box
-from boxnet.box.collector import Collector
-from boxnet.box.fetch import Fetch
-from boxnet.box.need import Reach
-from boxnet.box.stripe_fetches import StripeFetches
-from boxnet.box.stripe_needs import HelpNeed
+from boxnet.box.fetch.demand import Reach
+from boxnet.box.fetch.fetch import Fetch
+from boxnet.box.tracking.announcer import Announcer
 from boxnet.errors import BoxnetError
 
 SHARE = 0.3  # of the data: the paper's q_min

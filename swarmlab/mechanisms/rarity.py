@@ -10,7 +10,7 @@ from random import Random
 from typing import Any
 from unittest.mock import patch
 
-from boxnet.box.picker import Choice, Picker
+from boxnet.box.fetch.picker import Choice, Picker
 from boxnet.policy import tuning
 
 CHOICES = 8

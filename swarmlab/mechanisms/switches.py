@@ -9,8 +9,8 @@ from typing import Any
 from unittest.mock import patch
 
 from boxnet import bits
-from boxnet.box.neighbours import Neighbours
-from boxnet.box.video import Video
+from boxnet.box.content.video import Video
+from boxnet.box.fetch.neighbours import Neighbours
 from boxnet.policy import crowd, deadlines, granting, picking, rates, sourcing, tuning
 from swarmlab.mechanisms import backfill, rarity
 from tracker.helper_boxes import HelperBoxes

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from boxnet.box.uploading import Uploading
+from boxnet.box.upload.uploading import Uploading
 from boxnet.errors import BoxnetError
 from boxnet.store.space import Space
 from swarmlab.faults.command import faults

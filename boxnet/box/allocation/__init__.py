@@ -1,0 +1,1 @@
+"""Owns the stripes that the box fetches for others: pre-seeding and helping."""

@@ -1,0 +1,105 @@
+"""Collecting given stripes of a video, to keep or to forward, and storing them a page at a time."""
+
+from collections.abc import Mapping
+
+from boxnet import bits
+from boxnet.box.content.block_sink import Goal
+from boxnet.box.content.partial_segment import Slot
+from boxnet.box.content.video import Video
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.store.store import Store
+from boxnet.tasks import Tasks
+
+_UNWRITTEN_PAGES = 2  # a slow disk holds the collecting back
+
+
+class Collector(Goal):
+    def __init__(self, store: Store, video: Video, stripes: int, tasks: Tasks) -> None:
+        super().__init__()
+        self.stripes = stripes
+        self.abandoned = ""  # the reason, once it is
+        self._store = store
+        self._video = video
+        self._tasks = tasks
+        self._writing: set[int] = set()
+
+    @property
+    def writing(self) -> bool:
+        return bool(self._writing)
+
+    def lacking(self, page: int) -> int:
+        return self.stripes & ~self._video.shelf.kept(page)
+
+    def first_lacking(self, start: int) -> int:
+        segment = start
+        while segment < self._video.geometry.segments:
+            page = segment // PAGE_SEGMENTS
+            if not self.lacking(page):
+                segment = (page + 1) * PAGE_SEGMENTS
+                if self.slots and page not in self._writing:  # another collector stored it first
+                    self._forget(page)
+            elif self._is_full(segment):
+                segment += 1
+            else:
+                break
+        return segment
+
+    def slot(self, segment: int) -> Slot | None:
+        slot, page = self.slots.get(segment), segment // PAGE_SEGMENTS
+        if (
+            slot is None
+            and len(self._writing) < _UNWRITTEN_PAGES
+            and (wanted := self.lacking(page))
+        ):
+            # A box that can make a coded stripe seldom has its hashes, so they are fetched first.
+            if wanted & ~self._video.source_stripes & ~self._video.pages[page].stripes:
+                return None
+            blocks = self._video.geometry.segment_blocks
+            slot = self.slots[segment] = Slot(blocks, wanted, wanted.bit_count())
+            if own := wanted & self._video.offer(segment):
+                slot.backed = own
+                self._tasks.spawn(self._add_own(segment, slot, own))
+        return slot
+
+    def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
+        slot = self.slots.get(segment)
+        if slot is None or not (useful := slot.add(blocks)):
+            return 0
+        self._video.gained(segment)
+        page = segment // PAGE_SEGMENTS
+        if not slot.wanted and all(map(self._is_full, self._video.geometry.page_segments(page))):
+            self._writing.add(page)
+            self._tasks.spawn(self._write(page))
+        return useful
+
+    def _is_full(self, segment: int) -> bool:
+        return segment in self.slots and not self.slots[segment].wanted
+
+    async def _add_own(self, segment: int, slot: Slot, stripes: int) -> None:
+        try:
+            pages = await self._video.pages.load(segment // PAGE_SEGMENTS)
+            self.add(segment, await self._video.blocks(segment, stripes & pages.stripes))
+        finally:
+            slot.backed &= ~stripes
+
+    async def _write(self, page: int) -> None:
+        video, segments = self._video, self._video.geometry.page_segments(page)
+        pages = video.pages[page].by_stripe
+        for stripe in bits.members(self.lacking(page)):
+            if self.abandoned:
+                break
+            blocks = [self.slots[segment].decoder.stripes.get(stripe) for segment in segments]
+            whole = [block for block in blocks if block]
+            if len(whole) < len(segments) or stripe not in pages:
+                continue  # it was found damaged meanwhile, and is collected again
+            if not (
+                await video.save_manifest()
+                and await self._store.write_run(video.shelf, stripe, page, pages[stripe], whole)
+            ):
+                self.abandoned = "The store has no room for more stripes."
+        self._writing.remove(page)
+        self._forget(page)
+
+    def _forget(self, page: int) -> None:
+        for segment in self._video.geometry.page_segments(page):
+            self.slots.pop(segment, None)

@@ -1,0 +1,74 @@
+"""Being a helper box: fetching a thin slice of a video that lacks upload, to forward it."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from boxnet import bits
+from boxnet.box.allocation.collector import Collector
+from boxnet.box.allocation.stripe_demands import HelpNeed
+from boxnet.box.allocation.stripe_fetches import StripeFetches
+from boxnet.box.parts import Parts
+from boxnet.box.tracking.directory import Directory
+from boxnet.errors import BoxnetError, UnavailableError
+from boxnet.wire.messages import Help
+
+log = logging.getLogger(__name__)
+
+
+class Helping:
+    def __init__(
+        self,
+        parts: Parts,
+        directory: Directory,
+        stripe_fetches: StripeFetches,
+        ended: Callable[[], None],
+    ) -> None:
+        self.order: Help | None = None
+        self._loop = asyncio.get_running_loop()
+        self._parts = parts
+        self._directory = directory
+        self._stripe_fetches = stripe_fetches
+        self._ended = ended
+        self._task: asyncio.Task[None] | None = None
+        self._need: HelpNeed | None = None
+
+    def stripes_of(self, video: bytes) -> int:
+        return self.order.stripes if self.order and self.order.video == video else 0
+
+    def receive(self, order: Help) -> None:
+        if order.stripes and order.stripes == self.stripes_of(order.video):
+            if self._need:
+                self._need.move_front(order.front, self._loop.time())
+            return
+        self.stop()
+        if order.stripes and self._parts.settings.helps:
+            self.order = order
+            self._task = self._parts.tasks.spawn(self._help(order))
+
+    def stop(self) -> None:
+        if self._task:
+            self._task.cancel()
+            self._end()
+
+    async def _help(self, order: Help) -> None:
+        collector = None
+        try:
+            if (entry := self._directory.catalog.entries.get(order.video)) is None:
+                raise UnavailableError("It is not in the catalog.")
+            video = await self._stripe_fetches.videos.open(entry)
+            stripes = bits.lowest(order.stripes & video.all_stripes, video.geometry.segment_blocks)
+            collector = Collector(self._parts.store, video, stripes, self._parts.tasks)
+            now = self._loop.time()
+            self._need = HelpNeed(video, collector, order.start, now)
+            self._need.move_front(order.front, now)
+            await self._stripe_fetches.run(self._need, collector)
+        except BoxnetError as error:
+            log.info("Cannot help with %s: %s", order.video.hex(), error)
+            # The tracker repeats its order, which is tried afresh unless the store had no room.
+            if not (collector and collector.abandoned):
+                self._end()
+
+    def _end(self) -> None:
+        self.order = self._task = self._need = None
+        self._ended()

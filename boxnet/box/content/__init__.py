@@ -1,0 +1,1 @@
+"""Owns the open videos, their hash pages and their unfinished segments."""

@@ -1,0 +1,1 @@
+"""Owns the fetches: their sources, their requests in flight, and the fallback to the server."""

@@ -1,0 +1,1 @@
+"""Owns the links to other boxes and to servers."""

@@ -1,0 +1,1 @@
+"""Owns the readers, their playback clocks, and the assembly of whole segments."""

@@ -1,0 +1,107 @@
+"""Turning blocks into whole segments, for all the readers of one video.
+
+Stripes arrive verified. Recoded blocks cannot be, so a segment that used one is checked against
+the source stripes' hashes. If it fails, it is fetched again from stripes alone, and re-encoding
+then shows exactly which recoded blocks were false.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from boxnet import bits
+from boxnet.box.content.block_sink import Goal
+from boxnet.box.content.partial_segment import Slot
+from boxnet.box.content.video import Video
+from boxnet.coding import Decoder
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.runtime import Runtime
+from boxnet.tasks import Tasks
+
+
+class Assembly(Goal):
+    def __init__(
+        self, runtime: Runtime, video: Video, tasks: Tasks, ban: Callable[[bytes, str], None]
+    ) -> None:
+        super().__init__()
+        self.bytes_from_disk = 0
+        self._runtime = runtime
+        self._video = video
+        self._shelf = video.shelf
+        self._blocks = video.geometry.segment_blocks
+        self._tasks = tasks
+        self._ban = ban
+
+    def first_lacking(self, start: int) -> int:
+        return bits.first_absent(self._shelf.cached, start)
+
+    def slot(self, segment: int) -> Slot | None:
+        slot = self.slots.get(segment)
+        if slot is None and not self._shelf.cached >> segment & 1:
+            slot = self.slots[segment] = Slot(self._blocks, self._video.all_stripes, self._blocks)
+            if own := bits.lowest(self._video.offer(segment), self._blocks):
+                slot.backed = own
+                self._tasks.spawn(self._add_own(segment, slot, own))
+        return slot
+
+    def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
+        slot = self.slots.get(segment)
+        if slot is None or not (useful := slot.add(blocks)):
+            return 0
+        if slot.held == self._video.source_stripes and not slot.suspects:
+            self._finish(segment, slot.decoder.solve(self._runtime.codec))
+            return useful
+        if slot.decoder.rank == self._blocks:
+            self._tasks.spawn(self._decode(segment, slot))
+        self._video.gained(segment)
+        return useful
+
+    def add_recoded(self, segment: int, row: bytes, payload: bytes, sender: bytes) -> bool:
+        slot = self.slots.get(segment)
+        if slot is None or slot.suspects or not slot.decoder.add_recoded(row, payload):
+            return False
+        slot.recoded_from.append(sender)
+        if slot.decoder.rank == self._blocks:
+            self._tasks.spawn(self._decode(segment, slot))
+        return True
+
+    def prune(self) -> None:
+        """Forget the unfinished segments that no reader wants any more."""
+        windows = self._shelf.wanted.values()
+        for segment in [n for n in self.slots if not any(n in window for window in windows)]:
+            del self.slots[segment]
+
+    async def _add_own(self, segment: int, slot: Slot, stripes: int) -> None:
+        try:
+            useful = self.add(segment, await self._video.blocks(segment, stripes))
+            self.bytes_from_disk += useful * self._video.geometry.block_bytes
+        finally:
+            slot.backed &= ~stripes
+
+    async def _decode(self, segment: int, slot: Slot) -> None:
+        runtime, decoder = self._runtime, slot.decoder
+        blocks = await runtime.offload(partial(decoder.solve, runtime.codec))
+        if decoder.recoded and not self._is_true(segment, blocks):
+            slot.suspects = [
+                (sender, *block)
+                for sender, block in zip(slot.recoded_from, decoder.recoded, strict=True)
+            ]
+            slot.decoder = Decoder(self._blocks)
+            slot.wanted = self._video.all_stripes & ~slot.held
+            for stripe, payload in decoder.stripes.items():
+                slot.decoder.add_stripe(stripe, payload)
+            return
+        self._finish(segment, blocks)
+        for sender, row, payload in slot.suspects:
+            if await runtime.offload(partial(runtime.codec.combine, [row], blocks)) != [payload]:
+                self._ban(sender, "it sent a false recoded block")
+
+    def _is_true(self, segment: int, blocks: list[bytes]) -> bool:
+        pages = self._video.pages[segment // PAGE_SEGMENTS].by_stripe
+        return all(
+            stripe in pages and pages[stripe].block_hash(segment) == self._runtime.digest(block)
+            for stripe, block in enumerate(blocks)
+        )
+
+    def _finish(self, segment: int, blocks: list[bytes]) -> None:
+        self.slots.pop(segment, None)
+        self._video.cache(segment, blocks)

@@ -1,0 +1,198 @@
+"""The players that are reading from a box. Ranges that continue one another share a viewing."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from boxnet import limits
+from boxnet.box.content.open_videos import OpenVideos
+from boxnet.box.content.video import Video
+from boxnet.box.fetch.demand import Purpose
+from boxnet.box.fetch.fetch import Fetch
+from boxnet.box.fetch.fetches import Fetches
+from boxnet.box.parts import Parts
+from boxnet.box.playback.assembly import Assembly
+from boxnet.box.playback.viewing import Viewing
+from boxnet.box.tracking.announcer import Announcer
+from boxnet.errors import BusyError
+from boxnet.media.catalog import Entry
+from boxnet.policy import tuning
+from boxnet.policy.clock import PlaybackClock
+
+_LINGER_SECONDS = 3.0  # a finished range keeps its sources this long, for the next one
+_LINGERING = 8
+_REMEMBERED_CLOCKS = 32
+_GIVE_UP_HOPELESS_SECONDS = 4.0
+_GIVE_UP_SECONDS = 20.0
+_BOXES_ALONE_SECONDS = 2.0
+
+
+class Readers:
+    def __init__(
+        self,
+        parts: Parts,
+        videos: OpenVideos,
+        fetches: Fetches,
+        announcer: Announcer,
+        started: Callable[[], None],
+    ) -> None:
+        self.count = 0
+        self.viewings: dict[Viewing, Fetch] = {}
+        self._loop = asyncio.get_running_loop()
+        self._parts = parts
+        self._videos = videos
+        self._fetches = fetches
+        self._announcer = announcer
+        self._started = started
+        self._lingering: dict[Viewing, asyncio.TimerHandle] = {}
+        self._clocks: dict[tuple[bytes, int], PlaybackClock] = {}  # by where a range ended
+
+    @contextmanager
+    def read(
+        self, entry: Entry, start: int, stop: int, speed: float, purpose: Purpose
+    ) -> Iterator[AsyncIterator[bytes]]:
+        if self.count >= limits.MAX_READERS:
+            raise BusyError(f"This box is serving its limit of {limits.MAX_READERS} readers.")
+        requested_at, stop = self._loop.time(), min(stop, entry.size)
+        viewing: Viewing | None = None
+
+        async def chunks() -> AsyncGenerator[bytes, None]:
+            nonlocal viewing
+            video = await self._videos.open(entry)
+            viewing = self._attach(video, range(start, stop), speed, purpose, requested_at)
+            fetch = self.viewings[viewing]
+            async for chunk in viewing.chunks():
+                # A fast reader must not wait for the next tick to move the window on.
+                if viewing.first >= viewing.stop - 1 and viewing.stop < video.geometry.segments:
+                    fetch.wake()
+                yield chunk
+
+        self.count += 1
+        try:
+            yield chunks()
+        finally:
+            self.count -= 1
+            if viewing:
+                self._detach(viewing)
+
+    def steer(self, video: bytes, playhead_seconds: float, speed: float) -> None:
+        now = self._loop.time()
+        # Data that a reader has already taken is all that its player can be playing.
+        playing = [
+            viewing
+            for viewing in self.viewings
+            if viewing.video.id == video
+            and viewing.purpose is Purpose.WATCH
+            and (index := viewing.video.manifest.time_index).time_at(viewing.start)
+            <= playhead_seconds
+            <= index.time_at(viewing.position)
+        ]
+        if playing:
+            nearest = min(playing, key=lambda each: abs(each.playhead(now) - playhead_seconds))
+            nearest.clock.steer(now, playhead_seconds, speed)
+
+    def is_safe(self, now: float) -> bool:
+        """Whether all playback here has lead enough that pre-seeding may use the link."""
+        return all(
+            each.first >= each.stop or each.due(each.first, now) - now > tuning.SAFE_LEAD_SECONDS
+            for each in self.viewings
+        )
+
+    def problem(self, viewing: Viewing) -> str:
+        if self.viewings[viewing].fallback.refused:
+            return "The server cannot send this video, and no box has this part."
+        if problem := self._parts.servers.why_unusable():
+            return f"{problem} No box has this part of the video."
+        return "Neither the server nor any box is sending this part of the video."
+
+    def withdraw(self, video: bytes | None, reason: str) -> None:
+        for viewing in [each for each in self.viewings if video in (None, each.video.id)]:
+            viewing.fail(reason)
+            self._end(viewing)
+
+    def _attach(
+        self, video: Video, wanted: range, speed: float, purpose: Purpose, requested_at: float
+    ) -> Viewing:
+        clock = self._clocks.pop((video.id, wanted.start), None)
+        viewing = next(
+            (each for each in self._lingering if each.clock is clock and each.purpose is purpose),
+            None,
+        )
+        if viewing:
+            self._lingering.pop(viewing).cancel()
+        else:
+            start_seconds = video.manifest.time_index.time_at(wanted.start)
+            viewing = Viewing(
+                self._parts,
+                video,
+                self._assembly(video),
+                purpose,
+                clock or PlaybackClock(requested_at, start_seconds, speed),
+                wanted.start,
+            )
+        viewing.continued, viewing.range_stop, viewing.reading = bool(clock), wanted.stop, True
+        if viewing not in self.viewings:
+            self.viewings[viewing] = self._fetches.start(viewing, partial(self._check, viewing))
+            self._videos.hold(video)
+            video.watchers.append(viewing.gained)
+            self._announcer.viewing(self.viewings[viewing], wanted.start)
+            self._started()
+        self.viewings[viewing].wake()
+        return viewing
+
+    def _assembly(self, video: Video) -> Assembly:
+        assembly = next((goal for goal in video.goals if isinstance(goal, Assembly)), None)
+        if assembly is None:
+            parts = self._parts
+            assembly = Assembly(parts.runtime, video, parts.tasks, parts.peers.ban)
+            video.goals.append(assembly)
+        return assembly
+
+    def _detach(self, viewing: Viewing) -> None:
+        viewing.reading = False
+        if viewing not in self.viewings:
+            return
+        if viewing.position < viewing.range_stop or viewing.position >= viewing.video.geometry.size:
+            self._end(viewing)
+            return
+        self._clocks[viewing.video.id, viewing.position] = viewing.clock
+        if len(self._clocks) > _REMEMBERED_CLOCKS:
+            del self._clocks[next(iter(self._clocks))]
+        self._lingering[viewing] = self._loop.call_later(_LINGER_SECONDS, self._end, viewing)
+        if len(self._lingering) > _LINGERING:
+            self._end(next(iter(self._lingering)))
+
+    def _end(self, viewing: Viewing) -> None:
+        if timer := self._lingering.pop(viewing, None):
+            timer.cancel()
+        fetch, video = self.viewings.pop(viewing), viewing.video
+        self._fetches.end(fetch)
+        video.watchers.remove(viewing.gained)
+        video.shelf.wanted.pop(viewing, None)
+        viewing.assembly.prune()
+        self._announcer.stopped(fetch)
+        self._videos.release(video)
+
+    def _check(self, viewing: Viewing) -> None:
+        now = self._loop.time()
+        before, viewing.sharing = viewing.sharing, len(self.viewings)
+        if viewing.sharing > before:  # its share of the memory has shrunk
+            viewing.reach(now, alone=False)
+            viewing.assembly.prune()
+        self._announcer.check_drift(self.viewings[viewing], now)
+        if not viewing.waiting:
+            return
+        waited_since = viewing.blocked_at
+        if viewing.purpose is Purpose.WATCH:
+            waited_since = max(waited_since, viewing.flowing_at)
+        if viewing.margin_seconds is not None:
+            viewing.server_at = now
+        # Once the server has failed, boxes get their chance.
+        hoped_at = max(viewing.server_at, viewing.progress_at)
+        if viewing.clock.started_at is None:
+            hopeless = now - hoped_at > _BOXES_ALONE_SECONDS
+        else:  # the time in which the player used up its buffer counts towards that chance
+            hopeless = now - max(hoped_at, viewing.blocked_at) > _GIVE_UP_SECONDS
+        if now - waited_since > (_GIVE_UP_HOPELESS_SECONDS if hopeless else _GIVE_UP_SECONDS):
+            viewing.fail(self.problem(viewing))

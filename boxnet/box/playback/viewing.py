@@ -1,0 +1,169 @@
+"""One player's place in a video: how far it has read, and when it needs the rest."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+
+from boxnet import limits
+from boxnet.box.content.video import Video
+from boxnet.box.fetch.demand import Need, Purpose, Reach
+from boxnet.box.parts import Parts
+from boxnet.box.playback.assembly import Assembly
+from boxnet.errors import UnavailableError
+from boxnet.policy import deadlines, tuning
+from boxnet.policy.clock import PlaybackClock
+
+_LEAST_SEGMENTS = 3
+_CHUNK_BYTES = limits.MAX_BLOCK_BYTES
+
+
+class Viewing(Need):
+    def __init__(
+        self,
+        parts: Parts,
+        video: Video,
+        assembly: Assembly,
+        purpose: Purpose,
+        clock: PlaybackClock,
+        start: int,
+    ) -> None:
+        super().__init__(video, assembly, purpose)
+        self.assembly = assembly
+        self.clock = clock
+        self.start = self.position = self.range_stop = start
+        self.continued = False  # a second range has gone on from the first
+        self.reading = False
+        self.sharing = 1  # viewings that divide the box's memory and cache
+        self.bytes_from_cache = 0
+        self.blocked_at = 0.0  # when the reader began to wait
+        self.flowing_at = 0.0  # when its player last had something to play
+        self.server_at = 0.0  # when it last waited with a server to fall back on
+        self._loop = asyncio.get_running_loop()
+        self._parts = parts
+        self._cached_at_start = video.shelf.cached
+        # A download that had to read these back from the disk would fall ever further behind.
+        self._unread: dict[int, list[bytes]] = {}
+        self._arrival: asyncio.Future[None] | None = None
+        self._failure = ""
+
+    @property
+    def waiting(self) -> bool:
+        return self._arrival is not None
+
+    def playhead(self, now: float) -> float:
+        return self.clock.playhead(now)
+
+    def due(self, segment: int, now: float) -> float:
+        if self.purpose is Purpose.DOWNLOAD:
+            return now + tuning.SAFE_LEAD_SECONDS
+        return self.clock.due(self.video.seconds_at(segment), now)
+
+    def playing_seconds(self, now: float) -> float | None:
+        return None if self.clock.started_at is None else now - self.clock.started_at
+
+    def reach(self, now: float, *, alone: bool) -> Reach:
+        video, size = self.video, self.video.geometry.segment_bytes
+        self._advance_clock(now)
+        start, range_stop = self.position // size, -(-self.range_stop // size)
+        playhead, speed = self.clock.playhead(now), self.clock.speed
+        stop = video.geometry.segments if self.continued else range_stop
+        fresh_stop = stop
+        if self.purpose is Purpose.WATCH:
+            age, taken = now - self.clock.requested_at, self._taken_seconds()
+            fresh_stop = video.segment_after(
+                deadlines.fresh_reach(playhead, taken, age, alone=alone)
+            )
+            # Only a lone viewer's reader can pull it past the maximum lead.
+            lead_stop = video.segment_after(playhead + tuning.MAX_LEAD_SECONDS * speed)
+            stop = min(stop, max(lead_stop, fresh_stop))
+        unfinished = max(_LEAST_SEGMENTS, limits.MAX_UNFINISHED_BYTES // self.sharing // size)
+        room_bytes = self._room_bytes()
+        if self.purpose is Purpose.DOWNLOAD:  # it waits for the disk, or the cache would lose it
+            unfinished = min(unfinished, self._parts.store.cache.spare_bytes // size)
+            room_bytes = min(room_bytes, limits.MAX_UNREAD_DOWNLOAD_BYTES)
+        stop = min(
+            stop,
+            start + max(_LEAST_SEGMENTS, room_bytes // self.sharing // size),
+            self.goal.first_lacking(start) + min(unfinished, limits.OFFER_SEGMENTS),
+        )
+        video.shelf.wanted[self] = range(start, max(stop, start + 1))
+        return Reach(start, stop, range_stop if self.reading else start, fresh_stop)
+
+    async def chunks(self) -> AsyncIterator[bytes]:
+        size = self.video.geometry.segment_bytes
+        while self.position < self.range_stop:
+            if self._failure:
+                raise UnavailableError(self._failure)
+            segment, skipped = divmod(self.position, size)
+            blocks = self._unread.pop(segment, None) or await self.video.read(segment)
+            if blocks is None:
+                await self._wait_for(segment)
+                continue
+            for chunk in _in_chunks(blocks, skipped, self.range_stop - segment * size):
+                self._advance_clock(self._loop.time())
+                self.position += len(chunk)
+                self._advance_clock(self._loop.time())
+                self._parts.meter.bytes_watched += len(chunk)
+                if self._cached_at_start >> segment & 1:
+                    self.bytes_from_cache += len(chunk)
+                yield chunk
+
+    def gained(self, segment: int) -> None:
+        shelf = self.video.shelf
+        if self.purpose is Purpose.DOWNLOAD and segment in shelf.wanted.get(self, ()):
+            unread = segment >= self.position // self.video.geometry.segment_bytes
+            if unread and (blocks := self._parts.store.cache.peek(shelf, segment)):
+                self._unread[segment] = blocks
+        if self._arrival and segment == self.position // self.video.geometry.segment_bytes:
+            self._resume_if(bool(self.video.shelf.cached >> segment & 1))
+
+    def fail(self, reason: str) -> None:
+        self._failure = reason
+        self._resume_if(True)
+
+    def _resume_if(self, ready: bool) -> None:
+        if ready and self._arrival and not self._arrival.done():
+            self._arrival.set_result(None)
+
+    async def _wait_for(self, segment: int) -> None:
+        if self._failure or self.video.shelf.cached >> segment & 1:
+            return
+        self._arrival = self._loop.create_future()
+        self.blocked_at = self._loop.time()
+        try:
+            await self._arrival
+        finally:
+            self._arrival = None
+
+    def _taken_seconds(self) -> float:
+        return self.video.manifest.time_index.time_at(self.position)
+
+    def _advance_clock(self, now: float) -> None:
+        clock, meter = self.clock, self._parts.meter
+        starting = clock.started_at is None
+        held_seconds = clock.advance(now, self._taken_seconds())
+        if self.purpose is not Purpose.WATCH:
+            return
+        if not (starting or held_seconds):
+            self.flowing_at = now
+        # A reader that is not waiting has paused; one that has just come back has not stalled.
+        if self.waiting and self.position > self.start:
+            meter.stall_seconds += min(held_seconds, 1.0)
+        if starting and clock.started_at and len(meter.startups_seconds) < limits.MAX_READERS:
+            meter.startups_seconds.append(now - clock.requested_at)
+
+    def _room_bytes(self) -> int:
+        """How much may be fetched ahead of readers without evicting what they have yet to read."""
+        in_memory = limits.MAX_UNWRITTEN_BYTES // 2
+        store, settings = self._parts.store, self._parts.settings
+        if store.cache.strained or store.space.problem:
+            return in_memory
+        return max(in_memory, int(settings.storage * (1 - settings.allocation_share)) // 2)
+
+
+def _in_chunks(blocks: list[bytes], start: int, stop: int) -> Iterator[bytes]:
+    """Bytes of a segment. A large one goes in parts, as copying it whole would hold the loop."""
+    length = len(blocks[0])
+    count = _CHUNK_BYTES // length
+    for first in range(start // length, min(len(blocks), -(-stop // length)), count):
+        offset = first * length
+        yield b"".join(blocks[first : first + count])[max(0, start - offset) : stop - offset]

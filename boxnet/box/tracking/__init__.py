@@ -1,0 +1,1 @@
+"""Owns what the box tells the tracker, and what it is told."""

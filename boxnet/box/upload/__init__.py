@@ -1,0 +1,1 @@
+"""Owns the followers, their grants, and the measuring of the uplink."""

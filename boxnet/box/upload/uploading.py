@@ -1,0 +1,138 @@
+"""The sending side of a box: its channels to followers."""
+
+import asyncio
+from functools import partial
+
+from boxnet import limits
+from boxnet.box.content.open_videos import OpenVideos
+from boxnet.box.content.video import Video
+from boxnet.box.fetch.fetches import Fetches
+from boxnet.box.parts import Parts
+from boxnet.box.upload import grants
+from boxnet.box.upload.followers import Audience, Follower
+from boxnet.box.upload.uplink_gauge import UplinkGauge
+from boxnet.errors import ViolationError
+from boxnet.policy import sourcing
+from boxnet.sending.queue import SendQueue
+from boxnet.wire.limiter import Limiter
+from boxnet.wire.link import Link
+from boxnet.wire.messages import (
+    AskGrants,
+    Dismiss,
+    Follow,
+    Message,
+    Progress,
+    Request,
+    Unfollow,
+)
+
+_Key = tuple[Link, int]
+
+
+class Uploading:
+    def __init__(
+        self, parts: Parts, videos: OpenVideos, fetches: Fetches, limiter: Limiter
+    ) -> None:
+        self.queue = SendQueue(limiter)
+        self.followers: dict[_Key, Follower] = {}
+        self._loop = asyncio.get_running_loop()
+        self._parts = parts
+        self._videos = videos
+        self._fetches = fetches
+        self._audiences: dict[bytes, Audience] = {}
+        self._opening: dict[_Key, Follow] = {}
+        self._gauge = UplinkGauge(parts, self.queue, limiter)
+
+    def crowd(self, video: bytes, now: float) -> list[tuple[float, float]]:
+        audience = self._audiences.get(video)
+        followers = audience.followers.values() if audience else ()
+        return [
+            (each.playhead_offset + now, each.upload)
+            for each in followers
+            if each.viewing and each.link.peer.id not in self._parts.peers.banned
+        ]
+
+    def receive(self, link: Link, message: Message) -> None:
+        now = link.heard_at
+        match message:
+            case Request(channel=channel) if follower := self.followers.get((link, channel)):
+                playhead = self._fetches.playhead(follower.video.id, now)
+                follower.request(message, self.queue, playhead, now)
+                self._gauge.start()
+            case Progress(channel=channel) if follower := self.followers.get((link, channel)):
+                audience = self._audiences[follower.video.id]
+                audience.advance(follower, message.segment, message.playhead_ms, now)
+            case AskGrants(channel=channel) if follower := self.followers.get((link, channel)):
+                fetches = self._fetches.of(follower.video.id)
+                grants.answer(self._parts, follower, message, self.followers.values(), fetches)
+                for audience in self._audiences.values():
+                    audience.count_grants()
+            case Follow():
+                self._follow(link, message)
+            case Unfollow(channel=channel):
+                self._close((link, channel))
+
+    def link_closed(self, link: Link) -> None:
+        for key in [key for key in (*self.followers, *self._opening) if key[0] is link]:
+            self._close(key)
+        self.queue.forget(link)
+
+    def withdraw(self, video: bytes) -> None:
+        audience = self._audiences.get(video)
+        for link, channel in list(audience.followers if audience else ()):
+            self._close((link, channel))
+            link.send(Dismiss(channel))
+
+    def _follow(self, link: Link, follow: Follow) -> None:
+        key = (link, follow.channel)
+        self._close(key)
+        keys = [*self.followers, *self._opening]
+        if sum(each[0] is link for each in keys) >= limits.MAX_CHANNELS:
+            raise ViolationError(f"over {limits.MAX_CHANNELS} channels on one link")
+        if len(keys) >= limits.MAX_FOLLOWERS or not self._parts.upload:
+            link.send(Dismiss(follow.channel))
+        else:
+            self._opening[key] = follow
+            self._parts.tasks.spawn(self._open(link, follow))
+
+    async def _open(self, link: Link, follow: Follow) -> None:
+        key = (link, follow.channel)
+        video = await self._videos.held(follow.video) if self._opening.get(key) is follow else None
+        if self._opening.get(key) is not follow:
+            return
+        del self._opening[key]
+        if video is None or self._is_full(video):
+            link.send(Dismiss(follow.channel))
+            return
+        if video.id not in self._audiences:
+            self._videos.hold(video)
+            self._audiences[video.id] = Audience(
+                video, partial(self._fetches.playhead, video.id), self._parts.uplink
+            )
+        now = self._loop.time()
+        follower = self.followers[key] = Follower(link, follow, video, now)
+        self._parts.peers.hold(link)
+        self._audiences[video.id].add(follower, now)
+        link.ping()  # while the link is idle, so that a queue can be told from distance
+        if follow.viewing:
+            for fetch in self._fetches.of(video.id):
+                fetch.followed_by(link, follow.playhead_ms / 1000, follow.upload)
+
+    def _is_full(self, video: Video) -> bool:
+        most = sourcing.most_followers(self._parts.upload, video.stripe_bytes_per_second)
+        audience = self._audiences.get(video.id)
+        return audience is not None and len(audience.followers) >= most
+
+    def _close(self, key: _Key) -> None:
+        self._opening.pop(key, None)
+        if (follower := self.followers.pop(key, None)) is None:
+            return
+        follower.closed = True
+        self._parts.peers.release(follower.link)
+        audience = self._audiences[follower.video.id]
+        del audience.followers[key]
+        audience.count_grants()
+        if not audience.followers:
+            audience.close()
+            del self._audiences[follower.video.id]
+            self._videos.release(follower.video)

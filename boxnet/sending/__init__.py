@@ -1,0 +1,1 @@
+"""Sending blocks in order of urgency, for boxes and servers alike."""

@@ -1,0 +1,219 @@
+"""The queue of blocks that others have asked for, on a box or a server.
+
+It waits here, in order of rank, and not in socket buffers, where it could not be reordered.
+Blocks are loaded only when their turn comes, so a long queue costs little memory.
+"""
+
+import asyncio
+import math
+from dataclasses import dataclass
+from heapq import heapify, heappop, heappush
+
+from boxnet import bits, limits
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.policy import tuning
+from boxnet.policy.rates import Urgency
+from boxnet.sending.outlet import Outlet, Parcel
+from boxnet.tasks import Tasks
+from boxnet.wire.limiter import Limiter
+from boxnet.wire.link import Link
+from boxnet.wire.messages import BACKGROUND_MS, Blocks, Decline, Hashes, Recoded, Want
+
+_LOADS_AT_ONCE = 8
+_BYTES_PER_TURN = 1 * limits.MIB  # then other work gets the event loop
+_SWEEP_SECONDS = 2.0
+_LEAST_WAIT_SECONDS = 0.001  # timers are no finer
+
+
+@dataclass(slots=True, eq=False)
+class _Job:
+    outlet: Outlet
+    want: Want
+    asked_at: float
+    expires_at: float
+    blocks: int
+    parcel: Parcel | None = None
+
+
+_Entry = tuple[int, float, int, _Job]
+
+
+class SendQueue:
+    def __init__(self, limiter: Limiter, loads_at_once: int = _LOADS_AT_ONCE) -> None:
+        self.payload_bytes = 0
+        self.preseeding_bytes = 0  # with framing and hashes, as the limiter counts
+        self.blocks_sent = 0
+        self.served: dict[Link, None] = {}  # for whoever measures the uplink to read and clear
+        self._loop = asyncio.get_running_loop()
+        self._limiter = limiter
+        self._heap: list[_Entry] = []
+        self._parked: dict[Link, list[_Entry]] = {}
+        self._queued: dict[Link, int] = {}
+        self._urgent_until: dict[Link, float] = {}
+        self._tasks = Tasks()
+        self._loading = 0
+        self._loads_at_once = loads_at_once
+        self._jobs = 0
+        self._wake: asyncio.Handle | None = None
+        self._swept_at = -math.inf
+
+    @property
+    def blocks_queued(self) -> int:
+        return sum(self._queued.values())
+
+    def add(self, outlet: Outlet, want: Want, rank: tuple[Urgency, float], now: float) -> None:
+        link, blocks = outlet.link, max(1, want.stripes.bit_count() + want.recoded)
+        queued = self._queued.get(link, 0) + blocks
+        if queued > limits.MAX_QUEUED_BLOCKS or self._limiter.bytes_per_second <= 0:
+            link.send(Decline(outlet.channel, want.segment, want.stripes, 0, bits.EVERY))
+            return
+        self._queued[link] = queued
+        urgency, due_at = rank
+        safe_at = now + tuning.SAFE_LEAD_SECONDS
+        if due_at < safe_at and not (urgency is Urgency.BACKGROUND or self._believes(link, blocks)):
+            rank = urgency, safe_at
+        self._jobs += 1
+        patience_seconds = min(want.patience_ms / 1000, limits.MAX_PATIENCE_SECONDS)
+        job = _Job(outlet, want, now, now + patience_seconds, blocks)
+        heappush(self._heap, (*rank, self._jobs, job))
+
+    def flush(self) -> None:
+        if self._wake is None:
+            self._pump()
+
+    def resume(self, link: Link) -> None:
+        for entry in self._parked.pop(link, ()):
+            heappush(self._heap, entry)
+        self.flush()
+
+    def forget(self, link: Link) -> None:
+        self._parked.pop(link, None)
+        self._queued.pop(link, None)
+        self._urgent_until.pop(link, None)
+        self.served.pop(link, None)
+
+    async def stop(self) -> None:
+        self._heap.clear()
+        await self._tasks.stop()
+        if self._wake:
+            self._wake.cancel()
+
+    def _believes(self, link: Link, blocks: int) -> bool:
+        """Deadlines are the asker's word, so only so many blocks a second can be urgent."""
+        now = link.heard_at
+        until = max(self._urgent_until.get(link, now), now)
+        if until > now + limits.URGENT_BURST_SECONDS:
+            return False
+        self._urgent_until[link] = until + blocks / limits.MAX_URGENT_BLOCKS_PER_SECOND
+        return True
+
+    def _pump(self) -> None:
+        self._wake = None
+        heap, now = self._heap, self._loop.time()
+        if now > self._swept_at + _SWEEP_SECONDS:
+            self._sweep(now)
+        turn_ends = self.payload_bytes + _BYTES_PER_TURN
+        while heap:
+            job = heap[0][3]
+            link = job.outlet.link
+            if now > job.expires_at or job.outlet.closed or link.reason:
+                self._finish(heappop(heap)[3])
+            elif link.paused:
+                job.parcel = None  # a peer that does not read must not pin blocks in memory
+                self._parked.setdefault(link, []).append(heappop(heap))
+            elif (wait_seconds := self._limiter.wait_seconds(now)) > _LEAST_WAIT_SECONDS:
+                self._wake = self._loop.call_later(wait_seconds, self._pump)
+                return
+            elif self.payload_bytes >= turn_ends:
+                self._wake = self._loop.call_soon(self._pump)
+                return
+            elif job.parcel is not None:
+                before = self._limiter.total_bytes
+                if not self._send_next(job, job.parcel, now):
+                    self._finish(heappop(heap)[3])
+                if job.want.due_ms >= BACKGROUND_MS:
+                    self.preseeding_bytes += self._limiter.total_bytes - before
+            elif (parcel := job.outlet.supply.peek(job.want)) is not None:
+                self._unpack(job, parcel)
+            elif self._loading < self._loads_at_once:
+                self._loading += 1
+                self._tasks.spawn(self._load(heappop(heap)))
+            else:
+                return
+
+    async def _load(self, entry: _Entry) -> None:
+        job = entry[3]
+        parcel = Parcel({}, {})
+        try:
+            parcel = await job.outlet.supply.load(job.want)
+        finally:
+            self._loading -= 1
+            self._unpack(job, parcel)
+            heappush(self._heap, entry)
+        self.flush()
+
+    def _unpack(self, job: _Job, parcel: Parcel) -> None:
+        """Decline what is not in the parcel, or cannot be proved to the receiver."""
+        job.parcel, want = parcel, job.want
+        if not want.hashes and len(parcel.blocks) == want.stripes.bit_count():
+            return
+        provable = sum(1 << stripe for stripe in parcel.pages)
+        lacking = want.stripes & ~sum(1 << stripe for stripe in parcel.blocks)
+        if declined := lacking | (want.hashes & ~provable):
+            want.stripes &= ~declined
+            want.hashes &= ~declined
+            job.outlet.link.send(
+                Decline(job.outlet.channel, want.segment, declined, lacking, provable)
+            )
+
+    def _send_next(self, job: _Job, parcel: Parcel, now: float) -> bool:
+        """Send one message's worth, and say whether anything is left."""
+        outlet, want = job.outlet, job.want
+        if want.stripes:
+            size = len(next(iter(parcel.blocks.values())))
+            count = min(max(1, outlet.batch_bytes(now) // size), want.stripes.bit_count())
+            stripes = bits.lowest(want.stripes, count)
+            want.stripes ^= stripes
+            if hashes := want.hashes & stripes:
+                self._send_hashes(outlet, want, parcel, hashes)
+            blocks = [(stripe, parcel.blocks[stripe]) for stripe in bits.members(stripes)]
+            waited_ms = int((now - job.asked_at) * 1000)
+            outlet.link.send(Blocks(outlet.channel, want.segment, waited_ms, blocks))
+        elif parcel.recoded:
+            row, payload = parcel.recoded.pop()
+            size, count = len(payload), 1
+            want.recoded -= 1
+            outlet.link.send(Recoded(outlet.channel, want.segment, row, payload))
+        else:
+            self._send_hashes(outlet, want, parcel, want.hashes)
+            return False
+        outlet.note_sent(size * count)
+        self.payload_bytes += size * count
+        self.blocks_sent += count
+        self.served[outlet.link] = None
+        return bool(want.stripes or parcel.recoded or want.hashes)
+
+    def _send_hashes(self, outlet: Outlet, want: Want, parcel: Parcel, stripes: int) -> None:
+        page = want.segment // PAGE_SEGMENTS
+        if len(outlet.hashes_sent) > 8:
+            outlet.hashes_sent.clear()
+        sent = outlet.hashes_sent.get(page, 0)
+        for stripe in bits.members(stripes & ~sent):
+            if hash_page := parcel.pages.get(stripe):
+                outlet.link.send(Hashes(outlet.channel, stripe, page, *hash_page))
+        outlet.hashes_sent[page] = sent | stripes
+        want.hashes &= ~stripes
+
+    def _finish(self, job: _Job) -> None:
+        if job.outlet.link in self._queued:
+            self._queued[job.outlet.link] -= job.blocks
+
+    def _sweep(self, now: float) -> None:
+        """Clear out jobs that expired without ever reaching the front."""
+        self._swept_at = now
+        for entries in (self._heap, *self._parked.values()):
+            for entry in entries:
+                if now > entry[3].expires_at:
+                    self._finish(entry[3])
+            entries[:] = [entry for entry in entries if now <= entry[3].expires_at]
+        heapify(self._heap)
