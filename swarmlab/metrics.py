@@ -130,7 +130,7 @@ class Recorder:
         boxes: list[Box] = [
             box for home in self._world.homes for box in (*home.past, home.box) if box
         ]
-        meters = [box.parts.meter for box in boxes]
+        meters = [box.meter for box in boxes]
         return (
             sum(meter.bytes_from_peers + meter.bytes_from_server for meter in meters),
             sum(meter.useless_bytes for meter in meters),

@@ -99,7 +99,7 @@ async def preseed(world: World) -> Preseeded:
     allocations, predicted = placement.plan.allocations, placement.plan.predicted_server_share
 
     def landed(home: Home) -> bool:
-        shelves = home.box.parts.store.space.shelves if home.box else {}
+        shelves = home.box.store.space.shelves if home.box else {}
         return all(
             video in shelves and shelves[video].whole_stripes() == stripes
             for video, stripes in allocations[home.host.own_id].items()
@@ -114,7 +114,7 @@ async def preseed(world: World) -> Preseeded:
                 _lay(world, home, video, stripes)
         await world.start_boxes()
     await world.until(lambda: all(map(landed, world.homes)), "the plan lands", _DELIVERY_SECONDS)
-    stored = sum(home.box.parts.store.kept_bytes() for home in world.homes if home.box)
+    stored = sum(home.box.store.kept_bytes() for home in world.homes if home.box)
     # Without delivery, the cost is given as its upper bound: every byte from the server.
     return Preseeded(
         stored, world.server_host.bytes_sent - sent_before if deliver else stored, predicted

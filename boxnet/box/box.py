@@ -10,30 +10,34 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet.box import statistics
 from boxnet.box.allocation.helping import Helping
-from boxnet.box.allocation.preseeding import Keeping
+from boxnet.box.allocation.preseeding import Preseeding
 from boxnet.box.allocation.stripe_fetches import StripeFetches
 from boxnet.box.api import BoxStatistics
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.fetch.demand import Purpose
 from boxnet.box.fetch.fetches import Fetches
+from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
-from boxnet.box.parts import Parts
+from boxnet.box.meter import Meter
 from boxnet.box.playback.readers import Readers
 from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.announcer import Announcer
 from boxnet.box.tracking.directory import Directory
 from boxnet.box.upload.documents import Documents
 from boxnet.box.upload.reply_budget import ReplyBudget
+from boxnet.box.upload.uplink_gauge import UplinkGauge
 from boxnet.box.upload.uploading import Uploading
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
 from boxnet.media.manifest import Manifest
 from boxnet.policy.rates import UplinkEstimate
 from boxnet.runtime import Runtime
+from boxnet.sending.queue import SendQueue
 from boxnet.store.disk import Disk
 from boxnet.store.shelf import Shelf
 from boxnet.store.store import Store
+from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Handler, Link
@@ -52,33 +56,67 @@ class Box(Handler):
         self.reachable: bool | None = None
         self.advertised = settings.advertise
         self._loop = asyncio.get_running_loop()
-        self._limiter = Limiter(settings.upload)
+        self.runtime = runtime
+        self.settings = settings
         self._replies = ReplyBudget()
         self._listener: Listener | None = None
         network, random = runtime.network, runtime.random
-        self.tracker = TrackerLink(network, settings.trackers, self, random)
-        self.parts = parts = Parts(
+        # Each part is handed those above it, and tells this class of what concerns those below.
+        self.tasks = tasks = Tasks()
+        self.meter = meter = Meter()
+        self.uplink = uplink = UplinkEstimate(settings.upload)
+        self._limiter = Limiter(settings.upload)
+        self.store = store = Store(runtime, disk, publisher, settings.storage, self._shelf_changed)
+        self.tracker = tracker = TrackerLink(network, settings.trackers, self, random)
+        self.servers = servers = Servers(network, self, random)
+        self.peers = peers = Peers(network, self, tracker, self._stop_fetching_over)
+        contacts, queue = RecentContacts(), SendQueue(self._limiter)
+        self.videos = videos = OpenVideos(
+            runtime, store, tracker, servers, peers, contacts, tasks, publisher
+        )
+        self.fetches = fetches = Fetches(runtime, tracker, servers, peers, contacts, uplink, meter)
+        self.directory = directory = Directory(
+            runtime,
+            store,
+            tracker,
+            servers,
+            peers,
+            contacts,
+            tasks,
+            publisher,
+            self._catalog_changed,
+        )
+        self.announcer = announcer = Announcer(tracker, store, meter, uplink, queue)
+        self._documents = Documents(uplink, videos)
+        gauge = UplinkGauge(uplink, tracker, random, tasks, queue, self._limiter)
+        self.uploading = Uploading(queue, gauge, videos, fetches, peers, uplink, random, tasks)
+        stripe_fetches, stripes_changed = StripeFetches(videos, fetches, announcer), asyncio.Event()
+        self.helping = helping = Helping(
+            settings, store, tasks, directory, stripe_fetches, stripes_changed
+        )
+        self.readers = Readers(
             runtime,
             settings,
-            Store(runtime, disk, publisher, settings.storage, self._shelf_changed),
-            self.tracker,
-            Servers(network, self, random),
-            Peers(network, self, self.tracker, self._stop_fetching_over),
-            UplinkEstimate(settings.upload),
+            store,
+            servers,
+            peers,
+            meter,
+            tasks,
+            videos,
+            fetches,
+            announcer,
+            helping.stop,
         )
-        self.directory = Directory(parts, publisher, self._catalog_changed)
-        self.videos = OpenVideos(parts, publisher)
-        self._documents = Documents(parts, self.videos)
-        self.fetches = Fetches(parts, lambda video, now: self.uploading.crowd(video, now))
-        self.uploading: Uploading = Uploading(parts, self.videos, self.fetches, self._limiter)
-        self.announcer = Announcer(parts, lambda: self.uploading.queue.payload_bytes)
-        stripe_fetches = StripeFetches(self.videos, self.fetches, self.announcer)
-        self.helping = Helping(
-            parts, self.directory, stripe_fetches, lambda: self.keeping.recheck()
-        )
-        self.readers = Readers(parts, self.videos, self.fetches, self.announcer, self.helping.stop)
-        self.keeping: Keeping = Keeping(
-            parts, self.directory, stripe_fetches, self.readers.is_safe, self.helping.stripes_of
+        self.preseeding = Preseeding(
+            settings,
+            store,
+            tasks,
+            runtime.wall_time,
+            directory,
+            stripe_fetches,
+            self.readers.is_safe,
+            helping,
+            stripes_changed,
         )
 
     @property
@@ -86,29 +124,27 @@ class Box(Handler):
         return self._listener.port if self._listener else 0
 
     async def start(self) -> None:
-        parts = self.parts
-        await parts.store.open()
+        await self.store.open()
         await self.directory.load()
-        network = parts.runtime.network
-        self._listener = await network.listen(parts.settings.listen, lambda: Link(network, self))
-        for work in (self.tracker.run(), self.announcer.keep_reporting(), self.keeping.run()):
-            parts.tasks.spawn(work)
-        parts.tasks.spawn(self.directory.keep_saving())
+        network = self.runtime.network
+        self._listener = await network.listen(self.settings.listen, lambda: Link(network, self))
+        for work in (self.tracker.run(), self.announcer.keep_reporting(), self.preseeding.run()):
+            self.tasks.spawn(work)
+        self.tasks.spawn(self.directory.keep_saving())
         if self.directory.catalog.revision:  # the power may have gone before this was done
-            parts.tasks.spawn(self._drop_unpublished())
+            self.tasks.spawn(self._drop_unpublished())
 
     async def stop(self) -> None:
-        parts = self.parts
         if self._listener:
             self._listener.close()
         self.readers.withdraw(None, "The box is stopping.")
-        await parts.tasks.stop()
-        await parts.peers.stop()
-        await parts.servers.stop()
+        await self.tasks.stop()
+        await self.peers.stop()
+        await self.servers.stop()
         await self.uploading.queue.stop()
         if self._listener:
             await self.directory.save()
-        await parts.store.close()
+        await self.store.close()
         self.announcer.close()
 
     def advertise(self, address: Address | None) -> None:
@@ -139,26 +175,26 @@ class Box(Handler):
         self.readers.steer(video, playhead_seconds, speed)
 
     def statistics(self) -> BoxStatistics:
-        parts, meter, now = self.parts, self.parts.meter, self._loop.time()
-        upload, kept_bytes = parts.uplink.bytes_per_second, parts.store.kept_bytes()
+        meter, now = self.meter, self._loop.time()
+        upload, kept_bytes = self.uplink.bytes_per_second, self.store.kept_bytes()
         return BoxStatistics(
-            id=parts.runtime.network.own_id.hex(),
-            zone=parts.settings.zone,
-            codec=parts.runtime.codec.name,
+            id=self.runtime.network.own_id.hex(),
+            zone=self.settings.zone,
+            codec=self.runtime.codec.name,
             tracker_connected=self.tracker.connected,
             tracker_problem=self.tracker.problem,
-            server_problem=parts.servers.why_unusable(),
-            disk_problem=parts.store.space.problem,
+            server_problem=self.servers.why_unusable(),
+            disk_problem=self.store.space.problem,
             reachable=self.reachable,
             upload_bytes_per_second=None if math.isinf(upload) else upload,
-            storage_bytes=parts.settings.storage,
-            cache_bytes=max(0, parts.store.space.used_bytes - kept_bytes),
+            storage_bytes=self.settings.storage,
+            cache_bytes=max(0, self.store.space.used_bytes - kept_bytes),
             allocation_bytes=kept_bytes,
-            allocation_planned_bytes=self.keeping.planned_bytes(),
+            allocation_planned_bytes=self.preseeding.planned_bytes(),
             helping=(self.helping.order.video.hex(),) if self.helping.order else (),
-            links=len(parts.peers.links),
+            links=len(self.peers.links),
             grants=sum(each.granted.bit_count() for each in self.uploading.followers.values()),
-            banned=len(parts.peers.banned),
+            banned=len(self.peers.banned),
             readers=self.readers.count,
             bytes_from_server=meter.bytes_from_server,
             bytes_from_peers=meter.bytes_from_peers,
@@ -175,16 +211,16 @@ class Box(Handler):
 
     def opened(self, link: Link) -> None:
         if link.peer.role is Role.BOX:
-            self.parts.peers.opened(link)
+            self.peers.opened(link)
         elif link.peer.role is Role.TRACKER and link.dialled:
             self.tracker.adopt(link)
             link.ping()  # while the uplink is idle, so that a queue can be told from distance
             link.send(self._join())
             self.announcer.rejoined()
-            self.keeping.rejoined()
+            self.preseeding.rejoined()
 
     def closed(self, link: Link) -> None:
-        self.parts.peers.closed(link)
+        self.peers.closed(link)
         self._replies.forget(link)
         self.uploading.link_closed(link)
         self._stop_fetching_over(link)
@@ -195,7 +231,7 @@ class Box(Handler):
         self._limiter.charge(size_bytes, self._loop.time())
         is_peer = link.is_open and link.peer.role is Role.BOX
         if is_peer and not self._replies.allows(link, size_bytes):
-            self.parts.peers.suspend(link, "your box asks for too many replies")
+            self.peers.suspend(link, "your box asks for too many replies")
 
     def writable(self, link: Link) -> None:
         self.uploading.queue.resume(link)
@@ -203,11 +239,11 @@ class Box(Handler):
     def notice(self, link: Link, message: m.Message) -> None:
         if isinstance(message, _FOR_A_FETCH):
             if fetch := self.fetches.by_channel.get(message.channel):
-                if type(message) is m.Blocks and link in fetch.requests.sources:
+                if type(message) is m.Blocks and link in fetch.requests.boxes:
                     self._replies.earn(link, message.payload_bytes)
                 fetch.receive(link, message)
             elif isinstance(message, m.Blocks | m.Recoded):
-                self.parts.meter.useless_bytes += message.payload_bytes
+                self.meter.useless_bytes += message.payload_bytes
         elif link.peer.role is Role.BOX:
             self.uploading.receive(link, message)
         elif link is self.tracker.link:
@@ -240,18 +276,18 @@ class Box(Handler):
                     )
                 self.reachable = reachable
             case m.DialOut(contact=contact) if contact.port:
-                self.parts.peers.reach(contact)
+                self.peers.reach(contact)
             case m.Allocation():
-                self.keeping.receive(message)
+                self.preseeding.receive(message)
             case m.Help():
                 self.helping.receive(message)
 
     def _join(self) -> m.Join:
-        settings = self.parts.settings
+        settings = self.settings
         host, port = self.advertised or settings.listen.announced(self.port)
         allocation_bytes = int(settings.storage * settings.allocation_share)
         return m.Join(
-            host, port, settings.zone, self.parts.upload, allocation_bytes, settings.helps
+            host, port, settings.zone, self.uplink.promised, allocation_bytes, settings.helps
         )
 
     def _entry(self, video: bytes) -> Entry:
@@ -261,14 +297,14 @@ class Box(Handler):
 
     def _shelf_changed(self, shelf: Shelf) -> None:
         self.announcer.changed(shelf)
-        self.keeping.shelf_changed(shelf)
+        self.preseeding.shelf_changed(shelf)
 
     def _catalog_changed(self) -> None:
-        self.keeping.recheck()
-        self.parts.tasks.spawn(self._drop_unpublished())
+        self.preseeding.recheck()
+        self.tasks.spawn(self._drop_unpublished())
 
     async def _drop_unpublished(self) -> None:
-        store = self.parts.store
+        store = self.store
         await store.scanned.wait()
         for shelf in list(store.space.shelves.values()):
             if shelf.video not in self.catalog:

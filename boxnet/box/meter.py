@@ -13,3 +13,7 @@ class Meter:
     # These two are emptied by each report to the tracker.
     startups_seconds: list[float] = field(default_factory=list)
     flows: dict[bytes, int] = field(default_factory=dict)
+
+    def count_from_peer(self, box: bytes, size_bytes: int) -> None:
+        self.bytes_from_peers += size_bytes
+        self.flows[box] = self.flows.get(box, 0) + size_bytes

@@ -47,6 +47,11 @@ class BoxSettings:
     preseed_rate: float = 1_000_000.0  # bytes per second
     helps: bool = True  # whether it may be a helper box
 
+    @property
+    def cache_bytes(self) -> int:
+        """What the playback cache has at least."""
+        return int(self.storage * (1 - self.allocation_share))
+
     def __post_init__(self) -> None:
         if len(self.zone) > limits.MAX_ZONE_CHARS or not self.zone.isprintable():
             raise BoxnetError(f"A zone's name is up to {limits.MAX_ZONE_CHARS} plain characters.")

@@ -7,13 +7,12 @@ from boxnet.box.playback.viewing import Viewing
 
 def of_viewing(viewing: Viewing, fetch: Fetch, problem: str, now: float) -> ViewingStatistics:
     playhead = viewing.playhead(now)
-    stuck = viewing.waiting and now - max(viewing.blocked_at, viewing.flowing_at) > 2
     return ViewingStatistics(
         video=viewing.video.id.hex(),
         playhead_seconds=playhead,
-        lead_seconds=max(0.0, viewing.video.seconds_at(viewing.first) - playhead),
+        lead_seconds=max(0.0, viewing.video.seconds_at(viewing.window.first) - playhead),
         bytes_from_disk=viewing.bytes_from_cache + viewing.assembly.bytes_from_disk,
-        bytes_from_server=fetch.fallback.bytes,
+        bytes_from_server=fetch.bytes_from_server,
         bytes_from_peers=fetch.bytes_from_peers,
         sources=tuple(
             SourceStatistics(
@@ -23,7 +22,7 @@ def of_viewing(viewing: Viewing, fetch: Fetch, problem: str, now: float) -> View
                 bytes_per_second=source.bytes / max(1.0, now - source.added_at),
                 grants=source.granted.bit_count(),
             )
-            for source in fetch.requests.sources.values()
+            for source in fetch.requests.boxes.values()
         ),
-        problem=problem if stuck else "",
+        problem=problem if viewing.is_stuck(now) else "",
     )

@@ -3,14 +3,28 @@
 from boxnet.policy import tuning
 
 TICK_SECONDS = 0.1  # a fetch under pressure looks at its deadlines this often
+CALM_TICK_SECONDS = 0.25
+_CALM_SLACK_SECONDS = 2.0
 _DELAY_MEMORY_SECONDS = 10.0
+_DELAY_HEADROOM = 1.5  # the server may take this many times as long as expected
+_TYPICAL_DOWNLINK = 6_000_000  # bytes per second; assumed until a block has been timed
 _LEAST_PATIENCE_SECONDS = 0.03
+
+
+def tick(slack_seconds: float) -> float:
+    """The time to the next look at the deadlines, given what is left before the server's turn."""
+    return CALM_TICK_SECONDS if slack_seconds > _CALM_SLACK_SECONDS else TICK_SECONDS
 
 
 def margin(server_seconds: float, playing_seconds: float | None) -> float:
     """How long before a segment is due the server must be asked for its missing rank."""
     cushion = min(tuning.CUSHION_SECONDS, (playing_seconds or 0) * tuning.CUSHION_GROWTH)
-    return TICK_SECONDS + 1.5 * server_seconds + tuning.SAFETY_SECONDS + cushion
+    return TICK_SECONDS + _DELAY_HEADROOM * server_seconds + tuning.SAFETY_SECONDS + cushion
+
+
+def first_server_delay(round_trip_seconds: float, segment_bytes: int) -> float:
+    """One round trip for the request, and one for TCP's window to open."""
+    return 2 * round_trip_seconds + segment_bytes / _TYPICAL_DOWNLINK
 
 
 def server_delay(expected: float, seconds: float, since_last_seconds: float) -> float:

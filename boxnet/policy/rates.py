@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from boxnet.policy import tuning
+from boxnet.wire.messages import UNLIMITED_UPLOAD
 
 
 class Urgency(IntEnum):
@@ -57,14 +58,6 @@ def window_after_timeout(window: float) -> float:
     return max(window / 2, 1)
 
 
-def handicap(behind_seconds: float) -> float:
-    """How much later a viewer's requests count as due, given how far behind the sender it is.
-
-    Those further behind have more boxes to turn to, and those ahead have only each other.
-    """
-    return min(max(behind_seconds, 0) * tuning.BEHIND_WEIGHT, tuning.MOST_BEHIND_SECONDS)
-
-
 def own_queue(toward_boxes: Sequence[float], toward_tracker: float | None) -> float:
     """The queue in front of this box's uplink, from the delays of pings.
 
@@ -84,6 +77,11 @@ class UplinkEstimate:
     def __init__(self, configured_bytes_per_second: float) -> None:
         self._configured = self.bytes_per_second = configured_bytes_per_second
         self._queue_seconds = 0.0
+
+    @property
+    def promised(self) -> int:
+        """The rate, as messages state it."""
+        return int(min(self.bytes_per_second, UNLIMITED_UPLOAD))
 
     def observe(self, queue_seconds: float, sent_bytes: float, seconds: float) -> None:
         before, queue = self._queue_seconds, queue_seconds

@@ -7,8 +7,13 @@ from random import Random
 from typing import Protocol, TypeVar
 
 from boxnet.policy import tuning
+from boxnet.wire.network import HANDSHAKE_BYTES
 
 ZONE_PREFERENCE = 20.0  # a box in the own zone counts as having this many times its upload
+_SEARCH_ROUND_TRIPS = 6  # the tracker's answer, TCP, TLS, Hello, the first offers, and one to spare
+_SEARCH_WORK_SECONDS = 0.08  # for the handshakes' arithmetic and the sources' disks
+_LEAST_UPLINK = 50_000  # bytes per second; a box may lend less than its line can carry
+_GRANTING_SOURCES = 4  # grants are spread over at least this many
 
 
 class Uploader(Protocol):
@@ -78,6 +83,27 @@ def choose_holders(
         elif stripes:
             repeats.append(holder)
     return chosen + repeats[: max(0, min(count, enough) - len(chosen))]
+
+
+def search_wait(round_trip_seconds: float) -> float:
+    """How long a search gets to bring offers, before the server is asked for what is lacking."""
+    seconds = _SEARCH_WORK_SECONDS + _SEARCH_ROUND_TRIPS * round_trip_seconds
+    return min(seconds, tuning.MOST_SEARCH_WAIT_SECONDS)
+
+
+def search_pause(last_seconds: float, *, fruitless: bool) -> float:
+    return min(2 * last_seconds, tuning.MOST_SEARCH_SECONDS) if fruitless else tuning.SEARCH_SECONDS
+
+
+def dial_delay(place: int, upload: float) -> float:
+    """Handshakes made all at once would hold up requests to the server on a slow uplink."""
+    handshake_seconds = HANDSHAKE_BYTES / tuning.DIAL_SHARE / max(upload, _LEAST_UPLINK)
+    return max(0, place - tuning.DIALLED_AT_ONCE) * handshake_seconds
+
+
+def grants_to_ask(promised: int, blocks: int) -> int:
+    """How many more stripes to ask one source to promise."""
+    return max(0, min(blocks - promised, max(1, blocks // _GRANTING_SOURCES)))
 
 
 def least_loaded(loads: Sequence[float], random: Random) -> int:

@@ -11,8 +11,6 @@ SAFE_LEAD_SECONDS = 10.0  # beyond this, the near future is safe
 PRESSURE_SECONDS = 3.0  # a block due sooner than this draws on its grant
 
 # Sending
-BEHIND_WEIGHT = 0.5  # a viewer 2 s behind the sender counts as having 1 s more lead
-MOST_BEHIND_SECONDS = 2.0
 LEAST_NEWS_SECONDS = 0.16  # between Haves to one follower
 MOST_NEWS_SECONDS = 1.5
 NEWS_DIVISOR = 4  # news may wait for this part of the time that the follower has to spare
@@ -28,7 +26,10 @@ MIN_WINDOW_BLOCKS = 2  # one on its way and one in the queue
 MAX_WINDOW_BLOCKS = 512
 DOWNLINK_QUEUE_SECONDS = 0.1  # more is asked only while the downlink's queue is shorter
 MIN_ALLOWANCE_BLOCKS = 24  # asked of all sources together
-PREFETCH_SEGMENTS = 1 << 20  # past the first unfinished one; the lead and memory bound it first
+OVERDRAFT_SECONDS = 1.0  # this near the server's turn, a segment may overdraw a source's window
+OVERDRAFT_BLOCKS = 3
+WITHHOLDING_TIMEOUTS = 3  # a source that lets this many requests run out, and never sent, is lying
+PROGRESS_SECONDS = 3.0  # between reports of a fetch's place to each source
 
 # Asking the server
 SAFETY_SECONDS = 0.1  # added to the time that the server is expected to take
@@ -39,6 +40,16 @@ LONE_SPEED = 8.0  # a lone viewer's pace; faster would make it a late crowd's on
 CROWD_SECONDS = 5.0  # viewers this close share out fresh stripes
 CROWD_BOXES = 12  # enough that no single uplink carries a whole segment
 LEDGER_SECONDS = 30.0  # the server counts on a box to pass a stripe on for this long
+UNTRIED_SERVER_SECONDS = 0.2  # what a server is expected to take before there is a link to measure
+SERVER_PATIENCE_SECONDS = 4.0  # nobody else is left to ask, so a request may wait long
+SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
+SCOUT_SECONDS = 0.24  # between looks for gaps; just under a calm tick
+BUSY_WAIT_SECONDS = 0.8  # a shorter wait at the server may be a hiccup, and rescues must go on
+BUSY_MEMORY_SECONDS = 4.0
+STUCK_SECONDS = 1.0  # with no useful block for this long, even a busy server is asked to rescue
+LEAST_RECLAIM_SECONDS = 0.3  # for the others' shares to be claimed and announced
+REFER_SECONDS = 6.0  # the server's referrals are followed up only for what is due this soon
+AT_FRONT_SECONDS = 5.0  # a viewer that fetched fresh stripes this lately has nobody ahead
 
 # Neighbours
 NEIGHBOURS_ALPHA = 2.0  # M = alpha ln N
@@ -52,6 +63,14 @@ GRANT_PROBES = 4  # sources compared before one is asked for grants
 SLICE_SOURCES = 4  # for a fetch of given stripes
 AHEAD_SEGMENTS = 1  # Viennot's "sufficiently ahead"
 DIAL_SHARE = 0.3  # of the uplink, for handshakes with new neighbours
+DIALLED_AT_ONCE = 4
+SEARCH_SECONDS = 2.0  # between searches; doubled by each that finds nobody
+MOST_SEARCH_SECONDS = 16.0
+REFERRED_SEARCH_SECONDS = 0.5  # a referral names a box that has what is lacking
+MOST_SEARCH_WAIT_SECONDS = 0.35  # the server is not kept waiting longer for a search
+SHORTAGE_SECONDS = 2.0  # for which one rescue or gap counts as a shortage of sources
+AVOID_SECONDS = 20.0  # before a box that was dropped, or dropped this one, is followed again
+GRANT_RETRY_SECONDS = 10.0  # after a refusal
 
 # Helper boxes
 HELP_EFFICIENCY = 0.9  # Zhao's sqrt(1 - eps): upload is sought for 1.23 times the demand
@@ -59,3 +78,7 @@ HELP_LEAST_VIEWERS = 3  # with fewer, a helper would give hardly more than it ta
 HELP_FAN_OUT = 6  # a helper's slice is thin enough for it to serve at least this many
 HELP_LEAD_SECONDS = 8.0  # a helper stays this far ahead of the foremost viewer
 HELP_CATCH_UP_SPEED = 1.5  # faster, and helpers would take the upload that viewers lack
+HELP_START_SECONDS = 3.0  # for finding sources, before its first segment is due
+
+# Pre-seeding
+PRESEED_GRACE_SECONDS = 30.0  # boxes get this long to send a stripe, before the server does

@@ -2,12 +2,11 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from boxnet import bits
-from boxnet.box.box import Box
-from boxnet.box.fetch.source import KEY_SHIFT, RECODED
+from boxnet.box.fetch.requests import Bookings, Requests
 from boxnet.wire.limiter import BURST_SECONDS
 from boxnet.wire.messages import Blocks, Hashes, Recoded
 from swarmlab.faults.stage import Stage
@@ -60,13 +59,13 @@ class Invariants:
             )
             demand(sent <= allowed, f"{name} sent {sent} bytes in {seconds:g} s")
             if box := home.box:
-                demand(box.parts.peers.banned.keys() <= self.liars, f"{name} banned an honest box")
+                demand(box.peers.banned.keys() <= self.liars, f"{name} banned an honest box")
                 stored = _stored_bytes(home)
                 demand(
-                    stored <= settings.storage or not box.parts.store.scanned.is_set(),
+                    stored <= settings.storage or not box.store.scanned.is_set(),
                     f"{name} stores {stored} bytes, and may store {settings.storage}",
                 )
-                _check_reservations(name, box)
+                check_bookings(name, [each.requests for each in box.fetches.by_channel.values()])
 
     def check_quiet(self) -> None:
         """For when nobody has watched, and nothing has failed, for longer than every timeout."""
@@ -85,17 +84,17 @@ class Invariants:
     def _check_idle_box(self, home: Home) -> None:
         stage, box, name = self._stage, home.box, home.host.name
         assert box and stage.tracker
-        space = box.parts.store.space
+        space = box.store.space
         videos = list(filter(None, map(box.videos.get, stage.videos)))
         left = {
             "readers": box.readers.count or box.readers.viewings,
             "fetches": box.fetches.by_channel,
             "followers or grants": box.uploading.followers,
             "queued blocks": box.uploading.queue.blocks_queued,
-            "links": box.parts.peers.links,
+            "links": box.peers.links,
             "an order to help": box.helping.order,
             "users of a video": any(video.users or video.watchers for video in videos),
-            "unfinished segments": any(goal.slots for video in videos for goal in video.goals),
+            "unfinished segments": any(sink.unfinished for video in videos for sink in video.sinks),
             "protected segments": any(shelf.wanted for shelf in space.shelves.values()),
             "a video off its shelf": any(space.shelves.get(v.id) is not v.shelf for v in videos),
         }
@@ -122,7 +121,7 @@ class Invariants:
         }
         planned = dict(stage.tracker.placement.allocation(home.host.own_id) or ())
         for shelf in space.shelves.values():
-            if retired := box.keeping.retired.get(shelf.video, 0) & shelf.whole_stripes():
+            if retired := box.preseeding.retired.get(shelf.video, 0) & shelf.whole_stripes():
                 planned[shelf.video] = planned.get(shelf.video, 0) | retired
         demand(
             kept == {video: (stripes, stripes) for video, stripes in planned.items()},
@@ -148,20 +147,19 @@ def _tasks() -> Counter[str]:
     return Counter(getattr(task.get_coro(), "__qualname__", "") for task in asyncio.all_tasks())
 
 
-def _check_reservations(name: str, box: Box) -> None:
-    """A block that counts as asked for, and is not, would never be asked for again."""
-    fetches = box.fetches.by_channel.values()
-    asked = {
-        (fetch.need.goal, key)
-        for fetch in fetches
-        for source in fetch.requests.sources.values()
-        for key in source.asks
-    }
-    for goal in {fetch.need.goal for fetch in fetches}:
-        for segment, slot in goal.slots.items():
-            first = segment << KEY_SHIFT
-            standing = all((goal, first | j) in asked for j in bits.members(slot.pending)) and (
-                not slot.recoded_pending
-                or any((goal, first | n) in asked for n in range(RECODED, 1 << KEY_SHIFT))
-            )
-            demand(standing, f"{name} waits for a block of segment {segment} that nobody owes")
+def check_bookings(name: str, all_requests: Iterable[Requests]) -> None:
+    """The invariant of `Requests`. A block that is booked and not owed is never asked for again."""
+    owed: dict[Bookings, Counter[tuple[bool, int, int]]] = {}
+    for requests in all_requests:
+        blocks = owed.setdefault(requests.bookings, Counter())
+        for source in filter(None, (requests.server, *requests.boxes.values())):
+            blocks.update((source is requests.server, *block) for block in source.owed)
+    for bookings, blocks in owed.items():
+        booked = Counter(
+            (of_server, segment, number)
+            for of_server, table in ((False, bookings.with_boxes), (True, bookings.with_server))
+            for segment, numbers in table.items()
+            for number in bits.members(numbers)
+        )
+        demand(not booked - blocks, f"{name} waits for blocks that nobody owes: {booked - blocks}")
+        demand(not blocks - booked, f"{name} is owed blocks twice, or unbooked: {blocks - booked}")

@@ -60,7 +60,7 @@ async def _watch(loop: WatchedLoop, scenario: Scenario, lie: str, seed: int) -> 
     sent_before = stage.server_host.bytes_sent
     players = await asyncio.gather(*(play(*each) for each in enumerate(homes)))
     honest = [player for home, player in zip(homes, players, strict=True) if home not in lying]
-    banned = {each for box in stage.boxes for each in box.parts.peers.banned}
+    banned = {each for box in stage.boxes for each in box.peers.banned}
     guilty = {home.host.own_id for home in lying}
     lied = Lied(
         lie,

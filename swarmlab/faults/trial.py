@@ -134,7 +134,7 @@ class _Trial:
         done.pop().result()
         watching.cancel()
         boxes = [box for home in stage.homes for box in (*home.past, home.box) if box]
-        self._outcome.bans = sum(len(box.parts.peers.banned) for box in boxes)
+        self._outcome.bans = sum(len(box.peers.banned) for box in boxes)
         await stage.stop()
         await asyncio.sleep(limits.KEEPALIVE_SECONDS)
         demand(len(asyncio.all_tasks()) == 1, f"tasks outlive the daemons: {asyncio.all_tasks()}")

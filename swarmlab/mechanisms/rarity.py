@@ -26,7 +26,7 @@ def patches() -> list[AbstractContextManager[Any]]:
 
     def choices(picker: Picker, *arguments: Any) -> Iterator[Choice]:
         def take_rare() -> Choice:
-            sources = picker.sources.values()
+            sources = picker._requests.boxes.values()
             copies = [sum(segment in each.offers for each in sources) for segment, *_ in safe]
             return safe.pop(by_rarity(copies, random))
 

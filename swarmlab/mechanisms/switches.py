@@ -11,6 +11,8 @@ from unittest.mock import patch
 from boxnet import bits
 from boxnet.box.content.video import Video
 from boxnet.box.fetch.neighbours import Neighbours
+from boxnet.box.fetch.picker import Picker
+from boxnet.box.fetch.source import Source
 from boxnet.policy import crowd, deadlines, granting, picking, rates, sourcing, tuning
 from swarmlab.mechanisms import backfill, rarity
 from tracker.helper_boxes import HelperBoxes
@@ -66,6 +68,16 @@ def _whole_segments_only(video: Video, segment: int) -> int:
     return bits.EVERY if video.shelf.cached >> segment & 1 else 0
 
 
+def _no_prefetching() -> Patches:
+    segments = Picker._segments
+
+    def only_the_first(picker: Picker, source: Source) -> range:
+        usual = segments(picker, source)
+        return range(usual.start, min(usual.stop, picker._demand.window.first + 1))
+
+    return [patch.object(Picker, "_segments", only_the_first)]
+
+
 def _rank(order: Callable[[float], float]) -> Callable[[], Patches]:
     send_rank = rates.send_rank
 
@@ -112,7 +124,7 @@ SWITCHES = {
         _replace(picking, "should_recode", lambda *_, **__: False),
         ("flash", "community"),
     ),
-    "prefetching": Switch("the current segment only", _tune(PREFETCH_SEGMENTS=0), _CROWDS),
+    "prefetching": Switch("the current segment only", _no_prefetching, _CROWDS),
     "replacing idle neighbours": Switch("they stay", _tune(IDLE_SECONDS=math.inf), _NEEDY),
     "the server sends a crowd each segment once": Switch(
         "each box gets all that it lacks",
@@ -128,7 +140,6 @@ SWITCHES = {
         "with it", rarity.patches, ("flash", "restless", "community")
     ),
     "least lead first": Switch("first come, first served", _rank(lambda _: 0), _CROWDS),
-    "near viewers first": Switch("distance does not count", _tune(BEHIND_WEIGHT=0), _SEEKS),
     "estimating each source's rate": Switch(
         "8 blocks asked of each",
         lambda: [

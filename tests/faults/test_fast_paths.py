@@ -19,7 +19,7 @@ async def test_a_download_waits_for_a_slow_disk_and_is_stored_whole(monkeypatch)
     home.offload = slow_work(Random(0), 0.5)
     await stage.start()
     await fill(stage, home)
-    assert home.box.parts.store.space.shelves[stage.videos[0]].on_disk == bits.span(0, 80)
+    assert home.box.store.space.shelves[stage.videos[0]].on_disk == bits.span(0, 80)
 
 
 @simulated
@@ -33,7 +33,7 @@ async def test_a_download_stays_near_a_slow_reader_and_does_not_read_the_disk(mo
         async for chunk in chunks:
             taken += len(chunk)
             await asyncio.sleep(1)
-            assert box.parts.meter.bytes_from_server <= taken + 10 * SEGMENT_BYTES
+            assert box.meter.bytes_from_server <= taken + 10 * SEGMENT_BYTES
     assert taken == 40 * SEGMENT_BYTES
 
 

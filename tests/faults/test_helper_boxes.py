@@ -18,7 +18,7 @@ async def crowd_with_an_idle_box(seconds, **settings):
 
 
 async def helping(stage, home):
-    await stage.until(lambda: home.box.parts.store.kept_bytes(), "it stores a stripe", 30)
+    await stage.until(lambda: home.box.store.kept_bytes(), "it stores a stripe", 30)
 
 
 @simulated

@@ -58,13 +58,13 @@ async def test_a_banned_box_is_asked_for_nothing_more_and_is_still_served():
     lies = Liar("plain", stage.random("lies"))
     liar.host.rewrite = lies.rewrite
     await play_smoothly(stage, honest, stop=2)
-    assert list(honest.box.parts.peers.banned) == [liar.host.own_id]
+    assert list(honest.box.peers.banned) == [liar.host.own_id]
     forged = lies.forged.total()
     await play_smoothly(stage, honest)
     assert lies.forged.total() == forged
     await fill(stage, honest, 1)
     await play_smoothly(stage, liar, 1)
-    assert liar.box.parts.meter.bytes_from_peers > stage.scenario.videos.size / 2
+    assert liar.box.meter.bytes_from_peers > stage.scenario.videos.size / 2
 
 
 @simulated
@@ -76,15 +76,15 @@ async def test_of_two_boxes_that_recode_a_segment_only_the_liar_is_banned():
     for stripe in range(16):
         video.pages.add(stripe, 0, content.tree.page(stripe, 0))
     banned = []
-    assembly = Assembly(box.parts.runtime, video, box.parts.tasks, lambda b, _: banned.append(b))
-    video.goals.append(assembly)
+    assembly = Assembly(box.runtime, video, box.tasks, lambda b, _: banned.append(b))
+    video.sinks.append(assembly)
     blocks = dict(enumerate(content.segment(0)))
-    assembly.slot(0)
+    assembly.begin(0)
     for stripe in range(14):
         assembly.add(0, {stripe: blocks[stripe]})
-    [(row, payload)] = recode(box.parts.runtime.codec, blocks, 16, random)
+    [(row, payload)] = recode(box.runtime.codec, blocks, 16, random)
     assert assembly.add_recoded(0, row, payload, b"honest")
-    [(row, payload)] = recode(box.parts.runtime.codec, blocks, 16, random)
+    [(row, payload)] = recode(box.runtime.codec, blocks, 16, random)
     assert assembly.add_recoded(0, row, bytes([payload[0] ^ 1]) + payload[1:], b"liar")
     await asyncio.sleep(1)
     assert await video.read(0) is None
@@ -173,8 +173,8 @@ async def test_a_box_cannot_speak_for_the_tracker_or_get_another_banned():
     await asyncio.sleep(1)
     assert stage.tracker.directory.viewers == limits.MAX_VIEWINGS
     await play_smoothly(stage, viewer)
-    peers, meter = viewer.box.parts.peers, viewer.box.parts.meter
-    assert not (peers.banned or peers.revoked or viewer.box.keeping.allocation)
+    peers, meter = viewer.box.peers, viewer.box.meter
+    assert not (peers.banned or peers.revoked or viewer.box.preseeding.allocation)
     assert meter.bytes_from_peers > 0.9 * size
 
 

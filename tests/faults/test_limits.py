@@ -59,7 +59,7 @@ async def test_unfinished_segments_of_all_readers(monkeypatch):
         asyncio.create_task(play(stage, home, start=start, download=True))  # noqa: RUF006
         stage.server_host.up = BITRATE
         await asyncio.sleep(1.5)
-        most = max(most, len(home.box.videos.get(stage.videos[0]).goals[0].slots))
+        most = max(most, len(home.box.videos.get(stage.videos[0]).sinks[0].unfinished))
     assert 0 < most <= 40
 
 
@@ -170,7 +170,7 @@ async def test_a_frame_that_is_too_large_and_a_peer_that_says_nothing():
     await asyncio.sleep(1)
     assert "over the limit" in large.reason
     await asyncio.sleep(limits.SILENCE_SECONDS)
-    assert not silent.is_open and not stage.boxes[0].parts.peers.links
+    assert not silent.is_open and not stage.boxes[0].peers.links
 
 
 @pytest.mark.parametrize(("upload", "batched"), [(4, False), (1000, True)])
@@ -211,7 +211,7 @@ async def test_a_flood_does_not_take_a_source_from_its_viewer(flood):
         await asyncio.sleep(0.1)
         assert source.box.uploading.queue.blocks_queued <= 2 * limits.MAX_QUEUED_BLOCKS
     await playing
-    assert viewer.box.parts.meter.bytes_from_peers > stage.scenario.videos.size / 2
+    assert viewer.box.meter.bytes_from_peers > stage.scenario.videos.size / 2
 
 
 @simulated
@@ -248,7 +248,7 @@ async def test_a_peer_that_never_reads_costs_little_and_holds_nobody_up(daemon):
     link.send(request())
     await asyncio.sleep(1)
     await play_smoothly(stage, stage.homes[1])
-    assert stage.homes[1].box.parts.meter.bytes_from_peers > 10 * BITRATE
+    assert stage.homes[1].box.meter.bytes_from_peers > 10 * BITRATE
     assert 0 < senders_end.get_write_buffer_size() <= 1.1 * limits.MIB
     await asyncio.sleep(2 * limits.SILENCE_SECONDS)
     assert senders_end not in senders_end.host.ends

@@ -25,7 +25,7 @@ from tests.support.lab import (
 
 
 def from_peers(home):
-    return home.box.parts.meter.bytes_from_peers
+    return home.box.meter.bytes_from_peers
 
 
 @simulated
@@ -37,10 +37,10 @@ async def test_a_disk_that_fills_warns_once_and_catches_up_later(caplog):
     await play_smoothly(stage, other, stop=10)
     assert "No space" in full.box.statistics().disk_problem
     assert caplog.text.count("Cannot write to the disk") == 1
-    assert from_peers(other) and not other.box.parts.peers.banned
+    assert from_peers(other) and not other.box.peers.banned
     full.disk.capacity_bytes = math.inf
     await asyncio.sleep(11)
-    assert full.box.parts.store.space.shelves[stage.videos[0]].on_disk.bit_count() == 60
+    assert full.box.store.space.shelves[stage.videos[0]].on_disk.bit_count() == 60
     assert not full.box.statistics().disk_problem
 
 
@@ -125,7 +125,7 @@ async def test_a_listed_peer_that_never_answers_does_not_delay_the_start(how):
         listed.host.rewrite = Liar("withheld", stage.random("lies")).rewrite
     await play_smoothly(stage, viewer, buffer_seconds=2)
     assert not from_peers(viewer)
-    assert viewer.box.parts.peers.shuns(listed.host.own_id) == (how == "vanished")
+    assert viewer.box.peers.shuns(listed.host.own_id) == (how == "vanished")
 
 
 @simulated
@@ -231,7 +231,7 @@ async def test_damaged_files_are_never_served_and_are_fetched_again():
         damaged.disk.alter(f"{folder}/{name}", lambda data: b"\xff" + data[1:])
     await play_smoothly(stage, viewer)
     await play_smoothly(stage, damaged)
-    assert not viewer.box.parts.peers.banned
+    assert not viewer.box.peers.banned
     await asyncio.sleep(1)
     await stage.kill_server()
     await stage.kill_box(viewer)
@@ -247,7 +247,7 @@ async def test_a_viewer_with_little_lead_leaves_a_silent_server_for_another():
     await stage.start_server()
     await asyncio.sleep(2)
     playing = asyncio.create_task(play(stage, stage.homes[0]))
-    while stage.boxes[0].parts.meter.bytes_watched < 2 * BITRATE:
+    while stage.boxes[0].meter.bytes_watched < 2 * BITRATE:
         await asyncio.sleep(0.01)
     max(hosts, key=lambda host: host.bytes_sent).vanish()
     player = await playing

@@ -30,11 +30,11 @@ def small_memory(monkeypatch):
 
 
 def shelf_of(stage, home):
-    return home.box.parts.store.space.shelves[stage.videos[0]]
+    return home.box.store.space.shelves[stage.videos[0]]
 
 
 def fetched(home):
-    return home.box.parts.meter.bytes_from_server + home.box.parts.meter.bytes_from_peers
+    return home.box.meter.bytes_from_server + home.box.meter.bytes_from_peers
 
 
 @simulated
@@ -77,7 +77,7 @@ async def test_twice_normal_speed_does_not_stall_on_a_source_that_keeps_up_with_
     stage = await started(2, 40, upload=1.2)
     await fill(stage, stage.homes[0])
     await play_smoothly(stage, stage.homes[1], speed=2)
-    assert stage.homes[1].box.parts.meter.bytes_from_peers > 10 * BITRATE
+    assert stage.homes[1].box.meter.bytes_from_peers > 10 * BITRATE
 
 
 @pytest.mark.parametrize("storage_seconds", [15, 0])
@@ -92,8 +92,8 @@ async def test_memory_and_disk_level_off_for_a_video_ten_times_the_cache(
     in_memory = []
     while not playing.done():
         await asyncio.sleep(1)
-        shelf, goals = shelf_of(stage, home), home.box.videos.get(stage.videos[0]).goals
-        in_memory.append((shelf.cached & ~shelf.on_disk).bit_count() + len(goals[0].slots))
+        shelf, sinks = shelf_of(stage, home), home.box.videos.get(stage.videos[0]).sinks
+        in_memory.append((shelf.cached & ~shelf.on_disk).bit_count() + len(sinks[0].unfinished))
     await playing
     assert not watching.done(), watching.exception()
     assert max(in_memory) <= 32 + 16

@@ -25,12 +25,12 @@ async def told_to_keep(boxes=1, seconds=64, preseed="off-peak", stripes=STRIPES,
 
 
 def kept(stage, home):
-    shelf = home.box.parts.store.space.shelves.get(stage.videos[0])
+    shelf = home.box.store.space.shelves.get(stage.videos[0])
     return shelf.whole_stripes() if shelf else 0
 
 
 def fetched(home):
-    return home.box.parts.meter.bytes_from_server + home.box.parts.meter.bytes_from_peers
+    return home.box.meter.bytes_from_server + home.box.meter.bytes_from_peers
 
 
 async def landed(stage, home, seconds=120):
@@ -96,7 +96,7 @@ async def test_it_yields_to_playback_that_is_not_safe():
 @simulated
 async def test_it_resumes_after_a_power_cut_even_without_a_tracker():
     stage, home = await told_to_keep(preseed_rate=8 * STRIPE_RATE)
-    await stage.until(lambda: home.box.parts.store.kept_bytes() > 128 * STRIPE_RATE, "half is kept")
+    await stage.until(lambda: home.box.store.kept_bytes() > 128 * STRIPE_RATE, "half is kept")
     await stage.kill_tracker()
     await restart(stage, home)
     await landed(stage, home)
@@ -109,7 +109,7 @@ async def test_source_stripes_come_from_a_box_that_has_them():
     await fill(stage, stage.homes[1])
     stage.tracker.overview.preseed_now()
     await stage.until(lambda: kept(stage, home) == 0b1111, "the stripes are kept", 30)
-    assert not home.box.parts.meter.bytes_from_server
+    assert not home.box.meter.bytes_from_server
 
 
 @pytest.mark.parametrize("when", ["running", "switched off"])
@@ -125,7 +125,7 @@ async def test_an_unpublished_video_leaves_the_disk(when):
     if when == "switched off":
         await stage.start_box(home)
         await asyncio.sleep(3)
-    assert not home.disk.folders() and not home.box.parts.store.space.used_bytes
+    assert not home.disk.folders() and not home.box.store.space.used_bytes
 
 
 @pytest.mark.parametrize("file", ["s1-0", "s40-0", "manifest"])
@@ -143,7 +143,7 @@ async def test_damage_is_found_repaired_and_never_served(file, damage):
     await play_smoothly(stage, home)
     await asyncio.sleep(5)
     assert home.disk.read(name) == true and kept(stage, home) == STRIPES
-    assert not stage.homes[1].box.parts.peers.banned
+    assert not stage.homes[1].box.peers.banned
 
 
 @simulated
@@ -156,11 +156,11 @@ async def test_stripes_that_a_new_plan_takes_away_stay_until_the_room_is_needed(
     await restart(stage, home)
     await asyncio.sleep(100)
     told = stage.tracker.directory.members[home.host.own_id].holdings
-    assert home.box.keeping.allocation == stage.allocations[home]
+    assert home.box.preseeding.allocation == stage.allocations[home]
     assert kept(stage, home) == told[stage.videos[0]].stripes == STRIPES
     await restart(stage, home, preseed_hours=ALWAYS)
     await asyncio.sleep(10)
-    store = home.box.parts.store
+    store = home.box.store
     assert store.space.shelves[stage.videos[1]].whole_stripes() == 0b1111
     assert kept(stage, home).bit_count() == 2 and store.kept_bytes() <= home.settings.storage / 2
 
@@ -175,7 +175,7 @@ async def test_an_absent_box_is_replaced_only_after_the_grace_period():
     absent, *others = stage.homes
 
     def holdings():
-        shelves = [home.box.parts.store.space.shelves for home in others]
+        shelves = [home.box.store.space.shelves for home in others]
         return [{v: s.whole_stripes() for v, s in each.items() if s.runs} for each in shelves]
 
     before, placement = holdings(), stage.tracker.placement

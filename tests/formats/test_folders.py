@@ -88,14 +88,14 @@ async def test_the_box_s_store_opens(folders, publisher, runtime):
     box = Box(runtime, FolderDisk(folders / "store"), publisher, settings)
     await box.start()
     assert box.catalog[VIDEO].title == TITLE
-    assert box.parts.peers.revoked == {REVOKED_BOX}
+    assert box.peers.revoked == {REVOKED_BOX}
     assert await box.attachment(VIDEO, "fr.vtt") == SUBTITLES
     with box.read(VIDEO, 0, len(CONTENT)) as chunks:
         assert b"".join([chunk async for chunk in chunks]) == CONTENT
 
-    await until(lambda: box.keeping.allocation)
-    store, manifest = box.parts.store, await box.manifest(VIDEO)
-    shelf, stripes = await store.find(VIDEO), list(bits.members(box.keeping.allocation[VIDEO]))
+    await until(lambda: box.preseeding.allocation)
+    store, manifest = box.store, await box.manifest(VIDEO)
+    shelf, stripes = await store.find(VIDEO), list(bits.members(box.preseeding.allocation[VIDEO]))
     kept = await store.read_kept(shelf, 0, bits.EVERY, await store.read_hashes(shelf, manifest, 0))
     source = manifest.geometry.split(CONTENT[: manifest.geometry.segment_bytes])
     assert kept == dict(zip(stripes, encode_stripes(runtime.codec, source, stripes), strict=True))

@@ -91,11 +91,6 @@ def test_the_order_of_sending():
     assert ranks == sorted(set(ranks))
 
 
-@pytest.mark.parametrize(("behind", "handicap"), [(-5, 0), (0, 0), (2, 1), (600, 2)])
-def test_viewers_far_behind_yield_a_little(behind, handicap):
-    assert rates.handicap(behind) == handicap
-
-
 @pytest.mark.parametrize("blocks_per_second", [10, 40, 400])
 def test_a_window_settles_at_what_the_source_delivers_promptly(blocks_per_second):
     window = 2

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from boxnet import bits
-from boxnet.box.content.block_sink import Goal
-from boxnet.box.content.partial_segment import Slot
+from boxnet.box.content.block_sink import BlockSink
+from boxnet.box.content.partial_segment import PartialSegment
 from boxnet.box.content.video import Video
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.store.store import Store
@@ -13,7 +13,7 @@ from boxnet.tasks import Tasks
 _UNWRITTEN_PAGES = 2  # a slow disk holds the collecting back
 
 
-class Collector(Goal):
+class Collector(BlockSink):
     def __init__(self, store: Store, video: Video, stripes: int, tasks: Tasks) -> None:
         super().__init__()
         self.stripes = stripes
@@ -36,7 +36,9 @@ class Collector(Goal):
             page = segment // PAGE_SEGMENTS
             if not self.lacking(page):
                 segment = (page + 1) * PAGE_SEGMENTS
-                if self.slots and page not in self._writing:  # another collector stored it first
+                if (
+                    self.unfinished and page not in self._writing
+                ):  # another collector stored it first
                     self._forget(page)
             elif self._is_full(segment):
                 segment += 1
@@ -44,43 +46,44 @@ class Collector(Goal):
                 break
         return segment
 
-    def slot(self, segment: int) -> Slot | None:
-        slot, page = self.slots.get(segment), segment // PAGE_SEGMENTS
+    def begin(self, segment: int) -> PartialSegment | None:
+        arrived, page = self.unfinished.get(segment), segment // PAGE_SEGMENTS
         if (
-            slot is None
+            arrived is None
             and len(self._writing) < _UNWRITTEN_PAGES
             and (wanted := self.lacking(page))
         ):
             # A box that can make a coded stripe seldom has its hashes, so they are fetched first.
             if wanted & ~self._video.source_stripes & ~self._video.pages[page].stripes:
                 return None
-            blocks = self._video.geometry.segment_blocks
-            slot = self.slots[segment] = Slot(blocks, wanted, wanted.bit_count())
-            if own := wanted & self._video.offer(segment):
-                slot.backed = own
-                self._tasks.spawn(self._add_own(segment, slot, own))
-        return slot
+            blocks, own = self._video.geometry.segment_blocks, wanted & self._video.offer(segment)
+            arrived = PartialSegment(blocks, wanted, wanted.bit_count(), own)
+            self.unfinished[segment] = arrived
+            if own:
+                self._tasks.spawn(self._add_own(segment, arrived))
+        return arrived
 
     def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
-        slot = self.slots.get(segment)
-        if slot is None or not (useful := slot.add(blocks)):
+        arrived = self.unfinished.get(segment)
+        if arrived is None or not (useful := arrived.add(blocks)):
             return 0
         self._video.gained(segment)
         page = segment // PAGE_SEGMENTS
-        if not slot.wanted and all(map(self._is_full, self._video.geometry.page_segments(page))):
+        if not arrived.wanted and all(map(self._is_full, self._video.geometry.page_segments(page))):
             self._writing.add(page)
             self._tasks.spawn(self._write(page))
         return useful
 
     def _is_full(self, segment: int) -> bool:
-        return segment in self.slots and not self.slots[segment].wanted
+        return segment in self.unfinished and not self.unfinished[segment].wanted
 
-    async def _add_own(self, segment: int, slot: Slot, stripes: int) -> None:
+    async def _add_own(self, segment: int, arrived: PartialSegment) -> None:
         try:
             pages = await self._video.pages.load(segment // PAGE_SEGMENTS)
-            self.add(segment, await self._video.blocks(segment, stripes & pages.stripes))
+            provable = arrived.on_own_disk & pages.stripes
+            self.add(segment, await self._video.blocks(segment, provable))
         finally:
-            slot.backed &= ~stripes
+            arrived.on_own_disk = 0
 
     async def _write(self, page: int) -> None:
         video, segments = self._video, self._video.geometry.page_segments(page)
@@ -88,7 +91,7 @@ class Collector(Goal):
         for stripe in bits.members(self.lacking(page)):
             if self.abandoned:
                 break
-            blocks = [self.slots[segment].decoder.stripes.get(stripe) for segment in segments]
+            blocks = [self.unfinished[segment].decoder.stripes.get(stripe) for segment in segments]
             whole = [block for block in blocks if block]
             if len(whole) < len(segments) or stripe not in pages:
                 continue  # it was found damaged meanwhile, and is collected again
@@ -102,4 +105,4 @@ class Collector(Goal):
 
     def _forget(self, page: int) -> None:
         for segment in self._video.geometry.page_segments(page):
-            self.slots.pop(segment, None)
+            self.unfinished.pop(segment, None)

@@ -2,15 +2,16 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
 
 from boxnet import bits
 from boxnet.box.allocation.collector import Collector
-from boxnet.box.allocation.stripe_demands import HelpNeed
+from boxnet.box.allocation.stripe_demands import HelpDemand
 from boxnet.box.allocation.stripe_fetches import StripeFetches
-from boxnet.box.parts import Parts
+from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.directory import Directory
 from boxnet.errors import BoxnetError, UnavailableError
+from boxnet.store.store import Store
+from boxnet.tasks import Tasks
 from boxnet.wire.messages import Help
 
 log = logging.getLogger(__name__)
@@ -19,32 +20,36 @@ log = logging.getLogger(__name__)
 class Helping:
     def __init__(
         self,
-        parts: Parts,
+        settings: BoxSettings,
+        store: Store,
+        tasks: Tasks,
         directory: Directory,
         stripe_fetches: StripeFetches,
-        ended: Callable[[], None],
+        stripes_changed: asyncio.Event,
     ) -> None:
         self.order: Help | None = None
         self._loop = asyncio.get_running_loop()
-        self._parts = parts
+        self._settings = settings
+        self._store = store
+        self._tasks = tasks
         self._directory = directory
         self._stripe_fetches = stripe_fetches
-        self._ended = ended
+        self._stripes_changed = stripes_changed
         self._task: asyncio.Task[None] | None = None
-        self._need: HelpNeed | None = None
+        self._demand: HelpDemand | None = None
 
     def stripes_of(self, video: bytes) -> int:
         return self.order.stripes if self.order and self.order.video == video else 0
 
     def receive(self, order: Help) -> None:
         if order.stripes and order.stripes == self.stripes_of(order.video):
-            if self._need:
-                self._need.move_front(order.front, self._loop.time())
+            if self._demand:
+                self._demand.move_front(order.front, self._loop.time())
             return
         self.stop()
-        if order.stripes and self._parts.settings.helps:
+        if order.stripes and self._settings.helps:
             self.order = order
-            self._task = self._parts.tasks.spawn(self._help(order))
+            self._task = self._tasks.spawn(self._help(order))
 
     def stop(self) -> None:
         if self._task:
@@ -58,11 +63,11 @@ class Helping:
                 raise UnavailableError("It is not in the catalog.")
             video = await self._stripe_fetches.videos.open(entry)
             stripes = bits.lowest(order.stripes & video.all_stripes, video.geometry.segment_blocks)
-            collector = Collector(self._parts.store, video, stripes, self._parts.tasks)
+            collector = Collector(self._store, video, stripes, self._tasks)
             now = self._loop.time()
-            self._need = HelpNeed(video, collector, order.start, now)
-            self._need.move_front(order.front, now)
-            await self._stripe_fetches.run(self._need, collector)
+            self._demand = HelpDemand(video, collector, order.start, now)
+            self._demand.move_front(order.front, now)
+            await self._stripe_fetches.run(self._demand, collector)
         except BoxnetError as error:
             log.info("Cannot help with %s: %s", order.video.hex(), error)
             # The tracker repeats its order, which is tried afresh unless the store had no room.
@@ -70,5 +75,5 @@ class Helping:
                 self._end()
 
     def _end(self) -> None:
-        self.order = self._task = self._need = None
-        self._ended()
+        self.order = self._task = self._demand = None
+        self._stripes_changed.set()

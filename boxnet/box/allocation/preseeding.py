@@ -13,15 +13,18 @@ import msgspec
 
 from boxnet import bits, limits
 from boxnet.box.allocation.collector import Collector
-from boxnet.box.allocation.stripe_demands import WINDOW_SEGMENTS, KeepNeed
+from boxnet.box.allocation.helping import Helping
+from boxnet.box.allocation.stripe_demands import WINDOW_SEGMENTS, PreseedDemand
 from boxnet.box.allocation.stripe_fetches import StripeFetches
-from boxnet.box.parts import Parts
+from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.directory import Directory
 from boxnet.errors import BoxnetError, ViolationError
 from boxnet.media.catalog import Entry
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.store import formats
 from boxnet.store.shelf import Shelf
+from boxnet.store.store import Store
+from boxnet.tasks import Tasks
 from boxnet.wire.messages import Allocation
 
 log = logging.getLogger(__name__)
@@ -37,28 +40,34 @@ class _Saved(msgspec.Struct):
     retired: list[tuple[bytes, int]] = []
 
 
-class Keeping:
+class Preseeding:
     def __init__(
         self,
-        parts: Parts,
+        settings: BoxSettings,
+        store: Store,
+        tasks: Tasks,
+        wall_time: Callable[[], float],
         directory: Directory,
         stripe_fetches: StripeFetches,
         playback_is_safe: Callable[[float], bool],
-        helped: Callable[[bytes], int],
+        helping: Helping,
+        stripes_changed: asyncio.Event,
     ) -> None:
         self.allocation: dict[bytes, int] | None = None  # None until one is known
         self.retired: dict[bytes, int] = {}  # the longest retired first
-        self._parts = parts
-        self._store = parts.store
+        self._settings = settings
+        self._store = store
+        self._tasks = tasks
+        self._wall_time = wall_time
         self._directory = directory
         self._stripe_fetches = stripe_fetches
         self._playback_is_safe = playback_is_safe
-        self._helped = helped
+        self._helping = helping
         self._now = False
         self._unsaved = False
         self._fetching = b""
         self._arriving: dict[bytes, int] = {}
-        self._changed = asyncio.Event()
+        self._changed = stripes_changed  # what should be on the disk, or what is
 
     def planned_bytes(self) -> int:
         entries = self._directory.catalog.entries
@@ -130,8 +139,7 @@ class Keeping:
                 self._unsaved = True
 
     def _in_hours(self) -> bool:
-        parts = self._parts
-        return self._now or parts.settings.preseed_hours.include(parts.runtime.wall_time())
+        return self._now or self._settings.preseed_hours.include(self._wall_time())
 
     def _retire(self, stripes: dict[bytes, int]) -> None:
         """Those that are still allocated, or not whole, are sorted out by `_drop_surplus`."""
@@ -143,12 +151,12 @@ class Keeping:
         return (self.allocation or {}).get(shelf.video, 0) | retired & shelf.whole_stripes()
 
     def _surplus(self, shelf: Shelf) -> list[int]:
-        wanted = self._own(shelf) | self._helped(shelf.video)
+        wanted = self._own(shelf) | self._helping.stripes_of(shelf.video)
         return [stripe for stripe in shelf.runs if not wanted >> stripe & 1]
 
     def _drop_surplus(self, fetching: Shelf | None = None, stripes: int = 0) -> None:
         """Also makes room, among the retired stripes, for these that are about to be fetched."""
-        shelves, settings = self._store.space.shelves, self._parts.settings
+        shelves, settings = self._store.space.shelves, self._settings
         self.retired = {
             video: whole
             for video, each in self.retired.items()
@@ -202,7 +210,7 @@ class Keeping:
             return False
         if self.retired:
             self._drop_surplus(video.shelf, stripes)
-        collector = Collector(self._store, video, stripes, self._parts.tasks)
+        collector = Collector(self._store, video, stripes, self._tasks)
 
         def may_fetch(now: float) -> bool:
             # A change of plan or the end of the hours ends this fetch; what is stored stays.
@@ -210,6 +218,8 @@ class Keeping:
                 collector.abandoned = "The allocation changed, or the off-peak hours ended."
             return self._playback_is_safe(now)
 
-        now, rate = asyncio.get_running_loop().time(), self._parts.settings.preseed_rate
-        await self._stripe_fetches.run(KeepNeed(video, collector, rate, may_fetch, now), collector)
+        now, rate = asyncio.get_running_loop().time(), self._settings.preseed_rate
+        await self._stripe_fetches.run(
+            PreseedDemand(video, collector, rate, may_fetch, now), collector
+        )
         return True

@@ -4,16 +4,14 @@ from collections.abc import Callable
 
 from boxnet.box.allocation.collector import Collector
 from boxnet.box.content.video import Video
-from boxnet.box.fetch.demand import Need, Purpose, Reach
+from boxnet.box.fetch.demand import Demand, Purpose, Window
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.policy import tuning
 
 WINDOW_SEGMENTS = 2 * PAGE_SEGMENTS
-_GRACE_SECONDS = 30.0  # boxes get this long to send a stripe to be kept, before the server does
-_HELP_START_SECONDS = 3.0
 
 
-class KeepNeed(Need):
+class PreseedDemand(Demand):
     """As fast as the pre-seeding rate allows, and only while playback here is safe."""
 
     def __init__(
@@ -24,7 +22,7 @@ class KeepNeed(Need):
         may_fetch: Callable[[float], bool],
         now: float,
     ) -> None:
-        super().__init__(video, collector, Purpose.KEEP)
+        super().__init__(video, collector, Purpose.PRESEED)
         block_bytes = video.geometry.block_bytes
         self._segments_per_second = bytes_per_second / collector.stripes.bit_count() / block_bytes
         self._may_fetch = may_fetch
@@ -32,48 +30,51 @@ class KeepNeed(Need):
         self._allowed_at = now
         self._due: dict[int, float] = {}
 
-    def reach(self, now: float, *, alone: bool) -> Reach:
-        first = self.goal.first_lacking(self.first)
+    def advance(self, now: float, *, alone: bool) -> None:
+        first = self._first_lacking(self.window.first)
         seconds, self._allowed_at = now - self._allowed_at, now
         if not self._may_fetch(now):
             self._due.clear()
             self._allowed = first
-            return Reach(first, first, first, first)
+            self.window = Window(first, first, first, first)
+            return
         self._allowed = min(
             max(self._allowed, first) + self._segments_per_second * max(seconds, 1e-6),
             first + WINDOW_SEGMENTS,
         )
         stop = min(int(self._allowed), self.video.geometry.segments)
-        self._due = {n: self._due.get(n, now + _GRACE_SECONDS) for n in range(first, stop)}
-        return Reach(first, stop, stop, stop)
+        self._due = {
+            n: self._due.get(n, now + tuning.PRESEED_GRACE_SECONDS) for n in range(first, stop)
+        }
+        self.window = Window(first, stop, stop, stop)
 
     def due(self, segment: int, now: float) -> float:
-        return self._due.get(segment, now + _GRACE_SECONDS)
+        return self._due.get(segment, now + tuning.PRESEED_GRACE_SECONDS)
 
     def playhead(self, now: float) -> float:
-        return self.video.seconds_at(self.first)
+        return self.video.seconds_at(self.window.first)
 
 
-class HelpNeed(Need):
+class HelpDemand(Demand):
     """From the rearmost viewer's place, catching up with the foremost and then staying ahead."""
 
     def __init__(self, video: Video, collector: Collector, start: int, now: float) -> None:
         super().__init__(video, collector, Purpose.HELP)
         self.start = start // video.geometry.segment_bytes // PAGE_SEGMENTS * PAGE_SEGMENTS
         self._start_seconds = video.seconds_at(self.start)
-        self._started_at = now + _HELP_START_SECONDS
+        self._started_at = now + tuning.HELP_START_SECONDS
         self._front_offset = self._start_seconds - now
 
     def move_front(self, front: int, now: float) -> None:
         self._front_offset = self.video.manifest.time_index.time_at(front) - now
 
-    def reach(self, now: float, *, alone: bool) -> Reach:
-        first = self.goal.first_lacking(max(self.start, self.first))
+    def advance(self, now: float, *, alone: bool) -> None:
+        first = self._first_lacking(max(self.start, self.window.first))
         stop = min(
             self.video.segment_after(self.playhead(now) + tuning.FRESH_LEAD_SECONDS),
             first + WINDOW_SEGMENTS,
         )
-        return Reach(first, stop, stop, stop)
+        self.window = Window(first, stop, stop, stop)
 
     def due(self, segment: int, now: float) -> float:
         seconds = self.video.seconds_at(segment)

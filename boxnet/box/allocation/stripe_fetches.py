@@ -4,12 +4,13 @@ import asyncio
 
 from boxnet.box.allocation.collector import Collector
 from boxnet.box.content.open_videos import OpenVideos
-from boxnet.box.fetch.demand import Need
+from boxnet.box.fetch.demand import Demand
 from boxnet.box.fetch.fetches import Fetches
 from boxnet.box.tracking.announcer import Announcer
 from boxnet.errors import UnavailableError
 
 _GIVE_UP_SECONDS = 60.0
+_CHECK_SECONDS = 0.25
 
 
 class StripeFetches:
@@ -18,32 +19,27 @@ class StripeFetches:
         self._fetches = fetches
         self._announcer = announcer
 
-    async def run(self, need: Need, collector: Collector) -> None:
+    async def run(self, demand: Demand, collector: Collector) -> None:
         """Returns once all is stored. UnavailableError if it cannot be had or there is no room."""
-        loop, video = asyncio.get_running_loop(), need.video
-        ended: asyncio.Future[None] = loop.create_future()
-
-        def check() -> None:
-            if need.first >= need.stop:
-                need.progress_at = loop.time()  # it is held back, not stuck
-            if ended.done():
-                return
-            if self.videos.get(video.id) is not video:
-                collector.abandoned = "The video was unpublished."
-            if collector.abandoned:
-                ended.set_exception(UnavailableError(collector.abandoned))
-            elif need.first >= video.geometry.segments and not collector.writing:
-                ended.set_result(None)
-            elif loop.time() - need.progress_at > _GIVE_UP_SECONDS:
-                ended.set_exception(UnavailableError("Nobody is sending these stripes."))
-
-        fetch = self._fetches.start(need, check)
+        loop, video, held_back_at = asyncio.get_running_loop(), demand.video, 0.0
+        fetch = self._fetches.start(demand)
         self.videos.hold(video)
-        video.goals.append(collector)
+        video.sinks.append(collector)
         try:
-            await ended
+            while True:
+                await asyncio.sleep(_CHECK_SECONDS)
+                if demand.window.is_empty:
+                    held_back_at = loop.time()
+                if self.videos.get(video.id) is not video:
+                    collector.abandoned = "The video was unpublished."
+                if collector.abandoned:
+                    raise UnavailableError(collector.abandoned)
+                if demand.window.first >= video.geometry.segments and not collector.writing:
+                    return
+                if loop.time() - max(fetch.progress_at, held_back_at) > _GIVE_UP_SECONDS:
+                    raise UnavailableError("Nobody is sending these stripes.")
         finally:
             self._fetches.end(fetch)
-            video.goals.remove(collector)
+            video.sinks.remove(collector)
             self.videos.release(video)
             self._announcer.report_now(video.shelf)

@@ -1,24 +1,24 @@
-"""What a fetch collects: whole segments to play, or given stripes to keep."""
+"""Where a fetch puts its blocks: into whole segments to play, or into given stripes to keep."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
-from boxnet.box.content.partial_segment import Slot
+from boxnet.box.content.partial_segment import PartialSegment
 
 
-class Goal(ABC):
+class BlockSink(ABC):
     stripes = 0  # the only ones of use; 0 when any will do
 
     def __init__(self) -> None:
-        self.slots: dict[int, Slot] = {}
+        self.unfinished: dict[int, PartialSegment] = {}
 
     @abstractmethod
     def first_lacking(self, start: int) -> int:
         """The first segment from `start` on that is not finished."""
 
     @abstractmethod
-    def slot(self, segment: int) -> Slot | None:
-        """The segment's slot, opened if need be. None if there is nothing to ask for."""
+    def begin(self, segment: int) -> PartialSegment | None:
+        """Start on a segment, if that is still to do. None if there is nothing to ask for."""
 
     @abstractmethod
     def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:

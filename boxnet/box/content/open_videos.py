@@ -8,11 +8,15 @@ from typing import TypeVar
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet.box.content.video import Video
-from boxnet.box.parts import Parts
+from boxnet.box.links.contacts import RecentContacts
+from boxnet.box.links.peers import Peers
+from boxnet.box.links.servers import Servers
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.media.catalog import Entry
 from boxnet.media.manifest import Manifest, open_manifest
+from boxnet.runtime import Runtime
 from boxnet.store import formats
+from boxnet.store.store import Store
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
 from boxnet.wire.messages import (
@@ -23,6 +27,7 @@ from boxnet.wire.messages import (
     FindSources,
     Sources,
 )
+from boxnet.wire.tracker_link import TrackerLink
 
 T = TypeVar("T")
 _IDLE_VIDEOS = 8  # kept in memory after their last use
@@ -33,9 +38,24 @@ _ASKED_BOXES = 6
 
 
 class OpenVideos:
-    def __init__(self, parts: Parts, publisher: Ed25519PublicKey) -> None:
-        self._parts = parts
-        self._store = parts.store
+    def __init__(
+        self,
+        runtime: Runtime,
+        store: Store,
+        tracker: TrackerLink,
+        servers: Servers,
+        peers: Peers,
+        contacts: RecentContacts,
+        tasks: Tasks,
+        publisher: Ed25519PublicKey,
+    ) -> None:
+        self._runtime = runtime
+        self._store = store
+        self._tracker = tracker
+        self._servers = servers
+        self._peers = peers
+        self._contacts = contacts
+        self._tasks = tasks
         self._publisher = publisher
         self._videos: dict[bytes, Video] = {}
         self._repairing: set[bytes] = set()
@@ -69,7 +89,7 @@ class OpenVideos:
                 shelf.revision_on_disk = 0  # so that it is written again
                 if video not in self._repairing:
                     self._repairing.add(video)
-                    self._parts.tasks.spawn(self._repair(video))
+                    self._tasks.spawn(self._repair(video))
         return self._videos.get(video)
 
     async def open(self, entry: Entry) -> Video:
@@ -87,7 +107,7 @@ class OpenVideos:
             raise
         video = self._adopt(manifest, signed)
         if video.shelf.disk_bytes:
-            self._parts.tasks.spawn(self._save(video, {}))
+            self._tasks.spawn(self._save(video, {}))
         return video
 
     async def attachment(self, video: Video, name: str, *, ask_others: bool) -> bytes:
@@ -107,7 +127,7 @@ class OpenVideos:
             return data
 
         data = await self._obtain(AskAttachment(video.id, name), checked)
-        await asyncio.shield(self._parts.tasks.spawn(self._save(video, {file: data})))
+        await asyncio.shield(self._tasks.spawn(self._save(video, {file: data})))
         return data
 
     async def _save(self, video: Video, files: dict[str, bytes]) -> None:
@@ -140,7 +160,7 @@ class OpenVideos:
     def _adopt(self, manifest: Manifest, signed: bytes) -> Video:
         video = self._videos.pop(manifest.id, None)
         if video is None:
-            video = Video(self._parts.runtime, self._store, manifest, signed)
+            video = Video(self._runtime, self._store, manifest, signed)
             video.shelf.users += 1
         elif manifest.revision > video.manifest.revision:
             video.manifest, video.signed_manifest = manifest, signed
@@ -153,7 +173,7 @@ class OpenVideos:
         self, question: AskManifest | AskAttachment, check: Callable[[bytes], T]
     ) -> T:
         """Ask the server, and boxes too if it fails or is slow. The first true answer counts."""
-        parts, tasks = self._parts, Tasks()
+        tasks = Tasks()
         found: asyncio.Future[T] = asyncio.get_running_loop().create_future()
         problem = "The server does not answer."
 
@@ -168,7 +188,7 @@ class OpenVideos:
             for _ in range(2):
                 link = None
                 try:
-                    link = await parts.servers.connect(question.video)
+                    link = await self._servers.connect(question.video)
                     link.probe(_PROBE_SECONDS)
                     await ask(link)
                 except BoxnetError as error:
@@ -178,7 +198,7 @@ class OpenVideos:
 
         async def ask_box(contact: Contact) -> None:
             with suppress(BoxnetError):
-                if link := await parts.peers.connect(contact):
+                if link := await self._peers.connect(contact):
                     await ask(link)
 
         async def ask_all() -> None:
@@ -201,7 +221,7 @@ class OpenVideos:
     async def _holders(self, video: bytes) -> list[Contact]:
         try:
             search = FindSources(video, 0, 0, [], [], [], short=True)
-            sources = await self._parts.tracker.ask(search, Sources, _ANSWER_SECONDS)
+            sources = await self._tracker.ask(search, Sources, _ANSWER_SECONDS)
         except UnavailableError:
-            return list(self._parts.contacts.values())
+            return self._contacts.newest_first()
         return sources.contacts[:_ASKED_BOXES]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from boxnet import bits
-from boxnet.box.content.block_sink import Goal
+from boxnet.box.content.block_sink import BlockSink
 from boxnet.box.content.hash_pages import HashPages
 from boxnet.coding import encode_stripes, recode
 from boxnet.media.hashes import PAGE_SEGMENTS
@@ -26,7 +26,7 @@ class Video:
         self.stripe_bytes_per_second = manifest.bytes_per_second / self.geometry.segment_blocks
         self.shelf = store.shelf_for(manifest)
         self.pages = HashPages(store, self.shelf, manifest, self._pages_in_use)
-        self.goals: list[Goal] = []
+        self.sinks: list[BlockSink] = []
         self.watchers: list[Callable[[int], None]] = []  # told of each segment that gains
         self.users = 0
         self._runtime = runtime
@@ -44,9 +44,9 @@ class Video:
         if self.shelf.cached >> segment & 1:
             return bits.EVERY
         stripes = self.shelf.kept(segment // PAGE_SEGMENTS) if self.shelf.runs else 0
-        for goal in self.goals:
-            if slot := goal.slots.get(segment):
-                stripes |= slot.held
+        for sink in self.sinks:
+            if arrived := sink.unfinished.get(segment):
+                stripes |= arrived.held
         return stripes
 
     def gained(self, segment: int) -> None:
@@ -105,14 +105,14 @@ class Video:
         return blocks
 
     def _pages_in_use(self) -> set[int]:
-        return {segment // PAGE_SEGMENTS for goal in self.goals for segment in goal.slots}
+        return {segment // PAGE_SEGMENTS for sink in self.sinks for segment in sink.unfinished}
 
     def _collected(self, segment: int, stripes: int) -> dict[int, bytes]:
         return {
-            stripe: slot.decoder.stripes[stripe]
-            for goal in self.goals
-            if (slot := goal.slots.get(segment))
-            for stripe in bits.members(stripes & slot.held)
+            stripe: arrived.decoder.stripes[stripe]
+            for sink in self.sinks
+            if (arrived := sink.unfinished.get(segment))
+            for stripe in bits.members(stripes & arrived.held)
         }
 
     async def _prepare(self, segment: int) -> bool:

@@ -1,65 +1,79 @@
 """One fetch's part in having the server send a crowd each segment once."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from random import Random
+from typing import Protocol
 
 from boxnet import limits
-from boxnet.box.content.partial_segment import Slot
-from boxnet.box.fetch.demand import Need, Purpose
+from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.requests import Requests
-from boxnet.box.parts import Parts
-from boxnet.policy import crowd
+from boxnet.box.links.peers import Peers
+from boxnet.policy import crowd, tuning
+from boxnet.policy.rates import UplinkEstimate
 from boxnet.wire.link import Link
 from boxnet.wire.messages import Claim
 
-Crowd = Callable[[float], list[tuple[float, float]]]  # now -> (playhead, upload) of followers
-Gap = tuple[int, Slot, int, float]  # segment, slot, the stripes that boxes have, seconds until due
-_LEAST_RETRY_SECONDS = 0.3
+
+class FollowingViewer(Protocol):
+    """A box that plays a video, and draws on this one for it."""
+
+    link: Link
+    upload: int
+    playhead_offset: float  # its playhead, less the time
+
+
+FollowingViewers = Mapping[bytes, list[FollowingViewer]]  # by video
 
 
 class Claims:
     def __init__(
-        self, parts: Parts, need: Need, channel: int, requests: Requests, followers: Crowd
+        self,
+        demand: Demand,
+        requests: Requests,
+        following: FollowingViewers,
+        peers: Peers,
+        uplink: UplinkEstimate,
+        random: Random,
     ) -> None:
         self.unanswered_blocks = 0
-        self._parts = parts
-        self._need = need
-        self._channel = channel
-        self._sources = requests.sources
-        self._followers = followers
+        self._demand = demand
+        self._requests = requests
+        self._following = following
+        self._banned = peers.banned
+        self._uplink = uplink
+        self._random = random
+        self._again_at: dict[int, float] = {}  # by segment, once it has been claimed
         self._unsent: list[tuple[int, int, int, int]] = []
 
-    def ours(self, gaps: list[Gap], now: float) -> list[Gap]:
-        """The gaps that are not left to neighbours who will need them sooner."""
-        if self._need.purpose is not Purpose.WATCH:
-            return gaps
-        playhead = self._need.playhead(now)
-        offsets = [
-            source.playhead_offset + now - playhead
-            for source in self._sources.values()
-            if source.playhead_offset is not None
-        ]
-        return [gap for gap in gaps if not crowd.others_go_first(offsets, gap[3])]
+    def followers(self) -> list[FollowingViewer]:
+        following = self._following.get(self._demand.video.id, ())
+        return [each for each in following if each.link.peer.id not in self._banned]
 
-    def add(self, gap: Gap, lacking: int, now: float) -> None:
+    def add(self, segment: int, in_swarm: int, lacking: int, now: float) -> None:
         """Claim this box's share of a segment at first, and later whatever the others have left."""
-        segment, slot, known, due = gap
-        if now < slot.claim_at:
+        if now < self._again_at.get(segment, 0):
             return
-        playhead, upload = self._need.playhead(now), self._parts.upload
-        followers = self._followers(now) if self._need.purpose is Purpose.WATCH else []
-        members = crowd.members([each - playhead for each, _ in followers])
-        uploads = [followers[index][1] for index in members]
-        if not slot.claim_at:
-            share = crowd.share(slot.needed, upload, uploads, self._parts.runtime.random)
-            lacking = min(lacking, share)
-        slot.claim_at = now + max(_LEAST_RETRY_SECONDS, crowd.rest_after(due, upload, uploads))
+        demand, upload = self._demand, self._uplink.promised
+        partial, own_offset = demand.sink.unfinished[segment], demand.playhead(now) - now
+        followers = self.followers() if demand.purpose is Purpose.WATCH else []
+        members = crowd.members([each.playhead_offset - own_offset for each in followers])
+        uploads = [followers[index].upload for index in members]
+        if segment not in self._again_at:
+            lacking = min(lacking, crowd.share(partial.needed, upload, uploads, self._random))
+        rest_seconds = crowd.rest_after(demand.due(segment, now) - now, upload, uploads)
+        self._again_at[segment] = now + max(tuning.LEAST_RECLAIM_SECONDS, rest_seconds)
         if lacking:
-            self._unsent.append((segment, slot.wanted, known, lacking))
+            self._unsent.append((segment, partial.wanted, in_swarm, lacking))
             self.unanswered_blocks += lacking
 
     def send(self, server: Link) -> None:
         if self._unsent:
-            shunned = list(self._parts.peers.banned)[-limits.MAX_NEIGHBOURS :]
-            shunned += [link.peer.id for link, source in self._sources.items() if source.withholds]
-            server.send(Claim(self._channel, self._unsent[: limits.MAX_REQUEST_ITEMS], shunned))
-            self._unsent = []
+            unfinished, boxes = self._demand.sink.unfinished, self._requests.boxes
+            self._again_at = {n: at for n, at in self._again_at.items() if n in unfinished}
+            shunned = list(self._banned)[-limits.MAX_NEIGHBOURS :]
+            shunned += [link.peer.id for link, source in boxes.items() if source.withholds]
+            claims, self._unsent = self._unsent[: limits.MAX_REQUEST_ITEMS], []
+            server.send(Claim(self._requests.channel, claims, shunned))
+
+    def note_answer(self) -> None:
+        self.unanswered_blocks = 0

@@ -1,10 +1,10 @@
-"""Why a box is fetching, which decides what is fetched and by when."""
+"""What a fetch is for: which segments are wanted, and by when."""
 
 from abc import ABC, abstractmethod
 from enum import Enum, auto
 from typing import NamedTuple
 
-from boxnet.box.content.block_sink import Goal
+from boxnet.box.content.block_sink import BlockSink
 from boxnet.box.content.video import Video
 
 
@@ -12,31 +12,32 @@ class Purpose(Enum):
     WATCH = auto()
     DOWNLOAD = auto()  # at full speed, whatever the server must send
     HELP = auto()
-    KEEP = auto()  # pre-seeding, after everything else
+    PRESEED = auto()  # after everything else
 
 
-class Reach(NamedTuple):
-    """Segments: boxes are asked from `start` to `stop`, and the server no further than the rest."""
+class Window(NamedTuple):
+    """The segments that may be asked for now."""
 
-    start: int
-    stop: int
-    server_stop: int  # for what is nearly due
-    fresh_stop: int  # for what no box has
+    first: int  # that is lacking
+    stop: int  # for boxes
+    server_stop: int  # for the server, when a segment is nearly due
+    fresh_stop: int  # for the server, when no box has a segment
+
+    @property
+    def is_empty(self) -> bool:
+        return self.first >= self.stop
 
 
-class Need(ABC):
-    def __init__(self, video: Video, goal: Goal, purpose: Purpose) -> None:
+class Demand(ABC):
+    def __init__(self, video: Video, sink: BlockSink, purpose: Purpose) -> None:
         self.video = video
-        self.goal = goal
+        self.sink = sink
         self.purpose = purpose
-        # The fetch keeps these current for its parts.
-        self.first = self.stop = 0  # from the first segment lacking
-        self.margin_seconds: float | None = None  # None while there is no server to fall back on
-        self.server_busy = False  # requests have lately had to queue there
-        self.progress_at = 0.0  # when a useful block last came
+        self.window = Window(0, 0, 0, 0)
 
     @abstractmethod
-    def reach(self, now: float, *, alone: bool) -> Reach: ...
+    def advance(self, now: float, *, alone: bool) -> None:
+        """Move the window on. `alone` says that no other box is known to want the video."""
 
     @abstractmethod
     def due(self, segment: int, now: float) -> float: ...
@@ -47,3 +48,6 @@ class Need(ABC):
     def playing_seconds(self, now: float) -> float | None:
         """None until playback has started."""
         return 0.0
+
+    def _first_lacking(self, start: int) -> int:
+        return min(self.sink.first_lacking(start), self.video.geometry.segments)

@@ -1,225 +1,215 @@
-"""What one fetch asks of the server: rank that is nearly due, and what the swarm lacks."""
+"""One fetch's channel to the server. It carries out what `policy/fallback.py` decides."""
+
+import math
 
 from boxnet import bits
-from boxnet.box.content.partial_segment import Slot
-from boxnet.box.fetch.claims import Claims, Crowd, Gap
-from boxnet.box.fetch.demand import Need, Purpose, Reach
+from boxnet.box.content.partial_segment import PartialSegment
+from boxnet.box.fetch.claims import Claims
+from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.neighbours import Neighbours
 from boxnet.box.fetch.requests import Requests
+from boxnet.box.fetch.server_estimate import ServerEstimate
 from boxnet.box.fetch.source import Source
-from boxnet.box.parts import Parts
+from boxnet.box.links.servers import Servers
 from boxnet.media.hashes import PAGE_SEGMENTS
-from boxnet.policy import deadlines, tuning
-from boxnet.wire.link import Link
-from boxnet.wire.messages import UNLIMITED_UPLOAD, Claimed, Decline, Unfollow, Want
+from boxnet.policy import fallback, tuning
+from boxnet.policy.fallback import Rule
+from boxnet.wire.messages import Claimed, Decline, Want
 
-_PATIENCE_SECONDS = 4.0
-_SILENT_SECONDS = 0.7
+_SILENT_SECONDS = 0.7  # with blocks owed; the server is then pinged
 _PROBE_SECONDS = 2.0
 _PONG_SECONDS = 0.3  # a server that is only busy answers by then, and keeps its crowd
-_REFUSAL_SECONDS = 1.0
-_UNTRIED_SECONDS = 0.2  # what a server is expected to take before there is a link to measure
-_SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
-_SCOUT_SECONDS = 0.24
-_BUSY_WAIT_SECONDS = 0.8  # a shorter wait may be a hiccup, and rescues must then go on
-_BUSY_SECONDS = 4.0
-_STUCK_SECONDS = 1.0
-_TYPICAL_DOWNLINK = 6_000_000  # bytes per second; assumed until a block has been timed
-_REFER_SECONDS = 6.0
+_REFUSAL_SECONDS = 1.0  # before a server that lacks the video is asked again
 
 
 class Fallback:
     def __init__(
         self,
-        parts: Parts,
-        need: Need,
-        channel: int,
+        demand: Demand,
         requests: Requests,
+        estimate: ServerEstimate,
         neighbours: Neighbours,
-        followers: Crowd,
+        claims: Claims,
+        servers: Servers,
     ) -> None:
-        self.source: Source | None = None
-        self.bytes = 0
-        self.claimed_at = -tuning.LEDGER_SECONDS
-        self.held_back = False  # more would have been asked, had the downlink had room
-        self.refused = False  # the server answers, but not with this video
-        self._parts = parts
-        self._need = need
-        self._channel = channel
+        self.estimate = estimate
+        self.claimed_at = -math.inf  # when a claim last brought stripes
+        self.held_back = False  # more would have been asked, had there been room
+        self._demand = demand
         self._requests = requests
         self._neighbours = neighbours
-        self._followers = followers
-        self._server_seconds = _UNTRIED_SECONDS
-        self._resume_at = self._scout_at = self._delay_noted_at = 0.0
-        self._busy_at = -_BUSY_SECONDS
-        self._claims = Claims(parts, need, channel, requests, followers)
+        self._claims = claims
+        self._servers = servers
+        self._resume_at = self._scout_at = 0.0
         self._hashes_asked: dict[int, float] = {}
 
-    def alone(self, now: float) -> bool:
-        return not self._neighbours.viewers and not self._followers(now)
+    @property
+    def alone(self) -> bool:
+        return not self._neighbours.viewers and not self._claims.followers()
 
-    def update_margin(self, now: float) -> None:
-        usable = self._parts.servers.usable and not self.refused
-        self._need.margin_seconds = self._margin(now) if usable else None
-        self._need.server_busy = now < self._busy_at + _BUSY_SECONDS
+    def refresh(self, now: float) -> None:
+        playing_seconds = self._demand.playing_seconds(now)
+        self.estimate.refresh(playing_seconds, now, reachable=self._servers.usable)
 
-    def note_delay(self, seconds: float, waited_seconds: float, now: float) -> None:
-        """A queue at the server does not widen the margin, which would only lengthen the queue."""
-        if waited_seconds > _BUSY_WAIT_SECONDS:
-            self._busy_at = now
-            seconds -= waited_seconds - _BUSY_WAIT_SECONDS
-        elapsed, self._delay_noted_at, self.refused = now - self._delay_noted_at, now, False
-        self._server_seconds = deadlines.server_delay(self._server_seconds, seconds, elapsed)
-
-    def step(self, reach: Reach, now: float, *, woken: bool) -> None:
-        need = self._need
-        if self.source:
-            self._watch(self.source, now)
-        stop = min(need.stop, reach.server_stop)
-        if need.first >= stop or now < self._resume_at:
+    def step(self, now: float, *, woken: bool, stuck: bool) -> None:
+        demand, requests = self._demand, self._requests
+        if requests.server:
+            self._watch(requests.server, now)
+        first, stop, server_stop, fresh_stop = demand.window
+        segments = range(first, min(stop, server_stop))
+        if not segments or now < self._resume_at:
             return
-        if self.source is None and need.first < reach.fresh_stop + _SCOUT_SEGMENTS:
+        scout_stop = fresh_stop + tuning.SCOUT_SEGMENTS
+        if requests.server is None and first < scout_stop:
             self._attach(now)
-        wants: list[Want] = []
-        if need.goal.stripes:
-            self._ask_hashes(stop, now, wants)
-        margin = self._margin(now)
+        wants = self._hashes_to_ask(segments, now) if demand.sink.stripes else []
         # Gaps lie seconds ahead, so they need not be looked for at every tick.
-        scout_stop, gaps = 0, []
-        if woken or now >= self._scout_at or need.playing_seconds(now) is None:
-            self.held_back = False
-            scout_stop, self._scout_at = reach.fresh_stop + _SCOUT_SEGMENTS, now + _SCOUT_SECONDS
-        # Rescues would swamp a busy server, so what is late is then shared like any other gap.
-        rescuing = not need.server_busy or now - need.progress_at >= _STUCK_SECONDS
-        for segment in range(need.first, stop):
-            due = need.due(segment, now) - now
-            if due > margin and segment >= scout_stop:
-                break
-            if (slot := need.goal.slot(segment)) is None:
-                continue
-            if due <= margin and rescuing:
-                self._rescue(segment, slot, now, wants)
-            elif slot.short() > 0:
-                known = slot.held | slot.pending | slot.backed
-                if need.purpose is not Purpose.DOWNLOAD:
-                    known |= self._requests.offered(segment) & slot.wanted
-                if known.bit_count() < slot.needed:
-                    gaps.append((segment, slot, known, due))
-        if gaps:
-            self._fill_gaps(gaps, reach.fresh_stop, now, wants)
-        if self.source:
-            self._requests.send(self.source, wants)
+        if woken or now >= self._scout_at or demand.playing_seconds(now) is None:
+            self.held_back, self._scout_at = False, now + tuning.SCOUT_SECONDS
+        else:
+            scout_stop = 0
+        wants += self._decide_each(segments, scout_stop, now, stuck=stuck)
+        if requests.server:
+            self._claims.send(requests.server.link)
+            requests.send(requests.server, wants)
 
-    def claimed(self, claimed: Claimed, now: float) -> None:
+    def claimed(self, server: Source, claimed: Claimed, now: float) -> None:
         wants: list[Want] = []
-        self._claims.unanswered_blocks = 0
+        self._claims.note_answer()
         for segment, stripes in claimed.stripes:
-            if slot := self._need.goal.slots.get(segment):
-                free = stripes & slot.wanted & ~(slot.pending | slot.backed)
-                self._want(segment, slot, bits.lowest(free, slot.short()), now, wants)
-                if self._need.due(segment, now) - now < _REFER_SECONDS:
+            if partial := self._demand.sink.unfinished.get(segment):
+                unasked, short = self._requests.unasked(segment, partial)
+                wants += self._book(segment, bits.lowest(stripes & unasked, short), now)
+                if self._demand.due(segment, now) - now < tuning.REFER_SECONDS:
                     self._neighbours.refer(claimed.referred)
-        if self.source and wants:
+        if wants:
             self.claimed_at = now
-            self._requests.send(self.source, wants)
+            self._requests.send(server, wants)
 
     def declined(self, decline: Decline, now: float) -> None:
-        self.refused, self._claims.unanswered_blocks = bool(decline.lacking), 0
-        self._resume_at = now + (_REFUSAL_SECONDS if self.refused else 0)
-
-    def link_closed(self, link: Link) -> None:
-        if self.source and self.source.link is link:
-            self.close()
+        self._claims.note_answer()
+        self.estimate.note_decline(lacking=bool(decline.lacking))
+        self._resume_at = now + (_REFUSAL_SECONDS if decline.lacking else 0)
 
     def close(self) -> None:
-        if self.source:
-            self._requests.release_all(self.source)
-            self.source.link.send(Unfollow(self._channel))
-            self.source, self._claims.unanswered_blocks = None, 0
+        if self._requests.server:
+            self._requests.remove(self._requests.server)
+            self._claims.note_answer()
 
-    def _margin(self, now: float) -> float:
-        return deadlines.margin(self._server_seconds, self._need.playing_seconds(now))
+    def _decide_each(
+        self, segments: range, scout_stop: int, now: float, *, stuck: bool
+    ) -> list[Want]:
+        demand, situation, gap_noted = self._demand, None, False
+        wants: list[Want] = []
+        for number in segments:
+            due_seconds = demand.due(number, now) - now
+            if due_seconds > self.estimate.margin_seconds and number >= scout_stop:
+                break
+            if (partial := demand.sink.begin(number)) is None:
+                continue
+            situation = situation or self._situation(now, stuck=stuck)
+            segment = self._describe(number, partial, due_seconds)
+            rule, stripes, claim = fallback.decide(segment, situation, self._room(partial))
+            wants += self._book(number, stripes, now)
+            if claim:
+                self._claims.add(number, segment.in_swarm, claim, now)
+            if rule.finds_gap and not gap_noted:
+                gap_noted = True
+                self._neighbours.note_shortage(now, number)
+            elif rule is Rule.LAST_SAFE_MOMENT and self._is_under_way(now):
+                self._neighbours.note_shortage(now)
+            if rule in (Rule.LOOK_FURTHER, Rule.NO_ROOM):
+                self.held_back |= rule is Rule.NO_ROOM
+                break
+        return wants
+
+    def _describe(self, number: int, partial: PartialSegment, due: float) -> fallback.Segment:
+        demand, requests = self._demand, self._requests
+        unasked, short = requests.unasked(number, partial)
+        in_swarm = partial.held | partial.wanted ^ unasked
+        if short > 0 and demand.purpose is not Purpose.DOWNLOAD:
+            in_swarm |= requests.offered(number) & partial.wanted
+        # What was mixed into recoded blocks would add nothing to them.
+        mixed_in = demand.video.source_stripes if partial.decoder.recoded else 0
+        return fallback.Segment(
+            due_seconds=due,
+            missing=partial.needed - partial.decoder.rank,
+            unasked=short,
+            wanted=partial.wanted & ~mixed_in,
+            assured=requests.assured(number, partial),
+            in_swarm=in_swarm,
+            uncovered=partial.needed - in_swarm.bit_count(),
+            too_far=number >= demand.window.fresh_stop,
+        )
+
+    def _situation(self, now: float, *, stuck: bool) -> fallback.Situation:
+        demand, boxes = self._demand, self._requests.boxes.values()
+        in_crowd = demand.purpose in (Purpose.WATCH, Purpose.HELP) and not self.alone
+        own_offset = demand.playhead(now) - now
+        return fallback.Situation(
+            margin_seconds=self.estimate.margin_seconds,
+            starting=demand.playing_seconds(now) is None,
+            in_crowd=in_crowd,
+            others_ahead_seconds=[
+                source.playhead_offset - own_offset
+                for source in (boxes if in_crowd and demand.purpose is Purpose.WATCH else ())
+                if source.playhead_offset is not None
+            ],
+            searching=self._requests.server is None or not self._neighbours.settled(now),
+            server_busy=self.estimate.busy,
+            stuck=stuck,
+        )
+
+    def _room(self, partial: PartialSegment) -> fallback.Room:
+        if (server := self._requests.server) is None:
+            return fallback.Room(0, 0, 0)
+        downlink = self._requests.room - self._claims.unanswered_blocks
+        return fallback.Room(downlink, server.room, partial.needed - len(server.owed))
+
+    def _is_under_way(self, now: float) -> bool:
+        """A rescue right at the start says nothing about the sources."""
+        return (self._demand.playing_seconds(now) or 0) > tuning.OPENING_SECONDS
+
+    def _book(self, segment: int, stripes: int, now: float) -> list[Want]:
+        if not stripes or (server := self._requests.server) is None:
+            return []
+        patience = tuning.SERVER_PATIENCE_SECONDS
+        return [self._requests.book(server, segment, stripes, 0, patience, now)]
 
     def _attach(self, now: float) -> None:
-        video = self._need.video
-        if link := self._parts.servers.link_for(video.id):
-            self.source = Source(link, UNLIMITED_UPLOAD, "", video.geometry.block_bytes, now)
-            self.source.is_server = True
-            self._server_seconds = (
-                2 * link.round_trip_seconds + video.geometry.segment_bytes / _TYPICAL_DOWNLINK
-            )
-            self._neighbours.follow(self.source, now)
+        video = self._demand.video
+        if link := self._servers.link_for(video.id):
+            self._requests.add_server(link, now)
+            self.estimate.note_link(link.round_trip_seconds, video.geometry.segment_bytes)
+            self.refresh(now)
 
-    def _watch(self, source: Source, now: float) -> None:
-        servers, link = self._parts.servers, source.link
+    def _watch(self, server: Source, now: float) -> None:
+        servers, link = self._servers, server.link
         servers.keep_open(link)
-        self._neighbours.tell_progress(source, now)
-        if source.asks:
-            oldest, _ = next(iter(source.asks.values()))
+        self._requests.tell_progress(server, now)
+        if server.owed:
+            oldest, _ = next(iter(server.owed.values()))
             silent_seconds = now - max(oldest, link.heard_at)
-            self._requests.expire(source, now)
+            self._requests.expire(server, now)
             if silent_seconds > _SILENT_SECONDS:
                 link.probe(_PROBE_SECONDS)
                 servers.doubt(link)
-                other = servers.link_for(self._need.video.id)
+                other = servers.link_for(self._demand.video.id)
                 if other not in (link, None) and silent_seconds > _SILENT_SECONDS + _PONG_SECONDS:
                     self.close()
 
-    def _rescue(self, segment: int, slot: Slot, now: float, wants: list[Want]) -> None:
-        """Ask for the missing rank, whatever boxes may still send."""
-        missing = slot.needed - slot.decoder.rank - slot.backed.bit_count()
-        free = slot.wanted & ~slot.backed
-        if missing > 0:
-            if (self._need.playing_seconds(now) or 0) > 1:
-                self._neighbours.note_shortage(now)
-            if slot.decoder.recoded:  # what was mixed into those would add nothing
-                free &= ~self._need.video.source_stripes
-            self._want(segment, slot, bits.lowest(free, missing), now, wants)
-
-    def _fill_gaps(self, gaps: list[Gap], stop: int, now: float, wants: list[Want]) -> None:
-        need = self._need
-        shared = need.purpose in (Purpose.WATCH, Purpose.HELP) and not self.alone(now)
-        if shared:
-            gaps = self._claims.ours(gaps, now)
-        if gaps:
-            self._neighbours.note_shortage(now, gaps[0][0])
-        if self.source is None or not self._neighbours.settled(now):
-            return
-        starting = need.playing_seconds(now) is None
-        for gap in gaps:
-            segment, slot, known, due = gap
-            if segment >= stop:
-                break
-            lacking = min(slot.needed - known.bit_count(), slot.short())
-            opening = starting and due <= tuning.START_WITHIN_SECONDS
-            full = self._requests.spare <= self._claims.unanswered_blocks
-            if not opening and (
-                full or (need.server_busy and len(self.source.asks) >= slot.needed)
-            ):
-                self.held_back = True
-                break
-            if shared and (need.server_busy or not opening):
-                self._claims.add(gap, lacking, now)
-            elif opening or len(self.source.asks) < self.source.window:
-                self._want(segment, slot, bits.lowest(slot.wanted & ~known, lacking), now, wants)
-            else:
-                self.held_back = True
-        self._claims.send(self.source.link)
-
-    def _want(self, segment: int, slot: Slot, stripes: int, now: float, wants: list[Want]) -> None:
-        if stripes and self.source:
-            wants.append(
-                self._requests.want(self.source, segment, slot, stripes, 0, _PATIENCE_SECONDS, now)
-            )
-
-    def _ask_hashes(self, stop: int, now: float, wants: list[Want]) -> None:
-        video, first = self._need.video, self._need.first
-        pages = range(first // PAGE_SEGMENTS, (stop - 1) // PAGE_SEGMENTS + 1)
+    def _hashes_to_ask(self, segments: range, now: float) -> list[Want]:
+        """A box that can make a coded stripe seldom has its hashes."""
+        video, patience = self._demand.video, tuning.SERVER_PATIENCE_SECONDS
+        pages = range(segments[0] // PAGE_SEGMENTS, segments[-1] // PAGE_SEGMENTS + 1)
         self._hashes_asked = {page: self._hashes_asked.get(page, 0.0) for page in pages}
+        wants = []
         for page in pages:
-            lacking = self._need.goal.stripes & ~video.source_stripes & ~video.pages[page].stripes
-            if lacking and self.source and now >= self._hashes_asked[page]:
-                self._hashes_asked[page] = now + _PATIENCE_SECONDS
-                segment, patience_ms = page * PAGE_SEGMENTS, int(_PATIENCE_SECONDS * 1000)
-                due_ms = self._requests.due_ms(segment, now)
-                wants.append(Want(segment, 0, due_ms, patience_ms, lacking, 0))
+            lacking = self._demand.sink.stripes & ~video.source_stripes & ~video.pages[page].stripes
+            if lacking and self._requests.server and now >= self._hashes_asked[page]:
+                self._hashes_asked[page] = now + patience
+                due_ms = self._requests.due_ms(page * PAGE_SEGMENTS, now)
+                wants.append(
+                    Want(page * PAGE_SEGMENTS, 0, due_ms, int(patience * 1000), lacking, 0)
+                )
+        return wants

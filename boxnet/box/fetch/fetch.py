@@ -1,212 +1,212 @@
-"""One stream of blocks into a box. It keeps time, and checks every block on arrival."""
+"""One stream of blocks into a box. It checks every block on arrival, and drives its parts.
+
+Calls run one way: from here to `Fallback`, `Neighbours` and `Picker`, and from those to `Requests`.
+Whoever started a fetch looks at it; a fetch calls nobody back.
+"""
 
 import asyncio
-from collections.abc import Callable
 
-from boxnet import limits
-from boxnet.box.fetch.claims import Crowd
-from boxnet.box.fetch.demand import Need, Purpose, Reach
+from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.fallback import Fallback
 from boxnet.box.fetch.neighbours import Neighbours
 from boxnet.box.fetch.picker import Picker
 from boxnet.box.fetch.requests import Requests
 from boxnet.box.fetch.source import Source
-from boxnet.box.parts import Parts
+from boxnet.box.fetch.ticker import Ticker
+from boxnet.box.links.peers import Peers
+from boxnet.box.meter import Meter
 from boxnet.errors import ViolationError
-from boxnet.media.hashes import PAGE_SEGMENTS, HashPage
+from boxnet.media.hashes import PAGE_SEGMENTS, Digest, HashPage
 from boxnet.policy import deadlines, tuning
+from boxnet.wire import messages as m
 from boxnet.wire.link import Link
-from boxnet.wire.messages import (
-    Blocks,
-    Claimed,
-    Decline,
-    Dismiss,
-    Grants,
-    Hashes,
-    Have,
-    Message,
-    Recoded,
-)
 
-_CALM_SLACK_SECONDS = 2.0
-_CALM_TICK_SECONDS = 0.25
-_LEAST_TICK_SECONDS = 0.005
 _DOWNLOAD_TICK_SECONDS = 0.01  # its window moves on only at a tick
 _REFILL_BLOCKS = 16  # with this many on their way, looking after each would find nothing new
-_AT_FRONT_SECONDS = 5.0
 _MISFIT = "it sent a block that does not fit the video"
+
+
+class _FalseDataError(Exception):
+    """What a source sent is provably not the video."""
 
 
 class Fetch:
     def __init__(
-        self, parts: Parts, need: Need, channel: int, followers: Crowd, ticked: Callable[[], None]
+        self,
+        demand: Demand,
+        requests: Requests,
+        picker: Picker,
+        neighbours: Neighbours,
+        fallback: Fallback,
+        ticker: Ticker,
+        peers: Peers,
+        meter: Meter,
+        digest: Digest,
     ) -> None:
-        self.need = need
-        self.channel = channel
-        self.bytes_from_peers = 0
-        self._loop = asyncio.get_running_loop()
-        self._parts = parts
-        self._video = need.video
-        self._ticked = ticked
-        self.requests = Requests(need, channel)
-        self._picker = Picker(need, self.requests, parts.runtime.random)
-        self.neighbours = Neighbours(parts, need, channel, self.requests, self.wake)
-        self.fallback = Fallback(parts, need, channel, self.requests, self.neighbours, followers)
-        self.started_at = self._ticked_at = need.progress_at = self._loop.time()
-        self._reach = Reach(0, 0, 0, 0)
-        self._move(self.started_at)
-        self._tick_at = self.started_at  # uvloop's handles do not all know their time
-        self._timer: asyncio.Handle | None = self._loop.call_soon(self._tick)
-
-    def wake(self) -> None:
-        """Look again soon, as something has changed."""
-        soon = max(self._loop.time(), self._ticked_at + _LEAST_TICK_SECONDS)
-        if self._timer and self._tick_at > soon + _LEAST_TICK_SECONDS:
-            self._timer.cancel()
-            self._tick_at, self._timer = soon, self._loop.call_at(soon, self._tick, True)
+        self.demand = demand
+        self.requests = requests
+        self.channel = requests.channel
+        self.server_estimate = fallback.estimate
+        self.wake = ticker.wake
+        self.bytes_from_peers = self.bytes_from_server = 0
+        self._started_at = asyncio.get_running_loop().time()
+        self.progress_at = self._started_at  # when a useful block last came
+        self._video = demand.video
+        self._picker = picker
+        self._neighbours = neighbours
+        self._fallback = fallback
+        self._ticker = ticker
+        self._peers = peers
+        self._meter = meter
+        self._digest = digest
+        self._advance(self._started_at)
+        ticker.start(self._tick)
 
     def close(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-            self._timer = None
-        self.neighbours.close()
-        self.fallback.close()
+        self._ticker.stop()
+        self._neighbours.close()
+        self._fallback.close()
 
-    def followed_by(self, link: Link, playhead_seconds: float, upload: float) -> None:
-        now, need = self._loop.time(), self.need
-        behind_seconds = need.playhead(now) - playhead_seconds
-        if need.purpose is Purpose.WATCH and abs(behind_seconds) < tuning.FRESH_LEAD_SECONDS:
-            at_front = now - max(self.fallback.claimed_at, self.started_at) < _AT_FRONT_SECONDS
+    def followed_by(self, link: Link, playhead_seconds: float, upload: float, now: float) -> None:
+        behind_seconds = self.demand.playhead(now) - playhead_seconds
+        if self.demand.purpose is Purpose.WATCH and abs(behind_seconds) < tuning.FRESH_LEAD_SECONDS:
+            fresh_at = max(self._fallback.claimed_at, self._started_at)
+            at_front = now - fresh_at < tuning.AT_FRONT_SECONDS
             near = behind_seconds < tuning.CROWD_SECONDS
-            self.neighbours.follow_back(link, upload, at_front=at_front and near)
+            self._neighbours.follow_back(link, upload, at_front=at_front and near)
 
     def link_closed(self, link: Link) -> None:
-        self.neighbours.link_closed(link)
-        self.fallback.link_closed(link)
+        self._neighbours.link_closed(link)
+        if self.requests.server and self.requests.server.link is link:
+            self._fallback.close()
 
-    def receive(self, link: Link, message: Message) -> None:
-        source = self.requests.sources.get(link) or self.fallback.source
-        if source is None or source.link is not link:
-            return
-        now = link.heard_at
+    def receive(self, link: Link, message: m.Message) -> None:
+        if box := self.requests.boxes.get(link):
+            try:
+                self._from_box(box, message, link.heard_at)
+            except _FalseDataError as offence:
+                self._peers.ban(link.peer.id, str(offence))
+        elif (server := self.requests.server) and server.link is link:
+            try:
+                self._from_server(server, message, link.heard_at)
+            except _FalseDataError as offence:
+                raise ViolationError(f"{offence}; the server's library may be damaged") from None
+
+    def _advance(self, now: float) -> None:
+        self.demand.advance(now, alone=self._fallback.alone)
+        self._fallback.refresh(now)
+
+    def _tick(self, now: float, woken: bool) -> None:
+        self._advance(now)
+        self._ticker.rest(self._rest_seconds(now))
+        for source in list(self.requests.boxes.values()):
+            if source.owed:
+                self.requests.expire(source, now)
+        if not self.demand.window.is_empty:
+            self._picker.fill_all(now)
+        self._fallback.step(now, woken=woken, stuck=now - self.progress_at >= tuning.STUCK_SECONDS)
+        self._neighbours.step(now)
+
+    def _rest_seconds(self, now: float) -> float:
+        demand, seconds = self.demand, deadlines.CALM_TICK_SECONDS
+        if not (demand.window.is_empty or demand.sink.stripes):
+            due_seconds = demand.due(demand.window.first, now) - now
+            seconds = deadlines.tick(due_seconds - self.server_estimate.boxes_margin_seconds)
+        flowing = demand.purpose is Purpose.DOWNLOAD and now - self.progress_at < seconds
+        return _DOWNLOAD_TICK_SECONDS if flowing else seconds
+
+    def _from_box(self, box: Source, message: m.Message, now: float) -> None:
         match message:
-            case Blocks():
-                self._take_blocks(source, message, now)
-            case Have() if not source.is_server:
-                self._take_offers(source, message, now)
-            case Hashes(stripe=stripe, page=page):
-                if not self._video.pages.add(stripe, page, HashPage(message.hashes, message.proof)):
-                    self._caught(source, "it sent a false hash page")
-            case Recoded() if not source.is_server:
-                self._take_recoded(source, message, now)
-            case Decline():
-                self.requests.declined(source, message)
-                if source.is_server:
-                    self.fallback.declined(message, now)
-            case Grants():
-                self.neighbours.granted(source, message, now)
-            case Claimed() if source.is_server:
-                self.fallback.claimed(message, now)
-            case Dismiss() if not source.is_server:
-                self.neighbours.dismiss(source)
+            case m.Blocks():
+                self._take_blocks(box, message, now)
+                self._after_box_sent(box, len(message.blocks), now)
+            case m.Have():
+                first_answer = not box.answered
+                self.requests.note_offers(box, message, now)
+                self._picker.fill(box, now)
+                if first_answer and self._neighbours.settled(now):
+                    self.wake()
+            case m.Hashes():
+                self._take_hashes(message)
+            case m.Recoded():
+                self._take_recoded(box, message, now)
+                self._after_box_sent(box, 1, now)
+            case m.Decline():
+                self.requests.declined(box, message)
+            case m.Grants():
+                self.requests.note_grants(box, message.stripes, now)
+                self._neighbours.refer_if_short(message.referred, now)
+            case m.Dismiss():
+                self._neighbours.dismiss(box)
                 self.wake()
 
-    def _move(self, now: float) -> None:
-        need = self.need
-        reach = self._reach = need.reach(now, alone=self.fallback.alone(now))
-        need.first = min(need.goal.first_lacking(reach.start), self._video.geometry.segments)
-        need.stop = reach.stop
-        self.fallback.update_margin(now)
+    def _from_server(self, server: Source, message: m.Message, now: float) -> None:
+        match message:
+            case m.Blocks():
+                if (seconds := self._take_blocks(server, message, now)) is not None:
+                    self.server_estimate.note_blocks(seconds, message.waited_ms / 1000, now)
+                self._after_server_sent(server, len(message.blocks))
+            case m.Hashes():
+                self._take_hashes(message)
+            case m.Decline():
+                self.requests.declined(server, message)
+                self._fallback.declined(message, now)
+            case m.Claimed():
+                self._fallback.claimed(server, message, now)
 
-    def _tick(self, woken: bool = False) -> None:
-        now = self._ticked_at = self._loop.time()
-        need, requests = self.need, self.requests
-        self._move(now)
-        slack_seconds = need.due(need.first, now) - now - (need.margin_seconds or 0)
-        calm = need.first >= need.stop or need.goal.stripes or slack_seconds > _CALM_SLACK_SECONDS
-        pause = _CALM_TICK_SECONDS if calm else deadlines.TICK_SECONDS
-        if need.purpose is Purpose.DOWNLOAD and now - need.progress_at < pause:
-            pause = _DOWNLOAD_TICK_SECONDS
-        self._tick_at, self._timer = now + pause, self._loop.call_later(pause, self._tick)
-        for source in list(requests.sources.values()):
-            if source.asks:
-                requests.expire(source, now)
-        if need.first < need.stop:
-            self._picker.fill_all(now)
-        self.fallback.step(self._reach, now, woken=woken)
-        self.neighbours.step(now)
-        self._ticked()
+    def _take_hashes(self, hashes: m.Hashes) -> None:
+        page = HashPage(hashes.hashes, hashes.proof)
+        if not self._video.pages.add(hashes.stripe, hashes.page, page):
+            raise _FalseDataError("it sent a false hash page")
 
-    def _take_offers(self, source: Source, have: Have, now: float) -> None:
-        first_answer, start = not source.answered, source.told_segment
-        stop = min(start + 2 * limits.OFFER_SEGMENTS, self._video.geometry.segments)
-        source.note_offers(have, range(start, stop), now)
-        self._picker.fill(source, now)
-        if first_answer and self.neighbours.settled(now):
-            self.wake()
-
-    def _take_blocks(self, source: Source, message: Blocks, now: float) -> None:
+    def _take_blocks(self, source: Source, message: m.Blocks, now: float) -> float | None:
+        """Returns how long they took, if they were still owed."""
         segment, geometry = message.segment, self._video.geometry
         if segment >= geometry.segments:
-            self._caught(source, _MISFIT)
-            return
+            raise _FalseDataError(_MISFIT)
         pages = self._video.pages[segment // PAGE_SEGMENTS].by_stripe
-        digest, stripes, proved = self._parts.runtime.digest, 0, {}
+        stripes, proved = 0, {}
         for stripe, payload in message.blocks:
             if len(payload) != geometry.block_bytes:
-                self._caught(source, _MISFIT)
-                return
+                raise _FalseDataError(_MISFIT)
             stripes |= 1 << stripe
             if page := pages.get(stripe):
-                if page.block_hash(segment) != digest(payload):
-                    self._caught(source, "it sent a false block")
-                    return
+                if page.block_hash(segment) != self._digest(payload):
+                    raise _FalseDataError("it sent a false block")
                 proved[stripe] = payload
-        count, waited_seconds = len(message.blocks), message.waited_ms / 1000
-        asked_at = self.requests.settle(source, segment, stripes)
-        if asked_at is None:
-            source.note_late_block()
-        else:
-            queued = source.note_blocks(count, asked_at, waited_seconds, now)
-            self.requests.note_queue(count, queued)
-            if source.is_server:
-                self.fallback.note_delay(now - asked_at, waited_seconds, now)
-        self._count(source, count, self.need.goal.add(segment, proved), now)
+        seconds = self.requests.arrived(source, segment, stripes, message.waited_ms / 1000, now)
+        self._count(source, len(message.blocks), self.demand.sink.add(segment, proved), now)
+        return seconds
 
-    def _take_recoded(self, source: Source, block: Recoded, now: float) -> None:
+    def _take_recoded(self, box: Source, block: m.Recoded, now: float) -> None:
         geometry, payload = self._video.geometry, block.payload
         if len(payload) != geometry.block_bytes or len(block.row) != 2 * geometry.segment_blocks:
-            self._caught(source, _MISFIT)
-            return
-        useful = self.requests.settle_recoded(source, block.segment) and self.need.goal.add_recoded(
-            block.segment, block.row, payload, source.link.peer.id
+            raise _FalseDataError(_MISFIT)
+        useful = self.requests.arrived_recoded(box, block.segment) and self.demand.sink.add_recoded(
+            block.segment, block.row, payload, box.link.peer.id
         )
-        self._count(source, 1, useful, now)
+        self._count(box, 1, useful, now)
 
     def _count(self, source: Source, blocks: int, useful: int, now: float) -> None:
-        meter, block_bytes = self._parts.meter, self._video.geometry.block_bytes
-        size, asked = blocks * block_bytes, len(source.asks)
-        source.bytes += size
-        meter.useless_bytes += size - useful * block_bytes
+        block_bytes = self._video.geometry.block_bytes
+        self.requests.note_payload(source, blocks * block_bytes, now, useful=bool(useful))
+        self._meter.useless_bytes += (blocks - useful) * block_bytes
         if useful:
-            source.useful_at = self.need.progress_at = now
-        if source.is_server:
-            self.fallback.bytes += size
-            meter.bytes_from_server += size
-            # Only a fetch that the server paces has more to ask the moment that there is room.
-            half_spent = asked <= int(source.window) // 2 < asked + blocks
-            if self.fallback.held_back and (half_spent or not asked):
-                self.wake()
-            return
-        self.bytes_from_peers += size
-        meter.bytes_from_peers += size
-        box = source.link.peer.id
-        meter.flows[box] = meter.flows.get(box, 0) + size
-        due_a_look = asked < _REFILL_BLOCKS or -asked % _REFILL_BLOCKS < blocks
-        if due_a_look and 2 * asked <= source.window:
-            self._picker.fill(source, now)
+            self.progress_at = now
 
-    def _caught(self, source: Source, offence: str) -> None:
-        if source.is_server:
-            raise ViolationError(f"{offence}; the server's library may be damaged")
-        self._parts.peers.ban(source.link.peer.id, offence)
+    def _after_box_sent(self, box: Source, blocks: int, now: float) -> None:
+        size_bytes, owed = blocks * self._video.geometry.block_bytes, len(box.owed)
+        self.bytes_from_peers += size_bytes
+        self._meter.count_from_peer(box.link.peer.id, size_bytes)
+        due_a_look = owed < _REFILL_BLOCKS or -owed % _REFILL_BLOCKS < blocks
+        if due_a_look and 2 * owed <= box.window:
+            self._picker.fill(box, now)
+
+    def _after_server_sent(self, server: Source, blocks: int) -> None:
+        size_bytes, owed = blocks * self._video.geometry.block_bytes, len(server.owed)
+        self.bytes_from_server += size_bytes
+        self._meter.bytes_from_server += size_bytes
+        # Only a fetch that the server paces has more to ask the moment that there is room.
+        half_spent = owed <= int(server.window) // 2 < owed + blocks
+        if self._fallback.held_back and (half_spent or not owed):
+            self.wake()

@@ -1,46 +1,96 @@
-"""The fetches that a box is running, by channel."""
-
-from collections.abc import Callable
-from functools import partial
+"""The fetches that a box is running, by channel, and how each is put together."""
 
 from boxnet import limits
-from boxnet.box.fetch.demand import Need, Purpose
+from boxnet.box.fetch.claims import Claims, FollowingViewer
+from boxnet.box.fetch.demand import Demand, Purpose
+from boxnet.box.fetch.fallback import Fallback
 from boxnet.box.fetch.fetch import Fetch
-from boxnet.box.parts import Parts
+from boxnet.box.fetch.neighbours import Neighbours
+from boxnet.box.fetch.picker import Picker
+from boxnet.box.fetch.requests import Bookings, Requests
+from boxnet.box.fetch.server_estimate import ServerEstimate
+from boxnet.box.fetch.ticker import Ticker
+from boxnet.box.links.contacts import RecentContacts
+from boxnet.box.links.peers import Peers
+from boxnet.box.links.servers import Servers
+from boxnet.box.meter import Meter
 from boxnet.errors import BusyError
-
-Followers = Callable[[bytes, float], list[tuple[float, float]]]
+from boxnet.policy.rates import UplinkEstimate
+from boxnet.runtime import Runtime
+from boxnet.wire.tracker_link import TrackerLink
 
 
 class Fetches:
-    def __init__(self, parts: Parts, followers: Followers) -> None:
+    def __init__(
+        self,
+        runtime: Runtime,
+        tracker: TrackerLink,
+        servers: Servers,
+        peers: Peers,
+        contacts: RecentContacts,
+        uplink: UplinkEstimate,
+        meter: Meter,
+    ) -> None:
         self.by_channel: dict[int, Fetch] = {}
-        self._parts = parts
-        self._followers = followers
+        self._runtime = runtime
+        self._tracker = tracker
+        self._servers = servers
+        self._peers = peers
+        self._contacts = contacts
+        self._uplink = uplink
+        self._meter = meter
+        self._following: dict[bytes, list[FollowingViewer]] = {}
         self._channels = 0
 
-    def start(self, need: Need, ticked: Callable[[], None]) -> Fetch:
+    def start(self, demand: Demand) -> Fetch:
         if len(self.by_channel) >= limits.MAX_FETCHES:
             raise BusyError(f"This box is running its limit of {limits.MAX_FETCHES} fetches.")
-        channel = self._channels = self._channels + 1
-        followers = partial(self._followers, need.video.id)
-        fetch = self.by_channel[channel] = Fetch(self._parts, need, channel, followers, ticked)
+        self._channels += 1
+        peers, uplink, random = self._peers, self._uplink, self._runtime.random
+        ticker, estimate = Ticker(), ServerEstimate()
+        requests = Requests(demand, self._channels, self._bookings(demand), estimate, uplink)
+        picker = Picker(demand, requests, estimate, random)
+        neighbours = Neighbours(
+            demand, requests, estimate, ticker, self._tracker, peers, self._contacts, uplink, random
+        )
+        claims = Claims(demand, requests, self._following, peers, uplink, random)
+        fallback = Fallback(demand, requests, estimate, neighbours, claims, self._servers)
+        meter, digest = self._meter, self._runtime.digest
+        fetch = Fetch(demand, requests, picker, neighbours, fallback, ticker, peers, meter, digest)
+        self.by_channel[fetch.channel] = fetch
         return fetch
 
     def end(self, fetch: Fetch) -> None:
         del self.by_channel[fetch.channel]
         fetch.close()
 
+    def viewer_follows(self, video: bytes, viewer: FollowingViewer, now: float) -> None:
+        self._following.setdefault(video, []).append(viewer)
+        for fetch in self.of(video):
+            fetch.followed_by(viewer.link, viewer.playhead_offset + now, viewer.upload, now)
+
+    def viewer_left(self, video: bytes, viewer: FollowingViewer) -> None:
+        self._following[video].remove(viewer)
+        if not self._following[video]:
+            del self._following[video]
+
     def of(self, video: bytes) -> list[Fetch]:
         """Those that count as viewing it: helping does, and pre-seeding does not."""
         return [
             fetch
             for fetch in self.by_channel.values()
-            if fetch.need.video.id == video and fetch.need.purpose is not Purpose.KEEP
+            if fetch.demand.video.id == video and fetch.demand.purpose is not Purpose.PRESEED
         ]
 
     def playhead(self, video: bytes, now: float) -> float | None:
         for fetch in reversed(self.by_channel.values()):
-            if fetch.need.purpose is Purpose.WATCH and fetch.need.video.id == video:
-                return fetch.need.playhead(now)
+            if fetch.demand.purpose is Purpose.WATCH and fetch.demand.video.id == video:
+                return fetch.demand.playhead(now)
         return None
+
+    def _bookings(self, demand: Demand) -> Bookings:
+        """Readers of one video share a sink, and must not ask for the same block."""
+        for fetch in self.by_channel.values():
+            if fetch.demand.sink is demand.sink:
+                return fetch.requests.bookings
+        return Bookings()

@@ -1,64 +1,64 @@
-"""The boxes that one fetch follows: finding them, asking for grants, and replacing the idle."""
+"""Choosing the boxes that one fetch follows: searching, seeking grants, and replacing the idle."""
 
 import asyncio
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from random import Random
 
 from boxnet import bits, limits
-from boxnet.box.fetch.demand import Need, Purpose
+from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.requests import Requests
+from boxnet.box.fetch.server_estimate import ServerEstimate
 from boxnet.box.fetch.source import Source
-from boxnet.box.parts import Parts
+from boxnet.box.fetch.ticker import Ticker
+from boxnet.box.links.contacts import RecentContacts
+from boxnet.box.links.peers import Peers
 from boxnet.errors import UnavailableError
 from boxnet.policy import picking, sourcing, tuning
+from boxnet.policy.rates import UplinkEstimate
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
-from boxnet.wire.messages import (
-    AskGrants,
-    Contact,
-    FindSources,
-    Follow,
-    Grants,
-    Progress,
-    Sources,
-    Unfollow,
-)
-from boxnet.wire.network import HANDSHAKE_BYTES
+from boxnet.wire.messages import AskGrants, Contact, FindSources, Sources
+from boxnet.wire.tracker_link import TrackerLink
 
-_SEARCH_SECONDS = 2.0  # between searches; doubled by each that finds nobody
-_MOST_SEARCH_SECONDS = 16.0
-_MOST_SETTLE_SECONDS = 0.35  # the server is not kept waiting longer for a search
-_PROGRESS_SECONDS = 3.0
-_GRANT_RETRY_SECONDS = 10.0
-_AVOID_SECONDS = 20.0
-_SHORT_SECONDS = 2.0
-_DIALLED_AT_ONCE = 4
-_LEAST_UPLINK = 50_000  # bytes per second; a box may lend less than its line can carry
+_ANSWER_SECONDS = 3.0  # of the tracker
+_UPKEEP_SECONDS = 1.0
 
 
 class Neighbours:
     def __init__(
-        self, parts: Parts, need: Need, channel: int, requests: Requests, wake: Callable[[], None]
+        self,
+        demand: Demand,
+        requests: Requests,
+        estimate: ServerEstimate,
+        ticker: Ticker,
+        tracker: TrackerLink,
+        peers: Peers,
+        contacts: RecentContacts,
+        uplink: UplinkEstimate,
+        random: Random,
     ) -> None:
         self.viewers = 0  # others, as the tracker last said
         self._loop = asyncio.get_running_loop()
-        self._parts = parts
-        self._need = need
-        self._channel = channel
+        self._demand = demand
         self._requests = requests
-        self._sources = requests.sources
-        self._wake = wake
+        self._estimate = estimate
+        self._ticker = ticker
+        self._tracker = tracker
+        self._peers = peers
+        self._contacts = contacts
+        self._uplink = uplink
+        self._random = random
         self._tasks = Tasks()
         self._dialling: dict[bytes, None] = {}
         self._avoided: dict[bytes, float] = {}
         self._referred: dict[bytes, None] = {}
         self._searching = False
-        self._searched_at = -math.inf
-        self._search_seconds = _SEARCH_SECONDS
+        self._searched_at = self._short_at = -math.inf
+        self._search_seconds = tuning.SEARCH_SECONDS
         self._settles_at = math.inf
-        self._short_at = -math.inf
         self._gap: int | None = None
-        self._maintained_at, self._maintained_first = self._loop.time(), 0
+        self._upkeep_at, self._upkeep_segment = self._loop.time(), 0
 
     def settled(self, now: float) -> bool:
         """Whether the offers in hand are all that a search is likely to bring."""
@@ -66,7 +66,7 @@ class Neighbours:
             return True
         if self._searching or self._dialling or self._settles_at == math.inf:
             return False
-        return all(source.answered for source in self._sources.values())
+        return all(source.answered for source in self._requests.boxes.values())
 
     def note_shortage(self, now: float, gap: int | None = None) -> None:
         """The sources do not keep up, or none of them offers the segment `gap`."""
@@ -77,188 +77,143 @@ class Neighbours:
             if len(self._referred) < tuning.MIN_NEIGHBOURS and self._is_new(box):
                 self._referred[box] = None
 
+    def refer_if_short(self, boxes: Iterable[bytes], now: float) -> None:
+        if self._is_short(now):
+            self.refer(boxes)
+
     def follow_back(self, link: Link, upload: float, *, at_front: bool) -> None:
         """The foremost viewers have nobody ahead, so they draw on those who follow them."""
         self.viewers = max(self.viewers, 1)
         most = sourcing.neighbour_count(self.viewers) * (2 if at_front else 1)
-        if len(self._sources) + len(self._dialling) < most:
+        if len(self._requests.boxes) + len(self._dialling) < most:
             self._add(link, upload, "")
 
     def step(self, now: float) -> None:
-        need = self._need
-        short = now - self._short_at < _SHORT_SECONDS
-        wanted = short or len(self._sources) < self._usual_count()
-        pause = min(self._search_seconds, 0.5) if self._referred else self._search_seconds
-        if need.first < need.stop and wanted and now >= self._searched_at + pause:
-            self._start_search(now, short)
-        moved = not 0 <= need.first - self._maintained_first < limits.OFFER_SEGMENTS // 8
-        if moved or now >= self._maintained_at + 1:
-            self._maintained_at, self._maintained_first = now, need.first
-            for source in self._sources.values():
-                self.tell_progress(source, now)
+        window, short = self._demand.window, self._is_short(now)
+        wanted = short or len(self._requests.boxes) < self._usual_count()
+        pause = tuning.REFERRED_SEARCH_SECONDS if self._referred else self._search_seconds
+        if wanted and not (window.is_empty or self._searching) and now >= self._searched_at + pause:
+            link = self._tracker.link
+            self._searching, self._searched_at = True, now
+            self._settles_at = now + sourcing.search_wait(link.round_trip_seconds if link else 0)
+            self._tasks.spawn(self._search(short))
+        moved = not 0 <= window.first - self._upkeep_segment < limits.OFFER_SEGMENTS // 8
+        if moved or now >= self._upkeep_at + _UPKEEP_SECONDS:
+            self._upkeep_at, self._upkeep_segment = now, window.first
+            for source in self._requests.boxes.values():
+                self._requests.tell_progress(source, now)
             self._replace_idle(now, short)
-            if need.purpose is Purpose.WATCH and need.first < need.stop:
+            if self._demand.purpose is Purpose.WATCH and not window.is_empty:
                 self._seek_grants(now)
 
-    def follow(self, source: Source, now: float) -> None:
-        need, source.told_at, source.told_segment = self._need, now, self._need.first
-        viewing = need.purpose is Purpose.WATCH
-        playhead_ms = int(need.playhead(now) * 1000)
-        source.link.send(
-            Follow(
-                self._channel, need.video.id, need.first, playhead_ms, self._parts.upload, viewing
-            )
-        )
-
-    def tell_progress(self, source: Source, now: float) -> None:
-        first = self._need.first
-        if first < source.told_segment:  # a stored segment was lost
-            self.follow(source, now)
-        elif (
-            now - source.told_at > _PROGRESS_SECONDS
-            or first - source.told_segment > limits.OFFER_SEGMENTS // 4
-        ):
-            source.told_at, source.told_segment = now, first
-            source.forget_before(first)
-            source.link.send(Progress(self._channel, first, int(self._need.playhead(now) * 1000)))
-
-    def granted(self, source: Source, grants: Grants, now: float) -> None:
-        if grants.stripes.bit_count() <= source.granted.bit_count():
-            source.grants_after = now + _GRANT_RETRY_SECONDS
-        source.granted = grants.stripes
-        if now - self._short_at < _SHORT_SECONDS:
-            self.refer(grants.referred)
-
     def link_closed(self, link: Link) -> None:
-        if source := self._sources.get(link):
+        if source := self._requests.boxes.get(link):
             self._drop(source)
-            self._search_seconds = _SEARCH_SECONDS
-            if successor := self._parts.peers.links.get(link.peer.id):
+            self._search_seconds = tuning.SEARCH_SECONDS
+            if successor := self._peers.links.get(link.peer.id):
                 self._add(successor, source.upload, source.zone)
 
     def dismiss(self, source: Source) -> None:
-        self._avoided[source.link.peer.id] = self._loop.time() + _AVOID_SECONDS
+        self._avoided[source.link.peer.id] = self._loop.time() + tuning.AVOID_SECONDS
         self._drop(source)
 
     def close(self) -> None:
         self._tasks.cancel()
-        for source in list(self._sources.values()):
+        for source in list(self._requests.boxes.values()):
             self._drop(source)
 
+    def _is_short(self, now: float) -> bool:
+        return now - self._short_at < tuning.SHORTAGE_SECONDS
+
     def _usual_count(self) -> int:
-        return (
-            tuning.SLICE_SOURCES
-            if self._need.goal.stripes
-            else sourcing.neighbour_count(self.viewers)
-        )
+        if self._demand.sink.stripes:
+            return tuning.SLICE_SOURCES
+        return sourcing.neighbour_count(self.viewers)
 
     def _is_new(self, box: bytes) -> bool:
-        peers = self._parts.peers
-        if box in self._dialling or box in self._avoided or peers.shuns(box):
+        if box in self._dialling or box in self._avoided or self._peers.shuns(box):
             return False
-        return peers.links.get(box) not in self._sources
-
-    def _start_search(self, now: float, short: bool) -> None:
-        if self._searching:
-            return
-        link = self._parts.tracker.link
-        round_trip = link.round_trip_seconds if link else 0.02
-        self._searching, self._searched_at = True, now
-        self._settles_at = now + min(0.08 + 6 * round_trip, _MOST_SETTLE_SECONDS)
-        self._tasks.spawn(self._search(short))
+        return self._peers.links.get(box) not in self._requests.boxes
 
     async def _search(self, short: bool) -> None:
-        need, parts, most = self._need, self._parts, limits.MAX_NEIGHBOURS
-        room = 2 * tuning.SLICE_SOURCES if need.goal.stripes else most
-        segment = self._gap if short and self._gap is not None else need.first
+        demand, boxes, most = self._demand, self._requests.boxes, limits.MAX_NEIGHBOURS
+        room = 2 * tuning.SLICE_SOURCES if demand.sink.stripes else most
+        segment = self._gap if short and self._gap is not None else demand.window.first
         question = FindSources(
-            need.video.id,
-            segment * need.video.geometry.segment_bytes,
-            need.goal.stripes,
-            [*(link.peer.id for link in self._sources), *self._dialling][:most],
-            [*self._avoided, *reversed(parts.peers.banned)][:most],
+            demand.video.id,
+            segment * demand.video.geometry.segment_bytes,
+            demand.sink.stripes,
+            [*(link.peer.id for link in boxes), *self._dialling][:most],
+            [*self._avoided, *reversed(self._peers.banned)][:most],
             list(self._referred),
             short,
         )
         self._referred.clear()
         try:
-            answer = await parts.tracker.ask(question, Sources, 3.0)
+            answer = await self._tracker.ask(question, Sources, _ANSWER_SECONDS)
             contacts, self.viewers = answer.contacts, answer.viewers
         except UnavailableError:
-            contacts = [each for each in reversed(parts.contacts.values()) if each.port]
+            contacts = [each for each in self._contacts.newest_first() if each.port]
         finally:
             self._searching = False
         contacts = [contact for contact in contacts if self._is_new(contact.box)]
-        longer = min(2 * self._search_seconds, _MOST_SEARCH_SECONDS)
-        self._search_seconds = _SEARCH_SECONDS if contacts or not parts.servers.usable else longer
-        contacts = contacts[: max(0, room - len(self._sources) - len(self._dialling))]
-        # Handshakes made all at once would hold up requests to the server on a slow uplink.
-        pause = HANDSHAKE_BYTES / tuning.DIAL_SHARE / max(parts.upload, _LEAST_UPLINK)
-        for place, contact in enumerate(contacts):
+        fruitless = not contacts and self._estimate.usable
+        self._search_seconds = sourcing.search_pause(self._search_seconds, fruitless=fruitless)
+        for place, contact in enumerate(
+            contacts[: max(0, room - len(boxes) - len(self._dialling))]
+        ):
             self._dialling[contact.box] = None
-            self._tasks.spawn(self._connect(contact, max(0, place - _DIALLED_AT_ONCE) * pause))
-        self._wake()
+            delay_seconds = sourcing.dial_delay(place, self._uplink.promised)
+            self._tasks.spawn(self._connect(contact, delay_seconds))
+        self._ticker.wake()
 
-    async def _connect(self, contact: Contact, after_seconds: float) -> None:
+    async def _connect(self, contact: Contact, delay_seconds: float) -> None:
         try:
-            if contact.box not in self._parts.peers.links:
-                await asyncio.sleep(after_seconds)
-            link = await self._parts.peers.connect(contact)
+            if contact.box not in self._peers.links:
+                await asyncio.sleep(delay_seconds)
+            link = await self._peers.connect(contact)
         finally:
             del self._dialling[contact.box]
         if link:
-            self._parts.remember(contact)
+            self._contacts.remember(contact)
             self._add(link, contact.upload, contact.zone)
         else:
-            self._avoided[contact.box] = self._loop.time() + _AVOID_SECONDS
-            self._wake()
+            self._avoided[contact.box] = self._loop.time() + tuning.AVOID_SECONDS
+            self._ticker.wake()
 
     def _add(self, link: Link, upload: float, zone: str) -> None:
-        banned = link.peer.id in self._parts.peers.banned
-        if link.is_open and link not in self._sources and upload > 0 and not banned:
-            now = self._loop.time()
-            source = Source(link, upload, zone, self._need.video.geometry.block_bytes, now)
-            self._sources[link] = source
-            self._parts.peers.hold(link)
-            self.follow(source, now)
+        banned = link.peer.id in self._peers.banned
+        if link.is_open and link not in self._requests.boxes and upload > 0 and not banned:
+            self._peers.hold(link)
+            self._requests.add_box(link, upload, zone, self._loop.time())
 
     def _drop(self, source: Source) -> None:
-        del self._sources[source.link]
-        self._requests.release_all(source)
-        source.link.send(Unfollow(self._channel))
-        self._parts.peers.release(source.link)
+        self._requests.remove(source)
+        self._peers.release(source.link)
 
     def _replace_idle(self, now: float, short: bool) -> None:
         self._avoided = {box: until for box, until in self._avoided.items() if until > now}
         # Without others to turn to, even an idle neighbour is worth keeping.
-        if len(self._sources) >= self._usual_count():
-            laziest = min(self._sources.values(), key=lambda source: source.useful_at)
+        if len(self._requests.boxes) >= self._usual_count():
+            laziest = min(self._requests.boxes.values(), key=lambda source: source.useful_at)
             if sourcing.is_idle(now - laziest.useful_at, wanted_more=short):
                 self.dismiss(laziest)
 
     def _seek_grants(self, now: float) -> None:
-        video, first = self._need.video, self._need.first
-        promised = video.shelf.whole_stripes()
-        for source in self._sources.values():
+        video, first = self._demand.video, self._demand.window.first
+        blocks, promised = video.geometry.segment_blocks, video.shelf.whole_stripes()
+        for source in self._requests.boxes.values():
             promised |= source.granted
-        lacking = video.geometry.segment_blocks - promised.bit_count()
-        if lacking <= 0:
-            return
         able = [
             source
-            for source in self._sources.values()
+            for source in self._requests.boxes.values()
             if now >= source.grants_after and source.offers.get(first, 0) & ~promised
         ]
         # Playback caches come before allocation holders.
         able = [source for source in able if source.offers[first] == bits.EVERY] or able
-        if able:
-            random = self._parts.runtime.random
-            source = able[sourcing.least_loaded([each.load for each in able], random)]
-            count = min(lacking, max(1, video.geometry.segment_blocks // 4))
-            stripes = picking.stripes(
-                source.offers[first] & video.all_stripes & ~promised,
-                count,
-                [video.source_stripes],
-                random.randrange(video.geometry.segment_blocks),
-            )
-            source.link.send(AskGrants(self._channel, source.granted | stripes, first))
+        if able and (count := sourcing.grants_to_ask(promised.bit_count(), blocks)):
+            source = able[sourcing.least_loaded([each.load for each in able], self._random)]
+            askable = source.offers[first] & video.all_stripes & ~promised
+            turn = self._random.randrange(blocks)
+            stripes = picking.stripes(askable, count, [video.source_stripes], turn)
+            source.link.send(AskGrants(self._requests.channel, source.granted | stripes, first))

@@ -1,154 +1,239 @@
-"""The requests in flight of one fetch: booking them, settling them, and giving up on them.
+"""The one owner of a fetch's requests in flight, and of the sources that owe them.
+
+Invariant: a block is booked exactly while a current source owes it. Each stripe of a segment is
+owed by at most one box and at most once by the server, even when several fetches share a sink. A
+booking ends in one of four ways: the block arrives, is declined, runs out, or its source goes.
 
 A request carries its own time limit, after which the source drops it. So a late block can be asked
 of another source with no message to the first, and hardly ever arrives twice.
 """
 
-from boxnet import bits, limits
-from boxnet.box.content.partial_segment import Slot
-from boxnet.box.fetch.demand import Need, Purpose
-from boxnet.box.fetch.source import KEY_SHIFT, RECODED, Source
-from boxnet.media.hashes import PAGE_SEGMENTS
-from boxnet.policy import rates, tuning
-from boxnet.wire.link import Link
-from boxnet.wire.messages import BACKGROUND_MS, Decline, Request, Want
+from collections.abc import Iterable
 
-_SILENT_SECONDS = 1.0
+from boxnet import bits, limits
+from boxnet.box.content.partial_segment import PartialSegment
+from boxnet.box.fetch.demand import Demand, Purpose
+from boxnet.box.fetch.server_estimate import ServerEstimate
+from boxnet.box.fetch.source import FIRST_RECODED, Source
+from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.policy import tuning
+from boxnet.policy.paths import DownlinkAllowance
+from boxnet.policy.rates import UplinkEstimate
+from boxnet.wire import messages as m
+from boxnet.wire.link import Link
+
+_SILENT_SECONDS = 1.0  # a source that lets a request run out, and says nothing, may be dead
 _PROBE_SECONDS = 2.5
 
 
+class Bookings:
+    """The numbers of the blocks in flight to one sink, as bits by segment. No entry is 0."""
+
+    def __init__(self) -> None:
+        self.with_boxes: dict[int, int] = {}
+        self.with_server: dict[int, int] = {}
+
+
 class Requests:
-    def __init__(self, need: Need, channel: int) -> None:
-        self.sources: dict[Link, Source] = {}  # boxes; the server is the fallback's
-        self._asked = 0  # blocks, of boxes and the server
-        self._asked_of_server = 0
-        self._allowance = float(tuning.MIN_ALLOWANCE_BLOCKS)
-        self._queue_seconds = 0.0  # that blocks lately spent in queues on their way here
-        self._need = need
-        self._video = need.video
-        self._channel = channel
+    def __init__(
+        self,
+        demand: Demand,
+        channel: int,
+        bookings: Bookings,
+        estimate: ServerEstimate,
+        uplink: UplinkEstimate,
+    ) -> None:
+        self.channel = channel
+        self.bookings = bookings
+        self.boxes: dict[Link, Source] = {}
+        self.server: Source | None = None
+        self.ran_out: set[int] = set()  # segments for which a request did
+        self._demand = demand
+        self._video = demand.video
+        self._estimate = estimate
+        self._uplink = uplink
+        self._downlink = DownlinkAllowance()
+        self._in_flight = 0  # blocks
+
+    # Sources
+
+    def add_box(self, link: Link, upload: float, zone: str, now: float) -> None:
+        self.boxes[link] = self._follow(link, upload, zone, now)
+
+    def add_server(self, link: Link, now: float) -> None:
+        self.server = self._follow(link, m.UNLIMITED_UPLOAD, "", now)
+
+    def remove(self, source: Source) -> None:
+        self._unbook_each(source, list(source.owed))
+        if not self.boxes.pop(source.link, None):
+            self.server = None
+        self.reopen(0)
+        source.link.send(m.Unfollow(self.channel))
+
+    def tell_progress(self, source: Source, now: float) -> None:
+        first = self._demand.window.first
+        if first < source.told_segment:  # a stored segment was lost
+            self._send_follow(source, now)
+        elif (
+            now - source.told_at > tuning.PROGRESS_SECONDS
+            or first - source.told_segment > limits.OFFER_SEGMENTS // 4
+        ):
+            source.told_at, source.told_segment = now, first
+            source.offers = {n: stripes for n, stripes in source.offers.items() if n >= first}
+            source.link.send(m.Progress(self.channel, first, self._playhead_ms(now)))
+
+    def note_offers(self, source: Source, have: m.Have, now: float) -> None:
+        stop = min(source.told_segment + 2 * limits.OFFER_SEGMENTS, self._video.geometry.segments)
+        source.note_offers(have, range(source.told_segment, stop), now)
+
+    def note_grants(self, source: Source, stripes: int, now: float) -> None:
+        if stripes.bit_count() <= source.granted.bit_count():
+            source.grants_after = now + tuning.GRANT_RETRY_SECONDS
+        source.granted = stripes
+
+    def note_payload(self, source: Source, size_bytes: int, now: float, *, useful: bool) -> None:
+        source.bytes += size_bytes
+        if useful:
+            source.useful_at = now
+
+    def note_drained(self, source: Source, stop: int) -> None:
+        source.drained_stop = max(source.drained_stop, stop)
+
+    def reopen(self, segment: int) -> None:
+        """From this segment on, boxes may again have something that is needed."""
+        for source in self.boxes.values():
+            source.drained_stop = min(source.drained_stop, segment)
+
+    # Questions
 
     @property
-    def spare(self) -> int:
+    def room(self) -> int:
         """How many more blocks the downlink is expected to take promptly."""
-        queued = self._asked_of_server if self._need.server_busy else 0
-        return int(self._allowance) - self._asked + queued
+        queued = len(self.server.owed) if self.server and self._estimate.busy else 0
+        return int(self._downlink.blocks) - self._in_flight + queued
 
-    def note_queue(self, blocks: int, seconds: float) -> None:
-        self._queue_seconds += 0.2 * (seconds - self._queue_seconds)
-        self._allowance = rates.allowance_after_blocks(
-            self._allowance, blocks, self._asked, self._queue_seconds
-        )
+    def assured(self, segment: int, partial: PartialSegment) -> int:
+        """The wanted stripes that the server or the own disk is sending."""
+        return (self.bookings.with_server.get(segment, 0) | partial.on_own_disk) & partial.wanted
+
+    def unasked(self, segment: int, partial: PartialSegment) -> tuple[int, int]:
+        """The wanted stripes that nobody is sending, and the rank that they still have to add."""
+        of_boxes = self.bookings.with_boxes.get(segment, 0)
+        coming = of_boxes & partial.wanted | self.assured(segment, partial)
+        rank = partial.decoder.rank + coming.bit_count() + (of_boxes >> FIRST_RECODED).bit_count()
+        return partial.wanted ^ coming, partial.needed - rank
+
+    def awaits_recoded(self, segment: int) -> bool:
+        return self.bookings.with_boxes.get(segment, 0) >> FIRST_RECODED != 0
 
     def offered(self, segment: int) -> int:
         stripes = 0
-        for source in self.sources.values():
+        for source in self.boxes.values():
             if (offer := source.offers.get(segment)) and not source.withholds:
-                stripes |= offer & self.usable(source, segment) if source.provable else offer
+                stripes |= offer & self.verifiable(source, segment) if source.provable else offer
                 if stripes == bits.EVERY:
                     break
         return stripes
 
-    def want(
-        self,
-        source: Source,
-        segment: int,
-        slot: Slot,
-        stripes: int,
-        recoded: int,
-        patience: float,
-        now: float,
-    ) -> Want:
-        """Book a request, for `send`."""
-        times, key = (now, now + patience + source.slack_seconds), segment << KEY_SHIFT
-        for number in bits.members(stripes | bits.span(RECODED, RECODED + recoded)):
-            self._asked += key | number not in source.asks
-            source.asks[key | number] = times
-        if source.is_server:
-            slot.backed |= stripes
-            self._asked_of_server = len(source.asks)
-        else:
-            slot.pending |= stripes
-        slot.recoded_pending += recoded
-        hashes = stripes & ~self._video.pages[segment // PAGE_SEGMENTS].stripes
-        due_ms = self.due_ms(segment, now)
-        return Want(segment, stripes, due_ms, int(patience * 1000), hashes, recoded)
-
-    def due_ms(self, segment: int, now: float) -> int:
-        if self._need.purpose is Purpose.KEEP:
-            return BACKGROUND_MS
-        seconds = self._need.due(segment, now) - now - (self._need.margin_seconds or 0)
-        return min(max(0, int(seconds * 1000)), BACKGROUND_MS - 1)
-
-    def send(self, source: Source, wants: list[Want]) -> None:
-        for start in range(0, len(wants), limits.MAX_REQUEST_ITEMS):
-            source.link.send(
-                Request(self._channel, wants[start : start + limits.MAX_REQUEST_ITEMS])
-            )
-
-    def settle(self, source: Source, segment: int, numbers: int) -> float | None:
-        """Take a set of blocks off the books. Returns when they were asked for, if any stood."""
-        asked_at, settled, key = None, 0, segment << KEY_SHIFT
-        for number in bits.members(numbers):
-            if times := source.asks.pop(key | number, None):
-                asked_at = times[0]
-                settled |= 1 << number
-        self._asked -= settled.bit_count()
-        if source.is_server:
-            self._asked_of_server = len(source.asks)
-        if slot := self._need.goal.slots.get(segment):
-            slot.recoded_pending = max(0, slot.recoded_pending - (settled >> RECODED).bit_count())
-            if source.is_server:
-                slot.backed &= ~settled
-            else:
-                slot.pending &= ~settled
-        return asked_at
-
-    def settle_recoded(self, source: Source, segment: int) -> bool:
-        numbers = range(RECODED, RECODED + self._video.geometry.segment_blocks)
-        return any(self.settle(source, segment, 1 << number) is not None for number in numbers)
-
-    def declined(self, source: Source, decline: Decline) -> None:
-        segment = decline.segment
-        self.reopen(segment)
-        self.settle(source, segment, decline.declined)
-        if decline.lacking:
-            offer = source.offers.pop(segment, 0)
-            if offer != bits.EVERY and offer & ~decline.lacking:
-                source.offers[segment] = offer & ~decline.lacking
-        elif segment in source.offers and decline.declined & ~decline.provable:
-            source.provable[segment // PAGE_SEGMENTS] = decline.provable
-        else:
-            source.note_timeout()
-
-    def expire(self, source: Source, now: float) -> None:
-        expired = [key for key, (_, limit) in source.asks.items() if limit < now]
-        for key in expired:
-            self._release(source, key)
-            if slot := self._need.goal.slots.get(key >> KEY_SHIFT):
-                slot.asked_before = True
-        if expired:
-            self.reopen(min(expired) >> KEY_SHIFT)
-            source.note_timeout()
-            if now - source.link.heard_at > _SILENT_SECONDS:
-                source.link.probe(_PROBE_SECONDS)
-
-    def release_all(self, source: Source) -> None:
-        for key in list(source.asks):
-            self._release(source, key)
-        self.reopen(0)
-
-    def reopen(self, segment: int) -> None:
-        """From this segment on, sources may again have something that is needed."""
-        for source in self.sources.values():
-            source.drained_stop = min(source.drained_stop, segment)
-
-    def _release(self, source: Source, key: int) -> None:
-        self.settle(source, key >> KEY_SHIFT, 1 << key % (1 << KEY_SHIFT))
-
-    def usable(self, source: Source, segment: int) -> int:
+    def verifiable(self, source: Source, segment: int) -> int:
         """The stripes that could be verified if this source sent them."""
         page = segment // PAGE_SEGMENTS
         if page not in source.provable:
             return bits.EVERY
         return source.provable[page] | self._video.pages[page].stripes
+
+    # Requests
+
+    def book(
+        self, source: Source, segment: int, stripes: int, recoded: int, patience: float, now: float
+    ) -> m.Want:
+        """Book blocks that are not yet booked with this kind of source, for `send`."""
+        numbers = stripes | bits.span(FIRST_RECODED, FIRST_RECODED + recoded)
+        times = now, now + patience + source.transit.slack_seconds
+        for number in bits.members(numbers):
+            source.owed[segment, number] = times
+        booked = self._booked_with(source)
+        booked[segment] = booked.get(segment, 0) | numbers
+        self._in_flight += numbers.bit_count()
+        hashes = stripes & ~self._video.pages[segment // PAGE_SEGMENTS].stripes
+        due_ms = self.due_ms(segment, now)
+        return m.Want(segment, stripes, due_ms, int(patience * 1000), hashes, recoded)
+
+    def due_ms(self, segment: int, now: float) -> int:
+        if self._demand.purpose is Purpose.PRESEED:
+            return m.BACKGROUND_MS
+        seconds = self._demand.due(segment, now) - now - self._estimate.boxes_margin_seconds
+        return min(max(0, int(seconds * 1000)), m.BACKGROUND_MS - 1)
+
+    def send(self, source: Source, wants: list[m.Want]) -> None:
+        for start in range(0, len(wants), limits.MAX_REQUEST_ITEMS):
+            source.link.send(m.Request(self.channel, wants[start:][: limits.MAX_REQUEST_ITEMS]))
+
+    def arrived(
+        self, source: Source, segment: int, stripes: int, waited_seconds: float, now: float
+    ) -> float | None:
+        """Returns how long the blocks took, or None if they were not owed any more."""
+        if (asked_at := self._unbook(source, segment, stripes)) is None:
+            source.transit.note_late_block()
+            return None
+        count = stripes.bit_count()
+        queue_seconds = source.note_blocks(count, now - asked_at, waited_seconds)
+        self._downlink.observe(count, self._in_flight, queue_seconds)
+        return now - asked_at
+
+    def arrived_recoded(self, source: Source, segment: int) -> bool:
+        """Whether one was owed."""
+        numbers = range(FIRST_RECODED, FIRST_RECODED + self._video.geometry.segment_blocks)
+        return any(self._unbook(source, segment, 1 << number) is not None for number in numbers)
+
+    def declined(self, source: Source, decline: m.Decline) -> None:
+        self.reopen(decline.segment)
+        self._unbook(source, decline.segment, decline.declined)
+        source.note_decline(decline, decline.segment // PAGE_SEGMENTS)
+
+    def expire(self, source: Source, now: float) -> None:
+        if expired := [block for block, (_, limit) in source.owed.items() if limit < now]:
+            self._unbook_each(source, expired)
+            segments = {*self.ran_out, *(segment for segment, _ in expired)}
+            self.ran_out = segments & self._demand.sink.unfinished.keys()
+            self.reopen(min(expired)[0])
+            source.note_timeout()
+            if now - source.link.heard_at > _SILENT_SECONDS:
+                source.link.probe(_PROBE_SECONDS)
+
+    def _unbook(self, source: Source, segment: int, numbers: int) -> float | None:
+        """Returns when the blocks were asked for, if any was owed."""
+        asked_at, settled = None, 0
+        for number in bits.members(numbers):
+            if times := source.owed.pop((segment, number), None):
+                asked_at = times[0]
+                settled |= 1 << number
+        if settled:
+            self._in_flight -= settled.bit_count()
+            booked = self._booked_with(source)
+            if rest := booked.pop(segment) & ~settled:
+                booked[segment] = rest
+        return asked_at
+
+    def _unbook_each(self, source: Source, blocks: Iterable[tuple[int, int]]) -> None:
+        for segment, number in blocks:
+            self._unbook(source, segment, 1 << number)
+
+    def _booked_with(self, source: Source) -> dict[int, int]:
+        return self.bookings.with_server if source is self.server else self.bookings.with_boxes
+
+    def _follow(self, link: Link, upload: float, zone: str, now: float) -> Source:
+        source = Source(link, upload, zone, self._video.geometry.block_bytes, now)
+        self._send_follow(source, now)
+        return source
+
+    def _send_follow(self, source: Source, now: float) -> None:
+        first, viewing = self._demand.window.first, self._demand.purpose is Purpose.WATCH
+        source.told_at, source.told_segment = now, first
+        playhead_ms, upload = self._playhead_ms(now), self._uplink.promised
+        source.link.send(
+            m.Follow(self.channel, self._video.id, first, playhead_ms, upload, viewing)
+        )
+
+    def _playhead_ms(self, now: float) -> int:
+        return int(self._demand.playhead(now) * 1000)

@@ -1,13 +1,13 @@
-"""What a fetch knows of one sender: its offers, what it owes, and how promptly it delivers."""
+"""What a fetch knows of one sender. `Requests` owns it, and everything else only reads it."""
 
 from boxnet import bits
-from boxnet.policy import rates
+from boxnet.policy import rates, tuning
+from boxnet.policy.paths import Transit
 from boxnet.wire.link import Link
-from boxnet.wire.messages import Have
+from boxnet.wire.messages import Decline, Have
 
-RECODED = 64  # in a key of `asks`, numbers from here on stand for recoded blocks
-KEY_SHIFT = 7
-_WITHHOLDING_TIMEOUTS = 3
+# A block's number: its stripe, or from here on one of the recoded blocks of its segment.
+FIRST_RECODED = 64
 
 
 class Source:
@@ -15,37 +15,33 @@ class Source:
         self.link = link
         self.upload = upload
         self.zone = zone
-        self.is_server = False
-        self.offers: dict[int, int] = {}
+        self.offers: dict[int, int] = {}  # stripes, by segment
         self.offers_stop = 0
         self.drained_stop = 0  # before this segment, nothing that it offers is left to ask for
         self.answered = False
         self.provable: dict[int, int] = {}  # by page, once it has declined for want of hashes
-        # (segment << KEY_SHIFT | stripe) -> when it was asked for, and when it is given up
-        self.asks: dict[int, tuple[float, float]] = {}
+        # (segment, number) -> when it was asked for, and when it is given up; the oldest first
+        self.owed: dict[tuple[int, int], tuple[float, float]] = {}
         self.window = rates.first_window(upload, block_bytes)
-        sending_seconds = block_bytes / max(upload, 16_000)
-        self.transit_seconds = link.round_trip_seconds + 2 * sending_seconds
-        self.least_transit_seconds = min(link.round_trip_seconds, 0.1) + sending_seconds
+        self.transit = Transit(link.round_trip_seconds, upload, block_bytes)
         self.timeouts = 0  # since its last block
-        self.load = 0
+        self.load = 0  # stripes that it has granted, to anybody
         self.granted = 0
-        self.grants_after = 0.0
+        self.grants_after = 0.0  # when it may be asked for grants again
         self.playhead_offset: float | None = None  # its playhead, less the time
-        self.told_at = now
+        self.told_at = self.added_at = self.useful_at = now
         self.told_segment = 0
-        self.added_at = self.useful_at = now
         self.bytes = 0
 
     @property
-    def slack_seconds(self) -> float:
-        """How long after its patience has run out a block may still be on its way."""
-        return 1.3 * self.transit_seconds + 0.03
+    def room(self) -> int:
+        """How many more blocks it is expected to deliver promptly."""
+        return int(self.window) - len(self.owed)
 
     @property
     def withholds(self) -> bool:
         """Whether its offers are empty words: requests keep running out, and nothing ever came."""
-        return not self.bytes and self.timeouts >= _WITHHOLDING_TIMEOUTS
+        return not self.bytes and self.timeouts >= tuning.WITHHOLDING_TIMEOUTS
 
     def note_offers(self, have: Have, wanted: range, now: float) -> None:
         self.answered = True
@@ -61,27 +57,27 @@ class Source:
                 self.offers_stop = max(self.offers_stop, segments.stop)
                 self.drained_stop = min(self.drained_stop, segments.start)
 
-    def note_blocks(self, count: int, asked_at: float, waited_seconds: float, now: float) -> float:
-        """Returns how long the blocks and their request were held up on the way."""
-        transit = max(0.0, now - asked_at - waited_seconds)
-        gain = 0.5 if transit > self.transit_seconds else 0.1
-        self.transit_seconds += gain * (transit - self.transit_seconds)
-        # It creeps up, in case the first guess was below what the path can do.
-        self.least_transit_seconds = min(self.least_transit_seconds + 0.001, transit)
-        self.timeouts = 0
-        delay_seconds = now - asked_at - self.least_transit_seconds
-        window = rates.window_after_blocks(self.window, count, delay_seconds)
-        # A window that is not used up says nothing about a larger one.
-        if window < self.window or 2 * (len(self.asks) + count) >= self.window:
-            self.window = window
-        return transit - self.least_transit_seconds
+    def note_decline(self, decline: Decline, page: int) -> None:
+        segment = decline.segment
+        if decline.lacking:
+            offer = self.offers.pop(segment, 0)
+            if offer != bits.EVERY and offer & ~decline.lacking:
+                self.offers[segment] = offer & ~decline.lacking
+        elif segment in self.offers and decline.declined & ~decline.provable:
+            self.provable[page] = decline.provable
+        else:
+            self.note_timeout()
 
-    def note_late_block(self) -> None:
-        self.transit_seconds = min(self.transit_seconds * 1.2 + 0.02, 3.0)
+    def note_blocks(self, count: int, seconds: float, waited_seconds: float) -> float:
+        """They came `seconds` after the request. Returns how long queues on the way held them."""
+        queue_seconds = self.transit.observe(max(0.0, seconds - waited_seconds))
+        self.timeouts = 0
+        window = rates.window_after_blocks(self.window, count, seconds - self.transit.least_seconds)
+        # A window that is not used up says nothing about a larger one.
+        if window < self.window or 2 * (len(self.owed) + count) >= self.window:
+            self.window = window
+        return queue_seconds
 
     def note_timeout(self) -> None:
         self.timeouts += 1
         self.window = rates.window_after_timeout(self.window)
-
-    def forget_before(self, segment: int) -> None:
-        self.offers = {n: stripes for n, stripes in self.offers.items() if n >= segment}

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from boxnet import bits
-from boxnet.box.content.block_sink import Goal
-from boxnet.box.content.partial_segment import Slot
+from boxnet.box.content.block_sink import BlockSink
+from boxnet.box.content.partial_segment import PartialSegment
 from boxnet.box.content.video import Video
 from boxnet.coding import Decoder
 from boxnet.media.hashes import PAGE_SEGMENTS
@@ -18,7 +18,7 @@ from boxnet.runtime import Runtime
 from boxnet.tasks import Tasks
 
 
-class Assembly(Goal):
+class Assembly(BlockSink):
     def __init__(
         self, runtime: Runtime, video: Video, tasks: Tasks, ban: Callable[[bytes, str], None]
     ) -> None:
@@ -34,64 +34,65 @@ class Assembly(Goal):
     def first_lacking(self, start: int) -> int:
         return bits.first_absent(self._shelf.cached, start)
 
-    def slot(self, segment: int) -> Slot | None:
-        slot = self.slots.get(segment)
-        if slot is None and not self._shelf.cached >> segment & 1:
-            slot = self.slots[segment] = Slot(self._blocks, self._video.all_stripes, self._blocks)
-            if own := bits.lowest(self._video.offer(segment), self._blocks):
-                slot.backed = own
-                self._tasks.spawn(self._add_own(segment, slot, own))
-        return slot
+    def begin(self, segment: int) -> PartialSegment | None:
+        arrived = self.unfinished.get(segment)
+        if arrived is None and not self._shelf.cached >> segment & 1:
+            own = bits.lowest(self._video.offer(segment), self._blocks)
+            arrived = PartialSegment(self._blocks, self._video.all_stripes, self._blocks, own)
+            self.unfinished[segment] = arrived
+            if own:
+                self._tasks.spawn(self._add_own(segment, arrived))
+        return arrived
 
     def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
-        slot = self.slots.get(segment)
-        if slot is None or not (useful := slot.add(blocks)):
+        arrived = self.unfinished.get(segment)
+        if arrived is None or not (useful := arrived.add(blocks)):
             return 0
-        if slot.held == self._video.source_stripes and not slot.suspects:
-            self._finish(segment, slot.decoder.solve(self._runtime.codec))
+        if arrived.held == self._video.source_stripes and not arrived.suspects:
+            self._finish(segment, arrived.decoder.solve(self._runtime.codec))
             return useful
-        if slot.decoder.rank == self._blocks:
-            self._tasks.spawn(self._decode(segment, slot))
+        if arrived.decoder.rank == self._blocks:
+            self._tasks.spawn(self._decode(segment, arrived))
         self._video.gained(segment)
         return useful
 
     def add_recoded(self, segment: int, row: bytes, payload: bytes, sender: bytes) -> bool:
-        slot = self.slots.get(segment)
-        if slot is None or slot.suspects or not slot.decoder.add_recoded(row, payload):
+        arrived = self.unfinished.get(segment)
+        if arrived is None or arrived.suspects or not arrived.decoder.add_recoded(row, payload):
             return False
-        slot.recoded_from.append(sender)
-        if slot.decoder.rank == self._blocks:
-            self._tasks.spawn(self._decode(segment, slot))
+        arrived.recoded_from.append(sender)
+        if arrived.decoder.rank == self._blocks:
+            self._tasks.spawn(self._decode(segment, arrived))
         return True
 
     def prune(self) -> None:
         """Forget the unfinished segments that no reader wants any more."""
         windows = self._shelf.wanted.values()
-        for segment in [n for n in self.slots if not any(n in window for window in windows)]:
-            del self.slots[segment]
+        for segment in [n for n in self.unfinished if not any(n in window for window in windows)]:
+            del self.unfinished[segment]
 
-    async def _add_own(self, segment: int, slot: Slot, stripes: int) -> None:
+    async def _add_own(self, segment: int, arrived: PartialSegment) -> None:
         try:
-            useful = self.add(segment, await self._video.blocks(segment, stripes))
+            useful = self.add(segment, await self._video.blocks(segment, arrived.on_own_disk))
             self.bytes_from_disk += useful * self._video.geometry.block_bytes
         finally:
-            slot.backed &= ~stripes
+            arrived.on_own_disk = 0
 
-    async def _decode(self, segment: int, slot: Slot) -> None:
-        runtime, decoder = self._runtime, slot.decoder
+    async def _decode(self, segment: int, arrived: PartialSegment) -> None:
+        runtime, decoder = self._runtime, arrived.decoder
         blocks = await runtime.offload(partial(decoder.solve, runtime.codec))
         if decoder.recoded and not self._is_true(segment, blocks):
-            slot.suspects = [
+            arrived.suspects = [
                 (sender, *block)
-                for sender, block in zip(slot.recoded_from, decoder.recoded, strict=True)
+                for sender, block in zip(arrived.recoded_from, decoder.recoded, strict=True)
             ]
-            slot.decoder = Decoder(self._blocks)
-            slot.wanted = self._video.all_stripes & ~slot.held
+            arrived.decoder = Decoder(self._blocks)
+            arrived.wanted = self._video.all_stripes & ~arrived.held
             for stripe, payload in decoder.stripes.items():
-                slot.decoder.add_stripe(stripe, payload)
+                arrived.decoder.add_stripe(stripe, payload)
             return
         self._finish(segment, blocks)
-        for sender, row, payload in slot.suspects:
+        for sender, row, payload in arrived.suspects:
             if await runtime.offload(partial(runtime.codec.combine, [row], blocks)) != [payload]:
                 self._ban(sender, "it sent a false recoded block")
 
@@ -103,5 +104,5 @@ class Assembly(Goal):
         )
 
     def _finish(self, segment: int, blocks: list[bytes]) -> None:
-        self.slots.pop(segment, None)
+        self.unfinished.pop(segment, None)
         self._video.cache(segment, blocks)

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 from boxnet import limits
 from boxnet.box.content.open_videos import OpenVideos
@@ -11,27 +10,37 @@ from boxnet.box.content.video import Video
 from boxnet.box.fetch.demand import Purpose
 from boxnet.box.fetch.fetch import Fetch
 from boxnet.box.fetch.fetches import Fetches
-from boxnet.box.parts import Parts
+from boxnet.box.links.peers import Peers
+from boxnet.box.links.servers import Servers
+from boxnet.box.meter import Meter
 from boxnet.box.playback.assembly import Assembly
 from boxnet.box.playback.viewing import Viewing
+from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.announcer import Announcer
 from boxnet.errors import BusyError
 from boxnet.media.catalog import Entry
 from boxnet.policy import tuning
 from boxnet.policy.clock import PlaybackClock
+from boxnet.runtime import Runtime
+from boxnet.store.store import Store
+from boxnet.tasks import Tasks
 
 _LINGER_SECONDS = 3.0  # a finished range keeps its sources this long, for the next one
 _LINGERING = 8
 _REMEMBERED_CLOCKS = 32
-_GIVE_UP_HOPELESS_SECONDS = 4.0
-_GIVE_UP_SECONDS = 20.0
-_BOXES_ALONE_SECONDS = 2.0
+_CHECK_SECONDS = 0.25
 
 
 class Readers:
     def __init__(
         self,
-        parts: Parts,
+        runtime: Runtime,
+        settings: BoxSettings,
+        store: Store,
+        servers: Servers,
+        peers: Peers,
+        meter: Meter,
+        tasks: Tasks,
         videos: OpenVideos,
         fetches: Fetches,
         announcer: Announcer,
@@ -40,12 +49,19 @@ class Readers:
         self.count = 0
         self.viewings: dict[Viewing, Fetch] = {}
         self._loop = asyncio.get_running_loop()
-        self._parts = parts
+        self._runtime = runtime
+        self._settings = settings
+        self._store = store
+        self._servers = servers
+        self._peers = peers
+        self._meter = meter
+        self._tasks = tasks
         self._videos = videos
         self._fetches = fetches
         self._announcer = announcer
         self._started = started
         self._lingering: dict[Viewing, asyncio.TimerHandle] = {}
+        self._timer: asyncio.TimerHandle | None = None
         self._clocks: dict[tuple[bytes, int], PlaybackClock] = {}  # by where a range ended
 
     @contextmanager
@@ -64,7 +80,8 @@ class Readers:
             fetch = self.viewings[viewing]
             async for chunk in viewing.chunks():
                 # A fast reader must not wait for the next tick to move the window on.
-                if viewing.first >= viewing.stop - 1 and viewing.stop < video.geometry.segments:
+                first, end, _, _ = viewing.window
+                if first >= end - 1 and end < video.geometry.segments:
                     fetch.wake()
                 yield chunk
 
@@ -95,14 +112,15 @@ class Readers:
     def is_safe(self, now: float) -> bool:
         """Whether all playback here has lead enough that pre-seeding may use the link."""
         return all(
-            each.first >= each.stop or each.due(each.first, now) - now > tuning.SAFE_LEAD_SECONDS
+            each.window.is_empty
+            or each.due(each.window.first, now) - now > tuning.SAFE_LEAD_SECONDS
             for each in self.viewings
         )
 
     def problem(self, viewing: Viewing) -> str:
-        if self.viewings[viewing].fallback.refused:
+        if self.viewings[viewing].server_estimate.refuses:
             return "The server cannot send this video, and no box has this part."
-        if problem := self._parts.servers.why_unusable():
+        if problem := self._servers.why_unusable():
             return f"{problem} No box has this part of the video."
         return "Neither the server nor any box is sending this part of the video."
 
@@ -124,33 +142,35 @@ class Readers:
         else:
             start_seconds = video.manifest.time_index.time_at(wanted.start)
             viewing = Viewing(
-                self._parts,
+                self._store,
+                self._meter,
+                self._settings.cache_bytes,
                 video,
                 self._assembly(video),
                 purpose,
                 clock or PlaybackClock(requested_at, start_seconds, speed),
                 wanted.start,
             )
-        viewing.continued, viewing.range_stop, viewing.reading = bool(clock), wanted.stop, True
+        viewing.begin_range(wanted.stop, continued=bool(clock))
         if viewing not in self.viewings:
-            self.viewings[viewing] = self._fetches.start(viewing, partial(self._check, viewing))
+            self.viewings[viewing] = self._fetches.start(viewing)
             self._videos.hold(video)
             video.watchers.append(viewing.gained)
             self._announcer.viewing(self.viewings[viewing], wanted.start)
+            self._count_viewings()
             self._started()
         self.viewings[viewing].wake()
         return viewing
 
     def _assembly(self, video: Video) -> Assembly:
-        assembly = next((goal for goal in video.goals if isinstance(goal, Assembly)), None)
+        assembly = next((sink for sink in video.sinks if isinstance(sink, Assembly)), None)
         if assembly is None:
-            parts = self._parts
-            assembly = Assembly(parts.runtime, video, parts.tasks, parts.peers.ban)
-            video.goals.append(assembly)
+            assembly = Assembly(self._runtime, video, self._tasks, self._peers.ban)
+            video.sinks.append(assembly)
         return assembly
 
     def _detach(self, viewing: Viewing) -> None:
-        viewing.reading = False
+        viewing.end_range()
         if viewing not in self.viewings:
             return
         if viewing.position < viewing.range_stop or viewing.position >= viewing.video.geometry.size:
@@ -173,26 +193,21 @@ class Readers:
         viewing.assembly.prune()
         self._announcer.stopped(fetch)
         self._videos.release(video)
+        self._count_viewings()
 
-    def _check(self, viewing: Viewing) -> None:
-        now = self._loop.time()
-        before, viewing.sharing = viewing.sharing, len(self.viewings)
-        if viewing.sharing > before:  # its share of the memory has shrunk
-            viewing.reach(now, alone=False)
-            viewing.assembly.prune()
-        self._announcer.check_drift(self.viewings[viewing], now)
-        if not viewing.waiting:
-            return
-        waited_since = viewing.blocked_at
-        if viewing.purpose is Purpose.WATCH:
-            waited_since = max(waited_since, viewing.flowing_at)
-        if viewing.margin_seconds is not None:
-            viewing.server_at = now
-        # Once the server has failed, boxes get their chance.
-        hoped_at = max(viewing.server_at, viewing.progress_at)
-        if viewing.clock.started_at is None:
-            hopeless = now - hoped_at > _BOXES_ALONE_SECONDS
-        else:  # the time in which the player used up its buffer counts towards that chance
-            hopeless = now - max(hoped_at, viewing.blocked_at) > _GIVE_UP_SECONDS
-        if now - waited_since > (_GIVE_UP_HOPELESS_SECONDS if hopeless else _GIVE_UP_SECONDS):
-            viewing.fail(self.problem(viewing))
+    def _count_viewings(self) -> None:
+        for viewing in self.viewings:
+            viewing.share_memory(len(self.viewings), self._loop.time())
+        if self.viewings and self._timer is None:
+            self._timer = self._loop.call_later(_CHECK_SECONDS, self._check)
+        elif self._timer and not self.viewings:
+            self._timer.cancel()
+            self._timer = None
+
+    def _check(self) -> None:
+        now, self._timer = self._loop.time(), self._loop.call_later(_CHECK_SECONDS, self._check)
+        for viewing, fetch in self.viewings.items():
+            self._announcer.check_drift(fetch, now)
+            hoped_at = max(fetch.server_estimate.usable_at, fetch.progress_at)
+            if viewing.has_waited_in_vain(hoped_at, now):
+                viewing.fail(self.problem(viewing))

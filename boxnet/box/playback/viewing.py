@@ -5,21 +5,28 @@ from collections.abc import AsyncIterator, Iterator
 
 from boxnet import limits
 from boxnet.box.content.video import Video
-from boxnet.box.fetch.demand import Need, Purpose, Reach
-from boxnet.box.parts import Parts
+from boxnet.box.fetch.demand import Demand, Purpose, Window
+from boxnet.box.meter import Meter
 from boxnet.box.playback.assembly import Assembly
 from boxnet.errors import UnavailableError
 from boxnet.policy import deadlines, tuning
 from boxnet.policy.clock import PlaybackClock
+from boxnet.store.store import Store
 
 _LEAST_SEGMENTS = 3
 _CHUNK_BYTES = limits.MAX_BLOCK_BYTES
+_GIVE_UP_SECONDS = 20.0
+_GIVE_UP_HOPELESS_SECONDS = 4.0
+_BOXES_ALONE_SECONDS = 2.0
+_STUCK_SECONDS = 2.0
 
 
-class Viewing(Need):
+class Viewing(Demand):
     def __init__(
         self,
-        parts: Parts,
+        store: Store,
+        meter: Meter,
+        cache_bytes: int,
         video: Video,
         assembly: Assembly,
         purpose: Purpose,
@@ -30,15 +37,16 @@ class Viewing(Need):
         self.assembly = assembly
         self.clock = clock
         self.start = self.position = self.range_stop = start
-        self.continued = False  # a second range has gone on from the first
-        self.reading = False
-        self.sharing = 1  # viewings that divide the box's memory and cache
         self.bytes_from_cache = 0
-        self.blocked_at = 0.0  # when the reader began to wait
-        self.flowing_at = 0.0  # when its player last had something to play
-        self.server_at = 0.0  # when it last waited with a server to fall back on
+        self._continued = False  # a second range has gone on from the first
+        self._reading = False
+        self._viewings = 1  # that divide the box's memory and cache
+        self._blocked_at = 0.0  # when the reader began to wait
+        self._flowing_at = 0.0  # when its player last had something to play
         self._loop = asyncio.get_running_loop()
-        self._parts = parts
+        self._store = store
+        self._meter = meter
+        self._cache_bytes = cache_bytes
         self._cached_at_start = video.shelf.cached
         # A download that had to read these back from the disk would fall ever further behind.
         self._unread: dict[int, list[bytes]] = {}
@@ -48,6 +56,33 @@ class Viewing(Need):
     @property
     def waiting(self) -> bool:
         return self._arrival is not None
+
+    def is_stuck(self, now: float) -> bool:
+        return self.waiting and now - max(self._blocked_at, self._flowing_at) > _STUCK_SECONDS
+
+    def has_waited_in_vain(self, hoped_at: float, now: float) -> bool:
+        """`hoped_at` is when a block last came, or there last was a server to fall back on."""
+        waited_since = self._blocked_at
+        if self.purpose is Purpose.WATCH:
+            waited_since = max(waited_since, self._flowing_at)
+        if self.clock.started_at is None:  # once the server has failed, boxes get their chance
+            hopeless = now - hoped_at > _BOXES_ALONE_SECONDS
+        else:  # the time in which the player used up its buffer counts towards that chance
+            hopeless = now - max(hoped_at, self._blocked_at) > _GIVE_UP_SECONDS
+        patience_seconds = _GIVE_UP_HOPELESS_SECONDS if hopeless else _GIVE_UP_SECONDS
+        return self.waiting and now - waited_since > patience_seconds
+
+    def begin_range(self, stop: int, *, continued: bool) -> None:
+        self.range_stop, self._continued, self._reading = stop, continued, True
+
+    def end_range(self) -> None:
+        self._reading = False
+
+    def share_memory(self, viewings: int, now: float) -> None:
+        shrunk, self._viewings = viewings > self._viewings, viewings
+        if shrunk:
+            self.advance(now, alone=False)
+            self.assembly.prune()
 
     def playhead(self, now: float) -> float:
         return self.clock.playhead(now)
@@ -60,12 +95,13 @@ class Viewing(Need):
     def playing_seconds(self, now: float) -> float | None:
         return None if self.clock.started_at is None else now - self.clock.started_at
 
-    def reach(self, now: float, *, alone: bool) -> Reach:
+    def advance(self, now: float, *, alone: bool) -> None:
+        """Also moves the clock, and keeps the cache from evicting what is in the window."""
         video, size = self.video, self.video.geometry.segment_bytes
         self._advance_clock(now)
         start, range_stop = self.position // size, -(-self.range_stop // size)
         playhead, speed = self.clock.playhead(now), self.clock.speed
-        stop = video.geometry.segments if self.continued else range_stop
+        stop = video.geometry.segments if self._continued else range_stop
         fresh_stop = stop
         if self.purpose is Purpose.WATCH:
             age, taken = now - self.clock.requested_at, self._taken_seconds()
@@ -75,18 +111,19 @@ class Viewing(Need):
             # Only a lone viewer's reader can pull it past the maximum lead.
             lead_stop = video.segment_after(playhead + tuning.MAX_LEAD_SECONDS * speed)
             stop = min(stop, max(lead_stop, fresh_stop))
-        unfinished = max(_LEAST_SEGMENTS, limits.MAX_UNFINISHED_BYTES // self.sharing // size)
+        unfinished = max(_LEAST_SEGMENTS, limits.MAX_UNFINISHED_BYTES // self._viewings // size)
         room_bytes = self._room_bytes()
         if self.purpose is Purpose.DOWNLOAD:  # it waits for the disk, or the cache would lose it
-            unfinished = min(unfinished, self._parts.store.cache.spare_bytes // size)
+            unfinished = min(unfinished, self._store.cache.spare_bytes // size)
             room_bytes = min(room_bytes, limits.MAX_UNREAD_DOWNLOAD_BYTES)
+        first = self._first_lacking(start)
         stop = min(
             stop,
-            start + max(_LEAST_SEGMENTS, room_bytes // self.sharing // size),
-            self.goal.first_lacking(start) + min(unfinished, limits.OFFER_SEGMENTS),
+            start + max(_LEAST_SEGMENTS, room_bytes // self._viewings // size),
+            first + min(unfinished, limits.OFFER_SEGMENTS),
         )
         video.shelf.wanted[self] = range(start, max(stop, start + 1))
-        return Reach(start, stop, range_stop if self.reading else start, fresh_stop)
+        self.window = Window(first, stop, range_stop if self._reading else start, fresh_stop)
 
     async def chunks(self) -> AsyncIterator[bytes]:
         size = self.video.geometry.segment_bytes
@@ -102,7 +139,7 @@ class Viewing(Need):
                 self._advance_clock(self._loop.time())
                 self.position += len(chunk)
                 self._advance_clock(self._loop.time())
-                self._parts.meter.bytes_watched += len(chunk)
+                self._meter.bytes_watched += len(chunk)
                 if self._cached_at_start >> segment & 1:
                     self.bytes_from_cache += len(chunk)
                 yield chunk
@@ -111,7 +148,7 @@ class Viewing(Need):
         shelf = self.video.shelf
         if self.purpose is Purpose.DOWNLOAD and segment in shelf.wanted.get(self, ()):
             unread = segment >= self.position // self.video.geometry.segment_bytes
-            if unread and (blocks := self._parts.store.cache.peek(shelf, segment)):
+            if unread and (blocks := self._store.cache.peek(shelf, segment)):
                 self._unread[segment] = blocks
         if self._arrival and segment == self.position // self.video.geometry.segment_bytes:
             self._resume_if(bool(self.video.shelf.cached >> segment & 1))
@@ -128,7 +165,7 @@ class Viewing(Need):
         if self._failure or self.video.shelf.cached >> segment & 1:
             return
         self._arrival = self._loop.create_future()
-        self.blocked_at = self._loop.time()
+        self._blocked_at = self._loop.time()
         try:
             await self._arrival
         finally:
@@ -138,13 +175,13 @@ class Viewing(Need):
         return self.video.manifest.time_index.time_at(self.position)
 
     def _advance_clock(self, now: float) -> None:
-        clock, meter = self.clock, self._parts.meter
+        clock, meter = self.clock, self._meter
         starting = clock.started_at is None
         held_seconds = clock.advance(now, self._taken_seconds())
         if self.purpose is not Purpose.WATCH:
             return
         if not (starting or held_seconds):
-            self.flowing_at = now
+            self._flowing_at = now
         # A reader that is not waiting has paused; one that has just come back has not stalled.
         if self.waiting and self.position > self.start:
             meter.stall_seconds += min(held_seconds, 1.0)
@@ -154,10 +191,9 @@ class Viewing(Need):
     def _room_bytes(self) -> int:
         """How much may be fetched ahead of readers without evicting what they have yet to read."""
         in_memory = limits.MAX_UNWRITTEN_BYTES // 2
-        store, settings = self._parts.store, self._parts.settings
-        if store.cache.strained or store.space.problem:
+        if self._store.cache.strained or self._store.space.problem:
             return in_memory
-        return max(in_memory, int(settings.storage * (1 - settings.allocation_share)) // 2)
+        return max(in_memory, self._cache_bytes // 2)
 
 
 def _in_chunks(blocks: list[bytes], start: int, stop: int) -> Iterator[bytes]:

@@ -5,16 +5,18 @@ drifts from the prediction, as after a pause.
 """
 
 import asyncio
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from boxnet import bits, limits
 from boxnet.box.fetch.fetch import Fetch
 from boxnet.box.meter import Meter
-from boxnet.box.parts import Parts
 from boxnet.policy import tuning
+from boxnet.policy.rates import UplinkEstimate
+from boxnet.sending.queue import SendQueue
 from boxnet.store.shelf import Shelf
+from boxnet.store.store import Store
 from boxnet.wire.messages import REPORT_SECONDS, Holding, Holdings, Report, Stopped, Viewing
+from boxnet.wire.tracker_link import TrackerLink
 
 _HOLDINGS_SECONDS = 1.0  # changes are gathered for this long
 _HOLDINGS_AT_ONCE = 512
@@ -32,11 +34,20 @@ class _Told:
 
 
 class Announcer:
-    def __init__(self, parts: Parts, bytes_uploaded: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        tracker: TrackerLink,
+        store: Store,
+        meter: Meter,
+        uplink: UplinkEstimate,
+        queue: SendQueue,
+    ) -> None:
         self._loop = asyncio.get_running_loop()
-        self._parts = parts
-        self._tracker = parts.tracker
-        self._bytes_uploaded = bytes_uploaded
+        self._tracker = tracker
+        self._store = store
+        self._meter = meter
+        self._uplink = uplink
+        self._queue = queue
         self._told: dict[Fetch, _Told] = {}
         self._changed: dict[Shelf, None] = {}
         self._timer: asyncio.TimerHandle | None = None
@@ -46,7 +57,7 @@ class Announcer:
         self._last_report: Report | None = None
 
     def rejoined(self) -> None:
-        self._changed = dict.fromkeys(self._parts.store.space.shelves.values())
+        self._changed = dict.fromkeys(self._store.space.shelves.values())
         self._send_holdings()
         for fetch in self._told:
             self._tell(fetch, self._loop.time())
@@ -66,8 +77,8 @@ class Announcer:
         self._tell(fetch, now)
 
     def check_drift(self, fetch: Fetch, now: float) -> None:
-        told, video = self._told[fetch], fetch.need.video
-        position = fetch.need.first * video.geometry.segment_bytes
+        told, video = self._told[fetch], fetch.demand.video
+        position = fetch.demand.window.first * video.geometry.segment_bytes
         if position != told.seen_position:
             told.seen_position, told.moved_at = position, now
         drift = abs(told.position + told.rate * (now - told.at) - position)
@@ -76,7 +87,7 @@ class Announcer:
 
     def stopped(self, fetch: Fetch) -> None:
         del self._told[fetch]
-        self.report_now(fetch.need.video.shelf)
+        self.report_now(fetch.demand.video.shelf)
         self._tracker.send(Stopped(fetch.channel))
 
     def report_now(self, shelf: Shelf) -> None:
@@ -97,9 +108,9 @@ class Announcer:
                 self._tracker.send(report)
 
     def _tell(self, fetch: Fetch, now: float) -> None:
-        told, video = self._told[fetch], fetch.need.video
+        told, video = self._told[fetch], fetch.demand.video
         paused = now - told.moved_at > _STILL_SECONDS
-        told.position, told.at = fetch.need.first * video.geometry.segment_bytes, now
+        told.position, told.at = fetch.demand.window.first * video.geometry.segment_bytes, now
         told.rate = 0 if paused else int(video.manifest.bytes_per_second)
         self._tracker.send(Viewing(fetch.channel, video.id, told.start, told.position, told.rate))
 
@@ -113,24 +124,24 @@ class Announcer:
             self._tracker.send(Holdings(holdings[start : start + _HOLDINGS_AT_ONCE]))
 
     def _report(self) -> Report:
-        meter, before, space = self._parts.meter, self._reported, self._parts.store.space
+        meter, before, space = self._meter, self._reported, self._store.space
         flows = sorted(meter.flows.items(), key=lambda flow: -flow[1])[: limits.MAX_NEIGHBOURS]
-        allocation_bytes = self._parts.store.kept_bytes()
+        allocation_bytes = self._store.kept_bytes()
         report = Report(
-            bytes_uploaded=self._bytes_uploaded() - self._reported_upload,
+            bytes_uploaded=self._queue.payload_bytes - self._reported_upload,
             bytes_watched=meter.bytes_watched - before.bytes_watched,
             bytes_from_server=meter.bytes_from_server - before.bytes_from_server,
             flows=flows,
             stall_ms=int((meter.stall_seconds - before.stall_seconds) * 1000),
             startups_ms=[int(seconds * 1000) for seconds in meter.startups_seconds],
-            upload=self._parts.upload,
+            upload=self._uplink.promised,
             storage_bytes=space.limit_bytes,
             cache_bytes=max(0, space.used_bytes - allocation_bytes),
             allocation_bytes=allocation_bytes,
         )
         meter.flows.clear()
         meter.startups_seconds.clear()
-        self._reported, self._reported_upload = replace(meter), self._bytes_uploaded()
+        self._reported, self._reported_upload = replace(meter), self._queue.payload_bytes
         return report
 
 

@@ -9,13 +9,20 @@ from functools import partial
 import msgspec
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from boxnet.box.parts import Parts
+from boxnet.box.links.contacts import RecentContacts
+from boxnet.box.links.peers import Peers
+from boxnet.box.links.servers import Servers
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.media.catalog import Catalog
+from boxnet.runtime import Runtime
+from boxnet.store.store import Store
+from boxnet.tasks import Tasks
+from boxnet.wire import messages
 from boxnet.wire.catalog_transfer import fetch_pages
 from boxnet.wire.link import Link
-from boxnet.wire.messages import Contact, Revoked, Servers
+from boxnet.wire.messages import Contact
 from boxnet.wire.network import Address
+from boxnet.wire.tracker_link import TrackerLink
 
 log = logging.getLogger(__name__)
 _CATALOG = "catalog"
@@ -33,13 +40,28 @@ class _Saved(msgspec.Struct):
 
 class Directory:
     def __init__(
-        self, parts: Parts, publisher: Ed25519PublicKey, changed: Callable[[], None]
+        self,
+        runtime: Runtime,
+        store: Store,
+        tracker: TrackerLink,
+        servers: Servers,
+        peers: Peers,
+        contacts: RecentContacts,
+        tasks: Tasks,
+        publisher: Ed25519PublicKey,
+        changed: Callable[[], None],
     ) -> None:
         self.catalog = Catalog.empty()
-        self._parts = parts
+        self._runtime = runtime
+        self._store = store
+        self._tracker = tracker
+        self._servers = servers
+        self._peers = peers
+        self._contacts = contacts
+        self._tasks = tasks
         self._publisher = publisher
         self._changed = changed
-        self._servers: list[tuple[str, int]] = []
+        self._server_addresses: list[tuple[str, int]] = []
         self._saved = b""
         self._saved_catalog = self.catalog
         self._head: tuple[Link, bytes] | None = None
@@ -47,31 +69,29 @@ class Directory:
 
     async def load(self) -> None:
         """Damage costs nothing here, since the tracker says it all again."""
-        parts = self._parts
-        if data := await parts.store.document(_CATALOG):
+        if data := await self._store.document(_CATALOG):
             with suppress(FormatError):
                 read = partial(Catalog.from_bytes, data, self._publisher)
-                self.catalog = self._saved_catalog = await parts.runtime.offload(read)
-        self._saved = await parts.store.document(_NETWORK) or b""
+                self.catalog = self._saved_catalog = await self._runtime.offload(read)
+        self._saved = await self._store.document(_NETWORK) or b""
         with suppress(msgspec.DecodeError):
             saved = msgspec.msgpack.decode(self._saved, type=_Saved)
             self._use_servers(saved.servers)
-            parts.tracker.recall([Address(*each) for each in saved.trackers])
-            parts.peers.revoke(saved.revoked)
+            self._tracker.recall([Address(*each) for each in saved.trackers])
+            self._peers.revoke(saved.revoked)
             for contact in saved.contacts:
-                parts.remember(contact)
+                self._contacts.remember(contact)
 
     async def save(self) -> None:
-        parts = self._parts
-        contacts = sorted(parts.contacts.values(), key=lambda contact: contact.box)
-        trackers = [(host, port) for host, port in parts.tracker.cluster]
-        saved = _Saved(self._servers, sorted(parts.peers.revoked), contacts, trackers)
+        contacts = sorted(self._contacts.newest_first(), key=lambda contact: contact.box)
+        trackers = [(host, port) for host, port in self._tracker.cluster]
+        saved = _Saved(self._server_addresses, sorted(self._peers.revoked), contacts, trackers)
         data = msgspec.msgpack.encode(saved)
-        if data != self._saved and await parts.store.save_document(_NETWORK, data):
+        if data != self._saved and await self._store.save_document(_NETWORK, data):
             self._saved = data
         if (catalog := self.catalog) is not self._saved_catalog:
-            data = await parts.runtime.offload(catalog.to_bytes)
-            if catalog is self.catalog and await parts.store.save_document(_CATALOG, data):
+            data = await self._runtime.offload(catalog.to_bytes)
+            if catalog is self.catalog and await self._store.save_document(_CATALOG, data):
                 self._saved_catalog = catalog
 
     async def keep_saving(self) -> None:
@@ -79,29 +99,29 @@ class Directory:
             await asyncio.sleep(_SAVE_SECONDS)
             await self.save()
 
-    def servers(self, message: Servers) -> None:
+    def servers(self, message: messages.Servers) -> None:
         # A tracker that has just restarted knows no server yet, though the old ones may be fine.
         if message.addresses:
-            tracker_host = self._parts.tracker.address.host
+            tracker_host = self._tracker.address.host
             self._use_servers([(host or tracker_host, port) for host, port in message.addresses])
-            self._parts.tasks.spawn(self.save())
+            self._tasks.spawn(self.save())
 
-    def revoked(self, message: Revoked) -> None:
-        self._parts.peers.revoke(message.boxes)
-        self._parts.tasks.spawn(self.save())
+    def revoked(self, message: messages.Revoked) -> None:
+        self._peers.revoke(message.boxes)
+        self._tasks.spawn(self.save())
 
     def head(self, link: Link, signed: bytes) -> None:
         self._head = (link, signed)
         if not self._updating:
             self._updating = True
-            self._parts.tasks.spawn(self._update())
+            self._tasks.spawn(self._update())
 
     def _use_servers(self, servers: list[tuple[str, int]]) -> None:
-        self._servers = servers
-        self._parts.servers.update([Address(*each) for each in servers])
+        self._server_addresses = servers
+        self._servers.update([Address(*each) for each in servers])
 
     async def _update(self) -> None:
-        offload = self._parts.runtime.offload
+        offload = self._runtime.offload
         try:
             while self._head:
                 (link, signed), self._head = self._head, None

@@ -8,8 +8,8 @@ import asyncio
 
 from boxnet import limits
 from boxnet.box.content.open_videos import OpenVideos
-from boxnet.box.parts import Parts
 from boxnet.errors import UnavailableError
+from boxnet.policy.rates import UplinkEstimate
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import AskAttachment, AskManifest, Document
@@ -18,9 +18,9 @@ _BUSY = "This box's uplink is busy."
 
 
 class Documents:
-    def __init__(self, parts: Parts, videos: OpenVideos) -> None:
+    def __init__(self, uplink: UplinkEstimate, videos: OpenVideos) -> None:
         self._loop = asyncio.get_running_loop()
-        self._parts = parts
+        self._uplink = uplink
         self._videos = videos
         self._budget = Limiter(0)
         self._turn = asyncio.Lock()  # so that one document at a time is in memory
@@ -44,11 +44,11 @@ class Documents:
         if link.paused:
             raise UnavailableError(_BUSY)
         video = await self._videos.held(question.video)
-        if video is None or not self._parts.upload:
+        if video is None or not self._uplink.promised:
             raise UnavailableError("This box cannot send that.")
         data = video.signed_manifest
         if isinstance(question, AskAttachment):
             data = await self._videos.attachment(video, question.name, ask_others=False)
-        self._budget.bytes_per_second = limits.DOCUMENT_UPLOAD_SHARE * self._parts.upload
+        self._budget.bytes_per_second = limits.DOCUMENT_UPLOAD_SHARE * self._uplink.promised
         self._budget.charge(len(data), self._loop.time())
         return data

@@ -31,11 +31,7 @@ class Follower(Outlet):
         self._credit_blocks = 0.0
         self._credited_at = now
 
-    def request(
-        self, request: Request, queue: SendQueue, playhead: float | None, now: float
-    ) -> None:
-        behind_seconds = 0 if playhead is None else playhead - self.playhead_offset - now
-        handicap = rates.handicap(behind_seconds)
+    def request(self, request: Request, queue: SendQueue, now: float) -> None:
         geometry = self.video.geometry
         for want in request.wants:
             if want.segment >= geometry.segments:
@@ -47,7 +43,7 @@ class Follower(Outlet):
                 and due < tuning.PRESSURE_SECONDS
                 and self._draw(want.stripes.bit_count() + want.recoded, now)
             )
-            queue.add(self, want, rates.send_rank(now + handicap, due, promised=promised), now)
+            queue.add(self, want, rates.send_rank(now, due, promised=promised), now)
         queue.flush()
 
     def _draw(self, blocks: int, now: float) -> bool:

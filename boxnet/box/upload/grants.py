@@ -1,35 +1,36 @@
 """Putting a follower's request for grants to the seven rules, and telling all whom it affects."""
 
 from collections.abc import Collection, Sequence
+from random import Random
 
 from boxnet import bits
 from boxnet.box.fetch.fetch import Fetch
-from boxnet.box.parts import Parts
 from boxnet.box.upload.followers import Follower
 from boxnet.policy import granting
 from boxnet.wire.messages import AskGrants, Grants
 
 
 def answer(
-    parts: Parts,
     follower: Follower,
     ask: AskGrants,
     followers: Collection[Follower],
     fetches: Sequence[Fetch],
+    upload: float,
+    random: Random,
 ) -> None:
     """`fetches` are this box's own of the video; with none, it is not viewing it."""
-    video, random = follower.video, parts.runtime.random
+    video = follower.video
     follower.segment = max(follower.segment, ask.segment)
     follower.granted &= ask.stripes
-    position = max((fetch.need.first for fetch in fetches), default=None)
-    upstream = [link.peer.id for fetch in fetches for link in fetch.requests.sources]
+    position = max((fetch.demand.window.first for fetch in fetches), default=None)
+    upstream = [link.peer.id for fetch in fetches for link in fetch.requests.boxes]
     able = video.all_stripes if fetches else video.offer(ask.segment) & video.all_stripes
     new = bits.lowest(ask.stripes & able & ~follower.granted, video.geometry.segment_blocks)
     referred = []
     for stripe in bits.members(new):
         given = [_as_grant(each, held) for each in followers for held in bits.members(each.granted)]
         asked = _as_grant(follower, stripe)
-        decision = granting.decide(asked, given, parts.upload, position, random)
+        decision = granting.decide(asked, given, upload, position, random)
         flipped = granting.flip(decision, asked, given, upstream, random)
         box = flipped.link.peer.id if isinstance(flipped, Follower) else flipped
         hint = [box] if isinstance(box, bytes) else []

@@ -2,19 +2,21 @@
 
 import asyncio
 from functools import partial
+from random import Random
 
 from boxnet import limits
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.content.video import Video
 from boxnet.box.fetch.fetches import Fetches
-from boxnet.box.parts import Parts
+from boxnet.box.links.peers import Peers
 from boxnet.box.upload import grants
 from boxnet.box.upload.followers import Audience, Follower
 from boxnet.box.upload.uplink_gauge import UplinkGauge
 from boxnet.errors import ViolationError
 from boxnet.policy import sourcing
+from boxnet.policy.rates import UplinkEstimate
 from boxnet.sending.queue import SendQueue
-from boxnet.wire.limiter import Limiter
+from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
 from boxnet.wire.messages import (
     AskGrants,
@@ -31,40 +33,42 @@ _Key = tuple[Link, int]
 
 class Uploading:
     def __init__(
-        self, parts: Parts, videos: OpenVideos, fetches: Fetches, limiter: Limiter
+        self,
+        queue: SendQueue,
+        gauge: UplinkGauge,
+        videos: OpenVideos,
+        fetches: Fetches,
+        peers: Peers,
+        uplink: UplinkEstimate,
+        random: Random,
+        tasks: Tasks,
     ) -> None:
-        self.queue = SendQueue(limiter)
+        self.queue = queue
         self.followers: dict[_Key, Follower] = {}
         self._loop = asyncio.get_running_loop()
-        self._parts = parts
+        self._peers = peers
+        self._uplink = uplink
+        self._random = random
+        self._tasks = tasks
         self._videos = videos
         self._fetches = fetches
         self._audiences: dict[bytes, Audience] = {}
-        self._opening: dict[_Key, Follow] = {}
-        self._gauge = UplinkGauge(parts, self.queue, limiter)
-
-    def crowd(self, video: bytes, now: float) -> list[tuple[float, float]]:
-        audience = self._audiences.get(video)
-        followers = audience.followers.values() if audience else ()
-        return [
-            (each.playhead_offset + now, each.upload)
-            for each in followers
-            if each.viewing and each.link.peer.id not in self._parts.peers.banned
-        ]
+        self._unanswered: dict[_Key, Follow] = {}  # while the video is read from the disk
+        self._gauge = gauge
 
     def receive(self, link: Link, message: Message) -> None:
         now = link.heard_at
         match message:
             case Request(channel=channel) if follower := self.followers.get((link, channel)):
-                playhead = self._fetches.playhead(follower.video.id, now)
-                follower.request(message, self.queue, playhead, now)
+                follower.request(message, self.queue, now)
                 self._gauge.start()
             case Progress(channel=channel) if follower := self.followers.get((link, channel)):
                 audience = self._audiences[follower.video.id]
                 audience.advance(follower, message.segment, message.playhead_ms, now)
             case AskGrants(channel=channel) if follower := self.followers.get((link, channel)):
                 fetches = self._fetches.of(follower.video.id)
-                grants.answer(self._parts, follower, message, self.followers.values(), fetches)
+                followers, upload = self.followers.values(), self._uplink.promised
+                grants.answer(follower, message, followers, fetches, upload, self._random)
                 for audience in self._audiences.values():
                     audience.count_grants()
             case Follow():
@@ -73,7 +77,7 @@ class Uploading:
                 self._close((link, channel))
 
     def link_closed(self, link: Link) -> None:
-        for key in [key for key in (*self.followers, *self._opening) if key[0] is link]:
+        for key in [key for key in (*self.followers, *self._unanswered) if key[0] is link]:
             self._close(key)
         self.queue.forget(link)
 
@@ -86,49 +90,52 @@ class Uploading:
     def _follow(self, link: Link, follow: Follow) -> None:
         key = (link, follow.channel)
         self._close(key)
-        keys = [*self.followers, *self._opening]
+        keys = [*self.followers, *self._unanswered]
         if sum(each[0] is link for each in keys) >= limits.MAX_CHANNELS:
             raise ViolationError(f"over {limits.MAX_CHANNELS} channels on one link")
-        if len(keys) >= limits.MAX_FOLLOWERS or not self._parts.upload:
+        if len(keys) >= limits.MAX_FOLLOWERS or not self._uplink.promised:
             link.send(Dismiss(follow.channel))
         else:
-            self._opening[key] = follow
-            self._parts.tasks.spawn(self._open(link, follow))
+            self._unanswered[key] = follow
+            self._tasks.spawn(self._open(link, follow))
 
     async def _open(self, link: Link, follow: Follow) -> None:
         key = (link, follow.channel)
-        video = await self._videos.held(follow.video) if self._opening.get(key) is follow else None
-        if self._opening.get(key) is not follow:
+        video = (
+            await self._videos.held(follow.video) if self._unanswered.get(key) is follow else None
+        )
+        if self._unanswered.get(key) is not follow:
             return
-        del self._opening[key]
+        del self._unanswered[key]
         if video is None or self._is_full(video):
             link.send(Dismiss(follow.channel))
             return
         if video.id not in self._audiences:
             self._videos.hold(video)
             self._audiences[video.id] = Audience(
-                video, partial(self._fetches.playhead, video.id), self._parts.uplink
+                video, partial(self._fetches.playhead, video.id), self._uplink
             )
         now = self._loop.time()
         follower = self.followers[key] = Follower(link, follow, video, now)
-        self._parts.peers.hold(link)
+        self._peers.hold(link)
         self._audiences[video.id].add(follower, now)
         link.ping()  # while the link is idle, so that a queue can be told from distance
         if follow.viewing:
-            for fetch in self._fetches.of(video.id):
-                fetch.followed_by(link, follow.playhead_ms / 1000, follow.upload)
+            self._fetches.viewer_follows(video.id, follower, now)
 
     def _is_full(self, video: Video) -> bool:
-        most = sourcing.most_followers(self._parts.upload, video.stripe_bytes_per_second)
+        most = sourcing.most_followers(self._uplink.promised, video.stripe_bytes_per_second)
         audience = self._audiences.get(video.id)
         return audience is not None and len(audience.followers) >= most
 
     def _close(self, key: _Key) -> None:
-        self._opening.pop(key, None)
+        self._unanswered.pop(key, None)
         if (follower := self.followers.pop(key, None)) is None:
             return
         follower.closed = True
-        self._parts.peers.release(follower.link)
+        if follower.viewing:
+            self._fetches.viewer_left(follower.video.id, follower)
+        self._peers.release(follower.link)
         audience = self._audiences[follower.video.id]
         del audience.followers[key]
         audience.count_grants()
