@@ -100,11 +100,11 @@ class Comparison:
                 round_trip_ms=4000 * line.delay_seconds,
                 startup=viewer.startup_seconds,
                 stall=viewer.stall_seconds,
-                connected_to=len(box.host.connected_to() - {stage.server.address}),
                 **{
                     key.replace("bytes", "percent"): 100 * stats[key] / self._video.size
                     for key in ("bytes_from_server", "bytes_uploaded", "useless_bytes")
                 },
+                connected_to=stage.homes_connected_to(box.host),
             )
         for daemon in (swarm.server, *swarm.boxes) if self._options.stats else ():
             self._report.row(f"{self._name} stats", daemon=daemon.name, stats=daemon.stats())

@@ -30,6 +30,11 @@ class Stage:
             time.sleep(max(0, began + seconds - time.monotonic()))
             yield number
 
+    def homes_connected_to(self, host):
+        """By the kernel's account. Homes count from 1, as their boxes do."""
+        addresses = host.connected_to()
+        return [number for number, home in enumerate(self.homes, 1) if home.address in addresses]
+
     @contextmanager
     def measuring(self, pids=()):
         """Yields a dictionary that gets the figures at the end. `pids` are the system's."""
