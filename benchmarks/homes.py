@@ -37,6 +37,8 @@ AT_MOST = {
     "household": {"server_percent": 45, "ping_gain_p95_ms": 40},
 }
 AT_LEAST = {"household": {"upload_keeps_percent": 85}}
+# The queueing delay that libtorrent aims at: its default, and where it matters also boxnet's.
+UTP_DELAYS_MS = {"homes": (100,), "household": (100, 25)}
 
 
 class Comparison:
@@ -58,6 +60,8 @@ class Comparison:
                 plain, _ = players.on_nginx(stage, self._folder, self._video)
             self._record("nginx", plain)
             self._check(figures, {"stall_per_viewer": plain["stall_per_viewer"]}, {})
+        if self._options.libtorrent:
+            self._on_libtorrent()
         self._check(figures, AT_MOST.get(self._name, {}), AT_LEAST.get(self._name, {}))
 
     def _on_boxes(self, code):
@@ -71,7 +75,18 @@ class Comparison:
             figures, viewers = players.on_boxes(stage, swarm, self._video, box_options)
             if self._options.boxes or self._options.stats:
                 self._describe_boxes(stage, swarm, viewers)
+            for daemon in (*swarm.boxes, swarm.server, swarm.tracker):
+                daemon.kill()  # quicker than their farewells
         return self._record(self._options.code or "boxnet", figures)
+
+    def _on_libtorrent(self):
+        from benchmarks.support.homes import torrent_homes  # needs libtorrent
+
+        for delay_ms in UTP_DELAYS_MS.get(self._name, ()):
+            system = f"libtorrent, uTP at {delay_ms} ms"
+            with self._stage(system) as stage:
+                folder = self._folder / f"libtorrent-{delay_ms}"
+                self._record(system, torrent_homes.play(stage, folder, self._video.path, delay_ms))
 
     @contextmanager
     def _stage(self, system):
@@ -136,6 +151,7 @@ def parse_options():
     add = parser.add_argument
     add("workloads", nargs="*", metavar="WORKLOAD", help="the default is all")
     add("--code", metavar="FOLDER_OR_COMMIT", help="run the daemons of another checkout")
+    add("--libtorrent", action="store_true", help="beside homes and household; on for a full run")
     add("--cubic-only", action="store_true", help="let no socket choose BBR")
     add("--seed", type=int, default=0, help="of loss, and of the order of mixed homes")
     add("--viewers", type=int, help="change the number of homes")
@@ -152,6 +168,7 @@ def parse_options():
         parser.error("--viewers must be from 2 to 200")
     if options.keep and options.keep.exists():
         parser.error(f"{options.keep} exists; give --keep a new folder")
+    options.libtorrent |= not options.workloads
     return options
 
 

@@ -12,7 +12,7 @@ _MARGIN_SECONDS = 0.05  # a piece is handed over this long before it is due
 # Viewers that are handed a piece at the same moment cannot pass it on. So those that came first
 # get theirs early, until each is this far ahead of the next.
 _SPACING_SECONDS = 1.0
-_SETTINGS = {"tick_interval": 100, "aio_threads": 1, "hashing_threads": 1}
+SETTINGS = {"tick_interval": 100, "aio_threads": 1, "hashing_threads": 1}
 
 
 @dataclass(frozen=True)
@@ -21,20 +21,18 @@ class Outcome:
     busiest_upload: float  # bytes per second, to show that the limit held
 
 
-class _Viewer:
-    def __init__(self, session, torrent, folder):
+class Viewer:
+    def __init__(self, session, host, torrent, folder):
         self.handle = torrents.add_torrent(session, torrent, folder)
-        self.port = session.listen_port()
+        self.address = host, session.listen_port()
         self.server_bytes = 0
         self._pieces = torrent.num_pieces()
         self._next = 0
 
-    def arrive(self, others, handover_seconds):
+    def arrive(self, handover_seconds):
         """`handover_seconds` says for each piece how long peers have to deliver it."""
         self.arrived_at = time.monotonic()
         self._handover_seconds = handover_seconds
-        for other in others:
-            self.handle.connect_peer((torrents.HOST, other.port))
         for piece, seconds in enumerate(handover_seconds):
             self.handle.set_piece_deadline(piece, max(0, round(1000 * seconds)))
 
@@ -66,23 +64,36 @@ def _margins_seconds(arrivals_seconds):
     ][::-1]
 
 
-def run(path, folder, arrivals_seconds, bytes_per_second, upload):
-    torrent, data = torrents.describe(path, PIECE_BYTES), path.read_bytes()
-    due, margins = (
-        _due_seconds(torrent.num_pieces(), bytes_per_second),
-        _margins_seconds(arrivals_seconds),
-    )
-    sessions = [torrents.open_session(_SETTINGS, upload) for _ in arrivals_seconds]
-    viewers = [_Viewer(each, torrent, folder / str(n)) for n, each in enumerate(sessions)]
+def play(viewers, data, arrivals_seconds, bytes_per_second, introduce):
+    """`introduce` is called with each newcomer and those that came before it."""
+    due = _due_seconds(-(-len(data) // PIECE_BYTES), bytes_per_second)
+    margins = _margins_seconds(arrivals_seconds)
     arrived, began = 0, time.monotonic()
     while not all(viewer.done for viewer in viewers):
         if arrived < len(viewers) and time.monotonic() >= began + arrivals_seconds[arrived]:
-            viewers[arrived].arrive(viewers[:arrived], [at - margins[arrived] for at in due])
+            introduce(viewers[arrived], viewers[:arrived])
+            viewers[arrived].arrive([at - margins[arrived] for at in due])
             arrived += 1
         else:
             time.sleep(_POLL_SECONDS)
         for viewer in viewers[:arrived]:
             viewer.play(data)
+
+
+def _dial(newcomer, others):
+    for other in others:
+        newcomer.handle.connect_peer(other.address)
+
+
+def run(path, folder, arrivals_seconds, bytes_per_second, upload):
+    """On loopback."""
+    torrent = torrents.describe(path, PIECE_BYTES)
+    sessions = [torrents.open_session(SETTINGS, upload) for _ in arrivals_seconds]
+    viewers = [
+        Viewer(session, torrents.HOST, torrent, folder / str(number))
+        for number, session in enumerate(sessions)
+    ]
+    play(viewers, path.read_bytes(), arrivals_seconds, bytes_per_second, _dial)
     ended = time.monotonic()
     return Outcome(
         sum(viewer.server_bytes for viewer in viewers),
