@@ -5,6 +5,8 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
+from boxnet.errors import UnavailableError
+
 PEER_ID_BYTES = 16
 # What TLS 1.3 adds to each record, and the most that a record carries.
 RECORD_OVERHEAD_BYTES = 22
@@ -37,6 +39,20 @@ class Peer(NamedTuple):
     id: bytes  # the hash of its public key; empty for a stranger
     role: Role
     host: str  # where the stream comes from, which says nothing about identity
+    port: int = 0
+    local: Address = Address("", 0)  # our own end, before any router has rewritten it
+
+
+class Opening(NamedTuple):
+    """How one end opens a TCP connection that has to pass routers."""
+
+    from_port: int = 0  # 0: any. It may be the port of an open stream to a tracker
+    serves: bool = False  # this end is the TLS server, as one of two that dial each other must be
+    hops: int = 0  # the TTL of the first SYN, which TCP repeats in full after a second; 0: full
+
+
+class ResetError(UnavailableError):
+    """A SYN was answered with a reset, by a router or by a port where nothing waits."""
 
 
 class Listener(Protocol):
@@ -53,11 +69,23 @@ class Network(Protocol):
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
         """Open a stream to a peer that proves `role`, or raise UnavailableError with the cause."""
 
+    async def punch(
+        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+    ) -> None:
+        """Like `connect`, to a numeric address. The peer may listen, or dial back meanwhile."""
+
+    async def resolve(self, address: Address) -> list[Address]:
+        """The numeric addresses that a name stands for, IPv4 first; none if it is not known."""
+
     async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
         """Accept streams; an empty host means every IPv4 and IPv6 interface."""
 
     def identify(self, transport: asyncio.BaseTransport) -> Peer:
         """Name the peer of a stream. Called once, from `connection_made`."""
+
+
+def is_ipv6(host: str) -> bool:
+    return ":" in host
 
 
 def wire_bytes(frame_bytes: int) -> int:

@@ -5,15 +5,16 @@ import errno
 import logging
 import os
 import socket
-from collections.abc import Callable, Coroutine
-from contextlib import suppress
+import sys
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
-from aiohappyeyeballs import start_connection
+from aiohappyeyeballs import AddrInfoType, start_connection
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.units import parse_address
-from boxnet.wire.network import Address
+from boxnet.wire.network import Address, Opening
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,7 @@ ACCEPT_PAUSE_SECONDS = 1.0  # after running out of descriptors
 NEXT_ADDRESS_SECONDS = 0.25  # as RFC 8305 advises
 PROBE_SECONDS = 4  # a machine that has started again resets the link at the next probe
 UNACKNOWLEDGED_SECONDS = 10  # later, TCP's own retries are too far apart to find that out soon
+_IP_MINTTL = 21  # of Linux, which `socket` does not name
 _REMEDIES = {
     errno.EADDRINUSE: "Stop the program that uses the port, or choose another with {option}.",
     errno.EACCES: "Choose a port above 1023 with {option}.",
@@ -70,20 +72,85 @@ def watch_closely(connection: socket.socket) -> None:
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
-async def dial(address: Address) -> socket.socket:
-    """Race a host's addresses, so that a dead IPv6 route costs little. uvloop does not."""
-    loop = asyncio.get_running_loop()
+async def resolve(address: Address) -> list[AddrInfoType]:
+    """IPv4 comes first: every box has it, and a link to the tracker keeps a router's port."""
     try:
         parse_address(str(address), 0)  # peers name hosts too, and the resolver chokes on odd ones
     except BoxnetError:
         raise socket.gaierror from None
     try:
-        found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST)
+        found = _numeric(address)
     except socket.gaierror:
-        found = await loop.getaddrinfo(*address, type=socket.SOCK_STREAM)
-    connection = await start_connection(found, happy_eyeballs_delay=NEXT_ADDRESS_SECONDS)
+        found = await asyncio.get_running_loop().getaddrinfo(*address, type=socket.SOCK_STREAM)
+    return sorted(found, key=lambda each: each[0] != socket.AF_INET)
+
+
+async def dial(address: Address, *, shares_port: bool = False) -> socket.socket:
+    """Race a host's addresses, so that a dead route costs little. uvloop does not."""
+    connection = await start_connection(
+        await resolve(address),
+        happy_eyeballs_delay=NEXT_ADDRESS_SECONDS,
+        socket_factory=_sharing_socket if shares_port else None,
+    )
     tune(connection)
     return connection
+
+
+async def punch(address: Address, opening: Opening) -> socket.socket:
+    found = _numeric(address)[0]
+    connection = _sharing_socket(found)
+    try:
+        connection.setblocking(False)
+        connection.bind(("", opening.from_port))
+        with _first_hops(connection, opening.hops):
+            code = connection.connect_ex(found[4])
+        if code in (errno.EINPROGRESS, errno.EWOULDBLOCK):
+            await _writable(connection)
+            code = connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+        if code:
+            raise OSError(code, os.strerror(code))
+    except BaseException:
+        connection.close()
+        raise
+    tune(connection)
+    return connection
+
+
+def _numeric(address: Address) -> Sequence[AddrInfoType]:
+    return socket.getaddrinfo(*address, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST)
+
+
+def _sharing_socket(found: AddrInfoType) -> socket.socket:
+    """One whose port other connections may start from too."""
+    connection = socket.socket(*found[:3])
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    if sys.platform != "linux" and hasattr(socket, "SO_REUSEPORT"):
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+    return connection
+
+
+@contextmanager
+def _first_hops(connection: socket.socket, hops: int) -> Iterator[None]:
+    """What is sent meanwhile dies after so many routers."""
+    if not hops or connection.family != socket.AF_INET:
+        yield
+        return
+    if sys.platform == "linux":
+        # Linux ends a dial at "time exceeded", unless the TTL that it quotes is below this.
+        connection.setsockopt(socket.IPPROTO_IP, _IP_MINTTL, 2)
+    usual = connection.getsockopt(socket.IPPROTO_IP, socket.IP_TTL)
+    connection.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, hops)
+    yield
+    connection.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, usual)
+
+
+async def _writable(connection: socket.socket) -> None:
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_writer(connection.fileno(), ready.set)
+    try:
+        await ready.wait()
+    finally:
+        loop.remove_writer(connection.fileno())
 
 
 def bind(address: Address) -> socket.socket:

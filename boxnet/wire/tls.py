@@ -17,7 +17,7 @@ from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.limits import CONNECT_SECONDS
 from boxnet.wire import folders, identity, sockets
 from boxnet.wire.description import Description
-from boxnet.wire.network import Address, Listener, Peer, Role
+from boxnet.wire.network import Address, Listener, Opening, Peer, ResetError, Role
 from boxnet.wire.tls_stream import TlsStream
 
 log = logging.getLogger(__name__)
@@ -41,14 +41,23 @@ class StrangerNetwork:
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
-                connection = await sockets.dial(address)
+                connection = await sockets.dial(address, shares_port=role is Role.TRACKER)
                 if role is Role.TRACKER:
                     sockets.watch_closely(connection)
                 await self._secure(connection, self._dialling, role, lambda: protocol)
         except OSError as error:
-            raise UnavailableError(
-                f"Cannot reach the {role.name.lower()} at {address}: {_explain(error)}."
-            ) from None
+            raise _unreachable(role, address, error) from None
+
+    async def punch(
+        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+    ) -> None:
+        raise BoxnetError("Only a member of a network can meet boxes. Join one first.")
+
+    async def resolve(self, address: Address) -> list[Address]:
+        try:
+            return [Address(each[4][0], address.port) for each in await sockets.resolve(address)]
+        except OSError:
+            return []
 
     async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
         raise BoxnetError("Only a member of a network can listen. Join one first.")
@@ -89,10 +98,10 @@ class StrangerNetwork:
             del self._admitted[id(transport)]
 
     def _examine(self, transport: asyncio.Transport, wanted: Role | None) -> Peer:
-        host = (transport.get_extra_info("peername") or [""])[0].removeprefix("::ffff:")
+        ends = (*_end(transport, "peername"), _end(transport, "sockname"))
         der = transport.get_extra_info("ssl_object").getpeercert(binary_form=True)
         if self._description is None or der is None:
-            return Peer(b"", wanted or Role.STRANGER, host)
+            return Peer(b"", wanted or Role.STRANGER, *ends)
         try:
             certificate = identity.decode_certificate(der)
             role = self._description.proved_role(certificate)
@@ -101,7 +110,7 @@ class StrangerNetwork:
             raise ConnectionError("its certificate gives it no role in this network") from None
         if role is Role.BOX:
             self._check_expiry(identity.expiry_time(certificate))
-        return Peer(identity.peer_id(key), role, host)
+        return Peer(identity.peer_id(key), role, *ends)
 
     def _check_expiry(self, expires_at: float) -> None:
         """A stranger speaks only to trackers, whose certificates do not expire."""
@@ -154,6 +163,17 @@ class TlsNetwork(StrangerNetwork):
 
         return sockets.Acceptor(sockets.bind(address), handshake)
 
+    async def punch(
+        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+    ) -> None:
+        context = self._accepting if opening.serves else self._dialling
+        try:
+            async with asyncio.timeout(CONNECT_SECONDS):
+                connection = await sockets.punch(address, opening)
+                await self._secure(connection, context, role, lambda: protocol)
+        except OSError as error:
+            raise _unreachable(role, address, error) from None
+
     def _check_expiry(self, expires_at: float) -> None:
         now = self.wall_time()
         # A tracker lets a lapsed box in so that it can renew. A clock by which our own
@@ -184,6 +204,16 @@ def _context(side: ssl._SSLMethod, description: Description | None) -> ssl.SSLCo
         for authority in (description.service_authority, description.box_authority):
             context.load_verify_locations(cadata=identity.encode_certificate(authority))
     return context
+
+
+def _end(transport: asyncio.Transport, name: str) -> Address:
+    host, port, *_ = transport.get_extra_info(name) or ("", 0)
+    return Address(host.removeprefix("::ffff:"), port)
+
+
+def _unreachable(role: Role, address: Address, error: OSError) -> UnavailableError:
+    kind = ResetError if isinstance(error, ConnectionRefusedError) else UnavailableError
+    return kind(f"Cannot reach the {role.name.lower()} at {address}: {_explain(error)}.")
 
 
 def _explain(error: OSError) -> str:

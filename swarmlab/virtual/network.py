@@ -19,6 +19,7 @@ from boxnet.wire.network import (
     PEER_ID_BYTES,
     Address,
     Listener,
+    Opening,
     Peer,
     Role,
     wire_bytes,
@@ -103,6 +104,15 @@ class Host:
             host.occupy_uplink(HANDSHAKE_BYTES, HANDSHAKE)
         self.internet.loop.call_later(delay, far.open)
         near.open()
+
+    async def punch(
+        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+    ) -> None:
+        """These hosts have no routers to open, so only a listener can answer."""
+        await self.connect(address, role, protocol)
+
+    async def resolve(self, address: Address) -> list[Address]:
+        return [address]
 
     def reaches(self, other: "Host") -> bool:
         return self.present and other.present and self.side == other.side

@@ -30,10 +30,10 @@ async def meet(caller, host, role):
 
 async def test_both_ends_learn_the_key_and_role_of_the_other(desk):
     box, server = await desk.box("box"), TlsNetwork(desk.folder / "server")
-    assert await meet(box, server, Role.SERVER) == (
-        (server.own_id, Role.SERVER, "127.0.0.1"),
-        (box.own_id, Role.BOX, "127.0.0.1"),
-    )
+    dialled, caller = await meet(box, server, Role.SERVER)
+    assert dialled == (server.own_id, Role.SERVER, *caller.local, dialled.local)
+    assert caller == (box.own_id, Role.BOX, *dialled.local, caller.local)
+    assert caller.host == dialled.host == "127.0.0.1"
 
 
 async def test_ipv6(desk):
