@@ -20,3 +20,4 @@ def outside_the_checkout(tmp_path, monkeypatch):
     """Or a release that starts `python -m boxnet` would find today's code in its folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # each start would compile all
