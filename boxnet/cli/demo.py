@@ -159,6 +159,10 @@ def _as_json(network: "Network") -> str:
 
 
 def _as_text(network: "Network") -> str:
+    from boxnet.cli.demo_parts.children import PYTHON_MODULE
+
+    # Under `make demo`, no `boxnet` is on the PATH.
+    publish = [*PYTHON_MODULE, "boxnet", "publish", "--data", str(network.data)]
     tracker, server, first = network.tracker, network.server, network.boxes[0]
     lines = [
         "",
@@ -177,7 +181,7 @@ def _as_text(network: "Network") -> str:
             *lines,
             "",
             f"Stop any, even the server, and keep watching: kill {server.child.process.pid}",
-            f"Add a video: boxnet publish FILE --data {shlex.quote(str(network.data))}",
+            f"Add a video: {shlex.join(publish)} FILE",
             f"Logs are in {network.folder / 'logs'}. Ctrl-C stops everything.",
         ]
     )

@@ -111,6 +111,17 @@ def test_by_default_it_makes_a_video_pre_seeds_it_and_plays_it():
     assert not Path(first["data"]).parent.exists()
 
 
+def test_the_hint_for_adding_a_video_works_when_pasted(tmp_path):
+    options = ["--port", 0, "--boxes", 1, "--no-preseed", "--dir", tmp_path / "my demo"]
+    with running(*BOXNET, "demo", *options, "--video", clip_as("mp4")) as process:
+        hint = next(line for line in process.stdout if line.startswith("Add a video: "))
+        pasted = hint.removeprefix("Add a video: ").replace("FILE", '"$1"')
+        shell = ["/bin/sh", "-c", pasted, "sh", clip_as("mkv")]
+        done = subprocess.run(shell, env={"PATH": ""}, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert clip_as("mkv").stem in done.stdout
+
+
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
