@@ -40,6 +40,15 @@ class Network(Swarm):
         switch(program or self.program, box)
         return box
 
+    def start_for_one_plan(self):
+        """The server, and so the catalog, comes last. A second plan may be minutes away."""
+        self.tracker.start()
+        for box in self.boxes:
+            box.launch()
+        everyone = len(self.boxes)
+        self.tracker.wait_until(lambda: self.tracker.stats()["boxes_online"] == everyone, "to fill")
+        self.start()
+
     def check_plays(self, box, video, query=""):
         status, body = fetch(f"{box.url}/videos/{video}{query}")
         assert status == 200, body[:300]

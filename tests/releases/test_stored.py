@@ -31,7 +31,7 @@ def test_a_network_is_upgraded_in_place(release, places, tmp_path):
         clip = network.publish_clip("bikes.mp4", *library)
         viewer, outcast = network.add_box(), network.add_box()
         holder = network.add_box(allocation_share=0.75)
-        network.start()
+        network.start_for_one_plan()
         network.check_plays(viewer, film)
         tracker.wait_until(lambda: _has_preseeded_all(tracker), "to pre-seed both videos")
         wait_for_allocation(holder)

@@ -40,7 +40,7 @@ def test_a_box_is_preseeded_and_revoked_by_the_other_release(release, holder, tm
     with Network(tmp_path, operators, preseed="now") as network:
         film = network.publish_film()
         viewer, holding = network.add_box(), network.add_box(holders, allocation_share=0.75)
-        network.start()
+        network.start_for_one_plan()
         wait_for_allocation(holding)
         network.tracker.wait_until(
             lambda: network.tracker.api("titles")["rows"][0]["distinct_stripes"] >= 16,
