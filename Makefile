@@ -4,6 +4,7 @@
 #   make test     run the tests                             ARGS="tests/swarm -x"
 #   make lint     check style, types and the order of imports
 #   make bench    run the benchmarks                        BENCHMARKS="kernel swarm"
+#   make pins     pin the newest dependencies               UPGRADE= only adds what is missing
 #   make clean    remove .venv and all that was built
 
 PYTHON ?= python3
@@ -12,12 +13,13 @@ RUNNABLE = $(basename $(notdir $(shell grep -l '^if __name__ ==' benchmarks/*.py
 # These two take 30 minutes and 41 GB of disk, so they run only when named: BENCHMARKS=soak
 BENCHMARKS ?= $(filter-out soak large_video,$(RUNNABLE))
 BIN := .venv/bin
-INPUTS := pyproject.toml setup.py $(wildcard boxnet/coding/c/*.[ch])
+UPGRADE ?= --upgrade
+INPUTS := pyproject.toml deploy/pins.txt setup.py $(wildcard boxnet/coding/c/*.[ch])
 
-.PHONY: help demo test lint bench clean
+.PHONY: help demo test lint bench pins clean
 
 help:
-	@sed -n '1,7s/^# \{0,1\}//p' Makefile
+	@sed -n '1,8s/^# \{0,1\}//p' Makefile
 
 demo: .venv/installed
 	@exec $(BIN)/boxnet demo $(ARGS)
@@ -39,6 +41,13 @@ bench: .venv/installed-bench
 	    PATH="$$PWD/$(BIN):$$PATH" $(BIN)/python -m benchmarks.$$name || failed="$$failed $$name"; \
 	done; \
 	[ -z "$$failed" ] || { echo "Failed or missed a target:$$failed"; exit 1; }
+
+# It needs only uv, so it works while the pins lag pyproject.toml and nothing else installs.
+pins:
+	@[ -x $(BIN)/uv ] || "$(PYTHON)" deploy/make_venv.py --only uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --group dev $(UPGRADE) --quiet \
+	    --universal --python-version 3.11 --no-annotate --custom-compile-command "make pins" \
+	    --output-file deploy/pins.txt
 
 clean:
 	rm -rf .venv build dist *.egg-info boxnet/coding/*.so

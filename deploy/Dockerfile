@@ -7,6 +7,8 @@ RUN python -m venv /opt/boxnet
 WORKDIR /source
 # Dependencies go in first, so that a change to the source does not install them again.
 COPY pyproject.toml ./
+COPY deploy/pins.txt /pins.txt
+ENV PIP_CONSTRAINT=/pins.txt PIP_BUILD_CONSTRAINT=/pins.txt
 # The extras are for deploy/docker-compose.cluster.yml.
 RUN python -c "import tomllib; \
 project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \

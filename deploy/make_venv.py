@@ -1,9 +1,11 @@
 """Sets up .venv for the Makefile: `python3 deploy/make_venv.py [GROUP]...`.
 
-It installs the checkout in editable form, with the named dependency groups of pyproject.toml.
+It installs the checkout in editable form, with the named dependency groups of pyproject.toml,
+at the versions in pins.txt. With `--only PACKAGE` it installs that and nothing else.
 Any Python 3 can start it, so that an old one finds a newer one or gets a clear message.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -12,6 +14,7 @@ from pathlib import Path
 OLDEST_MINOR = 11
 VENV = Path(".venv")
 PYTHON = str(VENV / "bin" / "python")
+PINS = Path(__file__).resolve().with_name("pins.txt")
 PIP = ["-m", "pip", "--disable-pip-version-check"]
 
 
@@ -49,6 +52,16 @@ def make_venv():
         )
 
 
+def pip_install(*wanted):
+    # Variables, unlike options, also reach the build. A URL may hold spaces, and a path may not.
+    pinned = dict(os.environ, PIP_CONSTRAINT=PINS.as_uri(), PIP_BUILD_CONSTRAINT=PINS.as_uri())
+    if subprocess.call([PYTHON, *PIP, "install", "--quiet", *wanted], env=pinned):
+        sys.exit(
+            "pip could not install boxnet; its reason is above. Mend that, and run make again. "
+            "After a change to pyproject.toml, or on a very new Python, run `make pins` first."
+        )
+
+
 def install(groups):
     import tomllib
 
@@ -58,10 +71,7 @@ def install(groups):
     extras = ",".join(config["project"].get("optional-dependencies", ()) if groups else ())
     project = f".[{extras}]" if extras else "."
     print(f"Installing boxnet in {VENV}. The first time takes a minute or two.", flush=True)
-    if subprocess.call([PYTHON, *PIP, "install", "--quiet", "--editable", project, *wanted]):
-        sys.exit(
-            "pip could not install boxnet; its reason is above. Mend that, and run make again."
-        )
+    pip_install("--editable", project, *wanted)
     if not works(PYTHON, "-c", "import boxnet.coding._kernel"):
         print(
             "The C kernel was not built, so boxnet runs on galois: slower, and with much more "
@@ -74,4 +84,7 @@ if __name__ == "__main__":
     if sys.version_info[:2] < (3, OLDEST_MINOR):
         sys.exit(subprocess.call([newer_python(), *sys.argv]))
     make_venv()
-    install(sys.argv[1:])
+    if sys.argv[1:2] == ["--only"]:
+        pip_install(*sys.argv[2:])
+    else:
+        install(sys.argv[1:])
