@@ -166,6 +166,7 @@ def default_box_folder() -> Path:
 
 def _claim(folder: Path, *, may_create: bool) -> None:
     """A box evicts files from its store, so it must not move in with anybody else's."""
+    from boxnet.cli.defaults import mark_new
     from boxnet.wire.enrol import has_joined, not_joined
 
     if has_joined(folder):
@@ -178,6 +179,7 @@ def _claim(folder: Path, *, may_create: bool) -> None:
             "Give --data a new or empty folder."
         )
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    mark_new(folder)
 
 
 def _safe_size(folder: Path) -> int:

@@ -55,6 +55,26 @@ class ResetError(UnavailableError):
     """A SYN was answered with a reset, by a router or by a port where nothing waits."""
 
 
+class TcpState(NamedTuple):
+    round_trip_seconds: float  # of the data that was acknowledged last, queues included
+    least_round_trip_seconds: float
+    delivered_bytes: int  # acknowledged since the stream opened
+    unsent_bytes: int  # written, and not yet on the wire
+
+
+class Tcp(Protocol):
+    """The connection under a stream, which its transport gives as the extra info "tcp"."""
+
+    @property
+    def on_own_subnet(self) -> bool: ...
+
+    def state(self) -> TcpState | None:
+        """None where the system does not tell."""
+
+    def pace(self, bytes_per_second: float) -> None:
+        """Let packets leave no faster than this, which may be infinite."""
+
+
 class Listener(Protocol):
     @property
     def port(self) -> int: ...

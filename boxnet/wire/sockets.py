@@ -15,6 +15,7 @@ from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.units import parse_address
 from boxnet.wire.network import Address, Opening
+from boxnet.wire.tcp import prefer_bbr
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +50,7 @@ def cause(error: OSError) -> str:
 
 def tune(connection: socket.socket) -> None:
     """Send small messages at once, and keep little queued in front of them."""
+    prefer_bbr(connection)
     with suppress(OSError):  # the peer may have gone already
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if hasattr(socket, "TCP_NOTSENT_LOWAT"):

@@ -13,6 +13,7 @@ from typing import Any, cast
 
 from boxnet.limits import CONNECT_SECONDS
 from boxnet.wire.network import RECORD_BYTES
+from boxnet.wire.tcp import SocketTcp
 
 Admit = Callable[["TlsStream"], None]
 # OpenSSL keeps buffers of this size. Each piece read ends in a record cut short, which is costly.
@@ -85,6 +86,8 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         self._protocol = cast(asyncio.Protocol, protocol)
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:
+        if name == "tcp":
+            return SocketTcp(self._tcp.get_extra_info("socket"))
         return self._tls if name == "ssl_object" else self._tcp.get_extra_info(name, default)
 
     def get_write_buffer_size(self) -> int:

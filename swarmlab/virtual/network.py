@@ -5,10 +5,10 @@ except to a host that has vanished: as with TCP, a partition holds data back unt
 """
 
 import asyncio
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Any, cast
 
 from blake3 import blake3
 
@@ -22,6 +22,7 @@ from boxnet.wire.network import (
     Opening,
     Peer,
     Role,
+    TcpState,
     wire_bytes,
 )
 from swarmlab.virtual.loop import VirtualLoop
@@ -141,6 +142,7 @@ class End(asyncio.Transport):
     """One end of a connection. Each write is one frame."""
 
     other: "End"
+    on_own_subnet = False
 
     def __init__(self, host: Host, protocol: asyncio.Protocol, delay_seconds: float) -> None:
         self.host = host
@@ -150,6 +152,9 @@ class End(asyncio.Transport):
         self._opened = self._closed = self._paused = False
         self._unsent_bytes = 0
         self._held: list[bytes | None] = []  # by a partition
+        self._delivered_bytes = 0
+        self._round_trip_seconds = 2 * delay_seconds
+        self._unacknowledged: deque[tuple[float, float, int]] = deque()  # when, round trip, bytes
         host.ends[self] = None
 
     def open(self) -> None:
@@ -168,6 +173,10 @@ class End(asyncio.Transport):
         if host.zone != self.other.host.zone and host.role is self.other.host.role:
             host.internet.cross_zone_bytes += size
         self._loop.call_at(left_at + self._delay_seconds, self.other._arrive, frame, size)
+        self._acknowledge()
+        acknowledged_at = left_at + 2 * self._delay_seconds
+        round_trip = acknowledged_at - self._loop.now - size / host.up
+        self._unacknowledged.append((acknowledged_at, round_trip, size))
         if left_at - self._loop.now > _WATCHED_QUEUE_SECONDS:
             self._hold_unsent(size)
             self._loop.call_at(left_at, self._hold_unsent, -size)
@@ -193,6 +202,21 @@ class End(asyncio.Transport):
 
     def get_write_buffer_size(self) -> int:
         return self._unsent_bytes
+
+    def get_extra_info(self, name: str, default: Any = None) -> Any:
+        return self if name == "tcp" else default
+
+    def state(self) -> TcpState:
+        self._acknowledge()
+        return TcpState(self._round_trip_seconds, 2 * self._delay_seconds, self._delivered_bytes, 0)
+
+    def pace(self, bytes_per_second: float) -> None:
+        pass
+
+    def _acknowledge(self) -> None:
+        while self._unacknowledged and self._unacknowledged[0][0] <= self._loop.now:
+            _, self._round_trip_seconds, size = self._unacknowledged.popleft()
+            self._delivered_bytes += size
 
     def _hold_unsent(self, size_bytes: int) -> None:
         self._unsent_bytes += size_bytes

@@ -2,6 +2,7 @@ import asyncio
 import random
 import socket
 import ssl
+import sys
 import time
 
 import pytest
@@ -240,3 +241,20 @@ async def test_unfinished_handshakes_are_bounded_and_give_way(desk, monkeypatch)
     assert (await desk.box("box")).role is Role.BOX
     assert await is_dropped(oldest)
     newer[1].close()
+
+
+async def test_the_kernel_tells_what_was_delivered_and_holds_back_what_is_paced(ends):
+    need(sys.platform == "linux", "only Linux tells a connection's state")
+    near, far = ends
+    tcp = near.transport.get_extra_info("tcp")
+    before = tcp.state().delivered_bytes
+    near.transport.write(bytes(1_000_000))
+    await until(lambda: tcp.state().delivered_bytes > before + 1_000_000)
+    state = tcp.state()
+    assert state.delivered_bytes < before + 1_010_000
+    assert 0 < state.least_round_trip_seconds <= state.round_trip_seconds
+    assert (state.unsent_bytes, tcp.on_own_subnet) == (0, True)
+    tcp.pace(1000)
+    near.transport.write(bytes(1_000_000))
+    await until(lambda: len(far.data) > 1_000_000)
+    assert tcp.state().unsent_bytes

@@ -1,0 +1,72 @@
+"""What the kernel knows of a connection's path, and asking it to spread out what is written."""
+
+import socket
+import struct
+import sys
+from contextlib import suppress
+from ipaddress import IPv6Address, ip_address
+
+from boxnet.wire.network import TcpState
+
+# Of Linux's `struct tcp_info`: snd_mss, sacked, rtt, bytes_acked, notsent_bytes and min_rtt.
+_INFO = struct.Struct("=16xI8xI36xI48xQ16xII")
+_SO_MAX_PACING_RATE = 47
+_UNPACED = 0xFFFFFFFF
+_KEPT_BY_EACH_ACK = 7 / 8  # of the smoothed round trip, by RFC 6298
+_SUBNET_BITS = {4: 8, 6: 64}  # that differ within one home's network
+
+
+class SocketTcp:
+    """The `Tcp` of a real socket. Only Linux tells and paces; elsewhere pings must do."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._socket = connection
+        self._smoothed_seconds = self._round_trip_seconds = 0.0
+        self._delivered_bytes = 0
+        self.on_own_subnet = False
+        with suppress(OSError, ValueError):  # the peer may have gone already
+            own, other = connection.getsockname()[0], connection.getpeername()[0]
+            self.on_own_subnet = _subnet(own) == _subnet(other)
+
+    def state(self) -> TcpState | None:
+        if sys.platform != "linux":
+            return None
+        try:
+            info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _INFO.size)
+            packet_bytes, sacked, smoothed_us, acked_bytes, unsent, least_us = _INFO.unpack(info)
+        except (OSError, struct.error):  # closed, or a kernel before 4.6
+            return None
+        delivered_bytes = acked_bytes + sacked * packet_bytes
+        if delivered_bytes > self._delivered_bytes and packet_bytes:
+            packets = (delivered_bytes - self._delivered_bytes) / packet_bytes
+            self._note(smoothed_us / 1e6, acknowledgements=max(1.0, packets / 2))
+            self._delivered_bytes = delivered_bytes
+        return TcpState(self._round_trip_seconds, least_us / 1e6, self._delivered_bytes, unsent)
+
+    def pace(self, bytes_per_second: float) -> None:
+        if sys.platform == "linux":
+            rate = struct.pack("=I", int(min(bytes_per_second, _UNPACED)))
+            with suppress(OSError):
+                self._socket.setsockopt(socket.SOL_SOCKET, _SO_MAX_PACING_RATE, rate)
+
+    def _note(self, smoothed_seconds: float, acknowledgements: float) -> None:
+        """Undo the smoothing of a rise, or a link that is seldom used would hide a new queue."""
+        before, self._smoothed_seconds = self._smoothed_seconds, smoothed_seconds
+        self._round_trip_seconds = smoothed_seconds
+        if 0 < before < smoothed_seconds:
+            shown = 1 - _KEPT_BY_EACH_ACK**acknowledgements
+            self._round_trip_seconds = before + (smoothed_seconds - before) / shown
+
+
+def prefer_bbr(connection: socket.socket) -> None:
+    """CUBIC takes random loss for congestion, and then cannot carry a video over a long path."""
+    if hasattr(socket, "TCP_CONGESTION"):
+        with suppress(OSError):  # not built, not loaded, or not allowed to this user
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"bbr")
+
+
+def _subnet(host: str) -> int:
+    address = ip_address(host)
+    if isinstance(address, IPv6Address):
+        address = address.ipv4_mapped or address
+    return int(address) >> _SUBNET_BITS[address.version]
