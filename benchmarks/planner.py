@@ -14,8 +14,8 @@ from random import Random
 
 from tracker.planning import dyaberi
 from tracker.planning.model import BoxProfile, Demand, Title
-from tracker.planning.planner import plan
-from tracker.planning.prediction import predict
+from tracker.planning.solver.planner import plan
+from tracker.planning.solver.prediction import predict
 
 MBIT = 125_000
 GB = 10**9

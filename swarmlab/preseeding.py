@@ -10,10 +10,10 @@ from boxnet.store import formats
 from swarmlab.scenario import Scenario
 from swarmlab.virtual.hollow import Content
 from swarmlab.world import Home, World
-from tracker.placement import Planner
-from tracker.planning.expectations import Expectations
 from tracker.planning.model import OTHER_ZONES, Allocations, BoxProfile, Demand, Plan, Title
-from tracker.planning.popularity import Popularity
+from tracker.planning.placement import Planner
+from tracker.planning.popularity.estimate import Popularity
+from tracker.planning.popularity.expectations import Expectations
 
 _DELIVERY_SECONDS = 12 * 3600
 
@@ -33,8 +33,8 @@ def planner_for(scenario: Scenario, seed: int) -> Planner:
     async def planner(
         titles: Sequence[Title], boxes: Sequence[BoxProfile], demand: Demand, previous: Allocations
     ) -> Plan:
-        from tracker.planning.planner import plan
-        from tracker.planning.prediction import predict
+        from tracker.planning.solver.planner import plan
+        from tracker.planning.solver.prediction import predict
 
         if scenario.storage.placement == "planned":
             return plan(titles, boxes, demand, previous, seed)

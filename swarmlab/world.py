@@ -22,9 +22,10 @@ from swarmlab.virtual import hollow
 from swarmlab.virtual.disk import MemoryDisk
 from swarmlab.virtual.loop import VirtualLoop, inline
 from swarmlab.virtual.network import Host, Internet
-from tracker.daemon import Tracker, TrackerSettings
-from tracker.placement import Planner
-from tracker.sqlite_state import SqliteState
+from tracker.daemon import Tracker
+from tracker.planning.placement import Planner
+from tracker.settings import TrackerSettings
+from tracker.state.sqlite_state import SqliteState
 
 EPOCH = 1_800_000_000.0
 _PORT = 7400

@@ -1,1 +1,1 @@
-"""Who is where: enrolment, the catalog, sources, placement and the dashboard."""
+"""The tracker: who is where, enrolment, placement and the dashboard. `daemon` builds its parts."""

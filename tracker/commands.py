@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 from boxnet.cli.options import Config, HostPort, LogLevel, parsed
 from boxnet.errors import BoxnetError
-from tracker.opening import RedisUrl, is_shared, open_state
+from tracker.state.backends import RedisUrl, is_shared, open_state
 
 if TYPE_CHECKING:
     from boxnet.wire.network import Address
@@ -76,10 +76,11 @@ def tracker(
     from boxnet.wire.network import Role
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import TRACKER_PORT
-    from tracker.daemon import Tracker, TrackerSettings
+    from tracker.daemon import Tracker
+    from tracker.dashboard.access import dashboard_token
     from tracker.dashboard.app import tracker_app
-    from tracker.dashboard_token import dashboard_token
-    from tracker.enrolment import Enrolment
+    from tracker.membership.enrolment import Enrolment
+    from tracker.settings import TrackerSettings
 
     folder = role_folder(data.expanduser(), Role.TRACKER)
     page = parsed("--http", parse_address, http, HTTP_PORT, "127.0.0.1")

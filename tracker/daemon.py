@@ -11,26 +11,24 @@ from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
 from boxnet.wire.messages import REPORT_SECONDS, Help
 from boxnet.wire.network import Address, Listener
-from tracker import changes
-from tracker.box_links import BoxLinks
-from tracker.bulletin import Bulletin
-from tracker.chores import attempt, repeat
-from tracker.cluster.bus import Bus
 from tracker.cluster.colleagues import Colleagues
-from tracker.directory import Directory
-from tracker.helper_boxes import HelperBoxes
-from tracker.overview import Overview
-from tracker.placement import Placement, Planner
-from tracker.planner_process import plan_in_child
-from tracker.planning.popularity import Popularity
-from tracker.reception import Enroller, Reception
-from tracker.roster import Roster
+from tracker.dashboard.overview import Overview
+from tracker.links import changes
+from tracker.links.box_links import BoxLinks
+from tracker.links.broadcaster import Broadcaster
+from tracker.links.dispatcher import Dispatcher, Enroller
+from tracker.links.online_boxes import OnlineBoxes
+from tracker.periodic import attempt, repeat
+from tracker.planning.placement import Placement, Planner
+from tracker.planning.planner_process import plan_in_child
+from tracker.planning.popularity.estimate import Popularity
 from tracker.settings import TrackerSettings
-from tracker.state import State
-from tracker.swarm import Member
-from tracker.traffic import Traffic
-
-__all__ = ["Tracker", "TrackerSettings"]
+from tracker.state.bus import Bus
+from tracker.state.tables import State
+from tracker.statistics.traffic import Traffic
+from tracker.swarms.directory import Directory
+from tracker.swarms.helper_boxes import HelperBoxes
+from tracker.swarms.swarm import Member
 
 _BALANCE_SECONDS = 1.0
 _STATE_SECONDS = 1.0  # between looks for what commands and other trackers have stored
@@ -63,17 +61,17 @@ class Tracker:
             runtime.wall_time,
             settings.grace_seconds,
             lambda box: self._boxes.send_allocation(box),
-            lambda: self.leads,
+            lambda: self.plans,
         )
-        roster = Roster(directory, self.placement, self._traffic)
+        online = OnlineBoxes(directory, self.placement, self._traffic)
         self._boxes: BoxLinks = BoxLinks(
-            runtime, settings, roster, self._popularity, self._tell_cluster
+            runtime, settings, online, self._popularity, self._tell_cluster
         )
-        self._bulletin = Bulletin(state, publisher, runtime.offload, self._catalog_changed)
-        self._reception = Reception(self._boxes, self._bulletin, enroller, self._server_sent)
+        self._broadcaster = Broadcaster(state, publisher, runtime.offload, self._catalog_changed)
+        self._dispatcher = Dispatcher(self._boxes, self._broadcaster, enroller, self._server_sent)
         self._helpers = HelperBoxes(directory, self._order_help, runtime.random)
-        self._colleagues = Colleagues(bus, roster, self._boxes, self._bulletin) if bus else None
-        self.overview = Overview(roster, self._boxes, self._bulletin, self._colleagues)
+        self._colleagues = Colleagues(bus, online, self._boxes, self._broadcaster) if bus else None
+        self.overview = Overview(online, self._boxes, self._broadcaster, self._colleagues)
         self._tasks = Tasks()
         self._listener: Listener | None = None
 
@@ -82,16 +80,16 @@ class Tracker:
         return self._listener.port if self._listener else 0
 
     @property
-    def leads(self) -> bool:
+    def plans(self) -> bool:
         """Whether this is the tracker that plans, and that assigns helper boxes."""
-        return self._colleagues is None or self._colleagues.leads
+        return self._colleagues is None or self._colleagues.plans
 
     async def start(self) -> None:
         await self._popularity.load()
         await self.placement.load()
         await self._read_state()
         network, listen = self._runtime.network, self._settings.listen
-        self._listener = await network.listen(listen, lambda: Link(network, self._reception))
+        self._listener = await network.listen(listen, lambda: Link(network, self._dispatcher))
         self._tasks.spawn(repeat(_BALANCE_SECONDS, self._balance))
         self._tasks.spawn(repeat(_STATE_SECONDS, self._read_state))
         self._tasks.spawn(repeat(REPORT_SECONDS, self._sample))
@@ -108,9 +106,9 @@ class Tracker:
         if self._colleagues:  # first: its boxes are still there, and are about to join the others
             await self._colleagues.stop()
         await self._tasks.stop()
-        await self._bulletin.stop()
+        await self._broadcaster.stop()
         await self._boxes.stop()
-        self._reception.close()
+        self._dispatcher.close()
         await attempt(self._save)
 
     def _tell_cluster(self, change: changes.Change) -> None:
@@ -132,13 +130,13 @@ class Tracker:
         self.placement.set_catalog(catalog.entries)
 
     async def _balance(self) -> None:
-        if self.leads:
+        if self.plans:
             self._helpers.balance(self._loop.time())
 
     async def _read_state(self) -> None:
-        for box in await self._reception.check_revocations():
+        for box in await self._dispatcher.check_revocations():
             self.placement.forget(box)
-        await self._bulletin.reconcile_catalog()
+        await self._broadcaster.reconcile_catalog()
 
     async def _sample(self) -> None:
         now, directory = self._runtime.wall_time(), self.directory

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from boxnet.wire.network import Address
-from tracker.reachability import Networks
+from tracker.swarms.reachability import Networks
 
 
 @dataclass(frozen=True)

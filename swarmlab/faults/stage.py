@@ -20,8 +20,8 @@ from swarmlab.virtual.hollow import HollowLibrary
 from swarmlab.virtual.loop import VirtualLoop
 from swarmlab.virtual.network import Host
 from swarmlab.world import Home, World
-from tracker.placement import Planner
 from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
+from tracker.planning.placement import Planner
 
 T = TypeVar("T")
 

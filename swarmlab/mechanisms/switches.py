@@ -15,8 +15,8 @@ from boxnet.box.fetch.picker import Picker
 from boxnet.box.fetch.source import Source
 from boxnet.policy import crowd, deadlines, granting, picking, rates, sourcing, tuning
 from swarmlab.mechanisms import backfill, rarity
-from tracker.helper_boxes import HelperBoxes
-from tracker.swarm import Member, Swarm, Viewer
+from tracker.swarms.helper_boxes import HelperBoxes
+from tracker.swarms.swarm import Member, Swarm, Viewer
 
 Patches = list[AbstractContextManager[Any]]
 

@@ -11,7 +11,7 @@ from boxnet.errors import BoxnetError
 from boxnet.wire.network import Address
 from tests.support.command import run_boxnet
 from tests.support.trust import open_desk
-from tracker.dashboard_token import TOKEN_FILE, dashboard_token
+from tracker.dashboard.access import TOKEN_FILE, dashboard_token
 
 COMMANDS = ["box", "tracker", "server", "init", "invite", "revoke"]
 

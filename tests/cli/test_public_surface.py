@@ -10,7 +10,7 @@ from boxnet.box.api import BoxStatistics, SourceStatistics, ViewingStatistics
 from server.statistics import ServerStatistics
 from swarmlab.papers.sizing import Sizing
 from tests.support.command import run_boxnet
-from tracker.statistics import BoxRow, Sample, TitleRow, TrackerStatistics
+from tracker.statistics.snapshots import BoxRow, Sample, TitleRow, TrackerStatistics
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
 COMMANDS = ["demo", "status", "videos", "get", "doctor", "publish", "unpublish", "plan", "size"]

@@ -20,9 +20,9 @@ from server.revoked_folder import RevokedFolder
 from tests.formats.golden import CONTENT, FOLDERS, REVOKED_BOX, SUBTITLES, TITLE
 from tests.support.trust import until
 from tracker.daemon import Tracker
-from tracker.register import Register
 from tracker.settings import TrackerSettings
-from tracker.sqlite_state import SqliteState
+from tracker.state.register import Register
+from tracker.state.sqlite_state import SqliteState
 
 VIDEO = blake3(CONTENT).digest()
 NOWHERE = Address("127.0.0.1", 0)

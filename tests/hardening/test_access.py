@@ -18,7 +18,7 @@ from tests.support.command import run_boxnet
 from tests.support.netns import Lan
 from tests.support.reading import cached_segments, connect
 from tests.support.swarm import Swarm, wait_until
-from tracker.founding import found_network
+from tracker.membership.new_network import found_network
 
 REVOKED_WITHIN_SECONDS = 60
 

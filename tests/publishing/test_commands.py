@@ -6,7 +6,7 @@ from blake3 import blake3
 
 from boxnet.errors import BoxnetError
 from server.publishing.commands import publish, unpublish
-from tracker.founding import found_network
+from tracker.membership.new_network import found_network
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from tests.support.clips import clip_as
 from tests.support.command import run_boxnet
 from tests.support.members import publish_noise
 from tests.support.services import S3Server
-from tracker.founding import found_network
+from tracker.membership.new_network import found_network
 
 
 @pytest.fixture(scope="module")

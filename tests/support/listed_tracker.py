@@ -3,7 +3,7 @@
 from random import Random
 
 from tests.support.file_videos import blank
-from tracker.statistics import BoxRow, Flow, Sample, TitleRow, TrackerStatistics
+from tracker.statistics.snapshots import BoxRow, Flow, Sample, TitleRow, TrackerStatistics
 
 
 class ListedTracker:

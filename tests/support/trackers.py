@@ -12,18 +12,19 @@ from boxnet.wire.tls import TlsNetwork
 from boxnet.wire.tracker_link import TrackerLink
 from tests.support.members import CatalogServer, Identities
 from tests.support.waiting import until as until
-from tracker.daemon import Tracker, TrackerSettings
-from tracker.enrolment import Enrolment
-from tracker.founding import found_network
-from tracker.opening import open_state
+from tracker.daemon import Tracker
+from tracker.membership.enrolment import Enrolment
+from tracker.membership.new_network import found_network
 from tracker.planning.model import Plan
+from tracker.settings import TrackerSettings
+from tracker.state.backends import open_state
 
 LOOPBACK = Address("127.0.0.1", 0)
 QUICK_SECONDS = 0.05
 _PERIODS = (
     "tracker.daemon._BALANCE_SECONDS",
     "tracker.daemon._STATE_SECONDS",
-    "tracker.placement._LOOK_SECONDS",
+    "tracker.planning.placement._LOOK_SECONDS",
     "boxnet.wire.tracker_link._FIRST_RETRY_SECONDS",
 )
 

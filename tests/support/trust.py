@@ -14,10 +14,10 @@ from boxnet.wire.link import Handler, Link
 from boxnet.wire.network import Address, Peer
 from boxnet.wire.tls import TlsNetwork
 from tests.support.waiting import until as until
-from tracker.enrolment import Enrolment
-from tracker.founding import found_network
-from tracker.register import Register
-from tracker.sqlite_state import SqliteState
+from tracker.membership.enrolment import Enrolment
+from tracker.membership.new_network import found_network
+from tracker.state.register import Register
+from tracker.state.sqlite_state import SqliteState
 
 LOOPBACK = Address("127.0.0.1", 0)
 

@@ -8,14 +8,14 @@ from boxnet.wire import messages as m
 from boxnet.wire.link import Link
 from tests.support.members import video_id
 from tests.support.trackers import LOOPBACK, until
-from tracker.register import Register
+from tracker.state.register import Register
 
 FILM, RATE = video_id(0), 500_000
 
 
 @pytest.fixture(autouse=True)
 def nobody_moves(monkeypatch):
-    monkeypatch.setattr("tracker.cluster.spreading.MOST_MOVES", 0)
+    monkeypatch.setattr("tracker.cluster.load_sharing.MOST_MOVES", 0)
 
 
 async def test_tables_are_separate_ordered_and_lose_no_update(trackers):
@@ -59,7 +59,7 @@ async def test_boxes_find_holders_and_viewers_until_they_leave(trackers, pair):
 async def test_an_unreachable_box_is_asked_to_dial_out_and_tested_again(
     trackers, pair, monkeypatch
 ):
-    monkeypatch.setattr("tracker.reachability.RETEST_SECONDS", 0.05)
+    monkeypatch.setattr("tracker.swarms.reachability.RETEST_SECONDS", 0.05)
     await trackers.server(pair[0], titles=1)
     hidden, asker = await trackers.box(pair[0], listens=False), await trackers.box(pair[1])
     assert not hidden.last(m.Reachable).reachable

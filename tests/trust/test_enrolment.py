@@ -13,7 +13,7 @@ from boxnet.wire.network import Role
 from boxnet.wire.tls import TlsNetwork
 from boxnet.wire.whereabouts import tracker_addresses
 from tests.support.trust import LOOPBACK, Desk, listening, until
-from tracker.register import Register, invite_id
+from tracker.state.register import Register, invite_id
 
 DAY_SECONDS = 86400
 

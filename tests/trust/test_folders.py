@@ -6,7 +6,7 @@ from boxnet.wire.description import open_description
 from boxnet.wire.network import Address, Role
 from boxnet.wire.tls import TlsNetwork
 from boxnet.wire.whereabouts import public_addresses, record_listening, tracker_addresses
-from tracker.founding import found_network
+from tracker.membership.new_network import found_network
 
 
 @pytest.fixture

@@ -1,1 +1,1 @@
-"""Several trackers as one: their state in Redis, and what they tell each other through it."""
+"""Several trackers as one: what they tell each other, and which of them plans."""

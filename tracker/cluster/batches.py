@@ -9,8 +9,8 @@ import msgspec
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
-from tracker import changes as c
-from tracker.cluster.bus import Bus
+from tracker.links import changes as c
+from tracker.state.bus import Bus
 
 VERSION = 1
 BATCH_BYTES = 16 * limits.KIB  # takes a receiver about a millisecond
@@ -19,7 +19,7 @@ _GATHER_SECONDS = 0.01
 
 class Beat(c.Change, tag=40):
     address: tuple[str, int]
-    leads: bool
+    plans: bool
     boxes: int
     servers: list[tuple[str, int]]
     missed: list[bytes]  # trackers from which it needs a roll call

@@ -16,15 +16,15 @@ from boxnet.limits import KIB, MIB
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
 from boxnet.wire.network import Address
-from tracker.box_links import BoxLinks
-from tracker.bulletin import Bulletin
-from tracker.chores import repeat
-from tracker.cluster import batches, spreading
+from tracker.cluster import batches, load_sharing
 from tracker.cluster.batches import Beat, Outbox, RollBegins, RollEnds
-from tracker.cluster.bus import Bus
-from tracker.cluster.lead import Lead
+from tracker.cluster.planning_lease import PlanningLease
 from tracker.cluster.replica import Replica
-from tracker.roster import Roster
+from tracker.links.box_links import BoxLinks
+from tracker.links.broadcaster import Broadcaster
+from tracker.links.online_boxes import OnlineBoxes
+from tracker.periodic import repeat
+from tracker.state.bus import Bus
 
 log = logging.getLogger(__name__)
 EXPIRY_BEATS = 10  # time enough for a dead tracker's boxes and servers to join another
@@ -33,16 +33,18 @@ _ROLL_BYTES_PER_SECOND = 2 * MIB  # about 1,500 boxes that each hold 34 videos
 
 
 class Colleagues:
-    def __init__(self, bus: Bus, roster: Roster, boxes: BoxLinks, bulletin: Bulletin) -> None:
+    def __init__(
+        self, bus: Bus, online: OnlineBoxes, boxes: BoxLinks, broadcaster: Broadcaster
+    ) -> None:
         self._loop = asyncio.get_running_loop()
         self._id = secrets.token_bytes(8)  # a tracker that restarts is a new one
         self._bus = bus
-        self._roster = roster
+        self._online = online
         self._boxes = boxes
-        self._bulletin = bulletin
+        self._broadcaster = broadcaster
         self._outbox = Outbox(bus, self._id)
-        self._replica = Replica(roster, boxes)
-        self._lead = Lead(bus, self._id)
+        self._replica = Replica(online, boxes)
+        self._lease = PlanningLease(bus, self._id)
         self._roll_wanted = asyncio.Event()
         self._asked_to_move: WeakSet[Link] = WeakSet()
         self._address = Address("", 0)
@@ -51,8 +53,8 @@ class Colleagues:
         self.tell = self._outbox.add
 
     @property
-    def leads(self) -> bool:
-        return self._lead.held
+    def plans(self) -> bool:
+        return self._lease.held
 
     @property
     def count(self) -> int:
@@ -70,10 +72,10 @@ class Colleagues:
 
     async def _beat(self) -> None:
         with suppress(BoxnetError):  # `_listen` reports it
-            await self._lead.renew()
-        servers: list[tuple[str, int]] = [*self._bulletin.linked_servers.values()]
+            await self._lease.renew()
+        servers: list[tuple[str, int]] = [*self._broadcaster.linked_servers.values()]
         missed = self._replica.missed()
-        self.tell(Beat(self._address, self.leads, len(self._boxes.links), servers, missed))
+        self.tell(Beat(self._address, self.plans, len(self._boxes.links), servers, missed))
 
     async def _listen(self) -> None:
         async with aclosing(self._bus.listen()) as published:
@@ -95,8 +97,8 @@ class Colleagues:
             if any(isinstance(news, Beat) for news in batches.news_in(batch)):
                 await self._heard_own_beat()
         elif beat := await self._replica.receive(batch):
-            if beat.leads:
-                self._lead.heard_another_lead()
+            if beat.plans:
+                self._lease.heard_another_plan()
             if self._id in beat.missed:
                 self._roll_wanted.set()
             self._list_others()
@@ -104,7 +106,7 @@ class Colleagues:
     async def _heard_own_beat(self) -> None:
         """Silence is counted in own beats, which show that the bus works, and also by the clock,
         because beats that were held up come all at once."""
-        self._lead.heard_own_beat()
+        self._lease.heard_own_beat()
         long_ago = self._loop.time() - EXPIRY_BEATS * self._bus.beat_seconds
         for id, colleague in list(self._replica.colleagues.items()):
             colleague.silent_beats += 1
@@ -117,7 +119,7 @@ class Colleagues:
         beats = [each.beat for each in self._replica.colleagues.values() if each.beat]
         trackers = {Address(*beat.address) for beat in beats} - {self._address}
         servers = [Address(*server) for beat in beats for server in beat.servers]
-        self._bulletin.set_elsewhere(trackers, servers)
+        self._broadcaster.set_elsewhere(trackers, servers)
 
     def _spread(self) -> None:
         loads = {
@@ -130,10 +132,10 @@ class Colleagues:
             for link, member in self._boxes.members.items()
             if not (member.viewers or member.help or link in self._asked_to_move)
         )
-        for address, count in spreading.moves(len(self._boxes.links), loads).items():
+        for address, count in load_sharing.moves(len(self._boxes.links), loads).items():
             for link in islice(idle, count):
                 self._asked_to_move.add(link)
-                self._bulletin.tell_trackers(link, move_to=address)
+                self._broadcaster.tell_trackers(link, move_to=address)
 
     async def _call_roll(self) -> None:
         """Paced by the clock alone, so that it ends however many other changes there are."""
@@ -145,6 +147,6 @@ class Colleagues:
             if (early_seconds := due - self._loop.time()) > 0:
                 await asyncio.sleep(early_seconds)
             if member := self._boxes.members.get(link):
-                size = self.tell(self._roster.describe(member, self._loop.time()))
+                size = self.tell(self._online.describe(member, self._loop.time()))
                 due += size / _ROLL_BYTES_PER_SECOND
         self.tell(RollEnds())

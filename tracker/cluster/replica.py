@@ -7,11 +7,11 @@ closes its link, and the box's next joining settles the matter.
 import asyncio
 from dataclasses import dataclass, field
 
-from tracker import changes as c
-from tracker.box_links import BoxLinks
 from tracker.cluster.batches import Batch, Beat, News, RollBegins, RollEnds, news_in
-from tracker.roster import Roster
-from tracker.swarm import Member
+from tracker.links import changes as c
+from tracker.links.box_links import BoxLinks
+from tracker.links.online_boxes import OnlineBoxes
+from tracker.swarms.swarm import Member
 
 
 @dataclass(eq=False)
@@ -27,11 +27,11 @@ class Colleague:
 
 
 class Replica:
-    def __init__(self, roster: Roster, boxes: BoxLinks) -> None:
+    def __init__(self, online: OnlineBoxes, boxes: BoxLinks) -> None:
         self.colleagues: dict[bytes, Colleague] = {}
         self._loop = asyncio.get_running_loop()
-        self._roster = roster
-        self._members = roster.directory.members
+        self._online = online
+        self._members = online.directory.members
         self._boxes = boxes
 
     def missed(self) -> list[bytes]:
@@ -67,15 +67,15 @@ class Replica:
             if isinstance(news, c.Absent):
                 sender.members.pop(news.box, None)
             if member and self._members.get(news.box) is member:
-                self._roster.apply(member, news, self._loop.time())
+                self._online.apply(member, news, self._loop.time())
         elif isinstance(news, c.Present):
             self._boxes.evict(news.box)
             if not (news.repeated and sender.in_step):
-                sender.members[news.box] = self._roster.admit(news, self._loop.time())
+                sender.members[news.box] = self._online.admit(news, self._loop.time())
                 if sender.unconfirmed:
                     sender.unconfirmed.discard(news.box)
         elif isinstance(news, c.ServerSent):
-            self._roster.traffic.from_server(news.size, news.preseeded)
+            self._online.traffic.from_server(news.size, news.preseeded)
         elif isinstance(news, c.Errand):
             self._boxes.run_errand(news)
 

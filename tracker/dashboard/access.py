@@ -3,17 +3,35 @@
 import base64
 import hashlib
 import hmac
+import logging
 import re
+import secrets
 from pathlib import Path
 from urllib.parse import parse_qsl
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler, Middleware
 
+from boxnet.cli.config import read_text_file
 from boxnet.errors import BoxnetError
+from boxnet.files import write_atomically
+from boxnet.wire.network import Address
+from boxnet.wire.whereabouts import is_loopback
 
+log = logging.getLogger(__name__)
+TOKEN_FILE = "dashboard.token"
 COOKIE_SECONDS = 30 * 24 * 3600
 _CHALLENGE = {"WWW-Authenticate": 'Bearer realm="boxnet"'}
+
+
+def dashboard_token(folder: Path, http: Address, given: str | None) -> str | None:
+    if given is not None or is_loopback(http.host):
+        return given
+    path = folder / TOKEN_FILE
+    if not path.exists():
+        write_atomically(path, secrets.token_urlsafe(24).encode() + b"\n", private=True)
+    log.info("The dashboard is open beyond loopback, so it asks for the token in %s.", path)
+    return read_text_file(path).strip()
 
 
 def token_guard(token: str) -> Middleware:

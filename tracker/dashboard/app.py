@@ -14,7 +14,7 @@ from tracker.dashboard.access import token_guard
 from tracker.dashboard.metrics import tracker_metrics
 from tracker.dashboard.picture import draw_swarm
 from tracker.dashboard.tables import BOXES, TITLES
-from tracker.statistics import BoxRow, Flow, TitleRow, TrackerStatistics
+from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatistics
 
 # Listing a large network takes the tracker's time, so open dashboards share each list.
 SNAPSHOT_SECONDS = 1.0

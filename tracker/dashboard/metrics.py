@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from boxnet.web.answers import Metric
-from tracker.statistics import TrackerStatistics
+from tracker.statistics.snapshots import TrackerStatistics
 
 
 def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tracker.dashboard.tables import state_of
-from tracker.statistics import BoxRow, Flow
+from tracker.statistics.snapshots import BoxRow, Flow
 
 MAX_DRAWN_BOXES = 36
 MAX_DRAWN_FLOWS = 160

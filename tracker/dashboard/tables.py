@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 from aiohttp import web
 
 from boxnet import limits
-from tracker.statistics import BoxRow, TitleRow
+from tracker.statistics.snapshots import BoxRow, TitleRow
 
 DEFAULT_PAGE_ROWS = 25
 

@@ -115,7 +115,7 @@ def plan(
 def _views(
     path: Path | None, titles: int | None, zipf: float, encoding: str | None, decimal: str | None
 ) -> dict[str, float]:
-    from tracker.planning.views_table import read_views
+    from tracker.planning.popularity.views_table import read_views
 
     if path is not None and titles is None:
         return {row.title: row.views for row in read_views(path, encoding, decimal)}

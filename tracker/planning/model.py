@@ -1,7 +1,7 @@
 """What the planner is told and what it answers. Light to import, and picklable."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from boxnet.limits import MAX_STRIPES
 from boxnet.media.geometry import SEGMENT_BLOCKS
@@ -42,7 +42,7 @@ class Demand:
 
     views: Mapping[str, Mapping[bytes, float]]
     load: float  # the share of online boxes that watch at the peak
-    pinned: frozenset[bytes] = field(default_factory=frozenset)
+    pinned: frozenset[bytes] = frozenset()
 
 
 @dataclass(frozen=True)

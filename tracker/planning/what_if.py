@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from boxnet.errors import BoxnetError
@@ -30,17 +31,12 @@ def coded_stripes(
     shares: Mapping[str, float], title: Title, boxes: int, box: BoxProfile, load: float, seed: int
 ) -> dict[str, Any]:
     """Every title is like `title`, and every box like `box`."""
-    from tracker.planning.planner import plan  # the other model needs no scipy
+    from tracker.planning.solver.planner import plan  # the other model needs no scipy
 
     names = {number.to_bytes(4): name for number, name in enumerate(shares)}
     planned = plan(
         [Title(video, title.size, title.duration) for video in names],
-        [
-            BoxProfile(
-                n.to_bytes(4), "", box.storage_bytes, box.upload_bytes_per_second, box.uptime
-            )
-            for n in range(boxes)
-        ],
+        [replace(box, id=number.to_bytes(4), zone="") for number in range(boxes)],
         Demand({OTHER_ZONES: {video: shares[name] for video, name in names.items()}}, load),
         seed=seed,
     )

@@ -11,7 +11,7 @@ from swarmlab.papers.dyaberi.evening import Requests
 from swarmlab.papers.flow import Need, most_stripes
 from tracker.planning.dyaberi import Placement
 from tracker.planning.model import OTHER_ZONES, BoxProfile, Demand, Title
-from tracker.planning.planner import plan
+from tracker.planning.solver.planner import plan
 
 Kept = Sequence[Mapping[int, int]]  # for each box: title -> set of stripes
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from random import Random
 
 from swarmlab.mechanisms.rarity import by_rarity
-from tracker.planning.problem import Ints
+from tracker.planning.solver.problem import Ints
 
 Strategy = Callable[[Ints, Ints, Random], int]  # pieces on offer, and the copies of every piece
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from boxnet.limits import MAX_STRIPES
 from tracker.planning.model import BoxProfile, Demand, Title
-from tracker.planning.naming import name_stripes
-from tracker.planning.problem import Holdings, Ints, Problem
+from tracker.planning.solver.problem import Holdings, Ints, Problem
+from tracker.planning.solver.which_stripes import name_stripes
 
 
 def plain_copies(boxes: int, storage_videos: int, blocks: int, copies: int, seed: int) -> Ints:

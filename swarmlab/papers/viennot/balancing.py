@@ -9,7 +9,7 @@ from random import Random
 
 import numpy as np
 
-from tracker.planning.problem import Ints
+from tracker.planning.solver.problem import Ints
 
 
 class Balancer:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracker.planning.problem import Floats
+from tracker.planning.solver.problem import Floats
 
 GREEDY = "greedy"
 OBLIVIOUS = ("random", "Netflix-like", "Netflix-like top", "Zipf")

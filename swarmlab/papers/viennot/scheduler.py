@@ -13,7 +13,7 @@ import numpy as np
 from boxnet.coding import Decoder
 from boxnet.policy import granting, sourcing
 from boxnet.policy.granting import Grant
-from tracker.planning.problem import Ints
+from tracker.planning.solver.problem import Ints
 
 _Offer = tuple[int, int]  # a box, and a stripe that it has
 

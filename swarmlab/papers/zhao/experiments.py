@@ -7,7 +7,7 @@ import numpy as np
 from boxnet.policy import sourcing
 from swarmlab.papers.study import Chart, Curve, Study, differences, mean
 from swarmlab.papers.zhao import channels, seeking, snapshot
-from tracker.planning.problem import Ints
+from tracker.planning.solver.problem import Ints
 
 _RUNS = 4
 _DRAWS = 10  # of who has upload, in each run

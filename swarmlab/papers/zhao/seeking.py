@@ -7,7 +7,7 @@ traffic, as shares of all that is watched.
 import numpy as np
 
 from swarmlab.papers.zhao import snapshot
-from tracker.planning.problem import Ints
+from tracker.planning.solver.problem import Ints
 
 SHARES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8)
 _SCENE_START, _SCENE, _SKIPPING, _ON_CHANCE = 0.1, 0.1, 0.5, 0.9

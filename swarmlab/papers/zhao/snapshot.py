@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from boxnet.policy import rates, sourcing, tuning
-from tracker.planning.problem import Floats, Ints
+from tracker.planning.solver.problem import Floats, Ints
 
 TARGET = 0.7  # 1 - epsilon
 AVAILABLE = 0.9  # q

@@ -1,0 +1,123 @@
+"""Snapshots of a tracker, as the dashboard shows them."""
+
+import asyncio
+from collections import Counter
+
+from boxnet.media.geometry import SEGMENT_BLOCKS
+from boxnet.wire.messages import REPORT_SECONDS, UNLIMITED_UPLOAD, Report
+from tracker.cluster.colleagues import Colleagues
+from tracker.links.box_links import BoxLinks
+from tracker.links.broadcaster import Broadcaster
+from tracker.links.changes import OrderPreseeding
+from tracker.links.online_boxes import OnlineBoxes
+from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatistics
+from tracker.swarms.swarm import Member, Swarm
+
+_NO_REPORT = (0.0, Report(0))
+
+
+class Overview:
+    def __init__(
+        self,
+        online: OnlineBoxes,
+        boxes: BoxLinks,
+        broadcaster: Broadcaster,
+        colleagues: Colleagues | None,
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._directory = online.directory
+        self._placement = online.placement
+        self._traffic = online.traffic
+        self._boxes = boxes
+        self._broadcaster = broadcaster
+        self._colleagues = colleagues
+
+    def preseed_now(self) -> None:
+        """Have boxes fetch their allocation without waiting for the off-peak window."""
+        self._boxes.order(OrderPreseeding())
+
+    def boxes(self) -> list[BoxRow]:
+        now, planned = self._loop.time(), self._placement.planned_bytes
+        members = self._directory.members
+        return [self._box(member, planned.get(box, 0), now) for box, member in members.items()]
+
+    def titles(self) -> list[TitleRow]:
+        return list(map(self._title, self._directory.swarms.values()))
+
+    def statistics(self) -> TrackerStatistics:
+        members, traffic = self._directory.members, self._traffic
+        planned, colleagues = self._placement.planned_bytes, self._colleagues
+        median, p95 = traffic.startup_median_and_p95()
+        return TrackerStatistics(
+            boxes_online=len(members),
+            boxes_unreachable=sum(each.reachable is False for each in members.values()),
+            viewers=self._directory.viewers,
+            helper_boxes=sum(each.help is not None for each in members.values()),
+            servers=len(self._broadcaster.servers),
+            videos=len(self._directory.swarms),
+            lookups=self._boxes.lookups,
+            bytes_from_server=traffic.server_bytes,
+            bytes_from_peers=traffic.peer_bytes,
+            bytes_watched=traffic.watched_bytes,
+            stall_seconds=traffic.stall_seconds,
+            startups=traffic.startups,
+            startup_median_seconds=median,
+            startup_p95_seconds=p95,
+            allocation_planned_bytes=sum(planned.get(box, 0) for box in members),
+            allocation_bytes=sum(each.allocation_bytes for _, each in traffic.latest.values()),
+            predicted_server_share=self._placement.summary.predicted_server_share,
+            history=tuple(traffic.history),
+            bytes_preseeded=traffic.preseeded_bytes,
+            boxes_linked=len(self._boxes.links),
+            trackers=1 + (colleagues.count if colleagues else 0),
+            plans=colleagues is None or colleagues.plans,
+        )
+
+    def _box(self, member: Member, planned_bytes: int, now: float) -> BoxRow:
+        _, last = self._traffic.latest.get(member.id, _NO_REPORT)
+        current = self._traffic.current(member.id, now)
+        return BoxRow(
+            id=member.id.hex(),
+            host=member.host,
+            zone=member.zone,
+            reachable=member.reachable,
+            viewing=bool(member.viewers),
+            helping=member.help is not None,
+            upload_bytes_per_second=None if member.upload >= UNLIMITED_UPLOAD else member.upload,
+            uploading_bytes_per_second=current.bytes_uploaded / REPORT_SECONDS if current else 0.0,
+            storage_bytes=last.storage_bytes,
+            cache_bytes=last.cache_bytes,
+            allocation_bytes=last.allocation_bytes,
+            allocation_planned_bytes=planned_bytes,
+        )
+
+    def _title(self, swarm: Swarm) -> TitleRow:
+        entry, copies = self._placement.entries[swarm.video], self._placement.summary.copies
+        held = Counter(swarm.kept.values())
+        distinct = 0
+        for stripes in held:
+            distinct |= stripes
+        return TitleRow(
+            id=swarm.video.hex(),
+            title=entry.title,
+            size=entry.size,
+            duration=entry.duration,
+            viewers=swarm.viewers,
+            helper_boxes=len(swarm.helpers),
+            caches=len(swarm.caches.everywhere),
+            distinct_stripes=distinct.bit_count(),
+            stripes_held=sum(stripes.bit_count() * boxes for stripes, boxes in held.items()),
+            stripes_planned=round(copies.get(swarm.video, 0) * SEGMENT_BLOCKS),
+        )
+
+    def flows(self) -> list[Flow]:
+        now, flows = self._loop.time(), []
+        for box in self._traffic.latest:
+            if report := self._traffic.current(box, now):
+                sources = [(source.hex(), size) for source, size in report.flows]
+                flows += [
+                    Flow(source, box.hex(), size / REPORT_SECONDS)
+                    for source, size in (*sources, ("server", report.bytes_from_server))
+                    if size
+                ]
+        return flows

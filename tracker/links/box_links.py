@@ -1,0 +1,161 @@
+"""The boxes that are linked to this tracker: what their messages do, and what they are told."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+
+from boxnet import limits
+from boxnet.runtime import Runtime
+from boxnet.tasks import Tasks
+from boxnet.wire import messages as m
+from boxnet.wire.link import Link
+from boxnet.wire.network import Address
+from tracker.links import changes as c
+from tracker.links.online_boxes import OnlineBoxes
+from tracker.planning.popularity.estimate import Popularity
+from tracker.settings import TrackerSettings
+from tracker.swarms import reachability
+from tracker.swarms.search import Search
+from tracker.swarms.swarm import Member
+
+
+class BoxLinks:
+    def __init__(
+        self,
+        runtime: Runtime,
+        settings: TrackerSettings,
+        online: OnlineBoxes,
+        popularity: Popularity,
+        tell_cluster: Callable[[c.Change], None],
+    ) -> None:
+        self.members: dict[Link, Member] = {}
+        self.links: dict[bytes, Link] = {}
+        self.lookups = 0
+        self._loop = asyncio.get_running_loop()
+        self._runtime = runtime
+        self._settings = settings
+        self._online = online
+        self._directory = online.directory
+        self._popularity = popularity
+        self._tell_cluster = tell_cluster
+        self._tests = reachability.DialTests(runtime, self._untested, self._tested)
+        self._tasks = Tasks()
+
+    async def stop(self) -> None:
+        await self._tests.stop()
+        await self._tasks.stop()
+
+    def join(self, link: Link, join: m.Join) -> None:
+        box, allowed = link.peer.id, self._settings.advertise_within
+        join.host = reachability.host_to_test(join.host, link.peer.host, allowed)
+        if member := self.members.get(link):  # its address has changed
+            self._change(member, c.Located(box, join.host, join.port, None))
+        else:
+            self.evict(box)
+            join.upload = min(join.upload, m.UNLIMITED_UPLOAD)
+            join.zone = join.zone if join.zone.isprintable() else ""
+            self.members[link] = self._online.admit(c.Present(box, join), link.heard_at)
+            self.links[box] = link
+            self._tell_cluster(c.Present(box, join))
+        self._tests.start(box)
+
+    def evict(self, box: bytes) -> None:
+        if link := self.links.get(box):
+            link.close("this box has joined again from elsewhere")
+            self.leave(link)  # a link that was failing already reports its end only later
+
+    def leave(self, link: Link) -> None:
+        if member := self.members.pop(link, None):
+            del self.links[member.id]
+            self._tests.forget(member.id)
+            self._change(member, c.Absent(member.id))
+
+    def receive(self, member: Member, message: m.Message) -> None:
+        match message:
+            case m.Report():
+                self._change(member, c.Reported(member.id, message))
+            case m.Holdings(holdings=holdings):
+                self._change(member, c.Held(member.id, holdings))
+            case m.Viewing():
+                self._view(member, message)
+            case m.Stopped(channel=channel):
+                self._change(member, c.Stopped(member.id, channel))
+            case m.AskDialOut(box=box) if member.reachable and box in self._directory.members:
+                self.order(c.OrderDialOut(box, member.id))
+
+    def find(self, link: Link, member: Member, question: m.FindSources) -> m.Sources:
+        self.lookups += 1
+        swarm = self._directory.swarms.get(question.video)
+        if swarm is None:
+            return m.Sources([], 0)
+        search = Search(self._directory, member, question, link.heard_at, self._runtime.random)
+        own = [viewer.swarm for viewer in member.viewers.values()].count(swarm)
+        return m.Sources(_contacts(link, search.sources(swarm)), swarm.viewers - own)
+
+    def order(self, errand: c.Errand) -> None:
+        """Have an errand run by whichever tracker has the link."""
+        self.run_errand(errand)
+        if isinstance(errand, c.OrderPreseeding) or errand.box not in self.links:
+            self._tell_cluster(errand)
+
+    def run_errand(self, errand: c.Errand) -> None:
+        if isinstance(errand, c.OrderPreseeding):
+            self._tasks.spawn(self._preseed_all())
+        elif (link := self.links.get(errand.box)) is None:
+            return
+        elif isinstance(errand, c.OrderHelp):
+            member = self.members[link]
+            if member.help != (errand.order if errand.order.stripes else None):
+                self._online.apply(member, c.Helping(member.id, errand.order), self._loop.time())
+            self._tell_cluster(c.Helping(member.id, errand.order))
+            link.send(errand.order)
+        elif asker := self._directory.members.get(errand.asker):
+            link.send(m.DialOut(*_contacts(link, [asker])))
+
+    def send_allocation(self, box: bytes, *, now: bool = False) -> None:
+        link, preseed, step = self.links.get(box), self._settings.preseed, limits.MAX_LIST_ITEMS
+        if link is None or preseed == "off":
+            return
+        now = now or preseed == "now"
+        if (stripes := self._online.placement.allocation(box)) is not None:
+            for start in range(0, max(1, len(stripes)), step):
+                last = start + step >= len(stripes)
+                link.send(m.Allocation(stripes[start : start + step], last, now))
+
+    def _change(self, member: Member, change: c.OfBox) -> None:
+        self._online.apply(member, change, self._loop.time())
+        self._tell_cluster(change)
+
+    def _view(self, member: Member, viewing: m.Viewing) -> None:
+        before = len(member.viewers)
+        self._change(member, c.Viewed(member.id, viewing))
+        if len(member.viewers) == before:
+            return
+        if member.help:
+            self.run_errand(c.OrderHelp(member.id, m.Help(member.help.video, 0, 0, 0)))
+        if not viewing.start:  # a seek is not another view
+            now = self._runtime.wall_time()
+            self._popularity.count_view(member.id, member.zone, viewing.video, now)
+
+    async def _preseed_all(self) -> None:
+        for box in list(self.links):
+            self.send_allocation(box, now=True)
+            await asyncio.sleep(0)
+
+    def _untested(self, box: bytes, again: bool) -> Address | None:
+        member = self.members[self.links[box]] if box in self.links else None
+        if member and (member.reachable is None or (again and not member.reachable)):
+            return Address(member.host, member.port)
+        return None
+
+    def _tested(self, box: bytes, address: Address, answers: bool) -> None:
+        if link := self.links.get(box):
+            member = self.members[link]
+            if address == (member.host, member.port) and answers != member.reachable:
+                self._change(member, c.Located(box, *address, answers))
+                link.send(m.Reachable(answers))
+
+
+def _contacts(receiver: Link, members: Iterable[Member]) -> list[m.Contact]:
+    if reachability.is_loopback(receiver.peer.host):
+        return [member.contact for member in members]
+    return [member.contact_from_afar for member in members]

@@ -1,0 +1,154 @@
+"""What a tracker tells everybody: the catalog, servers, other trackers and revoked boxes."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from boxnet import limits
+from boxnet.errors import BoxnetError
+from boxnet.media.catalog import Catalog
+from boxnet.runtime import Offload
+from boxnet.tasks import Tasks
+from boxnet.wire import messages as m
+from boxnet.wire.catalog_transfer import fetch_pages
+from boxnet.wire.link import Link
+from boxnet.wire.network import Address
+from tracker.state.catalog import StoredCatalog
+from tracker.state.tables import State
+from tracker.swarms.reachability import is_loopback
+
+log = logging.getLogger(__name__)
+_LINKS_PER_TURN = 256  # told of news before other work gets the event loop
+
+
+class Broadcaster:
+    def __init__(
+        self,
+        state: State,
+        publisher: Ed25519PublicKey,
+        offload: Offload,
+        catalog_changed: Callable[[Catalog], None],
+    ) -> None:
+        self.catalog = Catalog.empty()
+        self.linked_servers: dict[Link, Address] = {}
+        self.servers: list[Address] = []  # of the whole cluster
+        self.revoked: frozenset[bytes] = frozenset()
+        self._stored = StoredCatalog(state, publisher, offload)
+        self._publisher = publisher
+        self._offload = offload
+        self._catalog_changed = catalog_changed
+        self._boxes: dict[Link, None] = {}
+        self._servers_elsewhere: Sequence[Address] = ()
+        self._trackers: list[Address] = []
+        self._updating = asyncio.Lock()
+        self._tasks = Tasks()
+
+    async def stop(self) -> None:
+        self._boxes.clear()  # so that they keep the servers that they know
+        await self._tasks.stop()
+
+    def greet_box(self, link: Link) -> None:
+        self._boxes[link] = None
+        _tell_revoked(sorted(self.revoked), link)
+        self._tell_servers(link)
+        self._tell_catalog(link)
+        if self._trackers:
+            self.tell_trackers(link)
+
+    def greet_server(self, link: Link, address: Address) -> None:
+        self.linked_servers[link] = address
+        _tell_revoked(sorted(self.revoked), link)
+        if self._trackers:
+            self.tell_trackers(link)
+        self._list_servers()
+
+    def leave(self, link: Link) -> None:
+        self._boxes.pop(link, None)
+        if self.linked_servers.pop(link, None):
+            self._list_servers()
+
+    def revoke(self, boxes: frozenset[bytes]) -> None:
+        self.revoked |= boxes
+        self._tell_all([*self.linked_servers, *self._boxes], partial(_tell_revoked, sorted(boxes)))
+
+    def set_elsewhere(self, trackers: Iterable[Address], servers: Sequence[Address]) -> None:
+        """The other trackers of the cluster, and the servers that are linked to them."""
+        self._servers_elsewhere = servers
+        self._list_servers()
+        if (listed := sorted(set(trackers))) != self._trackers:
+            self._trackers = listed
+            self._tell_all([*self.linked_servers, *self._boxes], self.tell_trackers)
+
+    def tell_trackers(self, link: Link, move_to: Address | None = None) -> None:
+        addresses = sorted(self._trackers, key=lambda address: address != move_to)
+        link.send(m.Trackers(_seen_from(link, addresses), move_to is not None))
+
+    def offer_catalog(self, server: Link, signed_head: bytes) -> None:
+        self._tasks.spawn(self._fetch_catalog(server, signed_head))
+
+    async def reconcile_catalog(self) -> None:
+        """Take the stored catalog if another tracker wrote a newer one, or else store ours."""
+        async with self._updating:
+            head = await self._stored.head()
+            if head == self.catalog.head:
+                return
+            stored = await self._stored.read()
+            if stored.revision > self.catalog.revision:
+                self._adopt(stored)
+            elif head is None or stored.revision < self.catalog.revision:
+                await self._stored.write(self.catalog)
+
+    async def _fetch_catalog(self, server: Link, signed_head: bytes) -> None:
+        async with self._updating:
+            try:
+                pages = await fetch_pages(server, self.catalog, signed_head, self._publisher)
+                if pages is not None:
+                    update = partial(self.catalog.updated, signed_head, pages, self._publisher)
+                    self._adopt(await self._offload(update))
+                    await self._stored.write(self.catalog)
+            except BoxnetError as error:
+                log.warning("The catalog of the server at %s: %s", server.peer.host, error)
+
+    def _adopt(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self._catalog_changed(catalog)
+        self._tell_all(list(self._boxes), self._tell_catalog)
+
+    def _list_servers(self) -> None:
+        servers = sorted({*self.linked_servers.values(), *self._servers_elsewhere})
+        if servers != self.servers:
+            self.servers = servers
+            self._tell_all(list(self._boxes), self._tell_servers)
+
+    def _tell_all(self, links: list[Link], tell: Callable[[Link], None]) -> None:
+        async def tell_the_rest() -> None:
+            for start in range(_LINKS_PER_TURN, len(links), _LINKS_PER_TURN):
+                for link in links[start : start + _LINKS_PER_TURN]:
+                    tell(link)
+                await asyncio.sleep(0)
+
+        for link in links[:_LINKS_PER_TURN]:
+            tell(link)
+        if len(links) > _LINKS_PER_TURN:
+            self._tasks.spawn(tell_the_rest())
+
+    def _tell_catalog(self, link: Link) -> None:
+        link.send(m.CatalogHead(self.catalog.head))
+
+    def _tell_servers(self, link: Link) -> None:
+        link.send(m.Servers(_seen_from(link, self.servers)))
+
+
+def _tell_revoked(boxes: list[bytes], link: Link) -> None:
+    for start in range(0, len(boxes), limits.MAX_LIST_ITEMS):
+        link.send(m.Revoked(boxes[start : start + limits.MAX_LIST_ITEMS]))
+
+
+def _seen_from(receiver: Link, addresses: Sequence[Address]) -> list[tuple[str, int]]:
+    """What runs beside the tracker is, for a box elsewhere, at the tracker's own host."""
+    afar = not is_loopback(receiver.peer.host)
+    seen = [("" if afar and is_loopback(host) else host, port) for host, port in addresses]
+    return list(dict.fromkeys(seen))[: limits.MAX_SERVICE_ADDRESSES]

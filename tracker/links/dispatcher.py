@@ -1,0 +1,111 @@
+"""Who may have a link to the tracker, and which part each message is for."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Protocol
+
+from boxnet import limits
+from boxnet.errors import BusyError, UnavailableError
+from boxnet.wire import catalog_transfer
+from boxnet.wire import messages as m
+from boxnet.wire.link import Handler, Link
+from boxnet.wire.network import Address, Role
+from tracker.links.box_links import BoxLinks
+from tracker.links.broadcaster import Broadcaster
+
+_REVOKED = "this box was revoked; ask the operator"
+
+
+class Enroller(Protocol):
+    description: bytes
+
+    async def enrol(self, message: m.Enrol) -> m.Certificate: ...
+
+    async def renew(self, peer_id: bytes, message: m.Renew) -> m.Certificate: ...
+
+    async def revoked(self) -> frozenset[bytes]: ...
+
+
+class Dispatcher(Handler):
+    def __init__(
+        self,
+        boxes: BoxLinks,
+        broadcaster: Broadcaster,
+        enroller: Enroller,
+        server_sent: Callable[[int, int], None],
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._boxes = boxes
+        self._broadcaster = broadcaster
+        self._enroller = enroller
+        self._server_sent = server_sent
+        self._links: dict[Link, None] = {}
+
+    def close(self) -> None:
+        for link in list(self._links):
+            link.close("the tracker is stopping")
+
+    async def check_revocations(self) -> frozenset[bytes]:
+        """Cut off the boxes that were revoked since the last call, and return them."""
+        if added := await self._enroller.revoked() - self._broadcaster.revoked:
+            for link in [link for link in self._links if link.peer.id in added]:
+                link.close(_REVOKED)
+            self._broadcaster.revoke(added)
+        return added
+
+    def opened(self, link: Link) -> None:
+        if link.peer.id in self._broadcaster.revoked:
+            raise UnavailableError(_REVOKED)
+        if link.peer.role is not Role.SERVER:
+            if len(self._links) >= limits.MAX_TRACKER_LINKS:
+                raise BusyError(f"the tracker has its limit of {limits.MAX_TRACKER_LINKS} links")
+            self._loop.call_later(limits.MAX_STRANGER_SECONDS, self._close_unless_joined, link)
+        self._links[link] = None
+
+    def closed(self, link: Link) -> None:
+        del self._links[link]
+        self._boxes.leave(link)
+        self._broadcaster.leave(link)
+
+    def notice(self, link: Link, message: m.Message) -> None:
+        member = self._boxes.members.get(link)
+        if link.peer.role is Role.SERVER:
+            self._from_server(link, message)
+        elif link.peer.role is Role.BOX and isinstance(message, m.Join):
+            self._boxes.join(link, message)
+            if member is None:
+                self._broadcaster.greet_box(link)
+                self._boxes.send_allocation(link.peer.id)
+        elif member:
+            self._boxes.receive(member, message)
+
+    def answer_at_once(self, link: Link, question: m.Message) -> m.Message | None:
+        if member := self._boxes.members.get(link):
+            if isinstance(question, m.FindSources):
+                return self._boxes.find(link, member, question)
+            if isinstance(question, m.AskCatalogPage):
+                return catalog_transfer.page(self._broadcaster.catalog, question)
+        return None
+
+    async def answer(self, link: Link, question: m.Message) -> m.Message:
+        match question:
+            case m.AskDescription():
+                return m.Description(self._enroller.description)
+            case m.Enrol():
+                return await self._enroller.enrol(question)
+            case m.Renew() if link.peer.role is Role.BOX:
+                return await self._enroller.renew(link.peer.id, question)
+        return await super().answer(link, question)
+
+    def _close_unless_joined(self, link: Link) -> None:
+        if link not in self._boxes.members:
+            link.close("a link that does not join is only for enrolment")
+
+    def _from_server(self, link: Link, message: m.Message) -> None:
+        match message:
+            case m.Join(host=host, port=port):
+                self._broadcaster.greet_server(link, Address(host or link.peer.host, port))
+            case m.CatalogHead(signed=signed):
+                self._broadcaster.offer_catalog(link, signed)
+            case m.Report(bytes_uploaded=size, bytes_preseeded=preseeded):
+                self._server_sent(size, preseeded)

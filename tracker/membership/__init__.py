@@ -1,0 +1,1 @@
+"""Who belongs to a network: its keys, invites, enrolment and revocation."""

@@ -1,0 +1,194 @@
+"""Keeping the plan current as boxes, videos and popularity change."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from statistics import median_high
+
+from boxnet import limits
+from boxnet.errors import BoxnetError
+from boxnet.media.catalog import Entry
+from boxnet.wire.messages import UNLIMITED_UPLOAD
+from tracker.periodic import repeat
+from tracker.planning.allocations import Record, StoredAllocations, Summary
+from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
+from tracker.planning.popularity.estimate import Popularity
+from tracker.state.tables import State
+from tracker.swarms.directory import Directory
+from tracker.swarms.swarm import Member
+
+log = logging.getLogger(__name__)
+Planner = Callable[[Sequence[Title], Sequence[BoxProfile], Demand, Allocations], Awaitable[Plan]]
+_LOOK_SECONDS = 1.0
+_REPLAN_SECONDS = 3600.0  # for popularity, which changes slowly
+_RETRY_SECONDS = 60.0  # after the planner has failed
+_REST_FACTOR = 3  # the planner rests this many times as long as it ran
+_UPTIME_SECONDS = 14 * 86400.0  # over which uptime is averaged
+
+
+class Placement:
+    def __init__(
+        self,
+        state: State,
+        directory: Directory,
+        popularity: Popularity,
+        planner: Planner,
+        wall_time: Callable[[], float],
+        grace_seconds: float,
+        changed: Callable[[bytes], None],
+        plans: Callable[[], bool],
+    ) -> None:
+        self.plan: Plan | None = None  # the last that this tracker made
+        self.entries: Mapping[bytes, Entry] = {}
+        self._loop = asyncio.get_running_loop()
+        self._stored = StoredAllocations(state)
+        self._records = self._stored.records
+        self._directory = directory
+        self._popularity = popularity
+        self._planner = planner
+        self._wall_time = wall_time
+        self._grace_seconds = grace_seconds
+        self._changed = changed
+        self._plans = plans
+        self._stale = True
+        self._operator_revision = b""
+        self._planned_at = self._rest_until = self._loop.time()
+
+    @property
+    def summary(self) -> Summary:
+        return self._stored.summary
+
+    @property
+    def planned_bytes(self) -> dict[bytes, int]:
+        """By box, for those that have been planned for."""
+        records = self._records.items()
+        return {box: each.planned_bytes for box, each in records if each.planned_bytes is not None}
+
+    async def load(self) -> None:
+        await self._stored.load()
+        # The tracker's own absence does not count against boxes.
+        for record in self._records.values():
+            record.seen_at = max(record.seen_at, self._wall_time() - self._grace_seconds / 2)
+
+    def allocation(self, box: bytes) -> list[tuple[bytes, int]] | None:
+        """None until the box has been planned for, so that it keeps what it has."""
+        record = self._records.get(box)
+        return record.allocation() if record and record.planned_bytes is not None else None
+
+    def set_catalog(self, entries: Mapping[bytes, Entry]) -> None:
+        self._stale |= entries.keys() != self.entries.keys()
+        self.entries = entries
+
+    def joined(self, member: Member) -> None:
+        now = self._wall_time()
+        record = self._records.get(member.id)
+        stated = (member.zone, member.upload, member.allocation_bytes)
+        if record is None:
+            record = self._records[member.id] = Record(*stated, now)
+            self._stale = True
+        self._stale |= stated != (record.zone, record.upload, record.allocation_bytes)
+        record.zone, record.upload, record.allocation_bytes = stated
+        self._seen(member.id, now, online_since_last=False)
+
+    def left(self, member: Member) -> None:
+        self._seen(member.id, self._wall_time(), online_since_last=True)
+
+    def forget(self, box: bytes) -> None:
+        if self._records.pop(box, None):
+            self._stored.unsaved.add(box)
+            self._stale = True
+
+    async def run(self) -> None:
+        await repeat(_LOOK_SECONDS, self._look)
+
+    async def save(self) -> None:
+        if self._plans():
+            await self._stored.save()
+
+    async def _look(self) -> None:
+        await self._stored.follow(self._changed)
+        self._drop_departed()
+        began = self._loop.time()
+        if self._plans() and began >= self._rest_until:
+            revision = await self._popularity.operator_revision()
+            overdue = began > self._planned_at + _REPLAN_SECONDS
+            if self._stale or overdue or revision != self._operator_revision:
+                self._stale, self._operator_revision, self._planned_at = False, revision, began
+                try:
+                    await self._replan()
+                    rest_seconds = _REST_FACTOR * (self._loop.time() - began)
+                except BoxnetError as error:
+                    log.warning("Planning failed, and is tried again in a minute: %s", error)
+                    self._stale, rest_seconds = True, _RETRY_SECONDS
+                self._rest_until = self._loop.time() + rest_seconds
+        await self.save()
+
+    def _seen(self, box: bytes, now: float, *, online_since_last: bool) -> None:
+        if record := self._records.get(box):
+            weight = 1 - math.exp(-max(0.0, now - record.seen_at) / _UPTIME_SECONDS)
+            record.uptime += weight * (online_since_last - record.uptime)
+            record.seen_at = now
+            self._stored.unsaved.add(box)
+
+    def _drop_departed(self) -> None:
+        absent_since = self._wall_time() - self._grace_seconds
+        if len(self._records) > len(self._directory.members):
+            for box in self._records.keys() - self._directory.members.keys():
+                if self._records[box].seen_at < absent_since:
+                    self.forget(box)
+
+    def _profiles(self) -> list[BoxProfile]:
+        records = self._records.values()
+        most_upload = _most_believed([each.upload for each in records])
+        most_bytes = _most_believed([each.allocation_bytes for each in records])
+        return [
+            BoxProfile(
+                box,
+                each.zone,
+                min(each.allocation_bytes, most_bytes),
+                math.inf if (up := min(each.upload, most_upload)) >= UNLIMITED_UPLOAD else up,
+                each.uptime,
+            )
+            for box, each in sorted(self._records.items())
+        ]
+
+    async def _replan(self) -> None:
+        entries, now = self.entries, self._wall_time()
+        if not entries or not self._records:
+            return
+        previous = {}
+        for box, record in list(self._records.items()):
+            if box in self._directory.members and record.seen_at < now - _REPLAN_SECONDS / 2:
+                self._seen(box, now, online_since_last=True)
+            previous[box] = dict(record.allocation())
+            await asyncio.sleep(0)
+        titles = {id: Title(id, entries[id].size, entries[id].duration) for id in sorted(entries)}
+        demand = await self._popularity.demand(entries, now)
+        plan = await self._planner(list(titles.values()), self._profiles(), demand, previous)
+        await self._stored.follow(self._changed)
+        if self._plans():
+            await self._adopt(plan, {id: title.stripe_bytes for id, title in titles.items()})
+        else:
+            self._stale = True
+
+    async def _adopt(self, plan: Plan, stripe_bytes: Mapping[bytes, int]) -> None:
+        self.plan = plan
+        for box, allocation in plan.allocations.items():
+            record = self._records.get(box)
+            if record and (record.planned_bytes is None or allocation != dict(record.allocation())):
+                record.allocate(list(allocation.items()))
+                record.planned_bytes = sum(
+                    stripe_bytes[video] * each.bit_count() for video, each in allocation.items()
+                )
+                self._stored.unsaved.add(box)
+                self._changed(box)
+            await asyncio.sleep(0)
+        # The clock keeps the number rising even if the state has been lost meanwhile.
+        number = max(self.summary.number + 1, int(self._wall_time() * 1000))
+        copies = {video: float(each) for video, each in plan.copies.items()}
+        self._stored.summary = Summary(number, float(plan.predicted_server_share), copies)
+
+
+def _most_believed(claims: list[int]) -> int:
+    return limits.MAX_CLAIM_OVER_MEDIAN * median_high([each for each in claims if each > 0] or [0])

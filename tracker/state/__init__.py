@@ -1,0 +1,1 @@
+"""What a tracker remembers across restarts, in SQLite or in Redis."""

@@ -1,0 +1,132 @@
+"""Who is online, who holds what, and who views what and where. It has no I/O."""
+
+from boxnet import limits
+from boxnet.errors import ViolationError
+from boxnet.wire import messages as m
+from tracker.swarms.pool import ZonedPool
+from tracker.swarms.swarm import Member, Swarm, Viewer
+
+_NO_RANGES: list[tuple[int, int]] = []  # shared by the holdings of allocations, which are most
+
+
+class Directory:
+    def __init__(self) -> None:
+        self.members: dict[bytes, Member] = {}
+        self.swarms: dict[bytes, Swarm] = {}  # one for each video in the catalog
+        self.watched: dict[Swarm, None] = {}  # those with viewers
+        self.helped: dict[Swarm, None] = {}  # those with helper boxes
+        self.idle: ZonedPool[Member] = ZonedPool()  # boxes that are free to help
+        self.viewers = 0
+
+    def set_videos(self, videos: dict[bytes, tuple[int, float]]) -> None:
+        """The catalog, as each video's size and duration."""
+        for video in [video for video in self.swarms if video not in videos]:
+            swarm = self.swarms[video]
+            for member in dict.fromkeys(each.member for each in (*swarm.moving, *swarm.paused)):
+                for channel in [n for n, each in member.viewers.items() if each.swarm is swarm]:
+                    self.stop_viewing(member, channel)
+            for member in list(swarm.helpers):
+                self.set_help(member, None)
+            del self.swarms[video]
+        added = {video for video in videos if video not in self.swarms}
+        for video in filter(added.__contains__, videos):
+            self.swarms[video] = Swarm(video, *videos[video])
+        # Boxes may have said what they hold before this tracker had the catalog.
+        for member in self.members.values() if added else ():
+            for video in sorted(member.holdings.keys() & added):
+                self._file(member, video)
+            early, member.early = member.early or {}, None
+            for viewing, reported_at in early.values():
+                self.view(member, viewing, reported_at)
+
+    def join(self, member: Member) -> None:
+        self.members[member.id] = member
+        self._file_idle(member)
+
+    def leave(self, member: Member) -> None:
+        for channel in list(member.viewers):
+            self.stop_viewing(member, channel)
+        self.set_help(member, None)
+        held, member.holdings = member.holdings, {}
+        for video in held:
+            self._file(member, video)
+        self.idle.include(member, False)
+        del self.members[member.id]
+
+    def set_upload(self, member: Member, upload: int) -> None:
+        if upload != member.upload:
+            member.upload = upload
+            member.locate(member.host, member.port, member.reachable)
+            self._file_idle(member)
+
+    def hold(self, member: Member, holding: m.Holding) -> None:
+        if swarm := self.swarms.get(holding.video):
+            holding.video = swarm.video  # one copy of the id for all of its holders
+            if holding.cached == swarm.whole:
+                holding.cached = swarm.whole
+        holding.cached = holding.cached or _NO_RANGES
+        before = member.holdings.get(holding.video)
+        if before and before.cached and holding.cached and before.stripes == holding.stripes:
+            before.cached = holding.cached  # as every viewer says each second
+            if swarm:
+                swarm.cached[member] = holding.cached
+            return
+        if holding.stripes or holding.cached:
+            member.holdings[holding.video] = holding
+        else:
+            member.holdings.pop(holding.video, None)
+        self._file(member, holding.video)
+        if len(member.holdings) > limits.MAX_HELD_VIDEOS:
+            raise ViolationError(f"a box may hold {limits.MAX_HELD_VIDEOS} videos")
+
+    def view(self, member: Member, report: m.Viewing, now: float, age_seconds: float = 0) -> None:
+        """Record a viewing or its drift."""
+        viewer = member.viewers.get(report.channel)
+        if viewer is None:
+            swarm = self.swarms.get(report.video)
+            if len(member.viewers) + len(member.early or ()) >= limits.MAX_VIEWINGS:
+                return
+            if swarm is None:
+                member.early = (member.early or {}) | {report.channel: (report, now)}
+                return
+            viewer = Viewer(member, swarm, report.start, now - age_seconds)
+            member.viewers[report.channel] = viewer
+            self.watched[swarm] = None
+            self.viewers += 1
+            self._file_idle(member)
+        else:
+            viewer.swarm.remove(viewer)
+        viewer.position = min(report.position, viewer.swarm.size)
+        origin = viewer.position - viewer.swarm.bytes_per_second * now
+        viewer.origin = origin if report.bytes_per_second else None
+        viewer.swarm.add(viewer)
+
+    def stop_viewing(self, member: Member, channel: int) -> None:
+        if member.early:
+            member.early.pop(channel, None)
+        if viewer := member.viewers.pop(channel, None):
+            viewer.swarm.remove(viewer)
+            self.viewers -= 1
+            if not viewer.swarm.viewers:
+                del self.watched[viewer.swarm]
+            self._file_idle(member)
+
+    def set_help(self, member: Member, order: m.Help | None) -> None:
+        before, member.help = member.help, order
+        for video in dict.fromkeys(each.video for each in (before, order) if each):
+            if swarm := self.swarms.get(video):
+                swarm.helpers.pop(member, None)
+                if order and order.video == video:
+                    swarm.helpers[member] = self.helped[swarm] = None
+                elif not swarm.helpers:
+                    self.helped.pop(swarm, None)
+                self._file(member, video)
+        self._file_idle(member)
+
+    def _file(self, member: Member, video: bytes) -> None:
+        if swarm := self.swarms.get(video):
+            swarm.file(member)
+
+    def _file_idle(self, member: Member) -> None:
+        free = member.helps and member.upload > 0 and not (member.viewers or member.help)
+        self.idle.include(member, free)

@@ -1,0 +1,118 @@
+"""Answering a box's search for sources: playback caches first, then holders of stripes.
+
+A search draws among bounded samples, and looks into what boxes hold only in the order drawn, until
+it has enough. So its cost does not grow with the network.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice, takewhile
+from random import Random
+
+from boxnet.media.geometry import SEGMENT_BLOCKS
+from boxnet.policy import sourcing, tuning
+from boxnet.wire.messages import FindSources
+from tracker.swarms.directory import Directory
+from tracker.swarms.swarm import SOON_SECONDS, Member, Swarm
+
+_SAMPLED_HOLDERS = 64
+_SAMPLED_CACHES_PER_NEIGHBOUR = 3
+_SCANNED_PER_CHOICE = 8  # viewers ahead that began past the position are skipped, up to a point
+
+
+class Search:
+    def __init__(
+        self, directory: Directory, asker: Member, question: FindSources, now: float, random: Random
+    ) -> None:
+        self._members = directory.members
+        self._asker = asker
+        self._question = question
+        self._now = now
+        self._random = random
+        self._skipped = {asker, *map(self._members.get, question.known + question.avoided)}
+
+    def sources(self, swarm: Swarm) -> list[Member]:
+        question, viewers = self._question, swarm.viewers
+        chosen: list[Member] = []
+        if question.referred:
+            online = filter(None, map(self._members.get, question.referred))
+            chosen += self._take(online, tuning.MIN_NEIGHBOURS)
+        have = len(question.known) + len(chosen)
+        count = sourcing.more_neighbours(have, viewers, short=question.short)
+        if question.stripes:  # a thin slice needs few sources
+            count = min(count, tuning.SLICE_SOURCES // 2)
+        caches = self._playback_caches(swarm, count) if count else []
+        chosen += caches
+        # Holders are spared while playback caches can carry the video.
+        if len(caches) < count or question.short or question.stripes or swarm.helpers:
+            chosen += self._holders(swarm, tuning.MOST_NEIGHBOURS - have - len(caches))
+        return chosen
+
+    def _usable(self, members: Iterable[Member]) -> Iterator[Member]:
+        skipped, can_be_dialled = self._skipped, self._asker.reachable is not False
+        return (
+            each
+            for each in members
+            if each not in skipped
+            and each.upload
+            and (can_be_dialled or each.reachable is not False)
+        )
+
+    def _take(self, members: Iterable[Member], count: int) -> list[Member]:
+        taken = list(islice(self._usable(members), count))
+        self._skipped.update(taken)
+        return taken
+
+    def _playback_caches(self, swarm: Swarm, count: int) -> list[Member]:
+        position, zone, random = self._question.position, self._asker.zone, self._random
+        neighbours = sourcing.neighbour_count(swarm.viewers)
+        viewers = self._viewers_ahead(swarm, neighbours) if swarm.moving else []
+        for viewer in swarm.paused.sample(neighbours, random):
+            if viewer.start <= position < viewer.position:
+                viewers.append(viewer.member)
+        caches = swarm.caches.sample(zone, _SAMPLED_CACHES_PER_NEIGHBOUR * neighbours, random)
+        viewing = set(viewers)
+        having_it = (
+            each
+            for each in sourcing.draw(viewers + caches, random, zone)
+            if each in viewing or swarm.has_cached(each, position)
+        )
+        chosen = self._take(having_it, count)
+        if len(chosen) < count and swarm.moving and not self._question.stripes:
+            # The foremost have too few ahead, and trade fresh stripes with those just behind.
+            behind = sourcing.draw(self._viewers_behind(swarm, neighbours), random, zone)
+            chosen += self._take(behind, count - len(chosen))
+        return chosen
+
+    def _viewers_ahead(self, swarm: Swarm, neighbours: int) -> list[Member]:
+        """The choice set, and for each in it from another zone, one further on from the own."""
+        position, zone = self._question.position, self._asker.zone
+        began_by = int(position + SOON_SECONDS * swarm.bytes_per_second)
+        most_scanned = int(_SCANNED_PER_CHOICE * tuning.CHOICE_SET_FACTOR * neighbours)
+        ahead = iter(swarm.ahead_of(position, self._now, most_scanned))
+        having_it = (viewer.member for viewer in ahead if viewer.start <= began_by)
+        choices = sourcing.choice_set(self._usable(having_it), neighbours)
+        if elsewhere := len([each for each in choices if each.zone != zone]):
+            near = [v.member for v in ahead if v.member.zone == zone and v.start <= began_by]
+            choices += islice(self._usable(near), elsewhere)
+        return choices
+
+    def _viewers_behind(self, swarm: Swarm, neighbours: int) -> list[Member]:
+        position, now = self._question.position, self._now
+        rearmost = position - 2 * tuning.FRESH_LEAD_SECONDS * swarm.bytes_per_second
+        behind = swarm.behind(position, now, neighbours)
+        return [each.member for each in takewhile(lambda v: v.position_at(now) > rearmost, behind)]
+
+    def _holders(self, swarm: Swarm, count: int) -> list[Member]:
+        if count <= 0 or not swarm.holders.everywhere:
+            return []
+        asker, question, random = self._asker, self._question, self._random
+        offered = swarm.stripes_offered(question.position)
+        sampled = swarm.holders.sample(asker.zone, _SAMPLED_HOLDERS, random)
+        drawn = sourcing.draw(sampled, random, asker.zone)
+        if wanted := question.stripes:
+            having_any = (each for each in drawn if offered(each) & wanted)
+            return self._take(having_any, min(count, tuning.SLICE_SOURCES))
+        covered = asker.stripes(swarm.video, question.position)
+        for member in filter(None, map(self._members.get, question.known)):
+            covered |= offered(member)
+        return sourcing.choose_holders(self._usable(drawn), offered, covered, SEGMENT_BLOCKS, count)

@@ -1,0 +1,154 @@
+"""A box that is online, and a video's swarm: its viewers, playback caches and holders.
+
+Viewers of a video all advance at its bitrate, so their order stays as it was reported, and one
+sorted list answers "who is just ahead" at any time.
+"""
+
+import sys
+from bisect import bisect_left, insort
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+from boxnet.wire import messages as m
+from tracker.swarms.pool import Pool, ZonedPool
+from tracker.swarms.reachability import is_loopback
+
+SOON_SECONDS = 2.0  # a box that is this little short of a position is of use soon enough
+_origin = attrgetter("origin")
+
+
+@dataclass(slots=True, eq=False)
+class Member:
+    id: bytes
+    host: str  # where other boxes dial it
+    port: int
+    zone: str
+    upload: int
+    allocation_bytes: int
+    helps: bool
+    reachable: bool | None = None
+    holdings: dict[bytes, m.Holding] = field(default_factory=dict)
+    viewers: dict[int, "Viewer"] = field(default_factory=dict)  # by channel
+    help: m.Help | None = None
+    # Viewings, and when they were reported, of videos that the catalog here does not have yet.
+    early: dict[int, tuple[m.Viewing, float]] | None = None
+    contact: m.Contact = field(init=False)
+    # A box beside the tracker is, for one elsewhere, at the tracker's own host.
+    contact_from_afar: m.Contact = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.zone = sys.intern(self.zone)  # searches compare zones by the hundred
+        self.locate(self.host, self.port, self.reachable)
+
+    def locate(self, host: str, port: int, reachable: bool | None) -> None:
+        self.host, self.port, self.reachable = host, port, reachable
+        host, port = (host, port) if reachable else ("", 0)
+        self.contact = m.Contact(self.id, host, port, self.zone, self.upload)
+        self.contact_from_afar = self.contact
+        if is_loopback(host):
+            self.contact_from_afar = m.Contact(self.id, "", port, self.zone, self.upload)
+
+    def stripes(self, video: bytes, position: int) -> int:
+        holding, order = self.holdings.get(video), self.help
+        kept = holding.stripes if holding else 0
+        helping = order is not None and order.video == video and order.start <= position
+        return kept | order.stripes if order and helping else kept
+
+
+@dataclass(slots=True, eq=False)
+class Viewer:
+    member: Member
+    swarm: "Swarm"
+    start: int
+    began_at: float
+    position: int = 0
+    origin: float | None = None  # its download position at time 0; None while it is paused
+
+    def position_at(self, now: float) -> float:
+        if self.origin is None:
+            return self.position
+        return min(self.origin + self.swarm.bytes_per_second * now, self.swarm.size)
+
+    def playhead_at(self, now: float) -> float:
+        played = self.start + self.swarm.bytes_per_second * (now - self.began_at)
+        return min(played, self.position_at(now))
+
+
+class Swarm:
+    def __init__(self, video: bytes, size: int, duration: float) -> None:
+        self.video = video
+        self.size = size
+        self.bytes_per_second = size / duration
+        self.moving: list[Viewer] = []  # the rearmost first
+        self.paused: Pool[Viewer] = Pool()
+        self.caches: ZonedPool[Member] = ZonedPool()
+        self.holders: ZonedPool[Member] = ZonedPool()  # of the allocation, and helper boxes
+        self.helpers: dict[Member, None] = {}
+        # The boxes' holdings again, by video: reading one table spares a search many cache misses.
+        self.kept: dict[Member, int] = {}
+        self.cached: dict[Member, list[tuple[int, int]]] = {}
+        self.whole = [(0, size)]  # shared by the playback caches that have all of it
+
+    @property
+    def viewers(self) -> int:
+        return len(self.moving) + len(self.paused.items)
+
+    def ahead_of(self, position: int, now: float, most: int) -> list[Viewer]:
+        """The nearest first."""
+        place = self._place(position, now)
+        return self.moving[place : place + most]
+
+    def behind(self, position: int, now: float, most: int) -> list[Viewer]:
+        """The nearest first."""
+        place = self._place(position, now)
+        return self.moving[max(0, place - most) : place][::-1]
+
+    def has_cached(self, member: Member, position: int) -> bool:
+        for start, stop in self.cached.get(member, ()):  # noqa: SIM110, as `any` takes twice as long
+            if start <= position < stop:
+                return True
+        return False
+
+    def stripes_offered(self, position: int) -> Callable[[Member], int]:
+        """What each box can send from a position, of its allocation and as a helper."""
+        kept, helpers = self.kept, self.helpers
+        needed = position - SOON_SECONDS * self.bytes_per_second
+
+        def offered(member: Member) -> int:
+            if member not in helpers:
+                return kept.get(member, 0)
+            on_its_way = member.help and member.help.reached < needed
+            return 0 if on_its_way else member.stripes(self.video, position)
+
+        return offered
+
+    def file(self, member: Member) -> None:
+        """Bring the pools up to date with what the box holds of the video."""
+        holding = member.holdings.get(self.video)
+        self.caches.include(member, bool(holding and holding.cached))
+        self.holders.include(member, bool(member.stripes(self.video, self.size)))
+        if holding and holding.stripes:
+            self.kept[member] = holding.stripes
+        else:
+            self.kept.pop(member, None)
+        if holding and holding.cached:
+            self.cached[member] = holding.cached
+        else:
+            self.cached.pop(member, None)
+
+    def add(self, viewer: Viewer) -> None:
+        if viewer.origin is None:
+            self.paused.include(viewer, True)
+        else:
+            insort(self.moving, viewer, key=_origin)
+
+    def remove(self, viewer: Viewer) -> None:
+        if viewer.origin is None:
+            self.paused.include(viewer, False)
+        else:
+            first = bisect_left(self.moving, viewer.origin, key=_origin)
+            del self.moving[self.moving.index(viewer, first)]
+
+    def _place(self, position: int, now: float) -> int:
+        return bisect_left(self.moving, position - self.bytes_per_second * now, key=_origin)
