@@ -7,17 +7,18 @@ Blocks are loaded only when their turn comes, so a long queue costs little memor
 import asyncio
 import math
 from dataclasses import dataclass
-from heapq import heapify, heappop, heappush
+from heapq import heapify, heappop, heappush, heapreplace
 
 from boxnet import bits, limits
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.policy import tuning
 from boxnet.policy.rates import Urgency
 from boxnet.sending.outlet import Outlet, Parcel
+from boxnet.sending.urgency import UrgencyBudget
 from boxnet.tasks import Tasks
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
-from boxnet.wire.messages import BACKGROUND_MS, Blocks, Decline, Hashes, Recoded, Want
+from boxnet.wire.messages import Blocks, Decline, Hashes, Recoded, Want
 
 _LOADS_AT_ONCE = 8
 _BYTES_PER_TURN = 1 * limits.MIB  # then other work gets the event loop
@@ -49,7 +50,7 @@ class SendQueue:
         self._heap: list[_Entry] = []
         self._parked: dict[Link, list[_Entry]] = {}
         self._queued: dict[Link, int] = {}
-        self._urgent_until: dict[Link, float] = {}
+        self._urgency = UrgencyBudget()
         self._tasks = Tasks()
         self._loading = 0
         self._loads_at_once = loads_at_once
@@ -70,7 +71,8 @@ class SendQueue:
         self._queued[link] = queued
         urgency, due_at = rank
         safe_at = now + tuning.SAFE_LEAD_SECONDS
-        if due_at < safe_at and not (urgency is Urgency.BACKGROUND or self._believes(link, blocks)):
+        urgent = urgency is not Urgency.BACKGROUND and due_at < safe_at
+        if urgent and not self._urgency.may_ask(link, blocks, now):
             rank = urgency, safe_at
         self._jobs += 1
         patience_seconds = min(want.patience_ms / 1000, limits.MAX_PATIENCE_SECONDS)
@@ -89,7 +91,7 @@ class SendQueue:
     def forget(self, link: Link) -> None:
         self._parked.pop(link, None)
         self._queued.pop(link, None)
-        self._urgent_until.pop(link, None)
+        self._urgency.forget(link)
         self.served.pop(link, None)
 
     async def stop(self) -> None:
@@ -98,15 +100,6 @@ class SendQueue:
         if self._wake:
             self._wake.cancel()
 
-    def _believes(self, link: Link, blocks: int) -> bool:
-        """Deadlines are the asker's word, so only so many blocks a second can be urgent."""
-        now = link.heard_at
-        until = max(self._urgent_until.get(link, now), now)
-        if until > now + limits.URGENT_BURST_SECONDS:
-            return False
-        self._urgent_until[link] = until + blocks / limits.MAX_URGENT_BLOCKS_PER_SECOND
-        return True
-
     def _pump(self) -> None:
         self._wake = None
         heap, now = self._heap, self._loop.time()
@@ -114,7 +107,7 @@ class SendQueue:
             self._sweep(now)
         turn_ends = self.payload_bytes + _BYTES_PER_TURN
         while heap:
-            job = heap[0][3]
+            urgency, due_at, number, job = heap[0]
             link = job.outlet.link
             if now > job.expires_at or job.outlet.closed or link.reason:
                 self._finish(heappop(heap)[3])
@@ -127,12 +120,13 @@ class SendQueue:
             elif self.payload_bytes >= turn_ends:
                 self._wake = self._loop.call_soon(self._pump)
                 return
+            elif urgency == Urgency.LENT and self._urgency.must_yield(link, due_at, now):
+                heapreplace(heap, (urgency, now + tuning.SAFE_LEAD_SECONDS, number, job))
             elif job.parcel is not None:
                 before = self._limiter.total_bytes
                 if not self._send_next(job, job.parcel, now):
                     self._finish(heappop(heap)[3])
-                if job.want.due_ms >= BACKGROUND_MS:
-                    self.preseeding_bytes += self._limiter.total_bytes - before
+                self._account(job, urgency, self._limiter.total_bytes - before, now)
             elif (parcel := job.outlet.supply.peek(job.want)) is not None:
                 self._unpack(job, parcel)
             elif self._loading < self._loads_at_once:
@@ -140,6 +134,13 @@ class SendQueue:
                 self._tasks.spawn(self._load(heappop(heap)))
             else:
                 return
+
+    def _account(self, job: _Job, urgency: int, size_bytes: int, now: float) -> None:
+        if urgency == Urgency.BACKGROUND:
+            self.preseeding_bytes += size_bytes
+        elif urgency == Urgency.LENT:
+            seconds = size_bytes / max(self._limiter.bytes_per_second, 1)
+            self._urgency.note_sent(job.outlet.link, seconds, len(self._queued), now)
 
     async def _load(self, entry: _Entry) -> None:
         job = entry[3]
@@ -205,8 +206,8 @@ class SendQueue:
         want.hashes &= ~stripes
 
     def _finish(self, job: _Job) -> None:
-        if job.outlet.link in self._queued:
-            self._queued[job.outlet.link] -= job.blocks
+        if (rest := self._queued.pop(job.outlet.link, 0) - job.blocks) > 0:
+            self._queued[job.outlet.link] = rest
 
     def _sweep(self, now: float) -> None:
         """Clear out jobs that expired without ever reaching the front."""

@@ -235,6 +235,21 @@ async def test_a_box_that_calls_everything_urgent_does_not_take_the_server_from_
     assert link.is_open
 
 
+@simulated
+async def test_a_box_that_calls_everything_urgent_gets_half_of_an_ungranted_uplink():
+    stage = await holding(upload=1)
+    liar, honest = Puppet(stage, "liar"), Puppet(stage, "honest")
+    links = [await puppet.dial(stage.homes[0].host) for puppet in (liar, honest)]
+    for link in links:
+        link.send(follow(stage))
+    for _ in range(80):
+        await asyncio.sleep(0.5)
+        links[0].send(request(2))
+        links[1].send(m.Request(1, [m.Want(0, ALL, 6000, 2000, 0, 0)]))
+    got = [sum(len(each.blocks) for each in p.heard_of(m.Blocks)) for p in (liar, honest)]
+    assert got[1] > 0.4 * sum(got) > 400
+
+
 @pytest.mark.parametrize("daemon", ["box0", "server"])
 @simulated
 async def test_a_peer_that_never_reads_costs_little_and_holds_nobody_up(daemon):
