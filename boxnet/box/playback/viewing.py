@@ -139,7 +139,8 @@ class Viewing(Demand):
                 self._advance_clock(self._loop.time())
                 self.position += len(chunk)
                 self._advance_clock(self._loop.time())
-                self._meter.bytes_watched += len(chunk)
+                if self.purpose is Purpose.WATCH:
+                    self._meter.bytes_watched += len(chunk)
                 if self._cached_at_start >> segment & 1:
                     self.bytes_from_cache += len(chunk)
                 yield chunk
