@@ -156,7 +156,7 @@ class Neighbours:
             contacts = [each for each in self._contacts.newest_first() if each.port]
         finally:
             self._searching = False
-        contacts = [contact for contact in contacts if self._is_new(contact.box)]
+        contacts = list({each.box: each for each in contacts if self._is_new(each.box)}.values())
         fruitless = not contacts and self._estimate.usable
         self._search_seconds = sourcing.search_pause(self._search_seconds, fruitless=fruitless)
         for place, contact in enumerate(

@@ -170,3 +170,14 @@ async def test_a_video_of_20_gb_starts_as_soon_and_takes_as_little_memory(monkey
     small, large = await measure(16), await measure(9600)
     assert 9600 * 2 * limits.MIB > 20e9
     assert large == pytest.approx(small, rel=0.1)
+
+
+@simulated
+async def test_a_download_does_not_count_as_watched():
+    stage = await started(1, 4)
+    await fill(stage, stage.homes[0])
+    await asyncio.sleep(6)
+    assert stage.tracker.overview.statistics().bytes_watched == 0
+    await play_smoothly(stage, stage.homes[0])
+    await asyncio.sleep(6)
+    assert stage.tracker.overview.statistics().bytes_watched == stage.scenario.videos.size

@@ -1,0 +1,72 @@
+import asyncio
+
+from boxnet.policy import tuning
+from boxnet.wire import messages as m
+from tests.support.fetching import Rig, ScriptedLink, box_id
+from tests.support.lab import BITRATE, simulated
+
+
+@simulated
+async def test_named_boxes_are_followed_and_let_go_at_the_end():
+    rig = await Rig.made()
+    rig.named, rig.unreachable = ["gone"], {"gone"}
+    fetch = await rig.start(a="", b="")
+    assert rig.held == {"a", "b"} and rig["a"].of(m.Follow)
+    await asyncio.sleep(tuning.SEARCH_SECONDS + 0.5)
+    assert rig.searches[-1].avoided == [box_id("gone")]
+    rig.fetches.end(fetch)
+    assert not rig.held and rig["a"].of(m.Unfollow)
+
+
+@simulated
+async def test_searches_that_find_nobody_grow_rare():
+    rig = await Rig.made()
+    await rig.start(due_in=100)
+    await asyncio.sleep(40)
+    assert len(rig.searches) == 4  # at 0, 4, 12 and 28 s
+
+
+@simulated
+async def test_without_a_tracker_recent_contacts_are_tried():
+    rig = await Rig.made()
+    rig.fetches.end(await rig.start(a=""))
+    rig.tracker_is_up = False
+    await rig.start()
+    assert len(rig["a"].of(m.Follow)) == 2
+
+
+@simulated
+async def test_an_idle_neighbour_makes_way_only_while_sources_fall_short():
+    for fresh, dropped in ((0, False), (30, True)):
+        rig = await Rig.made()
+        rig.usable = False
+        idle = dict.fromkeys("abcdefgh", "#" * 30 if not fresh else "")
+        await rig.start(segments=30, due_in=100, fresh=fresh, **idle)
+        for name in idle:  # answers, so that none is taken for a liar
+            rig.sends(rig[name], 0, [0])
+        await asyncio.sleep(tuning.IDLE_SECONDS + 2)
+        assert any(rig[name].of(m.Unfollow) for name in idle) == dropped
+
+
+@simulated
+async def test_a_viewer_that_follows_from_nearby_is_followed_back():
+    rig = await Rig.made()
+    fetch = await rig.start()
+    near, far = ScriptedLink("near"), ScriptedLink("far")
+    fetch.followed_by(near, 2, BITRATE, rig.now)
+    fetch.followed_by(far, 200, BITRATE, rig.now)
+    assert near.of(m.Follow) and not far.sent
+
+
+@simulated
+async def test_grants_are_sought_of_the_least_loaded_and_not_again_after_a_refusal():
+    rig = await Rig.made()
+    await rig.start(busy="", free="")
+    rig.says(rig["busy"], m.Have, [(0, 4, 0)], 9, None)
+    rig.says(rig["free"], m.Have, [(0, 4, 0)], 1, None)
+    await asyncio.sleep(1.3)
+    [ask] = rig["free"].of(m.AskGrants)
+    assert ask.stripes.bit_count() == 4 and not rig["busy"].of(m.AskGrants)
+    rig.says(rig["free"], m.Grants, 0, [])
+    await asyncio.sleep(1.3)
+    assert rig["free"].of(m.AskGrants) == [ask] and rig["busy"].of(m.AskGrants)
