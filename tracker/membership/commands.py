@@ -100,7 +100,7 @@ def invite(
     if show:
         from tracker.membership.register_view import format_invites, list_invites
 
-        invites = _with_register(data, redis, list_invites)
+        invites = _with_register(data, redis, list_invites, only_reads=True)
         print(json_module.dumps(invites) if json else format_invites(invites))
         return
     made = _make_invite(data, redis, parse_duration(expires), uses, host)
@@ -175,7 +175,13 @@ def _make_invite(
     }
 
 
-def _with_register(data: Path, redis: str | None, work: Callable[["Register"], Awaitable[T]]) -> T:
+def _with_register(
+    data: Path,
+    redis: str | None,
+    work: Callable[["Register"], Awaitable[T]],
+    *,
+    only_reads: bool = False,
+) -> T:
     from tracker.state.register import Register
 
-    return with_state(data, redis, lambda state: work(Register(state)))
+    return with_state(data, redis, lambda state: work(Register(state)), only_reads=only_reads)

@@ -1,5 +1,6 @@
 """Opening a network's state, in SQLite or in Redis, for the tracker and for commands."""
 
+import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
@@ -13,14 +14,15 @@ if TYPE_CHECKING:
     from tracker.state.bus import Bus
     from tracker.state.tables import State
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 RedisUrl = Annotated[
     str | None,
     Parameter(
         metavar="URL",
         env_var="BOXNET_REDIS",
-        help="The Redis that a cluster of trackers shares, such as redis://HOST:6379. The folder's "
-        "state is moved there. `off` takes it back.",
+        help="The Redis that a cluster of trackers shares, such as redis://HOST:6379. A command "
+        "that writes moves the folder's state there, or with `off` takes it back.",
     ),
 ]
 
@@ -34,8 +36,9 @@ def is_shared(redis: str | None) -> bool:
 
 @asynccontextmanager
 async def open_state(
-    folder: Path, redis: str | None, beat_seconds: float = 1.0
+    folder: Path, redis: str | None, beat_seconds: float = 1.0, *, only_reads: bool = False
 ) -> AsyncIterator["tuple[State, Bus | None]"]:
+    """Unless the caller `only_reads`, the state moves to where `redis` says."""
     import asyncio
 
     from tracker.state.sqlite_state import SqliteState
@@ -48,10 +51,11 @@ async def open_state(
             if noted := await local.items(COPY_TABLE):
                 if not (redis or "").strip():
                     raise BoxnetError(
-                        f"The state of {folder} has moved to Redis. Give --redis URL, or stop all "
-                        "trackers and give --redis off once, to go on from this folder's copy."
+                        f"The state of {folder} has moved to Redis. Give --redis URL. To go on "
+                        "from this folder's copy, stop all trackers and start one with --redis off."
                     )
-                await local.write(COPY_TABLE, {key: None for key, _ in noted})
+                if not only_reads:
+                    await local.write(COPY_TABLE, {key: None for key, _ in noted})
             yield local, None
             return
 
@@ -65,9 +69,15 @@ async def open_state(
         link = RedisLink(redis, load_description(folder).fingerprint.hex()[:16], beat_seconds)
         shared = RedisState(link)
         stack.push_async_callback(link.close)
+        await link.connect()
+        if only_reads:
+            if empty := await shared.revisions() is None:
+                log.warning("Redis has no state of this network. This is the folder's own.")
+            yield (local if empty else shared), None
+            return
         copy, tasks = LocalCopy(local, shared), Tasks()
         await copy.reconcile(thorough=True)
-        tasks.spawn(repeat(_COPY_SECONDS * beat_seconds, copy.reconcile))
+        tasks.spawn_essential(repeat(_COPY_SECONDS * beat_seconds, copy.reconcile))
         try:
             yield shared, link
         finally:
@@ -76,7 +86,13 @@ async def open_state(
             await copy.reconcile(thorough=True)
 
 
-def with_state(data: Path, redis: str | None, work: Callable[["State"], Awaitable[T]]) -> T:
+def with_state(
+    data: Path,
+    redis: str | None,
+    work: Callable[["State"], Awaitable[T]],
+    *,
+    only_reads: bool = False,
+) -> T:
     """For commands, which may run beside trackers."""
     import asyncio
 
@@ -84,7 +100,8 @@ def with_state(data: Path, redis: str | None, work: Callable[["State"], Awaitabl
     from boxnet.wire.network import Role
 
     async def run() -> T:
-        async with open_state(role_folder(data, Role.TRACKER), redis) as (state, _):
+        folder = role_folder(data, Role.TRACKER)
+        async with open_state(folder, redis, only_reads=only_reads) as (state, _):
             return await work(state)
 
     return asyncio.run(run())

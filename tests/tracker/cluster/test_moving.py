@@ -51,12 +51,15 @@ async def test_a_network_moves_to_redis_and_back_with_nothing_lost(trackers, red
     assert tables <= {table for table, *_ in before}
 
     # A tracker whose folder has none of the state may well be the first to reach Redis.
-    assert await command("invite", "--list", "--data", bare, "--redis", redis.url) == []
-    assert await command("invite", "--list", *data, "--redis", redis.url) == roll
+    for each in (bare, folder):
+        async with open_state(each, redis.url):
+            pass
     monkeypatch.setenv("BOXNET_REDIS", redis.url)
+    assert await command("invite", "--list", "--data", bare) == roll
     shown = await command("popularity", "show", "--data", bare)
     assert [each["title"] for each in shown["videos"] if each["pinned"]] == ["Title 1"]
-    assert rows_of(bare) == rows_of(folder) == before
+    async with open_state(bare, redis.url):
+        assert rows_of(bare) == rows_of(folder) == before
     trackers.redis = redis.url
     tracker = await trackers.start()
     assert (await trackers.box(tracker, network=box.network)).last(m.Allocation) == allocation
@@ -68,7 +71,19 @@ async def test_a_network_moves_to_redis_and_back_with_nothing_lost(trackers, red
     assert refused.status == 1
     assert "moved to Redis" in refused.err
     await command("invite", "--list", *data, "--redis", "off")
+    assert (await asyncio.to_thread(run_boxnet, "invite", *data)).status == 1  # it only read
+    await command("invite", *data, "--redis", "off")
     assert (await command("invite", "--list", *data))[0]["status"] == "revoked"
+
+
+@pytest.mark.parametrize("words", [("invite", "--list"), ("popularity", "show")], ids=" ".join)
+async def test_a_command_that_only_reads_moves_nothing(trackers, redis, words):
+    words += ("--data", trackers.data)
+    await command("invite", "--data", trackers.data)
+    own = await command(*words)
+    assert await command(*words, "--redis", redis.url) == own
+    assert redis.command("KEYS", "*") == []
+    assert await command(*words) == own
 
 
 @pytest.mark.parametrize("snapshot", [False, True], ids=["empty", "old snapshot"])

@@ -146,7 +146,7 @@ def show(*, data: Data, redis: RedisUrl = None, zone: str = "", json: Json = Fal
         ]
         return {"load": demand.load, "zones": sorted(filter(None, demand.views)), "videos": videos}
 
-    answer = _with_state(data, redis, work)
+    answer = _with_state(data, redis, work, only_reads=True)
     if json:
         print(json_module.dumps(answer))
         return
@@ -187,7 +187,11 @@ def _see_videos(entries: Entries) -> str:
 
 
 def _with_state(
-    data: Path, redis: str | None, work: Callable[["State", Entries], Awaitable[T]]
+    data: Path,
+    redis: str | None,
+    work: Callable[["State", Entries], Awaitable[T]],
+    *,
+    only_reads: bool = False,
 ) -> T:
     import asyncio
 
@@ -200,4 +204,4 @@ def _with_state(
         catalog = await StoredCatalog(state, publisher, asyncio.to_thread).read()
         return await work(state, catalog.entries)
 
-    return with_state(data, redis, with_catalog)
+    return with_state(data, redis, with_catalog, only_reads=only_reads)
