@@ -45,6 +45,8 @@ MAX_DESCRIPTORS = 1 << 17  # asked of the system; above the most links that any 
 
 # HTTP
 MAX_HTTP_CONNECTIONS = 512  # every reader, and six connections for each of many open pages
+MAX_HTTP_REFUSALS = 256  # connections past that limit, kept until they have read their 503
+HTTP_REFUSAL_SECONDS = 5.0  # for each of those
 MAX_HTTP_BODY_BYTES = 4 * KIB  # the largest body is a playhead report or a token
 MAX_HTTP_RANGES = 16  # in one header; players send one
 HTTP_IDLE_SECONDS = 75.0  # without a request; longer than proxies keep a spare connection

@@ -5,7 +5,8 @@ import errno
 import logging
 import socket
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from typing import cast
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -17,6 +18,11 @@ from boxnet.wire.network import Address
 # Left alone, the kernel swallows megabytes, and a paused player looks like one that plays on.
 SEND_BUFFER_BYTES = 128 * limits.KIB
 SHUTDOWN_SECONDS = 0.2  # for answers under way; aiohttp may wait this long twice
+_TOO_MANY_TEXT = b"Too many HTTP connections are open. Try again soon.\n"
+_TOO_MANY = (
+    b"HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 5\r\n"
+    b"Content-Type: text/plain\r\nContent-Length: %d\r\n\r\n%s"
+) % (len(_TOO_MANY_TEXT), _TOO_MANY_TEXT)
 
 _log = logging.getLogger(__name__)
 
@@ -45,19 +51,29 @@ async def serve(app: web.Application, address: Address) -> AsyncIterator[Address
         server = runner.server
         assert server is not None
 
+        refusals: dict[_Refusal, None] = {}
+
         def accept() -> asyncio.Protocol:
-            return server() if len(server.connections) < limits.MAX_HTTP_CONNECTIONS else _Refusal()
+            has_room = len(server.connections) < limits.MAX_HTTP_CONNECTIONS
+            return server() if has_room else _Refusal(refusals)
 
         listener = await asyncio.get_running_loop().create_server(accept, sock=bound)
         try:
             yield Address(address.host, bound.getsockname()[1])
         finally:
             listener.close()
+            for refusal in list(refusals):
+                refusal.end()
             for connection in server.connections:
                 # Closing would wait for a paused player to take what is buffered.
                 if connection.transport is not None:
                     connection.transport.abort()
             await runner.cleanup()
+
+
+def check_free(address: Address) -> None:
+    """Fail now as `serve` would later."""
+    _bind(address).close()
 
 
 def _bind(address: Address) -> socket.socket:
@@ -66,7 +82,8 @@ def _bind(address: Address) -> socket.socket:
             # IPv4 first, because that is what most clients try for "localhost".
             found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
             family, *_, place = min(found, key=lambda choice: choice[0] != socket.AF_INET)
-            bound = socket.create_server(place, family=family)
+            both = place[0] == "::" and socket.has_dualstack_ipv6()
+            bound = socket.create_server(place, family=family, dualstack_ipv6=both)
         elif socket.has_dualstack_ipv6():
             bound = socket.create_server(address, family=socket.AF_INET6, dualstack_ipv6=True)
         else:
@@ -88,10 +105,28 @@ def _explain(error: OSError | UnicodeError) -> str:
 
 
 class _Refusal(asyncio.Protocol):
+    """Closing with a request unread sends a reset, which makes the client drop the answer.
+
+    So this discards what comes until the client closes. `waiting` has the oldest first.
+    """
+
+    def __init__(self, waiting: dict["_Refusal", None]) -> None:
+        self._waiting = waiting
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        # uvloop's transports do not derive from asyncio's, so there is no type to narrow to.
-        transport.write(  # type: ignore[attr-defined]
-            b"HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nRetry-After: 5\r\n"
-            b"Content-Type: text/plain\r\n\r\nToo many HTTP connections are open. Try again soon.\n"
-        )
-        transport.close()
+        self._transport = cast(asyncio.Transport, transport)  # uvloop's do not derive from it
+        self._timer = asyncio.get_running_loop().call_later(limits.HTTP_REFUSAL_SECONDS, self.end)
+        self._waiting[self] = None
+        if len(self._waiting) > limits.MAX_HTTP_REFUSALS:
+            next(iter(self._waiting)).end()
+        self._transport.write(_TOO_MANY)
+        with suppress(OSError):  # the client has gone already
+            self._transport.write_eof()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self.end()
+
+    def end(self) -> None:
+        self._waiting.pop(self, None)
+        self._timer.cancel()
+        self._transport.close()

@@ -49,6 +49,25 @@ async def test_connections_past_the_limit_are_told_so(url, monkeypatch):
     second.close()
 
 
+async def test_a_refused_client_that_goes_on_sending_meets_no_reset(url, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_HTTP_CONNECTIONS", 0)
+
+    def ask():
+        with socket.create_connection(("127.0.0.1", port_of(url))) as client:
+            client.sendall(b"POST / HTTP/1.1\r\nHost: box\r\nContent-Length: 8000000\r\n\r\n")
+            client.sendall(bytes(8_000_000))  # more than the kernel takes unread
+            return client.makefile("rb").read()
+
+    assert (await asyncio.to_thread(ask)).startswith(b"HTTP/1.1 503 ")
+
+
+@pytest.mark.skipif(not socket.has_dualstack_ipv6(), reason="this machine has no IPv6")
+async def test_every_ipv6_address_means_ipv4_too():
+    async with serve(web.Application(), Address("::", 0)) as served:
+        _, writer = await asyncio.open_connection("127.0.0.1", served.port)
+        writer.close()
+
+
 async def test_a_malformed_request_is_refused_and_not_logged(url, caplog):
     reader, writer = await asyncio.open_connection("127.0.0.1", port_of(url))
     writer.write(b"GET / HTTP/1.1\r\nHost: box\r\nContent-Length: many\r\n\r\n")
