@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -43,9 +42,8 @@ async def _wait_for_invite(path: Path) -> Invite:
     previous = ""
     while True:
         text = read_text_file(path) if path.exists() else ""
-        as_json = re.search(r'"invite"\s*:\s*"([^"]*)"', text)
         try:
-            return parse_invite(as_json[1] if as_json else text)
+            return parse_invite(text)
         except BoxnetError as error:
             if text.strip() and text == previous:  # so it is not still being written
                 raise BoxnetError(f"{path}: {error}") from None

@@ -3,7 +3,9 @@
 import base64
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import accumulate, islice
 from typing import Annotated
 
 import msgspec
@@ -17,8 +19,8 @@ from boxnet.wire.network import Address
 VERSION = 1
 SECRET_BYTES = 16
 CHECK_BYTES = 4  # tells a slip in copying from a wrong secret
-_SHAPE = re.compile(r"boxnet([0-9]{1,4})-(.*)")
-_WRAPPERS = "\"'`<>‘’“”."  # what mail and chat put around a pasted word
+_START = re.compile(r"boxnet\s*([0-9]{1,4})\s*[-\u2010-\u2015]")
+_MOST_STARTS = 16  # looked at in one text, where a folder's name may begin like an invite
 
 
 class _Payload(msgspec.Struct, array_like=True):
@@ -49,26 +51,39 @@ class Invite:
 
 
 def parse_invite(text: str) -> Invite:
-    """Errors never quote the text, which holds a secret."""
-    visible = "".join(c for c in text if not c.isspace() and unicodedata.category(c) != "Cf")
-    match = _SHAPE.fullmatch(visible.strip(_WRAPPERS).lower())
-    if not match or len(match[0]) > limits.MAX_INVITE_CHARS:
-        raise FormatError(
-            f"That is not an invite. An invite starts with boxnet{VERSION}-, and the operator "
-            "makes one with `boxnet invite`."
-        )
-    if int(match[1]) > VERSION:
+    """Find the one invite in a text: by itself, wrapped in a mail, or in a command's output.
+
+    Errors never quote the text, which holds a secret.
+    """
+    text = "".join(c for c in text if unicodedata.category(c) != "Cf").lower()
+    starts = list(islice(_START.finditer(text), _MOST_STARTS))
+    found = {_read(text[start.end() :]) for start in starts if int(start[1]) <= VERSION}
+    if len(invites := [invite for invite in found if invite]) == 1:
+        return invites[0]
+    if invites:
+        raise FormatError(f"That holds {len(invites)} different invites. Keep only one.")
+    if any(int(start[1]) > VERSION for start in starts):
         raise FormatError("The invite was made by a newer release. Upgrade boxnet to use it.")
-    try:
-        raw = base64.b32decode(match[2] + "=" * (-len(match[2]) % 8), casefold=True)
-        data = raw[:-CHECK_BYTES]
-        if raw[-CHECK_BYTES:] != _check(data):
-            raise ValueError("the check bytes differ")
-        payload = msgspec.msgpack.decode(data, type=_Payload)
-        trackers = tuple(parse_address(each, 0) for each in payload.trackers)
-    except (ValueError, RecursionError, msgspec.DecodeError, BoxnetError):
-        raise FormatError("The invite is cut short or mistyped. Copy all of it again.") from None
-    return Invite(trackers, payload.fingerprint, payload.secret)
+    if starts:
+        raise FormatError("The invite is cut short or mistyped. Copy all of it again.")
+    raise FormatError(
+        f"That is not an invite. An invite starts with boxnet{VERSION}-, and the operator "
+        "makes one with `boxnet invite`."
+    )
+
+
+def _read(text: str) -> Invite | None:
+    """Lines may be broken anywhere and prose may follow, so the check bytes show where it ends."""
+    for letters in accumulate(word[0] for word in re.finditer("[a-z0-9]+", text)):
+        if len(letters) > limits.MAX_INVITE_CHARS:
+            break
+        with suppress(ValueError, RecursionError, msgspec.DecodeError, BoxnetError):
+            raw = base64.b32decode(letters + "=" * (-len(letters) % 8), casefold=True)
+            if raw[-CHECK_BYTES:] == _check(data := raw[:-CHECK_BYTES]):
+                payload = msgspec.msgpack.decode(data, type=_Payload)
+                trackers = tuple(parse_address(each, 0) for each in payload.trackers)
+                return Invite(trackers, payload.fingerprint, payload.secret)
+    return None
 
 
 def _check(data: bytes) -> bytes:

@@ -27,6 +27,11 @@ def test_the_format_stays_the_same():
         "\r\n  ".join(textwrap.wrap(TEXT, 40)),
         TEXT.upper(),
         f"\ufeff“{TEXT[:50]}\u200b\u00a0{TEXT[50:]}”.",
+        f"Made a network in boxnet2-test.\n\n  {TEXT}\n\nNext:\n  boxnet tracker --data boxnet1-a",
+        f"{TEXT}\nIts id, for `boxnet revoke`, is 3fa9c2d41b07.\n",
+        f'{{"invite": "{TEXT}", "id": "3fa9"}}',
+        f"BOXNET_JOIN={TEXT}\n$ boxnet box --join {TEXT}",
+        "\n> ".join(["You wrote:", *textwrap.wrap(TEXT, 72), "See you"]),
     ],
 )
 def test_survives_pasting(pasted):
@@ -40,6 +45,12 @@ def test_every_slip_is_caught_without_quoting_the_invite():
             with pytest.raises(FormatError) as caught:
                 parse_invite(slipped)
             assert TEXT[8:20] not in str(caught.value)
+
+
+def test_two_invites_are_not_chosen_between():
+    other = Invite(INVITE.trackers, INVITE.fingerprint, b"t" * 16).to_text()
+    with pytest.raises(FormatError, match="2 different invites"):
+        parse_invite(f"{TEXT}\n{other}\n")
 
 
 def test_a_newer_invite_asks_for_an_upgrade():
