@@ -6,25 +6,30 @@ from random import Random
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+ESSENTIAL = "essential"  # set in the report of a failure that must end the daemon
 
 
 class Tasks:
     """Keeps tasks until they end, and reports their failures to the event loop.
 
-    Unlike a TaskGroup, one failure does not stop a daemon, and the order is repeatable.
+    Unlike a TaskGroup, most failures do not stop a daemon, and the order is repeatable.
     """
 
     def __init__(self) -> None:
-        self._running: dict[asyncio.Task[Any], None] = {}
+        self._running: dict[asyncio.Task[Any], bool] = {}  # whether each is essential
 
     def __len__(self) -> int:
         return len(self._running)
 
     def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.get_running_loop().create_task(work)
-        self._running[task] = None
+        self._running[task] = False
         task.add_done_callback(self._reap)
         return task
+
+    def spawn_essential(self, work: Coroutine[Any, Any, object]) -> None:
+        """For work that the daemon is useless without. If it fails, the process exits."""
+        self._running[self.spawn(work)] = True
 
     def cancel(self) -> None:
         for task in self._running:
@@ -36,10 +41,14 @@ class Tasks:
             await asyncio.wait(list(self._running))
 
     def _reap(self, task: asyncio.Task[Any]) -> None:
-        del self._running[task]
-        if not task.cancelled() and (error := task.exception()):
+        essential = self._running.pop(task)
+        error = None if task.cancelled() else task.exception()
+        if essential and task.cancelled() and not task.cancelling():
+            error = RuntimeError(f"something that {task.get_coro()} waited for was cancelled")
+        if error:
+            message = f"{'An essential' if essential else 'A background'} task failed"
             task.get_loop().call_exception_handler(
-                {"message": "A background task failed", "exception": error, "task": task}
+                {"message": message, "exception": error, "task": task, ESSENTIAL: essential}
             )
 
 

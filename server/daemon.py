@@ -73,10 +73,10 @@ class Server(Handler):
         self._catalog = await self._runtime.offload(self._library.catalog)
         await self._revoked.load()
         self._listener = await network.listen(self._settings.listen, lambda: Link(network, self))
-        self._tasks.spawn(self.tracker.run())
-        self._tasks.spawn(self._watch_library())
-        self._tasks.spawn(self._keep_reporting())
-        self._tasks.spawn(self._revoked.keep_saving())
+        self._tasks.spawn_essential(self.tracker.run())
+        self._tasks.spawn_essential(self._watch_library())
+        self._tasks.spawn_essential(self._keep_reporting())
+        self._tasks.spawn_essential(self._revoked.keep_saving())
 
     async def stop(self) -> None:
         if self._listener:

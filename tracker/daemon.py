@@ -90,12 +90,12 @@ class Tracker:
         await self._read_state()
         network, listen = self._runtime.network, self._settings.listen
         self._listener = await network.listen(listen, lambda: Link(network, self._dispatcher))
-        self._tasks.spawn(repeat(_BALANCE_SECONDS, self._balance))
-        self._tasks.spawn(repeat(_STATE_SECONDS, self._read_state))
-        self._tasks.spawn(repeat(REPORT_SECONDS, self._sample))
-        self._tasks.spawn(repeat(_SAVE_SECONDS, self._save))
+        self._tasks.spawn_essential(repeat(_BALANCE_SECONDS, self._balance))
+        self._tasks.spawn_essential(repeat(_STATE_SECONDS, self._read_state))
+        self._tasks.spawn_essential(repeat(REPORT_SECONDS, self._sample))
+        self._tasks.spawn_essential(repeat(_SAVE_SECONDS, self._save))
         if self._settings.preseed != "off":
-            self._tasks.spawn(self.placement.run())
+            self._tasks.spawn_essential(self.placement.run())
         if self._colleagues:
             host, port = self._settings.advertise or listen.announced(self.port)
             self._colleagues.start(Address(host or socket.gethostname(), port))

@@ -129,8 +129,8 @@ class Box(Handler):
         network = self.runtime.network
         self._listener = await network.listen(self.settings.listen, lambda: Link(network, self))
         for work in (self.tracker.run(), self.announcer.keep_reporting(), self.preseeding.run()):
-            self.tasks.spawn(work)
-        self.tasks.spawn(self.directory.keep_saving())
+            self.tasks.spawn_essential(work)
+        self.tasks.spawn_essential(self.directory.keep_saving())
         if self.directory.catalog.revision:  # the power may have gone before this was done
             self.tasks.spawn(self._drop_unpublished())
 

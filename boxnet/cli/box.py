@@ -101,9 +101,11 @@ def box(
     from boxnet.store.folder_disk import FolderDisk
     from boxnet.tasks import Tasks
     from boxnet.web.app import box_app
-    from boxnet.web.serving import serve
+    from boxnet.web.guards import guarded_app
+    from boxnet.web.serving import check_free, serve
     from boxnet.wire.enrol import keep_renewed
     from boxnet.wire.invite import parse_invite
+    from boxnet.wire.sockets import bind
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import BOX_PORT, tracker_addresses
 
@@ -130,6 +132,11 @@ def box(
     arithmetic = load_codec(codec)
 
     async def assemble(stack: AsyncExitStack) -> None:
+        # Before joining, which may wait for long and spends a use of the invite.
+        check_free(page)
+        if listen:
+            bind(listener).close()
+        guarded_app(cors_origins=cors_origin or (), host_names=host_name or ())
         await become_member(folder, invite, join_file)
         network = (TlsNetwork if listen else AnyPortNetwork)(folder)
         settings = replace(wishes, trackers=tracker_addresses(folder))
@@ -139,7 +146,7 @@ def box(
         await start_daemon(stack, core)
         tasks = Tasks()
         stack.push_async_callback(tasks.stop)
-        tasks.spawn(keep_renewed(network, settings.trackers))
+        tasks.spawn_essential(keep_renewed(network, settings.trackers))
         if upnp:
             tasks.spawn(port_mapping.keep_mapped(core, listener))
         served = await stack.enter_async_context(serve(app, page))

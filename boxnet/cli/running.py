@@ -10,12 +10,13 @@ import signal
 import threading
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
-from typing import Protocol
+from typing import Any, Protocol
 
 from boxnet import limits
 from boxnet.cli.logs import start_logging
 from boxnet.cli.options import parsed
 from boxnet.errors import BoxnetError
+from boxnet.tasks import ESSENTIAL
 from boxnet.units import parse_address
 from boxnet.wire.network import Address
 from boxnet.wire.whereabouts import LOOPBACK_FOR
@@ -55,7 +56,12 @@ def run_until_stopped(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> 
     gc.freeze()  # walking all that was imported would hold the loop at every full collection
     gc.enable()
     with asyncio.Runner(loop_factory=_new_loop) as runner:
-        runner.run(_run(assemble))
+        failed = runner.run(_run(assemble))
+    if failed:
+        raise BoxnetError(
+            "Stopped, because it cannot work without the task that failed. Start it again, and "
+            "report the log above as a bug."
+        )
 
 
 async def start_daemon(stack: AsyncExitStack, daemon: Daemon) -> None:
@@ -81,16 +87,27 @@ def announce(what: str, http: Address, path: str = "") -> None:
     print(f"{what} http://{Address(local, http.port)}/{path}", flush=True)
 
 
-async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
+async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> bool:
+    """Returns whether it ended because an essential task failed."""
     loop = asyncio.get_running_loop()
     task = asyncio.current_task()
     assert task is not None
+    failed = False
 
-    def stop() -> None:
+    def stop(*, failing: bool = False) -> None:
+        nonlocal failed
         if not task.cancelling():
-            _limit_stopping()
+            failed = failing
+            _limit_stopping(status=int(failing))
             task.cancel()
 
+    def report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        essential = context.pop(ESSENTIAL, False)
+        loop.default_exception_handler(context)
+        if essential:
+            stop(failing=True)
+
+    loop.set_exception_handler(report)
     for number in _STOP_SIGNALS:
         loop.add_signal_handler(number, stop)
     async with AsyncExitStack() as stack:
@@ -99,6 +116,7 @@ async def _run(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
             await asyncio.Event().wait()
         except asyncio.CancelledError:
             log.info("Stopping.")
+    return failed
 
 
 def _tune_heap() -> None:
@@ -110,12 +128,12 @@ def _tune_heap() -> None:
         mallopt(_M_TRIM_THRESHOLD, 16 * limits.MIB)
 
 
-def _limit_stopping() -> None:
+def _limit_stopping(status: int) -> None:
     """A thread that waits for DNS or a dead disk cannot be cancelled, and would hold us up."""
 
     def give_up() -> None:
         log.warning("Stopped without waiting for the last work to end.")
-        os._exit(0)
+        os._exit(status)
 
     timer = threading.Timer(STOP_SECONDS, give_up)
     timer.daemon = True

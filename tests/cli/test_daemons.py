@@ -22,8 +22,8 @@ FREE = ("--listen", "127.0.0.1:0", "--http", "127.0.0.1:0")
 
 
 class Process:
-    def __init__(self, *arguments):
-        command = [sys.executable, "-m", "boxnet", *map(str, arguments)]
+    def __init__(self, *arguments, program=("-m", "boxnet")):
+        command = [sys.executable, *program, *map(str, arguments)]
         self.child = subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         )
@@ -59,7 +59,7 @@ class Process:
 @pytest.fixture
 def start():
     started = []
-    yield lambda *arguments: started.append(Process(*arguments)) or started[-1]
+    yield lambda *arguments, **more: started.append(Process(*arguments, **more)) or started[-1]
     for process in started:
         process.end(signal.SIGKILL)
 
@@ -145,3 +145,44 @@ def test_mistakes_give_one_line(start, network, tmp_path):
             assert (process.end(), process.output.count("\n")) == (1, 1), process.output
             assert remedy in process.output
     assert not (tmp_path / "home").exists()
+
+
+def test_a_busy_port_is_noticed_before_joining(start, network, tmp_path):
+    """No tracker runs, so a box that tried to join would wait for ever."""
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        options = ("--join", new_invite(network), "--http", Address(*taken.getsockname()))
+        box = start("box", "--data", tmp_path / "home", *options, *FREE[:2])
+        assert (box.end(), box.output.count("\n")) == (1, 1)
+        assert "the port is in use" in box.output
+
+
+# On SIGUSR1, every pause of the daemon's endless loops ends in a bug.
+BREAKABLE = """
+import asyncio, signal, sys
+from boxnet.cli import main
+broken, sleep = [], asyncio.sleep
+signal.signal(signal.SIGUSR1, lambda *_: broken.append(True))
+async def pause(seconds):
+    await sleep(min(seconds, 0.2))
+    if broken:
+        raise KeyError("a bug")
+asyncio.sleep = pause
+main(sys.argv[1:])
+"""
+
+
+def test_a_daemon_exits_when_an_essential_task_dies(start, network, tmp_path):
+    breakable = {"program": ("-c", BREAKABLE)}
+    tracker = start("tracker", "--data", network, *FREE, **breakable)
+    server = start("server", "--data", network, *FREE, **breakable)
+    tracker.url()
+    letter = tmp_path / "saved.txt"
+    _, out, err = run_boxnet("invite", "--data", network)
+    letter.write_text(out + err)
+    box = start("box", "--data", tmp_path / "home", "--join-file", letter, *FREE, **breakable)
+    for daemon in (box, server):
+        daemon.url()
+    for daemon in (box, server, tracker):
+        assert daemon.end(signal.SIGUSR1) == 1
+        assert "An essential task failed" in daemon.output
+        assert "KeyError: 'a bug'" in daemon.output

@@ -62,10 +62,10 @@ class Colleagues:
 
     def start(self, address: Address) -> None:
         self._address = address
-        self._tasks.spawn(repeat(self._bus.beat_seconds / 4, self._listen))
-        self._tasks.spawn(repeat(self._bus.beat_seconds, self._beat))
-        self._tasks.spawn(repeat(0, self._call_roll))
-        self._tasks.spawn(self._outbox.run())
+        self._tasks.spawn_essential(repeat(self._bus.beat_seconds / 4, self._listen))
+        self._tasks.spawn_essential(repeat(self._bus.beat_seconds, self._beat))
+        self._tasks.spawn_essential(repeat(0, self._call_roll))
+        self._tasks.spawn_essential(self._outbox.run())
 
     async def stop(self) -> None:
         await self._tasks.stop()
