@@ -63,6 +63,7 @@ class _TrackerState(Struct):
     startup_p95_seconds: float
     allocation_bytes: int
     allocation_planned_bytes: int
+    bytes_preseeded: int = 0
 
 
 class _ServerState(Struct):
@@ -120,8 +121,13 @@ def _tracker(tracker: _TrackerState) -> Rows:
     yield "Viewers", str(tracker.viewers)
     yield "Helper boxes", str(tracker.helper_boxes)
     if watched := tracker.bytes_watched:
-        share = tracker.bytes_from_server / watched
-        yield "Server share", f"{share:.1%} of {format_size(watched)} watched"
+        sent = tracker.bytes_from_server
+        yield "Watched", format_size(watched)
+        yield (
+            "Server share",
+            f"{(sent - tracker.bytes_preseeded) / watched:.1%} without pre-seeding",
+        )
+        yield "", f"{sent / watched:.1%} with pre-seeding"
         yield "Stalls", f"{tracker.stall_seconds:.1f} s in all"
     if tracker.startups:
         median, p95 = tracker.startup_median_seconds, tracker.startup_p95_seconds

@@ -103,7 +103,9 @@ async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():
         await page.fill("#token", TOKEN)
         await page.keyboard.press("Enter")
         await page.locator("#swarm circle").first.wait_for()
-        assert "20%\nlast minute; 30% overall" in await page.inner_text("#figures")
+        figures = await page.inner_text("#figures")
+        assert "30.0%\nwithout pre-seeding; 20% in the last minute" in figures
+        assert "80.0%\nwith pre-seeding" in figures
         assert await page.locator(".peak").all_inner_texts() == ["▲ pre-seeding reached 80 Mbit/s"]
         assert "<i>Été 2" in await page.inner_text("#titles")
         assert await page.evaluate("document.querySelectorAll('*').length") < 1500

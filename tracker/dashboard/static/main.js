@@ -15,19 +15,23 @@ const seconds = (value) => `${value.toFixed(value < 10 ? 2 : 0)} s`;
 
 function showFigures(now) {
   const forViewers = now.bytes_from_server - now.bytes_preseeded;
-  const overall = percent(forViewers / now.bytes_watched);
-  const shares = recentShares(now.history);
+  // To a tenth, as `boxnet status` gives them.
+  const share = (sent) =>
+    now.bytes_watched ? `${((100 * sent) / now.bytes_watched).toFixed(1)}%` : "–";
+  const recent = recentShares(now.history).at(-1);
+  const lately = Number.isFinite(recent) ? `; ${percent(recent)} in the last minute` : "";
   const figures = [
+    ["Server share", share(forViewers), `without pre-seeding${lately}`, "server"],
     [
       "Server share",
-      percent(shares.at(-1)),
-      shares.some(Number.isFinite) ? `last minute; ${overall} overall` : "needs 15 s of watching",
-      "server",
+      share(now.bytes_from_server),
+      `with pre-seeding, which took ${size(now.bytes_preseeded)}`,
+      "preseeded",
     ],
     [
       "Sent by boxes",
       size(now.bytes_from_peers),
-      `${size(forViewers)} by the server, plus ${size(now.bytes_preseeded)} pre-seeded`,
+      `${size(now.bytes_from_server)} by the server`,
       "peers",
     ],
     ["Viewers", count(now.viewers), plural(now.helper_boxes, "helper box", "helper boxes")],
