@@ -1,7 +1,5 @@
 """A scenario: a small TOML file that describes a network and what its viewers do."""
 
-import difflib
-import re
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -13,7 +11,9 @@ from msgspec import Meta
 from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.text import decode_text
+from boxnet.toml_text import parse_toml
 from boxnet.units import parse_rate
+from swarmlab.tables import plain_key, read_table, with_plain_keys
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Seconds = Annotated[float, Meta(ge=0, le=86400)]
@@ -108,7 +108,7 @@ class Scenario(_Table, frozen=True):
         if sum(group.count for group in self.boxes) > limits.MAX_SCENARIO_BOXES:
             raise ValueError(f"a scenario has at most {limits.MAX_SCENARIO_BOXES} boxes")
         if not self.viewer_count:
-            raise ValueError("no box watches")
+            raise ValueError("no box watches. Set watch = true in one [[boxes]]")
         rates = [self.links.server_upload, *(group.download for group in self.boxes)]
         rates += [group.real_upload for group in self.boxes if group.real_upload is not None]
         if not all(rates):
@@ -117,7 +117,7 @@ class Scenario(_Table, frozen=True):
         if self.storage.placement == "whole-title" and not can_solve:
             raise ValueError("whole-title needs upload, and allocation_titles of 1 or more")
         if self.viewers.surprise_title > self.videos.titles:
-            raise ValueError("surprise_title is past the last title")
+            raise ValueError("surprise_title is past the last title. Lower it, or raise titles")
         if self.viewers.choice != "zipf" and 2 * self.viewer_count > self.videos.titles:
             raise ValueError("distinct-unpopular needs twice as many titles as viewers")
 
@@ -141,21 +141,18 @@ def load(name_or_file: str, changes: list[str] | None = None) -> Scenario:
                 f"Give a file, or one of: {', '.join(names())}."
             ) from None
     if len(data) > limits.MAX_CONFIG_BYTES:
-        raise BoxnetError(f"{name_or_file} is too large to be a scenario.")
+        raise BoxnetError(f"{name_or_file} is too large to be a scenario. Is it the right file?")
+    written = parse_toml(decode_text(data, name_or_file), name_or_file)
     try:
-        table = {"name": Path(name_or_file).stem, **tomllib.loads(decode_text(data, name_or_file))}
+        table = {"name": Path(name_or_file).stem, **with_plain_keys(written)}
         for change in changes or ():
             _apply(table, change)
-        return msgspec.convert(table, Scenario, dec_hook=_read_rate)
-    except (tomllib.TOMLDecodeError, RecursionError, msgspec.ValidationError) as error:
-        raise BoxnetError(f"{name_or_file}: {error}.{_suggestion(str(error))}") from None
-
-
-def _read_rate(kind: type, value: object) -> Rate:
-    try:
-        return Rate(parse_rate(str(value)))
+        scenario: Scenario = read_table(
+            table, Scenario, lambda _, text: Rate(parse_rate(str(text)))
+        )
     except BoxnetError as error:
-        raise ValueError(str(error)) from None
+        raise BoxnetError(f"{name_or_file}: {error}") from None
+    return scenario
 
 
 def _apply(table: Any, change: str) -> None:
@@ -164,7 +161,7 @@ def _apply(table: Any, change: str) -> None:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         value = text
-    *parents, key = path.split(".")
+    *parents, key = map(plain_key, path.split("."))
     try:
         if not equals:
             raise ValueError
@@ -175,10 +172,3 @@ def _apply(table: Any, change: str) -> None:
         raise BoxnetError(
             f"Cannot set {change!r}. Write it like videos.seconds=20 or boxes.0.count=8."
         ) from None
-
-
-def _suggestion(error: str) -> str:
-    keys = [key for table in _Table.__subclasses__() for key in table.__struct_fields__]
-    unknown = re.search("unknown field `(.*?)`", error)
-    nearest = difflib.get_close_matches(unknown[1].lower(), keys, 1) if unknown else []
-    return f" Did you mean {nearest[0]}?" if nearest else ""

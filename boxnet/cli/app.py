@@ -13,8 +13,9 @@ from typing import Any, NoReturn
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from boxnet.cli.config import apply_settings, nearest
+from boxnet.cli.config import apply_settings
 from boxnet.cli.logs import redact, start_logging
+from boxnet.cli.mistakes import explain, explain_unknown_command
 from boxnet.errors import BoxnetError
 
 FAILURE_STATUS = 1
@@ -89,13 +90,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     names = [name for commands in _COMMANDS.values() for name, *_ in commands]
     if tokens and tokens[0] not in (*names, "--help", "-h", "--version"):
         # cyclopts would import every command to suggest one.
-        hint = f"The nearest is `boxnet {nearest(tokens[0], names)}`."
-        _fail(f"{tokens[0]!r} is not a command. {hint} See `boxnet --help`.", USAGE_STATUS)
+        _fail(explain_unknown_command(tokens[0], names), USAGE_STATUS)
     try:
         build_app(tokens[0] if tokens else None)(tokens, print_error=False, exit_on_error=False)
     except CycloptsError as error:
-        command = " ".join(["boxnet", *(error.command_chain or ()), "--help"])
-        _fail(f"{str(error).strip()} See `{command}`.", USAGE_STATUS)
+        _fail(explain(error), USAGE_STATUS)
     except BoxnetError as error:
         _fail(str(error))
     except BrokenPipeError:

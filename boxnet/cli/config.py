@@ -1,19 +1,21 @@
 """Options that the command line leaves out come from BOXNET_<OPTION>, and then from --config."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from cyclopts import App, Argument, ArgumentCollection, Token
 
 from boxnet.errors import BoxnetError
 from boxnet.files import read_limited
 from boxnet.limits import MAX_CONFIG_BYTES
+from boxnet.toml_text import parse_toml, same_word
 
 DAEMONS = ("box", "tracker", "server")
-_NETWORK_COMMANDS = ("publish", "unpublish", "invite", "revoke", "popularity")
+NETWORK_COMMANDS = ("publish", "unpublish", "invite", "revoke", "popularity")
+_SWITCH_WORDS = {"on": "true", "off": "false"}  # beside those that cyclopts knows
+_ALIASES = {"warn": "warning"}
 
 
 def apply_settings(app: App, commands: tuple[str, ...], arguments: ArgumentCollection) -> None:
@@ -23,12 +25,14 @@ def apply_settings(app: App, commands: tuple[str, ...], arguments: ArgumentColle
         for argument in arguments
         if argument.name.startswith("--") and not argument.children
     }
-    if command in _NETWORK_COMMANDS and "data" in options:
+    if command in NETWORK_COMMANDS and "data" in options:
         _apply_environment({"data": options["data"]})
     elif command in DAEMONS:
         _apply_environment(options)
         if tokens := options.pop("config").tokens:
             _apply_file(Path(tokens[-1].value).expanduser(), command, options)
+    for argument in arguments:
+        _respell(argument)
 
 
 def read_text_file(path: Path) -> str:
@@ -59,23 +63,13 @@ def _apply_file(path: Path, command: str, options: Mapping[str, Argument]) -> No
         if not all(isinstance(each, str | int | float) for each in values):
             raise BoxnetError(f'{path} must give {name} a plain value, as in {name} = "...".')
         if _is_path(argument):
-            values = [path.parent / Path(str(each)).expanduser() for each in values]
-        _offer(argument, [str(each) for each in values], name, str(path))
+            values = [path.parent / Path(str(each).strip()).expanduser() for each in values]
+        _offer(argument, [str(each).strip() for each in values], name, str(path))
 
 
 def _read_settings(path: Path, command: str) -> dict[str, Any]:
     """The keys at the top, overridden by those in the daemon's own table."""
-    import tomllib
-
-    # Editors and web pages put no-break spaces around the sign, where TOML allows only plain ones.
-    text = re.sub(r"(?m)^[^\S\n]*([\w-]+)[^\S\n]*=[^\S\n]*", r"\1 = ", read_text_file(path))
-    try:
-        document = _plain_keys(tomllib.loads(text), path)
-    except (ValueError, RecursionError) as error:
-        raise BoxnetError(
-            f'{path} is not valid TOML: {error}. Write lines like upload = "5Mbit", with '
-            "straight quotes, and put a path with backslashes in single quotes."
-        ) from None
+    document = _plain_keys(parse_toml(read_text_file(path), str(path)), path)
     tables = {name: value for name, value in document.items() if isinstance(value, dict)}
     for name in tables:
         if name not in DAEMONS:
@@ -101,6 +95,24 @@ def _offer(argument: Argument, values: list[str], keyword: str, source: str) -> 
     if not argument.tokens:
         for index, value in enumerate(values):
             argument.append(Token(keyword=keyword, value=value, source=source, index=index))
+
+
+def _respell(argument: Argument) -> None:
+    """INFO is info, and Off_Peak is off-peak, wherever the value came from."""
+    if argument.hint is bool:
+        choices = _SWITCH_WORDS
+    else:
+        words = [
+            word for hint in (argument.hint, *get_args(argument.hint)) for word in _words(hint)
+        ]
+        choices = {word: word for word in words} | {k: v for k, v in _ALIASES.items() if v in words}
+    for place, token in enumerate(argument.tokens):
+        if (word := choices.get(same_word(token.value, choices))) and word != token.value:
+            argument.tokens[place] = token.evolve(value=word)
+
+
+def _words(hint: object) -> tuple[str, ...]:
+    return get_args(hint) if get_origin(hint) is Literal else ()
 
 
 def _is_path(argument: Argument) -> bool:

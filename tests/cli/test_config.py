@@ -62,6 +62,9 @@ def test_a_file_saved_on_windows(config, mark, encoding):
         ("[boxes]", r"nearest is \[box\]"),
         ("\nupload = 5Mbit", "line 2"),
         ('data = "C:\\Users"', "single quotes"),
+        ("upload: 5Mbit", "equals sign"),
+        ("allocation-share = 0,5", "plain number"),
+        ('zone = "a"\nzone = "b"', "line 2: zone is set twice"),
         ('zone = ["a", "b"]', "plain value"),
         ('join-file = "a"\njoin_file = "b"', "twice"),
         ("#" * 2_000_000, "right file"),
@@ -72,6 +75,29 @@ def test_a_mistake_in_the_file_is_explained(config, text, words):
     config.write_text(text)
     with pytest.raises(BoxnetError, match=words):
         options("--config", config)
+
+
+@pytest.mark.parametrize(
+    ("line", "option", "value"),
+    [
+        ('log-level = "INFO"', "log_level", "info"),
+        ('LOG_LEVEL = " Warn "', "log_level", "warning"),
+        ("codec = “Galois”", "codec", "galois"),
+        ("helps = False", "helps", False),
+        ('helps = "OFF"', "helps", False),
+        ('\u00a0\u00a0upload\u00a0=\u00a0"5Mbit "\u00a0', "upload", "5Mbit"),
+    ],
+)
+def test_values_read_like_their_clean_form(config, line, option, value):
+    config.write_text(line, encoding="utf-8")
+    assert options("--config", config) == {option: value}
+
+
+def test_so_do_those_of_the_environment_and_the_command_line(monkeypatch):
+    monkeypatch.setenv("BOXNET_LOG_LEVEL", "DEBUG")
+    words = ["tracker", "--data", "x", "--preseed", "Off_Peak"]
+    given = build_app("tracker").parse_args(words, exit_on_error=False)[1].arguments
+    assert (given["log_level"], given["preseed"]) == ("debug", "off-peak")
 
 
 def test_a_bad_value_names_where_it_came_from(config):

@@ -89,6 +89,42 @@ def test_a_mistake_is_named(name, change, message):
         scenario.load(name, [change])
 
 
+SMALLEST = '[videos]\nseconds = 9\nbitrate = "1Mbit"\n[[boxes]]\ncount = 2\nupload = "1Mbit"\n'
+
+
+def load_text(folder, text):
+    (folder / "own.toml").write_text(text, encoding="utf-8")
+    return scenario.load(str(folder / "own.toml"))
+
+
+def test_a_scenario_as_people_type_it_reads_like_the_clean_one(tmp_path):
+    clean = 'watch = true\n[viewers]\narrivals = "even"\narrive_within_seconds = 5'
+    typed = 'Watch = True\n[Viewers]\narrivals\u00a0= “EVEN”\narrive-within-seconds = "5"'
+    assert load_text(tmp_path, SMALLEST + typed) == load_text(tmp_path, SMALLEST + clean)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[[boxes]]", "[boxes]", "each under a line [[boxes]]"),
+        ("[videos]\n", "", "seconds is not a setting. Put it under [videos]."),
+        ("seconds = 9\n", "", "videos.seconds is missing. Add it, as a number from 2 up to 14400"),
+        ("count = 2", "count = 2.5", "boxes[0].count must be a whole number from 1"),
+        ("count = 2", "count = 2\nwatch = 'maybe'", 'must be true or false, not "maybe"'),
+        ("count = 2", "count = 2\ncolour = 1", "Those here are count, upload"),
+        ("seconds = 9", "seconds = 9,5", "line 2: write seconds as a plain number"),
+        ('bitrate = "1Mbit"', "bitrate = 1Mbit", "line 3: put the value between straight quotes"),
+        ("[[boxes]]", "[viewers]\narrivals = 'burst'\n[[boxes]]", 'one of "even", "random"'),
+        ("[[boxes]]", "[viewers]\npause_seconds = 5\n[[boxes]]", "a list of 2 in brackets"),
+        ("[[boxes]]", "[videos]\n[[boxes]]", "line 4: [videos] appears twice"),
+    ],
+)
+def test_a_mistake_in_a_file_names_its_remedy(tmp_path, old, new, message):
+    with pytest.raises(BoxnetError) as caught:
+        load_text(tmp_path, SMALLEST.replace(old, new))
+    assert message in str(caught.value)
+
+
 def test_a_network_that_cannot_start_and_endless_nesting_get_a_message(tmp_path):
     (tmp_path / "deep.toml").write_text("a = " + "[" * 5000)
     slow = ["flash", "--set", "boxes.0.count=1", "--set", "boxes.0.download=1bit"]
