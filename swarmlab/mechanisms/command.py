@@ -70,9 +70,13 @@ def mechanisms(*names: str, seeds: int = 1, jobs: int | None = None, json: bool 
 
 
 def _cell(trial: str, runs: "list[Metrics]", shipped: "list[Metrics] | None") -> str:
+    from swarmlab.mechanisms.study import is_same_run
+
     def mean(of: "list[Metrics]", metric: str) -> float:
         return fmean(float(run[metric] or 0) for run in of)
 
+    if shipped and all(map(is_same_run, runs, shipped)):
+        return f"{trial} never came into play"
     share = 100 * mean(runs, "server_share")
     change = share - 100 * mean(shipped or runs, "server_share")
     text = f"{trial} {change:+.1f}" if shipped else f"{trial} {share:.1f}%"

@@ -46,3 +46,8 @@ TRIALS = {
 def measure(mechanism: str, trial: str, seed: int) -> Metrics:
     with nullcontext() if mechanism == AS_SHIPPED else SWITCHES[mechanism].thrown():
         return run(scenarios.load(*TRIALS[trial]), seed).metrics
+
+
+def is_same_run(one: Metrics, other: Metrics) -> bool:
+    """Runs repeat exactly, so a switch that changed any decision shows in the traffic."""
+    return all(one[key] == other[key] for key in ("server_bytes", "control_share", "startup_max"))

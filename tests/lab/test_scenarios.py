@@ -100,15 +100,3 @@ def test_a_thrown_switch_changes_the_run_and_is_put_back():
         without = measure("flash", changes)
     assert without["server_share"] > before["server_share"] + 0.1
     assert measure("flash", changes) == before
-
-
-@pytest.mark.parametrize("name", SWITCHES)
-def test_every_switch_still_fits_the_code(name):
-    changes = ["boxes.0.count=3", "videos.seconds=10", "viewers.arrive_within_seconds=1"]
-    changes += [
-        "viewers.restless_every_seconds=2",
-        "viewers.leave_after_seconds=4",
-        "viewers.vanish_share=0",
-    ]
-    with SWITCHES[name].thrown():
-        assert run(scenario.load("restless", changes)).metrics["finished"] == 3

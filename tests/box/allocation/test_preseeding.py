@@ -82,12 +82,12 @@ async def test_it_yields_to_playback_that_is_not_safe():
     stage, home = await told_to_keep(preseed_rate=8 * STRIPE_RATE)
     await stage.until(lambda: fetched(home), "it has begun")
     home.host.down = 1.6 * BITRATE
-    (keeping,) = home.box.fetches.by_channel.values()
+    (preseeding,) = home.box.fetches.by_channel.values()
     playing = asyncio.create_task(play(stage, home, 1, stop=20, buffer_seconds=3))
     await asyncio.sleep(1)
-    before = keeping.fallback.bytes
+    before = preseeding.bytes_from_server
     await asyncio.sleep(10)
-    assert keeping.fallback.bytes == before
+    assert preseeding.bytes_from_server == before
     player = await playing
     assert (player.failure, player.stall_seconds) == ("", 0)
     await landed(stage, home)
