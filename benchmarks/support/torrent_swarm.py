@@ -12,7 +12,7 @@ _MARGIN_SECONDS = 0.05  # a piece is handed over this long before it is due
 # Viewers that are handed a piece at the same moment cannot pass it on. So those that came first
 # get theirs early, until each is this far ahead of the next.
 _SPACING_SECONDS = 1.0
-SETTINGS = {"tick_interval": 100, "aio_threads": 1, "hashing_threads": 1}
+SETTINGS = {"tick_interval": 20, "aio_threads": 1, "hashing_threads": 1}
 
 
 @dataclass(frozen=True)
