@@ -60,3 +60,14 @@ def test_pages_named_in_the_source_exist():
     }
     assert named
     assert [(path, page) for path, page in named if not (ROOT / page).exists()] == []
+
+
+def test_source_files_named_in_the_pages_exist():
+    folders = "|".join(map(re.escape, [*SOURCE_FOLDERS, "tests"]))
+    named = {
+        (page.name, path)
+        for page in PAGES
+        for path in re.findall(rf"`((?:{folders})/[\w/]+\.py)`", prose(page))
+    }
+    assert named
+    assert [(page, path) for page, path in named if not (ROOT / path).exists()] == []
