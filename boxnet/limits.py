@@ -43,6 +43,16 @@ MAX_SERVER_LINKS = 20_000  # twice the viewers of 4 Mbit/s that 40 Gbit/s can ca
 MAX_TRACKER_LINKS = 50_000  # five times what one process is measured with
 MAX_DESCRIPTORS = 1 << 17  # asked of the system; above the most links that any daemon allows
 
+# Meeting through routers
+MAX_ROUTES = 12  # of one meeting: the LAN, two dials each way, and five punches make ten
+MAX_ROUTE_DELAY_MS = 10_000  # a meeting's last route starts well before
+MAX_ROUTE_DIALS = 8  # of one route, while each is reset
+MEETINGS_BURST = 128  # that a box takes part in at once: a crowd that starts together
+MEETINGS_PER_SECOND = 16  # after that burst; a viewer needs about 10 in all
+INTRODUCTIONS_BURST = 64  # that one box may cause at once: the neighbours of several videos
+INTRODUCTIONS_PER_SECOND = 4  # after that burst
+MAX_MISSED_BOXES = 128  # remembered by the tracker for one box; the oldest make way
+
 # HTTP
 MAX_HTTP_CONNECTIONS = 512  # every reader, and six connections for each of many open pages
 MAX_HTTP_REFUSALS = 256  # connections past that limit, kept until they have read their 503

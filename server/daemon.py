@@ -144,6 +144,8 @@ class Server(Handler):
         match question:
             case m.AskCatalogPage():
                 return catalog_transfer.page(self._catalog, question)
+            case m.Look():
+                return m.Seen(link.peer.host, link.peer.port)
             case m.AskManifest(video=video):
                 return m.Document(await offload(partial(library.signed_manifest, video)))
             case m.AskAttachment(video=video, name=name):

@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from boxnet.media.catalog import Entry
@@ -31,6 +31,26 @@ class ViewingStatistics:
 
 
 @dataclass(frozen=True)
+class AddressStatistics:
+    host: str  # as the tracker sees it
+    router: str  # a `sites.Router`
+    reachable: bool | None  # whether the box can be dialled there; None before the test
+
+
+@dataclass(frozen=True)
+class LinkStatistics:
+    box: str  # the start of its id, in hex
+    way: str  # a `sites.Way`, in lower case
+
+
+@dataclass(frozen=True)
+class MeetingStatistics:
+    addresses: tuple[AddressStatistics, ...] = ()  # IPv4 first; none until a tracker has said
+    links: tuple[LinkStatistics, ...] = ()
+    failures: int = 0  # attempts to meet a box that came to nothing
+
+
+@dataclass(frozen=True)
 class BoxStatistics:
     id: str
     zone: str
@@ -56,6 +76,7 @@ class BoxStatistics:
     useless_bytes: int
     stall_seconds: float
     viewings: tuple[ViewingStatistics, ...]
+    meeting: MeetingStatistics = field(default_factory=MeetingStatistics)
 
 
 class Videos(Protocol):

@@ -19,6 +19,7 @@ from boxnet.box.fetch.fetches import Fetches
 from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
+from boxnet.box.links.statistics import of_meeting
 from boxnet.box.meter import Meter
 from boxnet.box.playback.readers import Readers
 from boxnet.box.settings import BoxSettings
@@ -41,6 +42,7 @@ from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Handler, Link
+from boxnet.wire.lookout import Lookout
 from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
 
@@ -75,6 +77,7 @@ class Box(Handler):
             runtime, store, tracker, servers, peers, contacts, tasks, publisher
         )
         self.fetches = fetches = Fetches(runtime, tracker, servers, peers, contacts, uplink, meter)
+        self.lookout = Lookout(network, self.tracker, self._port_for, servers.addresses)
         self.directory = directory = Directory(
             runtime,
             store,
@@ -139,6 +142,7 @@ class Box(Handler):
             self._listener.close()
         self.readers.withdraw(None, "The box is stopping.")
         await self.tasks.stop()
+        await self.lookout.stop()
         await self.peers.stop()
         await self.servers.stop()
         await self.uploading.queue.stop()
@@ -151,6 +155,7 @@ class Box(Handler):
         """Tell the tracker where other boxes can reach this one, as when a router maps a port."""
         self.advertised = address
         self.tracker.send(self._join())
+        self.lookout.look()
 
     # What the HTTP endpoint uses; see `api.Videos`.
 
@@ -186,6 +191,7 @@ class Box(Handler):
             server_problem=self.servers.why_unusable(),
             disk_problem=self.store.space.problem,
             reachable=self.reachable,
+            meeting=of_meeting(self.lookout, self.reachable, self.peers),
             upload_bytes_per_second=None if math.isinf(upload) else upload,
             storage_bytes=self.settings.storage,
             cache_bytes=max(0, self.store.space.used_bytes - kept_bytes),
@@ -216,6 +222,7 @@ class Box(Handler):
             self.tracker.adopt(link)
             link.ping()  # while the uplink is idle, so that a queue can be told from distance
             link.send(self._join())
+            self.lookout.look()
             self.announcer.rejoined()
             self.preseeding.rejoined()
 
@@ -275,8 +282,8 @@ class Box(Handler):
                         "`boxnet doctor` says what to do."
                     )
                 self.reachable = reachable
-            case m.DialOut(contact=contact) if contact.port:
-                self.peers.reach(contact)
+            case m.DialOut() | m.Meet():
+                self.peers.introduced(message)
             case m.Allocation():
                 self.preseeding.receive(message)
             case m.Help():
@@ -289,6 +296,10 @@ class Box(Handler):
         return m.Join(
             host, port, settings.zone, self.uplink.promised, allocation_bytes, settings.helps
         )
+
+    def _port_for(self, ipv6: bool) -> int:
+        """A router forwards a port in IPv4 alone."""
+        return self.advertised.port if self.advertised and not ipv6 else self.port
 
     def _entry(self, video: bytes) -> Entry:
         if (entry := self.catalog.get(video)) is None:

@@ -41,6 +41,12 @@ def more_neighbours(have: int, viewers: int, *, short: bool) -> int:
     return max(0, min(wanted, tuning.MOST_NEIGHBOURS) - have)
 
 
+def handshakes_at_once(upload: float) -> int:
+    """As many as an uplink carries in a moment, and a few even on the slowest."""
+    fitting = upload * tuning.HANDSHAKES_SECONDS / HANDSHAKE_BYTES
+    return int(min(max(tuning.LEAST_HANDSHAKES, fitting), tuning.MOST_NEIGHBOURS))
+
+
 def most_followers(upload: float, stripe_rate: float) -> float:
     return max(tuning.MIN_FOLLOWERS, tuning.FOLLOWERS_PER_SLOT * upload / stripe_rate)
 

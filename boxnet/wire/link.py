@@ -129,6 +129,16 @@ class Link(asyncio.Protocol):
             self.send(Goodbye(reason[: limits.MAX_REASON_CHARS]))
             self._end(reason)
 
+    async def wait_open(self) -> None:
+        """For a link that has its stream. Raises UnavailableError if the handshake fails."""
+        try:
+            await self._settled.wait()
+        except asyncio.CancelledError:
+            self.close("no longer needed")
+            raise
+        if not self.is_open:
+            raise UnavailableError(self.reason)
+
     async def wait_closed(self) -> None:
         await self._ended.wait()
 
@@ -305,13 +315,7 @@ async def dial(network: Network, address: Address, role: Role, handler: Handler)
     """An open link to whoever proves `role` at the address, or UnavailableError."""
     link = Link(network, handler, dialled=True)
     await network.connect(address, role, link)
-    try:
-        await link._settled.wait()
-    except asyncio.CancelledError:
-        link.close("no longer needed")
-        raise
-    if not link.is_open:
-        raise UnavailableError(link.reason)
+    await link.wait_open()
     return link
 
 

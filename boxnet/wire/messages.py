@@ -415,4 +415,51 @@ class Dismiss(Message):
     channel: Channel
 
 
+# Meeting through routers
+
+
+class Look(Message):
+    """Asks where the sender is seen. A tracker also notes it, for this link's IP family."""
+
+    kind = 70
+    inside_host: Host  # the sender's own end of this link
+    inside_port: Port
+    port: Port  # where it may be dialled in this family
+    random_ports: bool = False  # a second witness saw the same inside port at another port
+
+
+class Seen(Message):
+    kind = 71
+    host: Host
+    port: Port
+    reachable: bool | None = None  # tested only on a link that has not joined
+
+
+class Route(Record):
+    """One end's part in one way of opening a link."""
+
+    way: Count  # a `sites.Way`; an unknown one is passed over
+    after_ms: Annotated[int, Meta(ge=0, le=limits.MAX_ROUTE_DELAY_MS)]
+    serves: bool  # this end is the TLS server, and dials only to punch
+    host: Host  # of the other end; empty: the tracker's
+    port: Port
+    from_port: Port = 0
+    hops: Annotated[int, Meta(ge=0, le=255)] = 0
+
+
+class Meet(Message):
+    """Sent to both boxes at once. With no routes, it tells the asker that they cannot meet."""
+
+    kind = 72
+    box: BoxId
+    routes: Annotated[list[Route], Meta(max_length=limits.MAX_ROUTES)]
+
+
+class Missed(Message):
+    """No route of a `Meet` worked."""
+
+    kind = 73
+    box: BoxId
+
+
 BY_KIND: dict[int, type[Message]] = {each.kind: each for each in Message.__subclasses__()}

@@ -47,6 +47,10 @@ class TrackerLink:
     def connected(self) -> bool:
         return self.link is not None and self.link.is_open
 
+    def addresses(self) -> list[Address]:
+        """The one in use, and then those that were given."""
+        return list(dict.fromkeys([self.address, *self._addresses]))
+
     def send(self, message: Message) -> None:
         """Dropped while there is no tracker: all that matters is said again on joining."""
         if self.link:

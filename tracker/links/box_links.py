@@ -1,7 +1,7 @@
 """The boxes that are linked to this tracker: what their messages do, and what they are told."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from boxnet import limits
 from boxnet.runtime import Runtime
@@ -10,7 +10,9 @@ from boxnet.wire import messages as m
 from boxnet.wire.link import Link
 from boxnet.wire.network import Address
 from tracker.links import changes as c
+from tracker.links.introductions import Introductions
 from tracker.links.online_boxes import OnlineBoxes
+from tracker.links.sightings import Sightings
 from tracker.planning.popularity.estimate import Popularity
 from tracker.settings import TrackerSettings
 from tracker.swarms import reachability
@@ -30,6 +32,8 @@ class BoxLinks:
         self.members: dict[Link, Member] = {}
         self.links: dict[bytes, Link] = {}
         self.lookups = 0
+        self.sightings = Sightings(runtime.network, self.order)
+        self.introductions = Introductions(self.order, runtime.random)
         self._loop = asyncio.get_running_loop()
         self._runtime = runtime
         self._settings = settings
@@ -67,6 +71,7 @@ class BoxLinks:
         if member := self.members.pop(link, None):
             del self.links[member.id]
             self._tests.forget(member.id)
+            self.introductions.forget(member)
             self._change(member, c.Absent(member.id))
 
     def receive(self, member: Member, message: m.Message) -> None:
@@ -79,17 +84,25 @@ class BoxLinks:
                 self._view(member, message)
             case m.Stopped(channel=channel):
                 self._change(member, c.Stopped(member.id, channel))
-            case m.AskDialOut(box=box) if member.reachable and box in self._directory.members:
-                self.order(c.OrderDialOut(box, member.id))
+            case m.AskDialOut(box=box):
+                if other := self._directory.members.get(box):
+                    self.introductions.introduce(member, other, self._loop.time())
+                else:
+                    self.introductions.refuse(member, box)
+            case m.Missed(box=box) if other := self._directory.members.get(box):
+                self.introductions.keep_apart(member, other, self._loop.time())
 
     def find(self, link: Link, member: Member, question: m.FindSources) -> m.Sources:
         self.lookups += 1
-        swarm = self._directory.swarms.get(question.video)
+        swarm, now = self._directory.swarms.get(question.video), link.heard_at
         if swarm is None:
             return m.Sources([], 0)
-        search = Search(self._directory, member, question, link.heard_at, self._runtime.random)
+        apart = self.introductions.apart_from(member, now)
+        search = Search(self._directory, member, question, now, self._runtime.random, apart)
+        sources = search.sources(swarm)
+        self.introductions.anticipate(member, sources, now)
         own = [viewer.swarm for viewer in member.viewers.values()].count(swarm)
-        return m.Sources(_contacts(link, search.sources(swarm)), swarm.viewers - own)
+        return m.Sources([each.contact_for(member) for each in sources], swarm.viewers - own)
 
     def order(self, errand: c.Errand) -> None:
         """Have an errand run by whichever tracker has the link."""
@@ -108,8 +121,12 @@ class BoxLinks:
                 self._online.apply(member, c.Helping(member.id, errand.order), self._loop.time())
             self._tell_cluster(c.Helping(member.id, errand.order))
             link.send(errand.order)
+        elif isinstance(errand, c.OrderMeet):
+            link.send(errand.meet)
+        elif isinstance(errand, c.OrderSite):
+            self._place(self.members[link], errand)
         elif asker := self._directory.members.get(errand.asker):
-            link.send(m.DialOut(*_contacts(link, [asker])))
+            link.send(m.DialOut(asker.contact_for(self.members[link])))
 
     def send_allocation(self, box: bytes, *, now: bool = False) -> None:
         link, preseed, step = self.links.get(box), self._settings.preseed, limits.MAX_LIST_ITEMS
@@ -124,6 +141,14 @@ class BoxLinks:
     def _change(self, member: Member, change: c.OfBox) -> None:
         self._online.apply(member, change, self._loop.time())
         self._tell_cluster(change)
+
+    def _place(self, member: Member, errand: c.OrderSite) -> None:
+        site, sites = errand.site, member.location.sites
+        if site in sites or not (errand.tested or all(each.host != site.host for each in sites)):
+            return
+        others = [each for each in sites if each.is_ipv6 != site.is_ipv6]
+        placed = (*others, site) if site.is_ipv6 else (site, *others)
+        self._change(member, c.Placed(member.id, placed))
 
     def _view(self, member: Member, viewing: m.Viewing) -> None:
         before = len(member.viewers)
@@ -153,9 +178,3 @@ class BoxLinks:
             if address == (member.host, member.port) and answers != member.reachable:
                 self._change(member, c.Located(box, *address, answers))
                 link.send(m.Reachable(answers))
-
-
-def _contacts(receiver: Link, members: Iterable[Member]) -> list[m.Contact]:
-    if reachability.is_loopback(receiver.peer.host):
-        return [member.contact for member in members]
-    return [member.contact_from_afar for member in members]

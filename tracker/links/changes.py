@@ -6,6 +6,7 @@ The tag and the order of fields are the format: add fields at the end, and never
 from msgspec import Struct
 
 from boxnet.wire import messages as m
+from boxnet.wire.sites import Site
 
 
 class Change(Struct, array_like=True, gc=False):
@@ -22,6 +23,7 @@ class Present(Change, tag=0):
     viewings: list[tuple[m.Viewing, float]] = []  # each with its age in seconds
     help: m.Help | None = None
     repeated: bool = False  # only for trackers that have missed something
+    sites: tuple[Site, ...] = ()
 
 
 class Absent(Change, tag=1):
@@ -65,6 +67,11 @@ class ServerSent(Change, tag=8):
     preseeded: int = 0  # of that
 
 
+class Placed(Change, tag=9):
+    box: bytes
+    sites: tuple[Site, ...]  # at most one for each IP family, IPv4 first
+
+
 # Errands, which the tracker that has the link to the box carries out.
 
 
@@ -82,5 +89,16 @@ class OrderPreseeding(Change, tag=22):
     """For every box."""
 
 
-OfBox = Absent | Located | Held | Viewed | Stopped | Reported | Helping
-Errand = OrderHelp | OrderDialOut | OrderPreseeding
+class OrderMeet(Change, tag=23):
+    box: bytes
+    meet: m.Meet
+
+
+class OrderSite(Change, tag=24):
+    box: bytes
+    site: Site
+    tested: bool = True  # else it is only for a box that was not yet seen at that host
+
+
+OfBox = Absent | Located | Placed | Held | Viewed | Stopped | Reported | Helping
+Errand = OrderHelp | OrderDialOut | OrderPreseeding | OrderMeet | OrderSite

@@ -83,6 +83,8 @@ class Dispatcher(Handler):
         if member := self._boxes.members.get(link):
             if isinstance(question, m.FindSources):
                 return self._boxes.find(link, member, question)
+            if isinstance(question, m.Look):
+                return self._boxes.sightings.of_member(link, question)
             if isinstance(question, m.AskCatalogPage):
                 return catalog_transfer.page(self._broadcaster.catalog, question)
         return None
@@ -95,6 +97,8 @@ class Dispatcher(Handler):
                 return await self._enroller.enrol(question)
             case m.Renew() if link.peer.role is Role.BOX:
                 return await self._enroller.renew(link.peer.id, question)
+            case m.Look() if link.peer.role is not Role.STRANGER:
+                return await self._boxes.sightings.of_visitor(link, question)
         return await super().answer(link, question)
 
     def _close_unless_joined(self, link: Link) -> None:

@@ -22,6 +22,8 @@ class OnlineBoxes:
             self.apply(older, c.Absent(older.id), now)
         stated = (join.host, join.port, join.zone, join.upload, join.allocation_bytes, join.helps)
         member = Member(present.box, *stated, present.reachable)
+        if present.sites:
+            member.place(present.sites)
         directory.join(member)
         self.placement.joined(member)
         for holding in present.holdings:
@@ -49,6 +51,8 @@ class OnlineBoxes:
                 directory.set_help(member, order if order.stripes else None)
             case c.Located():
                 member.locate(change.host, change.port, change.reachable)
+            case c.Placed(sites=sites):
+                member.place(sites)
             case c.Absent():
                 directory.leave(member)
                 self.placement.left(member)
@@ -64,6 +68,5 @@ class OnlineBoxes:
             viewing = m.Viewing(channel, swarm.video, viewer.start, position, rate)
             viewings.append((viewing, now - viewer.began_at))
         holdings = list(member.holdings.values())
-        return c.Present(
-            member.id, join, member.reachable, holdings, viewings, member.help, repeated=True
-        )
+        known = (member.reachable, holdings, viewings, member.help)
+        return c.Present(member.id, join, *known, repeated=True, sites=tuple(member.location.sites))

@@ -56,7 +56,6 @@ class Directory:
     def set_upload(self, member: Member, upload: int) -> None:
         if upload != member.upload:
             member.upload = upload
-            member.locate(member.host, member.port, member.reachable)
             self._file_idle(member)
 
     def hold(self, member: Member, holding: m.Holding) -> None:

@@ -9,6 +9,7 @@ from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import helping, tuning
 from boxnet.wire.messages import Help
 from tracker.swarms.directory import Directory
+from tracker.swarms.location import Audience
 from tracker.swarms.swarm import Member, Swarm
 
 _SAMPLED = 32  # of each kind of box, so that a round's cost does not grow with a swarm
@@ -25,6 +26,7 @@ class HelperBoxes:
         self._send = send
         self._random = random
         self._refreshed_at = 0.0
+        self._audiences: dict[Swarm, Audience] = {}  # of this round
 
     def release(self, member: Member) -> None:
         if order := member.help:
@@ -32,6 +34,7 @@ class HelperBoxes:
             self._send(member, Help(order.video, 0, 0, 0))
 
     def balance(self, now: float) -> None:
+        self._audiences.clear()
         swarms = [s for s in self._directory.watched if len(s.moving) >= tuning.HELP_LEAST_VIEWERS]
         deficits = {swarm: self._deficit(swarm) for swarm in swarms}
         refresh = now >= self._refreshed_at + _REFRESH_SECONDS
@@ -57,11 +60,14 @@ class HelperBoxes:
         demand = viewers * swarm.bytes_per_second
 
         def upload_of(sample: list[Member], population: int) -> float:
-            free = sum(min(member.upload, demand) for member in sample if not member.help)
+            free = sum(
+                min(member.upload, demand * self._share_met(swarm, member))
+                for member in sample
+                if not member.help
+            )
             return free * population / len(sample) if sample else 0.0
 
-        watching = swarm.moving[:: max(1, viewers // _SAMPLED)]
-        supply = upload_of([viewer.member for viewer in watching], viewers)
+        supply = upload_of(swarm.audience(_SAMPLED), viewers)
         position = int(swarm.moving[viewers // 2].position)
         caches = swarm.caches.everywhere.sample(_SAMPLED, random)
         useful = [m for m in caches if not m.viewers and swarm.has_cached(m, position)]
@@ -81,7 +87,14 @@ class HelperBoxes:
     def _gain(self, swarm: Swarm, member: Member, order: Help) -> float:
         stripe_rate = swarm.bytes_per_second / SEGMENT_BLOCKS
         stripes = order.stripes.bit_count()
-        return helping.gain(member.upload, stripes, stripe_rate, len(swarm.moving))
+        viewers = round(len(swarm.moving) * self._share_met(swarm, member))
+        return helping.gain(member.upload, stripes, stripe_rate, viewers)
+
+    def _share_met(self, swarm: Swarm, member: Member) -> float:
+        """Of the video's viewers, those that the box can meet."""
+        if swarm not in self._audiences:
+            self._audiences[swarm] = Audience(each.location for each in swarm.audience(_SAMPLED))
+        return self._audiences[swarm].share(member.location)
 
     def _review(self, swarm: Swarm, deficit: float | None, refresh: bool, now: float) -> None:
         """Let helpers go, the latest first, once the video would do without them."""
@@ -113,7 +126,7 @@ class HelperBoxes:
         viewers = len(swarm.moving)
         held = Counter(j for m in swarm.helpers if m.help for j in bits.members(m.help.stripes))
         start, front = int(swarm.moving[0].playhead_at(now)), self._front(swarm, now)
-        for member in boxes:
+        for member in sorted(boxes, key=lambda each: -self._share_met(swarm, each)):
             if gained >= lacking:
                 break
             count = helping.slice_stripes(member.upload, stripe_rate, viewers, SEGMENT_BLOCKS)
@@ -123,7 +136,8 @@ class HelperBoxes:
             gain = self._gain(swarm, member, order)
             viewing_it = any(viewer.swarm is swarm for viewer in member.viewers.values())
             holds_it = swarm.video in member.holdings
-            if gain >= count * stripe_rate and member.reachable and not (viewing_it or holds_it):
+            settled = member.reachable is not None
+            if gain >= count * stripe_rate and settled and not (viewing_it or holds_it):
                 held.update(stripes)
                 gained += gain
                 self._directory.set_help(member, order)

@@ -59,7 +59,7 @@ class DialTests:
         try:
             pause = 0.0  # grows while a box keeps changing its address
             while address := self._untested(box, again):
-                self._tested(box, address, await _answers_at(self._runtime.network, address, box))
+                self._tested(box, address, await answers_at(self._runtime.network, address, box))
                 again, pause = False, min(_MOST_PAUSE_SECONDS, 2 * pause + 0.5)
                 await asyncio.sleep(pause)
             if self._untested(box, True):
@@ -82,7 +82,7 @@ def is_loopback(host: str) -> bool:
     return host.startswith(("127.", "::", "0", "localhost")) and _is_loopback(host)
 
 
-async def _answers_at(network: Network, address: Address, box: bytes) -> bool:
+async def answers_at(network: Network, address: Address, box: bytes) -> bool:
     if not address.port:
         return False
     try:

@@ -21,17 +21,27 @@ _SCANNED_PER_CHOICE = 8  # viewers ahead that began past the position are skippe
 
 class Search:
     def __init__(
-        self, directory: Directory, asker: Member, question: FindSources, now: float, random: Random
+        self,
+        directory: Directory,
+        asker: Member,
+        question: FindSources,
+        now: float,
+        random: Random,
+        apart: Iterable[Member] = (),
     ) -> None:
+        """`apart` are boxes that the asker has failed to meet."""
         self._members = directory.members
         self._asker = asker
         self._question = question
         self._now = now
         self._random = random
         self._skipped = {asker, *map(self._members.get, question.known + question.avoided)}
+        self._skipped.update(apart)
+        self._spares_open_boxes = False
 
     def sources(self, swarm: Swarm) -> list[Member]:
         question, viewers = self._question, swarm.viewers
+        self._spares_open_boxes = not question.short and swarm.has_confined_viewers(self._now)
         chosen: list[Member] = []
         if question.referred:
             online = filter(None, map(self._members.get, question.referred))
@@ -48,14 +58,22 @@ class Search:
         return chosen
 
     def _usable(self, members: Iterable[Member]) -> Iterator[Member]:
-        skipped, can_be_dialled = self._skipped, self._asker.reachable is not False
-        return (
+        skipped, location = self._skipped, self._asker.location
+        wants, lan = location.wants, location.lan
+        return (  # `Location.meets`, written out because it is asked of so many
             each
             for each in members
             if each not in skipped
             and each.upload
-            and (can_be_dialled or each.reachable is not False)
+            and (each.location.traits & wants or (lan and each.location.lan == lan))
         )
+
+    def _draw(self, members: list[Member]) -> list[Member]:
+        """Boxes that few can meet come first, which saves open ones for those with no others."""
+        drawn = sourcing.draw(members, self._random, self._asker.zone)
+        if self._spares_open_boxes:
+            drawn.sort(key=lambda each: each.location.is_open - each.location.is_confined)
+        return drawn
 
     def _take(self, members: Iterable[Member], count: int) -> list[Member]:
         taken = list(islice(self._usable(members), count))
@@ -73,13 +91,13 @@ class Search:
         viewing = set(viewers)
         having_it = (
             each
-            for each in sourcing.draw(viewers + caches, random, zone)
+            for each in self._draw(viewers + caches)
             if each in viewing or swarm.has_cached(each, position)
         )
         chosen = self._take(having_it, count)
         if len(chosen) < count and swarm.moving and not self._question.stripes:
             # The foremost have too few ahead, and trade fresh stripes with those just behind.
-            behind = sourcing.draw(self._viewers_behind(swarm, neighbours), random, zone)
+            behind = self._draw(self._viewers_behind(swarm, neighbours))
             chosen += self._take(behind, count - len(chosen))
         return chosen
 
@@ -108,7 +126,7 @@ class Search:
         asker, question, random = self._asker, self._question, self._random
         offered = swarm.stripes_offered(question.position)
         sampled = swarm.holders.sample(asker.zone, _SAMPLED_HOLDERS, random)
-        drawn = sourcing.draw(sampled, random, asker.zone)
+        drawn = self._draw(sampled)
         if wanted := question.stripes:
             having_any = (each for each in drawn if offered(each) & wanted)
             return self._take(having_any, min(count, tuning.SLICE_SOURCES))

@@ -4,17 +4,22 @@ Viewers of a video all advance at its bitrate, so their order stays as it was re
 sorted list answers "who is just ahead" at any time.
 """
 
+import math
 import sys
 from bisect import bisect_left, insort
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
 from boxnet.wire import messages as m
+from boxnet.wire.network import Address
+from boxnet.wire.sites import Site
+from tracker.swarms.location import Location
 from tracker.swarms.pool import Pool, ZonedPool
-from tracker.swarms.reachability import is_loopback
 
 SOON_SECONDS = 2.0  # a box that is this little short of a position is of use soon enough
+_SAMPLED = 16
+_SAMPLE_SECONDS = 1.0
 _origin = attrgetter("origin")
 
 
@@ -33,21 +38,22 @@ class Member:
     help: m.Help | None = None
     # Viewings, and when they were reported, of videos that the catalog here does not have yet.
     early: dict[int, tuple[m.Viewing, float]] | None = None
-    contact: m.Contact = field(init=False)
-    # A box beside the tracker is, for one elsewhere, at the tracker's own host.
-    contact_from_afar: m.Contact = field(init=False)
+    location: Location = field(init=False)
 
     def __post_init__(self) -> None:
         self.zone = sys.intern(self.zone)  # searches compare zones by the hundred
-        self.locate(self.host, self.port, self.reachable)
+        self.place(())
 
     def locate(self, host: str, port: int, reachable: bool | None) -> None:
         self.host, self.port, self.reachable = host, port, reachable
-        host, port = (host, port) if reachable else ("", 0)
-        self.contact = m.Contact(self.id, host, port, self.zone, self.upload)
-        self.contact_from_afar = self.contact
-        if is_loopback(host):
-            self.contact_from_afar = m.Contact(self.id, "", port, self.zone, self.upload)
+        self.place(self.location.sites)
+
+    def place(self, sites: Sequence[Site]) -> None:
+        self.location = Location(Address(self.host, self.port), self.reachable, sites)
+
+    def contact_for(self, receiver: "Member") -> m.Contact:
+        host, port = self.location.address_for(receiver.location)
+        return m.Contact(self.id, host, port, self.zone, self.upload)
 
     def stripes(self, video: bytes, position: int) -> int:
         holding, order = self.holdings.get(video), self.help
@@ -89,6 +95,8 @@ class Swarm:
         self.kept: dict[Member, int] = {}
         self.cached: dict[Member, list[tuple[int, int]]] = {}
         self.whole = [(0, size)]  # shared by the playback caches that have all of it
+        self._sampled_at = -math.inf
+        self._confined = False
 
     @property
     def viewers(self) -> int:
@@ -103,6 +111,17 @@ class Swarm:
         """The nearest first."""
         place = self._place(position, now)
         return self.moving[max(0, place - most) : place][::-1]
+
+    def audience(self, most: int) -> list[Member]:
+        """A sample of about `most` moving viewers."""
+        return [each.member for each in self.moving[:: max(1, len(self.moving) // most)]]
+
+    def has_confined_viewers(self, now: float) -> bool:
+        """Whether enough viewers to show in a sample can meet only open boxes."""
+        if not 0 <= now - self._sampled_at < _SAMPLE_SECONDS:
+            self._sampled_at = now
+            self._confined = any(each.location.is_confined for each in self.audience(_SAMPLED))
+        return self._confined
 
     def has_cached(self, member: Member, position: int) -> bool:
         for start, stop in self.cached.get(member, ()):  # noqa: SIM110, as `any` takes twice as long

@@ -6,18 +6,16 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from boxnet import limits
+from boxnet.box.links.meetings import Meetings
 from boxnet.errors import BusyError, UnavailableError
-from boxnet.tasks import Tasks
-from boxnet.wire.link import Handler, Link, dial
-from boxnet.wire.messages import AskDialOut, Contact
-from boxnet.wire.network import Address, Network, Role
+from boxnet.wire.link import Handler, Link
+from boxnet.wire.messages import Contact, DialOut, Meet
+from boxnet.wire.network import Network
 from boxnet.wire.tracker_link import TrackerLink
 
 log = logging.getLogger(__name__)
 _IDLE_SECONDS = 30.0
-_CROSSED_SECONDS = 3.0  # links this close in age were dialled by both ends at once
-_FIRST_BACKOFF_SECONDS = 5.0
-_MOST_BACKOFF_SECONDS = 300.0
+_CROSSED_SECONDS = 3.0  # links this close in age come of one meeting
 _SUSPENDED_SECONDS = 60.0
 
 
@@ -29,35 +27,32 @@ class Peers:
         self.links: dict[bytes, Link] = {}
         self.banned: dict[bytes, None] = {}
         self.revoked: set[bytes] = set()
+        self.meetings = Meetings(network, handler, tracker, self.links)
         self._loop = asyncio.get_running_loop()
         self._network = network
-        self._handler = handler
-        self._tracker = tracker
         self._drop = drop
-        self._tasks = Tasks()
-        self._awaited: dict[bytes, asyncio.Event] = {}
-        self._failures: dict[bytes, tuple[float, float]] = {}  # when to retry, after what pause
         self._suspended: dict[bytes, float] = {}  # until when
         self._channels: dict[Link, int] = {}
         self._idle_timers: dict[Link, asyncio.TimerHandle] = {}
 
     def shuns(self, box: bytes) -> bool:
-        if box in self.banned or self._refuses(box):
-            return True
-        return box in self._failures and self._loop.time() < self._failures[box][0]
-
-    def reach(self, contact: Contact) -> None:
-        """Start to open a link, unless there is one, or there should be none."""
-        box = contact.box
-        if box not in self.links and box not in self._awaited and not self.shuns(box):
-            self._awaited[box] = asyncio.Event()
-            self._tasks.spawn(self._reach(contact, self._awaited[box]))
+        return box in self.banned or self._refuses(box) or self.meetings.backs_off(box)
 
     async def connect(self, contact: Contact) -> Link | None:
-        self.reach(contact)
-        if contact.box not in self.links and (linked := self._awaited.get(contact.box)):
-            await linked.wait()
+        if contact.box not in self.links:
+            if not self.shuns(contact.box):
+                self.meetings.seek(contact)
+            await self.meetings.wait(contact.box)
         return self.links.get(contact.box)
+
+    def introduced(self, message: DialOut | Meet) -> None:
+        if isinstance(message, Meet):
+            if not self._refuses(message.box):
+                self.meetings.follow(message)
+        elif message.contact.port:
+            box = message.contact.box
+            if box not in self.links and not self.shuns(box):
+                self.meetings.dial_out(message.contact)
 
     def opened(self, link: Link) -> None:
         box = link.peer.id
@@ -73,11 +68,9 @@ class Peers:
         self.links[box] = link
         self._channels[link] = 1
         self.release(link)
-        self._failures.pop(box, None)
+        self.meetings.linked(link)
         if older:
             older.close("there is a newer link")
-        if event := self._awaited.get(box):
-            event.set()
 
     def closed(self, link: Link) -> None:
         if self.links.get(link.peer.id) is link:
@@ -122,7 +115,7 @@ class Peers:
             self.links[box].close("your box was revoked")
 
     async def stop(self) -> None:
-        await self._tasks.stop()
+        await self.meetings.stop()
         for link in list(self.links.values()):
             link.close("stopping")
 
@@ -132,30 +125,15 @@ class Peers:
         return box in self._suspended and self._loop.time() < self._suspended[box]
 
     def _wins(self, older: Link, newer: Link) -> bool:
-        """When both ends dial at once, both keep the link that the lower id dialled."""
-        crossed = older.dialled != newer.dialled
-        if not crossed or self._loop.time() - older.opened_at > _CROSSED_SECONDS:
-            return False
-        return older.dialled == (self._network.own_id < older.peer.id)
+        """When both ends dial at once, both keep the link that the lower id dialled.
 
-    async def _reach(self, contact: Contact, linked: asyncio.Event) -> None:
-        try:
-            if contact.port:
-                address = Address(contact.host or self._tracker.address.host, contact.port)
-                await dial(self._network, address, Role.BOX, self._handler)
-            else:
-                self._tracker.send(AskDialOut(contact.box))
-                await asyncio.wait_for(linked.wait(), limits.CONNECT_SECONDS)
-        except (UnavailableError, TimeoutError) as error:
-            log.debug("Box %s cannot be reached: %s", contact.box.hex(), error)
-        finally:
-            del self._awaited[contact.box]
-            linked.set()
-        if contact.box not in self.links:
-            _, last = self._failures.pop(contact.box, (0, _FIRST_BACKOFF_SECONDS / 2))
-            pause = min(2 * last, _MOST_BACKOFF_SECONDS)
-            self._failures[contact.box] = (self._loop.time() + pause, pause)
-            _keep_latest(self._failures)
+        When two routes work, both keep the first.
+        """
+        if self._loop.time() - older.opened_at > _CROSSED_SECONDS:
+            return False
+        if older.dialled == newer.dialled:
+            return older in self.meetings.routed
+        return older.dialled == (self._network.own_id < older.peer.id)
 
 
 def _keep_latest(boxes: dict[bytes, Any]) -> None:

@@ -46,6 +46,9 @@ class Servers:
         for server in self._servers.values():
             server.retry_at = 0.0
 
+    def addresses(self) -> list[Address]:
+        return list(self._servers)
+
     @property
     def usable(self) -> bool:
         """False once every server has failed or is slow to answer, until one does."""

@@ -200,4 +200,5 @@ def test_a_box_cannot_aim_the_tracker_at_a_third_party(advertised, observed, tes
 
 def test_a_box_beside_the_tracker_is_at_the_trackers_host_for_others(directory):
     beside = join(directory, host="127.0.0.1")
-    assert (beside.contact.host, beside.contact_from_afar.host) == ("127.0.0.1", "")
+    hosts = [beside.contact_for(each).host for each in (beside, join(directory))]
+    assert hosts == ["127.0.0.1", ""]

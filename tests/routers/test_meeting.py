@@ -1,0 +1,60 @@
+"""Boxes that were given only the invite meet through real routers.
+
+Each has a router of its own kind, and they watch one video in turn. The lines between them have no
+delay, so SYNs never cross on the way, and routers that reset yield only to a short-lived one.
+"""
+
+import pytest
+
+from tests.support.clips import clip_as
+from tests.support.testbed import Bed, HomeSwarm, Line, Router
+
+INSTANT = Line(delay_seconds=0)
+PUNCHING = ("carrier", "resets", "unfiltered", "drops")
+
+
+@pytest.fixture(scope="module")
+def swarm(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("meeting")
+    with Bed() as bed, HomeSwarm(folder, bed.add_server(INSTANT)) as swarm:
+        kinds = ("resets", "unfiltered", "drops", "random", "open")
+        homes = {"carrier": bed.add_home(INSTANT, Router.RESETS, behind=bed.add_carrier())}
+        homes |= {kind: bed.add_home(INSTANT, Router(kind)) for kind in kinds}
+        homes["housemate"] = homes["random"]
+        swarm.video = swarm.publish(clip_as("webm"))
+        swarm.named = {name: swarm.add_box(on=home.add_host()) for name, home in homes.items()}
+        swarm.start()
+        yield swarm
+
+
+def test_each_box_knows_its_router(swarm):
+    expected = dict.fromkeys(PUNCHING, "keeps-ports")
+    expected |= {"random": "random-ports", "housemate": "random-ports", "open": "none"}
+    for name, box in swarm.named.items():
+
+        def routers(box=box):
+            return [each["router"] for each in box.stats()["meeting"]["addresses"]]
+
+        box.wait_until(lambda name=name: routers() == [expected[name]], "to know its router")
+
+
+def test_every_pair_that_can_meet_does_and_no_other_tries(swarm):
+    names = {box.stats()["id"][:8]: name for name, box in swarm.named.items()}
+    expected = {name: dict.fromkeys(PUNCHING[:n], "punched") for n, name in enumerate(PUNCHING)}
+    expected |= {
+        "random": {},
+        "open": dict.fromkeys((*PUNCHING, "random"), "reversed"),
+        "housemate": {"random": "lan", "open": "direct"},
+    }
+    for viewers, (name, box) in enumerate(swarm.named.items(), 1):
+
+        def ways(box=box):
+            return {names[each["box"]]: each["way"] for each in box.stats()["meeting"]["links"]}
+
+        assert box.play(swarm.video).finish().data == swarm.video.data
+        box.wait_until(lambda name=name: ways() == expected[name], f"to meet {expected[name]}")
+        swarm.tracker.wait_until(
+            lambda viewers=viewers: swarm.tracker.api("titles")["rows"][0]["caches"] == viewers,
+            "to know of its cache",
+        )
+    assert [box.stats()["meeting"]["failures"] for box in swarm.named.values()] == [0] * 7
