@@ -71,6 +71,7 @@ class Trackers(AsyncExitStack):
         self.folder, self.data, self.redis = folder, folder / "network", redis
         self.running = {}
         self.plans = []  # the boxes of each
+        self.met = {}  # by box, in the last
         self._boxes = 0
         found_network(self.data, ["127.0.0.1"])
 
@@ -127,6 +128,7 @@ class Trackers(AsyncExitStack):
     async def _plan(self, titles, boxes, demand, previous):
         """Each box keeps what it has, and gets a stripe of its own of every new title."""
         self.plans.append({box.id for box in boxes})
+        self.met = {box.id: box.met for box in boxes}
         taken = max(len(boxes), len(self.plans))
         allocations = {
             box.id: {t.id: previous[box.id].get(t.id, 1 << (taken + n) % 64) for t in titles}

@@ -76,3 +76,9 @@ async def test_a_second_link_tests_an_address_once_for_the_boxs_own_tracker(pair
     for tracker in pair:
         member = tracker.directory.members[asker.id]
         await until(lambda member=member: member.location.sites[0].open_port == look.port)
+
+
+async def test_the_planner_is_told_who_can_meet_whom(trackers, pair):
+    await trackers.server(pair[0], titles=1)
+    opened, hidden = await trackers.box(pair[0]), await trackers.box(pair[1], listens=False)
+    await until(lambda: trackers.met == {opened.id: 1, hidden.id: 0.5})

@@ -26,6 +26,7 @@ class OnlineBoxes:
             member.place(present.sites)
         directory.join(member)
         self.placement.joined(member)
+        self.placement.located(member)
         for holding in present.holdings:
             directory.hold(member, holding)
         for viewing, age_seconds in present.viewings:
@@ -51,8 +52,10 @@ class OnlineBoxes:
                 directory.set_help(member, order if order.stripes else None)
             case c.Located():
                 member.locate(change.host, change.port, change.reachable)
+                self.placement.located(member)
             case c.Placed(sites=sites):
                 member.place(sites)
+                self.placement.located(member)
             case c.Absent():
                 directory.leave(member)
                 self.placement.left(member)

@@ -34,6 +34,7 @@ class BoxProfile:
     storage_bytes: int  # for the allocation alone
     upload_bytes_per_second: float  # may be 0 or infinite
     uptime: float = 1.0  # the chance that the box is online at the peak
+    met: float = 1.0  # the share of the network's boxes that it can meet
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
 from tracker.planning.popularity.estimate import Popularity
 from tracker.state.tables import State
 from tracker.swarms.directory import Directory
+from tracker.swarms.location import Audience, Location
 from tracker.swarms.swarm import Member
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class Placement:
         self._grace_seconds = grace_seconds
         self._changed = changed
         self._plans = plans
+        self._locations: dict[bytes, Location] = {}  # as last seen; any other box counts as open
         self._stale = True
         self._operator_revision = b""
         self._planned_at = self._rest_until = self._loop.time()
@@ -91,10 +93,17 @@ class Placement:
         record.zone, record.upload, record.allocation_bytes = stated
         self._seen(member.id, now, online_since_last=False)
 
+    def located(self, member: Member) -> None:
+        if member.reachable is not None:
+            before, now = self._locations.get(member.id), member.location
+            self._stale |= now.traits != before.traits if before else not now.is_open
+            self._locations[member.id] = now
+
     def left(self, member: Member) -> None:
         self._seen(member.id, self._wall_time(), online_since_last=True)
 
     def forget(self, box: bytes) -> None:
+        self._locations.pop(box, None)
         if self._records.pop(box, None):
             self._stored.unsaved.add(box)
             self._stale = True
@@ -142,6 +151,7 @@ class Placement:
         records = self._records.values()
         most_upload = _most_believed([each.upload for each in records])
         most_bytes = _most_believed([each.allocation_bytes for each in records])
+        audience = Audience(self._locations.values())
         return [
             BoxProfile(
                 box,
@@ -149,6 +159,7 @@ class Placement:
                 min(each.allocation_bytes, most_bytes),
                 math.inf if (up := min(each.upload, most_upload)) >= UNLIMITED_UPLOAD else up,
                 each.uptime,
+                audience.share(self._locations[box]) if box in self._locations else 1.0,
             )
             for box, each in sorted(self._records.items())
         ]

@@ -101,7 +101,7 @@ class Peaks:
                 (
                     uplinks[viewer],
                     wanted[self._swarm],
-                    (need[self._swarm] - lacks) * rate[self._swarm],
+                    (need[self._swarm] - lacks) * rate[self._swarm] * problem.met[self._box],
                 ),
                 (wanted, np.ones_like(wanted), (need - missing) * rate),
             ],
@@ -110,7 +110,7 @@ class Peaks:
         return max(0.0, (float(need @ rate) - flow) / watched)
 
     def _reachable_holders(self, holdings: Holdings) -> tuple[Ints, Ints]:
-        """(swarm, entry) pairs: the online holders that a swarm's viewers would be sent to."""
+        """(swarm, entry) pairs: the online holders that a swarm's viewers can meet."""
         problem, random = self._problem, np.random.default_rng([self._seed, 2])
         serving = np.flatnonzero(problem.upload[holdings.box] > 0)
         serving = serving[np.argsort(holdings.title[serving] + random.random(len(serving)))]
@@ -119,12 +119,14 @@ class Peaks:
             (np.cumsum(holders) - holders)[self._swarm_title],
             holders[self._swarm_title],
         )
-        reach = self._swarm_size * HOLDERS_PER_VIEWER / problem.uptime.mean()
+        available = max(float((problem.uptime * problem.met).mean()), 1 / len(problem.met))
+        reach = self._swarm_size * HOLDERS_PER_VIEWER / available
         asked = np.minimum(holders, np.ceil(reach).astype(np.int64))
         swarm = np.repeat(np.arange(len(asked)), asked)
         place = places_in_runs(asked) + random.integers(1 << 30, size=len(asked))[swarm]
         entry = serving[first[swarm] + place % holders[swarm]]
         online = self._online[self._swarm_peak[swarm], holdings.box[entry]]
+        online &= random.random(len(entry)) < problem.met[holdings.box[entry]]
         return swarm[online], entry[online]
 
     def _rank(self, holdings: Holdings, swarm: Ints, entry: Ints) -> Ints:

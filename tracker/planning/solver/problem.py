@@ -44,6 +44,7 @@ class Problem:
             min(box.upload_bytes_per_second, _MAX_BYTES) for box in homes
         )
         self.uptime = _floats(box.uptime for box in homes)
+        self.met = _floats(box.met for box in homes)
         self.zone = _numbered([box.zone for box in homes])
         # An audience is the boxes that share one table of views.
         names = [box.zone if box.zone in demand.views else OTHER_ZONES for box in homes]
@@ -183,9 +184,8 @@ def _check(titles: list[Title], boxes: list[BoxProfile], demand: Demand) -> None
         ):
             raise BoxnetError(f"Cannot plan: a figure is out of range in {title}.")
     for box in boxes:
-        if not (
-            box.storage_bytes >= 0 and box.upload_bytes_per_second >= 0 and 0 <= box.uptime <= 1
-        ):
+        shares_fit = 0 <= box.uptime <= 1 and 0 <= box.met <= 1
+        if not (box.storage_bytes >= 0 and box.upload_bytes_per_second >= 0 and shares_fit):
             raise BoxnetError(f"Cannot plan: a figure is out of range in {box}.")
     if not demand.load >= 0:
         raise BoxnetError(f"Cannot plan: the load is {demand.load}, and must be 0 or more.")

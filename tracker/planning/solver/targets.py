@@ -24,13 +24,15 @@ _MARGIN_WORTH = 0.05  # of a stripe beyond full rank, against one below it
 class Targets:
     def __init__(self, problem: Problem, previous: Holdings) -> None:
         self._problem = problem
-        serves = (problem.upload > 0) & (problem.uptime > 0) & (problem.storage > 0)
+        # To a viewer, a holder that it cannot meet is as good as offline.
+        available = problem.uptime * problem.met
+        serves = (problem.upload > 0) & (available > 0) & (problem.storage > 0)
         # One very fast uplink must not draw every stripe to a single box.
         most = 8 * float(problem.bitrate.max())
-        self.weight: Floats = serves * np.minimum(problem.upload, most) * problem.uptime
+        self.weight: Floats = serves * np.minimum(problem.upload, most) * available
         self.storage_bytes = int(problem.storage[serves].sum())
         self._holders = int(serves.sum())
-        self._uptime = float(problem.uptime[serves].mean()) if self._holders else 1.0
+        self._uptime = float(available[serves].mean()) if self._holders else 1.0
         held = previous.title_stripes(problem)
         self._floor = self._guaranteed(held)
         self._tiers, self._order = self._ranked_tiers(held)

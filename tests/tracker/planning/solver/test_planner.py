@@ -212,3 +212,16 @@ def test_the_tracker_can_count_views_without_numpy():
         "sys.exit('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_boxes_that_few_can_meet_get_few_stripes_to_serve_and_spoil_the_prediction():
+    titles, boxes = equal_network(boxes=80, titles=60, capacity=20, upload_mbit=5)
+    demand = zipf_demand(titles, load=0.2)
+    hidden = [replace(box, met=0.25) for box in boxes[:40]]
+    made = plan(titles, hidden + boxes[40:], demand)
+    rarest = [title.id for title in titles[40:]]
+    held = [sum(made.allocations[box.id].get(each, 0) > 0 for each in rarest) for box in boxes]
+    assert sum(held[:40]) < 0.7 * sum(held[40:])
+    blind = plan(titles, boxes, demand)
+    apart = [replace(box, met=0.1) for box in boxes]
+    assert predict(titles, apart, demand, blind.allocations) > 0.1 + blind.predicted_server_share
