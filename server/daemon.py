@@ -17,6 +17,7 @@ from boxnet.wire import catalog_transfer
 from boxnet.wire import messages as m
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Handler, Link
+from boxnet.wire.lookout import Lookout
 from boxnet.wire.messages import REPORT_SECONDS
 from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
@@ -49,6 +50,9 @@ class Server(Handler):
         revoked: RevokedStore | None = None,
     ) -> None:
         self.tracker = TrackerLink(runtime.network, settings.trackers, self, runtime.random)
+        self._lookout = Lookout(
+            runtime.network, self.tracker, lambda _: self._announced().port, changed=self._seen
+        )
         self._loop = asyncio.get_running_loop()
         self._runtime = runtime
         self._library = library
@@ -82,6 +86,7 @@ class Server(Handler):
         if self._listener:
             self._listener.close()
         await self._tasks.stop()
+        await self._lookout.stop()
         for link in list(self._boxes):
             link.close("the server is stopping")
         await self._channels.stop()
@@ -102,8 +107,9 @@ class Server(Handler):
         box = link.peer.id
         if link.dialled:
             self.tracker.adopt(link)
-            settings = self._settings
-            link.send(m.Join(*(settings.advertise or settings.listen.announced(self.port))))
+            link.send(m.Join(*self._announced()))
+            if not self._announced().host:
+                self._lookout.look()
             link.send(m.CatalogHead(self._catalog.head))
         elif link.peer.role is not Role.BOX or box in self._revoked:
             raise UnavailableError("only boxes in good standing are served")
@@ -151,6 +157,15 @@ class Server(Handler):
             case m.AskAttachment(video=video, name=name):
                 return m.Document(await offload(partial(library.attachment, video, name)))
         return await super().answer(link, question)
+
+    def _announced(self) -> Address:
+        return self._settings.advertise or self._settings.listen.announced(self.port)
+
+    def _seen(self) -> None:
+        other = self._lookout.other
+        self.tracker.send(
+            m.AlsoAt(other.host, self._announced().port) if other else m.AlsoAt("", 0)
+        )
 
     async def _watch_library(self) -> None:
         problem = ""

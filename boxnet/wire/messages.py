@@ -160,6 +160,7 @@ class Join(Message):
 class Servers(Message):
     kind = 31
     addresses: Addresses
+    others: Addresses = []  # for each, its address in the other IP family; port 0 if it has none
 
 
 class Revoked(Message):
@@ -460,6 +461,14 @@ class Missed(Message):
 
     kind = 73
     box: BoxId
+
+
+class AlsoAt(Message):
+    """A server's address in the IP family that its link to the tracker does not have."""
+
+    kind = 74
+    host: Host
+    port: Port  # 0: it has none any more
 
 
 BY_KIND: dict[int, type[Message]] = {each.kind: each for each in Message.__subclasses__()}

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.clips import clip_as
 from tests.support.testbed import Bed, HomeSwarm, Line, Router
+from tests.support.testbed.meeting import watch_in_turn
 
 INSTANT = Line(delay_seconds=0)
 PUNCHING = ("carrier", "resets", "unfiltered", "drops")
@@ -39,22 +40,10 @@ def test_each_box_knows_its_router(swarm):
 
 
 def test_every_pair_that_can_meet_does_and_no_other_tries(swarm):
-    names = {box.stats()["id"][:8]: name for name, box in swarm.named.items()}
     expected = {name: dict.fromkeys(PUNCHING[:n], "punched") for n, name in enumerate(PUNCHING)}
     expected |= {
         "random": {},
         "open": dict.fromkeys((*PUNCHING, "random"), "reversed"),
         "housemate": {"random": "lan", "open": "direct"},
     }
-    for viewers, (name, box) in enumerate(swarm.named.items(), 1):
-
-        def ways(box=box):
-            return {names[each["box"]]: each["way"] for each in box.stats()["meeting"]["links"]}
-
-        assert box.play(swarm.video).finish().data == swarm.video.data
-        box.wait_until(lambda name=name: ways() == expected[name], f"to meet {expected[name]}")
-        swarm.tracker.wait_until(
-            lambda viewers=viewers: swarm.tracker.api("titles")["rows"][0]["caches"] == viewers,
-            "to know of its cache",
-        )
-    assert [box.stats()["meeting"]["failures"] for box in swarm.named.values()] == [0] * 7
+    watch_in_turn(swarm, swarm.video, swarm.named, expected)

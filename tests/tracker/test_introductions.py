@@ -78,6 +78,13 @@ async def test_a_second_link_tests_an_address_once_for_the_boxs_own_tracker(pair
         await until(lambda member=member: member.location.sites[0].open_port == look.port)
 
 
+async def test_a_server_stands_once_and_first_in_the_family_of_the_boxs_link(trackers, pair):
+    box, server = await trackers.box(pair[1]), await trackers.server(pair[0])
+    server.link.send(m.Join("2a00::1", 1))
+    server.link.send(m.AlsoAt("11.0.0.1", 1))
+    await until(lambda: box.last(m.Servers) == m.Servers([("11.0.0.1", 1)], [("2a00::1", 1)]))
+
+
 async def test_the_planner_is_told_who_can_meet_whom(trackers, pair):
     await trackers.server(pair[0], titles=1)
     opened, hidden = await trackers.box(pair[0]), await trackers.box(pair[1], listens=False)

@@ -23,6 +23,7 @@ class Beat(c.Change, tag=40):
     boxes: int
     servers: list[tuple[str, int]]
     missed: list[bytes]  # trackers from which it needs a roll call
+    others: tuple[tuple[str, int], ...] = ()  # for each server, as in `messages.Servers`
 
 
 class RollBegins(c.Change, tag=41):

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import secrets
 from contextlib import aclosing, suppress
-from itertools import islice
+from itertools import islice, zip_longest
 from weakref import WeakSet
 
 from boxnet.errors import BoxnetError
@@ -25,6 +25,7 @@ from tracker.links.broadcaster import Broadcaster
 from tracker.links.online_boxes import OnlineBoxes
 from tracker.periodic import repeat
 from tracker.state.bus import Bus
+from tracker.swarms.location import NOWHERE
 
 log = logging.getLogger(__name__)
 EXPIRY_BEATS = 10  # time enough for a dead tracker's boxes and servers to join another
@@ -73,9 +74,10 @@ class Colleagues:
     async def _beat(self) -> None:
         with suppress(BoxnetError):  # `_listen` reports it
             await self._lease.renew()
-        servers: list[tuple[str, int]] = [*self._broadcaster.linked_servers.values()]
+        linked = dict[tuple[str, int], tuple[str, int]](self._broadcaster.linked_servers.values())
         missed = self._replica.missed()
-        self.tell(Beat(self._address, self.plans, len(self._boxes.links), servers, missed))
+        boxes = len(self._boxes.links)
+        self.tell(Beat(self._address, self.plans, boxes, [*linked], missed, (*linked.values(),)))
 
     async def _listen(self) -> None:
         async with aclosing(self._bus.listen()) as published:
@@ -118,7 +120,11 @@ class Colleagues:
     def _list_others(self) -> None:
         beats = [each.beat for each in self._replica.colleagues.values() if each.beat]
         trackers = {Address(*beat.address) for beat in beats} - {self._address}
-        servers = [Address(*server) for beat in beats for server in beat.servers]
+        servers = {
+            Address(*server): Address(*other)
+            for beat in beats
+            for server, other in zip_longest(beat.servers, beat.others, fillvalue=NOWHERE)
+        }
         self._broadcaster.set_elsewhere(trackers, servers)
 
     def _spread(self) -> None:

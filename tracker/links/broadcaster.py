@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
@@ -15,9 +15,10 @@ from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.catalog_transfer import fetch_pages
 from boxnet.wire.link import Link
-from boxnet.wire.network import Address
+from boxnet.wire.network import Address, is_ipv6
 from tracker.state.catalog import StoredCatalog
 from tracker.state.tables import State
+from tracker.swarms.location import NOWHERE
 from tracker.swarms.reachability import is_loopback
 
 log = logging.getLogger(__name__)
@@ -33,15 +34,16 @@ class Broadcaster:
         catalog_changed: Callable[[Catalog], None],
     ) -> None:
         self.catalog = Catalog.empty()
-        self.linked_servers: dict[Link, Address] = {}
-        self.servers: list[Address] = []  # of the whole cluster
+        # Each with the address that it joined by, and that in the other IP family or NOWHERE.
+        self.linked_servers: dict[Link, tuple[Address, Address]] = {}
+        self.servers: dict[Address, Address] = {}  # of the whole cluster
         self.revoked: frozenset[bytes] = frozenset()
         self._stored = StoredCatalog(state, publisher, offload)
         self._publisher = publisher
         self._offload = offload
         self._catalog_changed = catalog_changed
         self._boxes: dict[Link, None] = {}
-        self._servers_elsewhere: Sequence[Address] = ()
+        self._servers_elsewhere: Mapping[Address, Address] = {}
         self._trackers: list[Address] = []
         self._updating = asyncio.Lock()
         self._tasks = Tasks()
@@ -59,11 +61,16 @@ class Broadcaster:
             self.tell_trackers(link)
 
     def greet_server(self, link: Link, address: Address) -> None:
-        self.linked_servers[link] = address
+        self.linked_servers[link] = (address, NOWHERE)
         _tell_revoked(sorted(self.revoked), link)
         if self._trackers:
             self.tell_trackers(link)
         self._list_servers()
+
+    def add_address(self, server: Link, other: Address) -> None:
+        if server in self.linked_servers:
+            self.linked_servers[server] = (self.linked_servers[server][0], other)
+            self._list_servers()
 
     def leave(self, link: Link) -> None:
         self._boxes.pop(link, None)
@@ -74,7 +81,9 @@ class Broadcaster:
         self.revoked |= boxes
         self._tell_all([*self.linked_servers, *self._boxes], partial(_tell_revoked, sorted(boxes)))
 
-    def set_elsewhere(self, trackers: Iterable[Address], servers: Sequence[Address]) -> None:
+    def set_elsewhere(
+        self, trackers: Iterable[Address], servers: Mapping[Address, Address]
+    ) -> None:
         """The other trackers of the cluster, and the servers that are linked to them."""
         self._servers_elsewhere = servers
         self._list_servers()
@@ -118,7 +127,9 @@ class Broadcaster:
         self._tell_all(list(self._boxes), self._tell_catalog)
 
     def _list_servers(self) -> None:
-        servers = sorted({*self.linked_servers.values(), *self._servers_elsewhere})
+        servers = dict(
+            sorted({**self._servers_elsewhere, **dict(self.linked_servers.values())}.items())
+        )
         if servers != self.servers:
             self.servers = servers
             self._tell_all(list(self._boxes), self._tell_servers)
@@ -139,7 +150,14 @@ class Broadcaster:
         link.send(m.CatalogHead(self.catalog.head))
 
     def _tell_servers(self, link: Link) -> None:
-        link.send(m.Servers(_seen_from(link, self.servers)))
+        """Each first in the IP family of the box's own link, which is known to work."""
+        others: dict[tuple[str, int], tuple[str, int]] = {}
+        for first, other in self.servers.items():
+            if other.port and is_ipv6(other.host) == is_ipv6(link.peer.host):
+                first, other = other, first
+            others[_seen_from(link, [first])[0]] = other
+        addresses = list(others)[: limits.MAX_SERVICE_ADDRESSES]
+        link.send(m.Servers(addresses, [others[each] for each in addresses]))
 
 
 def _tell_revoked(boxes: list[bytes], link: Link) -> None:

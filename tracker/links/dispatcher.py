@@ -109,6 +109,8 @@ class Dispatcher(Handler):
         match message:
             case m.Join(host=host, port=port):
                 self._broadcaster.greet_server(link, Address(host or link.peer.host, port))
+            case m.AlsoAt(host=host, port=port):
+                self._broadcaster.add_address(link, Address(host, port))
             case m.CatalogHead(signed=signed):
                 self._broadcaster.offer_catalog(link, signed)
             case m.Report(bytes_uploaded=size, bytes_preseeded=preseeded):

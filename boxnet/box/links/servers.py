@@ -13,7 +13,7 @@ from boxnet.errors import UnavailableError
 from boxnet.media.hashes import short_hash
 from boxnet.tasks import Tasks, backoff
 from boxnet.wire.link import Handler, Link, dial
-from boxnet.wire.network import Address, Network, Role
+from boxnet.wire.network import Address, Network, Role, is_ipv6
 
 _IDLE_SECONDS = 60.0
 _PROMPT_DIAL_SECONDS = 0.7  # a server that takes longer is not counted on until it answers
@@ -22,6 +22,7 @@ _PROMPT_DIAL_SECONDS = 0.7  # a server that takes longer is not counted on until
 class _Server:
     def __init__(self, address: Address) -> None:
         self.address = address
+        self.other: Address | None = None  # in the other IP family
         self.link: Link | None = None
         self.dialling: asyncio.Task[None] | None = None
         self.pauses: Iterator[float] | None = None  # None while it has not failed
@@ -29,6 +30,11 @@ class _Server:
         self.dialled_at = 0.0
         self.used_at = 0.0
         self.doubted_at = -math.inf  # when it was last found silent, with something owed
+
+    @property
+    def name(self) -> str:
+        """The same on every box, whichever address it uses."""
+        return str(self.other if self.other and is_ipv6(self.address.host) else self.address)
 
 
 class Servers:
@@ -41,10 +47,15 @@ class Servers:
         self._tasks = Tasks()
         self._servers: dict[Address, _Server] = {}
 
-    def update(self, addresses: Sequence[Address]) -> None:
+    def update(self, addresses: Sequence[Address], others: Sequence[Address] = ()) -> None:
+        """`others` are as in `messages.Servers`."""
         self._servers = {each: self._servers.get(each) or _Server(each) for each in addresses}
         for server in self._servers.values():
             server.retry_at = 0.0
+        for address, other in zip(addresses, others, strict=False):
+            server = self._servers[address]
+            if {address, other} != {server.address, server.other}:
+                server.address, server.other = address, other if other.port else None
 
     def addresses(self) -> list[Address]:
         return list(self._servers)
@@ -106,7 +117,7 @@ class Servers:
     def _ranked(self, video: bytes) -> list[_Server]:
         servers = list(self._servers.values())
         if len(servers) > 1:
-            servers.sort(key=lambda server: short_hash(video + str(server.address).encode()))
+            servers.sort(key=lambda server: short_hash(video + server.name.encode()))
         return servers
 
     async def _dial(self, server: _Server) -> None:
@@ -114,6 +125,8 @@ class Servers:
             server.link = await dial(self._network, server.address, Role.SERVER, self._handler)
         except UnavailableError as error:
             self._fail(server, str(error))
+            if server.other:
+                server.address, server.other = server.other, server.address
         else:
             server.pauses, server.used_at = None, self._loop.time()
             self._tasks.spawn(self._tend(server, server.link))

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -103,7 +103,8 @@ class Directory:
         # A tracker that has just restarted knows no server yet, though the old ones may be fine.
         if message.addresses:
             tracker_host = self._tracker.address.host
-            self._use_servers([(host or tracker_host, port) for host, port in message.addresses])
+            addresses = [(host or tracker_host, port) for host, port in message.addresses]
+            self._use_servers(addresses, message.others)
             self._tasks.spawn(self.save())
 
     def revoked(self, message: messages.Revoked) -> None:
@@ -116,9 +117,13 @@ class Directory:
             self._updating = True
             self._tasks.spawn(self._update())
 
-    def _use_servers(self, servers: list[tuple[str, int]]) -> None:
+    def _use_servers(
+        self, servers: list[tuple[str, int]], others: Sequence[tuple[str, int]] = ()
+    ) -> None:
         self._server_addresses = servers
-        self._servers.update([Address(*each) for each in servers])
+        self._servers.update(
+            [Address(*each) for each in servers], [Address(*each) for each in others]
+        )
 
     async def _update(self) -> None:
         offload = self._runtime.offload
