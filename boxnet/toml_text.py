@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -37,7 +38,8 @@ def same_word(typed: str, choices: Iterable[object]) -> str:
 
 
 def _bare(word: str) -> str:
-    return " ".join(re.sub(r"[-_\u2010-\u2015]", " ", word.casefold()).split())
+    plain = unicodedata.normalize("NFKC", word).casefold()
+    return " ".join(re.sub(r"[-_\u2010-\u2015]", " ", plain).split())
 
 
 def _mended(line: str) -> str:

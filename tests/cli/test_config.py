@@ -83,6 +83,7 @@ def test_a_mistake_in_the_file_is_explained(config, text, words):
         ('log-level = "INFO"', "log_level", "info"),
         ('LOG_LEVEL = " Warn "', "log_level", "warning"),
         ("codec = “Galois”", "codec", "galois"),
+        ('codec = "ａｕｔｏ"', "codec", "auto"),
         ("helps = False", "helps", False),
         ('helps = "OFF"', "helps", False),
         ('\u00a0\u00a0upload\u00a0=\u00a0"5Mbit "\u00a0', "upload", "5Mbit"),

@@ -1,9 +1,12 @@
+import asyncio
+
 import aiohttp
 import pytest
 
 from boxnet.errors import BoxnetError
 from tests.support import waiting
 from tests.support.browser import chromium, open_page, until
+from tests.support.command import run_boxnet
 from tests.support.file_videos import serving
 from tests.support.listed_tracker import ListedTracker
 from tracker.dashboard import app
@@ -88,6 +91,13 @@ def test_the_picture_is_bounded_and_every_flow_has_its_ends(size):
     ends = {box["id"] for box in picture["boxes"]} | {"server"}
     ends |= {"others"} if picture["others"] else set()
     assert all({flow.source, flow.box} <= ends for flow in picture["flows"])
+
+
+async def test_status_names_the_same_two_server_shares_as_the_page():
+    async with serving(tracker_app(ListedTracker(1), None)) as url:
+        shown = (await asyncio.to_thread(run_boxnet, "status", url)).out
+    assert "30.0% without pre-seeding" in shown
+    assert "80.0% with pre-seeding" in shown
 
 
 async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():

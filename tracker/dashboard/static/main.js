@@ -11,7 +11,7 @@ const LARGE_NETWORK_BOXES = 1000; // from here on, listing the network costs the
 
 let boxesOnline = 0;
 
-const seconds = (value) => `${value.toFixed(value < 10 ? 2 : 0)} s`;
+const seconds = (value) => `${value.toFixed(value < 10 ? 2 : 0)}\u00a0s`;
 
 function showFigures(now) {
   const forViewers = now.bytes_from_server - now.bytes_preseeded;
