@@ -38,8 +38,9 @@ def run(
     Parameters
     ----------
     scenario
-        A TOML file, or premiere, premiere-swing, flash, stadium, restless, uneven, adsl,
-        community or longtail.
+        A TOML file, or premiere, premiere-swing, flash, stadium, stadium-routers, restless,
+        uneven, adsl, community, longtail, homes, mixed, lossy, thin-server, household or
+        slow-line.
     seed
         The same seed gives the same run.
     runs

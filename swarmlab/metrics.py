@@ -54,6 +54,7 @@ class Recorder:
         self._result = Result()
         self._trace = blake3()
         self._sent = self._sent_at_start = self._bytes_sent()
+        self._written = self._bytes_written()
         self._server_sent = self._server_at_start = world.server_host.bytes_sent
         self._counted_at_start = self._counters()
         self._upload_limit_use = 0.0
@@ -72,9 +73,10 @@ class Recorder:
         self._sent, self._server_sent = sent, world.server_host.bytes_sent
         # A second may hold one block more than its due, as the limiter lets whole blocks go.
         block_bytes = next(iter(world.library.manifests.values())).geometry.block_bytes
-        for home, size in zip(world.homes, seconds, strict=True):
+        written, self._written = self._written, self._bytes_written()
+        for home, now, before in zip(world.homes, self._written, written, strict=True):
             if home.group.upload:
-                use = (size - block_bytes) / home.group.upload
+                use = (now - before - block_bytes) / home.group.upload
                 self._upload_limit_use = max(self._upload_limit_use, use)
 
     def result(self, vanished: int) -> Result:
@@ -101,6 +103,7 @@ class Recorder:
             "seed": world.seed,
             "server_share": server_bytes / max(1, watched),
             "stall_seconds": sum(viewer.stall_seconds for viewer in viewers),
+            "startup_median": percentile(startups, 0.5),
             "startup_p95": percentile(startups, 0.95),
             "startup_max": max(startups, default=0.0),
             "viewers": world.scenario.viewer_count,
@@ -124,6 +127,9 @@ class Recorder:
 
     def _bytes_sent(self) -> list[int]:
         return [home.host.bytes_sent for home in self._world.homes]
+
+    def _bytes_written(self) -> list[int]:
+        return [home.host.bytes_written for home in self._world.homes]
 
     def _counters(self) -> tuple[int, int]:
         """The payload that boxes have received, and how much of it was useless."""

@@ -20,6 +20,8 @@ _LABELS = {
     "stall_seconds": "Stalls, summed over viewers",
     "startup_p95": "Start-up, 95th percentile",
     "startup_max": "Start-up, longest",
+    "ping_gain_p95_ms": "Added to the household's ping, 95th percentile",
+    "household_upload_share": "Kept by the household's upload, of its line",
     "viewers": "Viewers",
     "vanished": "Viewers whose box vanished",
     "unfinished": "Viewers who could not finish",
@@ -31,7 +33,13 @@ _LABELS = {
     "preseed_server_bytes": "Sent by the server for that, at most",
     "runs": "Seeds",
 }
-_SHOWN_AT_ZERO = ("server_share", "stall_seconds", "unfinished", "useless_share")
+_SHOWN_AT_ZERO = (
+    "server_share",
+    "stall_seconds",
+    "unfinished",
+    "useless_share",
+    "ping_gain_p95_ms",
+)
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 460, 260, 48, 10, 42
 _STYLE = """
 body { font: 15px system-ui, sans-serif; margin: 2rem auto; max-width: 62rem; color: #1c2430 }
@@ -50,6 +58,8 @@ def _rows(metrics: Metrics) -> list[tuple[str, str]]:
         if isinstance(value, int | float) and (value or name in _SHOWN_AT_ZERO):
             if name.endswith("_share"):
                 rows.append((label, f"{value:.2%}"))
+            elif name.endswith("_ms"):
+                rows.append((label, f"{value:.0f} ms"))
             elif name.endswith("_bytes"):
                 rows.append((label, format_size(int(value))))
             else:

@@ -7,6 +7,7 @@ from random import Random
 
 from boxnet.errors import BoxnetError
 from swarmlab import preseeding
+from swarmlab.household import Household
 from swarmlab.metrics import Recorder, Result
 from swarmlab.scenario import Partition, Scenario
 from swarmlab.viewer import Viewer
@@ -53,10 +54,13 @@ async def _run(
         raise BoxnetError(
             f"The scenario's network did not start ({error}). Check its rates and its storage."
         ) from None
+    household = Household(world)
+    await household.start()
     recorder = Recorder(world, preseeded)
     habits, random = scenario.viewers, Random(f"{seed} viewers")
     watching = [home for home in world.homes if home.group.watch]
-    random.shuffle(watching)
+    if habits.arrivals != "in-order":
+        random.shuffle(watching)
     stay_seconds = habits.leave_after_seconds or scenario.videos.seconds
     due_seconds = habits.arrive_within_seconds + stay_seconds
     tasks = {
@@ -85,13 +89,14 @@ async def _run(
         if isinstance(outcome, Exception):
             raise outcome
     result = recorder.result(vanished)
+    result.metrics |= household.finish()
     await world.stop()
     return result
 
 
 def _arrivals(scenario: Scenario, random: Random) -> list[float]:
     count, habits = scenario.viewer_count, scenario.viewers
-    if habits.arrivals == "even":
+    if habits.arrivals != "random":
         return [habits.arrive_within_seconds * number / count for number in range(count)]
     return [random.uniform(0, habits.arrive_within_seconds) for _ in range(count)]
 

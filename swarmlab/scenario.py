@@ -1,5 +1,6 @@
 """A scenario: a small TOML file that describes a network and what its viewers do."""
 
+import math
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -20,6 +21,7 @@ Seconds = Annotated[float, Meta(ge=0, le=86400)]
 Milliseconds = Annotated[float, Meta(ge=0, le=2000)]
 Titles = Annotated[float, Meta(ge=0, le=1e6)]
 Exponent = Annotated[float, Meta(ge=0, le=5)]
+RouterKind = Literal["open", "drops", "resets", "random"]
 
 
 class Rate(float):
@@ -43,12 +45,33 @@ class Videos(_Table, frozen=True):
 
 class Boxes(_Table, frozen=True):
     count: Annotated[int, Meta(ge=1, le=limits.MAX_SCENARIO_BOXES)]
-    upload: Rate
+    upload: Rate | None = None  # what the box is told, if anything
     download: Rate = Rate(50e6 / 8)
     real_upload: Rate | None = None  # if the uplink is not what the box is told
+    most_real_upload: Rate | None = None  # homes then range from `real_upload` to this
+    delay_ms: Milliseconds = 0  # of the line, each way
+    most_delay_ms: Milliseconds = 0  # likewise
+    queue_ms: Annotated[float, Meta(ge=1, le=10_000)] | None = None
+    loss: Annotated[float, Meta(ge=0, le=0.2)] = 0
+    jitter_ms: Milliseconds = 0
+    routers: Annotated[tuple[RouterKind, ...], Meta(min_length=1)] = ("open",)  # in equal parts
+    carrier: RouterKind = "open"
+    per_home: Annotated[int, Meta(ge=1, le=64)] = 1
     watch: bool = True
     helps: bool = True
     reachable: bool = True
+
+    def __post_init__(self) -> None:
+        if self.upload is None and self.real_upload is None:
+            raise ValueError("give upload, or real_upload for a box that is told no rate")
+        if self.most_real_upload is not None and not (
+            self.real_upload and self.real_upload <= self.most_real_upload < math.inf
+        ):
+            raise ValueError("most_real_upload must be finite, with a real_upload below it")
+        if self.most_delay_ms and not 0 < self.delay_ms <= self.most_delay_ms:
+            raise ValueError("most_delay_ms needs a delay_ms above 0 and below it")
+        if self.carrier != "open" and "open" in self.routers:
+            raise ValueError('behind a carrier, give routers, such as routers = ["drops"]')
 
 
 class Links(_Table, frozen=True):
@@ -57,11 +80,20 @@ class Links(_Table, frozen=True):
     zones: Annotated[int, Meta(ge=1, le=64)] = 1
     between_zones_ms: Milliseconds = 10
     server_upload: Rate = Rate("inf")
+    real_server_upload: Rate | None = None  # if the uplink is not what the server is told
+    server_queue_ms: Annotated[float, Meta(ge=1, le=10_000)] | None = None
+    headers: bool = False  # whether rates and counts include them, and acknowledgements
+    congestion: Literal["cubic", "bbr"] = "cubic"
+
+
+class Household(_Table, frozen=True):
+    ping: bool = False  # from the first home
+    upload: bool = False  # from the second
 
 
 class Viewers(_Table, frozen=True):
     arrive_within_seconds: Seconds = 0
-    arrivals: Literal["random", "even"] = "random"
+    arrivals: Literal["random", "even", "in-order"] = "random"
     choice: Literal["zipf", "distinct-unpopular"] = "zipf"
     zipf: Exponent = 1.0
     surprise_title: Annotated[int, Meta(ge=0)] = 0  # the rank of a title five times as popular
@@ -96,6 +128,7 @@ class Scenario(_Table, frozen=True):
     links: Links = Links()
     viewers: Viewers = Viewers()
     storage: Storage = Storage()
+    household: Household = Household()
     partitions: tuple[Partition, ...] = ()
 
     @property
@@ -111,9 +144,16 @@ class Scenario(_Table, frozen=True):
             raise ValueError("no box watches. Set watch = true in one [[boxes]]")
         rates = [self.links.server_upload, *(group.download for group in self.boxes)]
         rates += [group.real_upload for group in self.boxes if group.real_upload is not None]
-        if not all(rates):
-            raise ValueError("download, real_upload and server_upload must be above 0")
-        can_solve = self.storage.allocation_titles >= 1 and any(each.upload for each in self.boxes)
+        if not all(rates) or self.links.real_server_upload == Rate(0):
+            raise ValueError("download, real_upload and the server's uploads must be above 0")
+        if (
+            self.household.upload
+            and sum(-(each.count // -each.per_home) for each in self.boxes) < 2
+        ):
+            raise ValueError("household.upload needs two homes")
+        can_solve = self.storage.allocation_titles >= 1 and any(
+            each.upload != Rate(0) for each in self.boxes
+        )
         if self.storage.placement == "whole-title" and not can_solve:
             raise ValueError("whole-title needs upload, and allocation_titles of 1 or more")
         if self.viewers.surprise_title > self.videos.titles:

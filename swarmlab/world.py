@@ -17,6 +17,7 @@ from boxnet.runtime import Offload, Runtime
 from boxnet.wire.messages import Certificate, Enrol, Renew
 from boxnet.wire.network import Address, Role
 from server.daemon import Server, ServerSettings
+from swarmlab import wiring
 from swarmlab.scenario import Boxes, Scenario
 from swarmlab.virtual import hollow
 from swarmlab.virtual.disk import MemoryDisk
@@ -30,7 +31,7 @@ from tracker.state.sqlite_state import SqliteState
 EPOCH = 1_800_000_000.0
 _PORT = 7400
 _TRACKERS = (Address("tracker", _PORT),)
-_LEAST_UPLINK = 16_000  # a box that uploads nothing still sends requests
+_DEFAULT_UPLOAD = 2e6 / 8
 
 
 class NotInTimeError(AssertionError):
@@ -84,7 +85,9 @@ class World:
             links.between_zones_ms / 1000,
         )
         self.tracker_host = Host(self.internet, "tracker", Role.TRACKER, math.inf, math.inf)
-        self.server_host = Host(self.internet, "server", Role.SERVER, links.server_upload, math.inf)
+        self.server_host = Host(self.internet, "server", Role.SERVER, math.inf, math.inf)
+        self.server_host.line = wiring.server_line(links)
+        self.server_host.congestion = self.tracker_host.congestion = links.congestion
         self.state = SqliteState(":memory:", inline)
         storage = scenario.storage
         preseed: Literal["off-peak", "now"] = "now" if storage.deliver else "off-peak"
@@ -93,9 +96,11 @@ class World:
         )
         self.tracker: Tracker | None = None
         self.server: Server | None = None
-        groups = [group for group in scenario.boxes for _ in range(group.count)]
         shared: dict[Any, Any] = {}
-        self.homes = [self._home(n, group, MemoryDisk(shared)) for n, group in enumerate(groups)]
+        self.homes = [
+            self._home(host, group, MemoryDisk(shared))
+            for host, group in wiring.box_hosts(self.internet, scenario, seed)
+        ]
 
     def random(self, purpose: str) -> Random:
         return Random(f"{self.seed} {purpose} {self.loop.now}")
@@ -182,12 +187,8 @@ class World:
         random = self.random(host.name)
         return Runtime(host, hollow.HollowCodec(), hollow.digest, inline, random, self.wall_time)
 
-    def _home(self, number: int, group: Boxes, disk: MemoryDisk) -> Home:
-        storage, zones = self.scenario.storage, self.scenario.links.zones
-        zone = f"zone{number % zones}" if zones > 1 else ""
-        uplink = group.real_upload or max(group.upload, _LEAST_UPLINK)
-        host = Host(self.internet, f"box{number}", Role.BOX, uplink, group.download, zone)
-        host.accepts = group.reachable
+    def _home(self, host: Host, group: Boxes, disk: MemoryDisk) -> Home:
+        storage = self.scenario.storage
         titles = storage.allocation_titles + storage.cache_titles
         # The off-peak hours are the minute before the run, wherever the simulator is.
         local = time.localtime(EPOCH)
@@ -195,9 +196,9 @@ class World:
         settings = BoxSettings(
             _TRACKERS,
             Address("", _PORT),
-            group.upload,
+            _DEFAULT_UPLOAD if group.upload is None else group.upload,
             int(titles * self.scenario.videos.size),
-            zone=zone,
+            zone=host.zone,
             allocation_share=storage.allocation_titles / titles if titles else 0,
             preseed_hours=Hours(minute - 2, minute - 1),
             helps=group.helps,

@@ -19,8 +19,9 @@ _IDLE_TIMERS = {
     "_release_waiter",  # this run's own time limit
     "Link._check_life",
     "Tests.start",  # the tracker tries an unreachable box again
-    "End._arrive",  # a keep-alive on its way
-    "End._deliver",
+    "Stream._arrive",  # a keep-alive on its way
+    "Stream._land",
+    "Dial._step",
 }
 
 

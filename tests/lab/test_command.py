@@ -61,7 +61,7 @@ def test_the_report_has_plots_and_keeps_text_as_text(tmp_path):
 
 @pytest.mark.parametrize("name", scenario.names())
 def test_named_scenarios_load(name):
-    assert scenario.load(name).viewer_count >= 16
+    assert scenario.load(name).viewer_count >= 3
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

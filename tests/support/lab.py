@@ -112,4 +112,4 @@ class Puppet(Handler):
     def stop_reading(self) -> None:
         """What is sent to it stays in the sender's buffer."""
         for end in self.host.ends:
-            end._arrive = lambda frame, size, end=end: end.other._hold_unsent(size)
+            end.pause_reading()
