@@ -12,7 +12,7 @@ from swarmlab.virtual.network import Host, Internet
 from swarmlab.world import World
 
 _PING_SECONDS = 0.05
-_CHUNK_BYTES = 45 * PACKET_BYTES
+_CHUNK_BYTES = 10 * PACKET_BYTES
 _FASTEST_UPLOAD = 1e9 / 8  # on a line with no limit, it would never end
 
 

@@ -158,7 +158,7 @@ async def test_control_messages():
     link = await Puppet(stage).dial(stage.server_host)
     for _ in range(limits.MAX_CONTROL_MESSAGES_PER_SECOND + 1):
         link.send(m.Unfollow(1))
-    await asyncio.sleep(0.1)
+    await asyncio.sleep(0.3)
     assert "5000 control messages" in link.reason
 
 
