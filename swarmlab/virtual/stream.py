@@ -240,9 +240,7 @@ class Stream:
         left = piece.left_bytes
         if lost := piece.size_bytes - left:
             original, number = piece.original or piece, piece.number
-            self._holes.append(
-                _Hole(original, lost, number + (piece.lost_last or not left))
-            )
+            self._holes.append(_Hole(original, lost, number + (piece.lost_last or not left)))
         if left:
             up, delay_seconds, down = self.reverse.route
             seconds = up.wait_seconds(now) + delay_seconds + down.wait_seconds(now)
