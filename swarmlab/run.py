@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 from collections.abc import Callable
 from random import Random
 
@@ -24,10 +25,12 @@ def run(scenario: Scenario, seed: int = 0, progress: Progress | None = None) -> 
     # Collections would keep walking the millions of objects that live as long as the run.
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, 50, 1000)
+    logging.disable(logging.WARNING)  # hundreds of boxes would each advise their owner
     try:
         return loop.run(_run(loop, scenario, seed, progress))
     finally:
         gc.set_threshold(*thresholds)
+        logging.disable(logging.NOTSET)
 
 
 async def prepare(

@@ -18,7 +18,7 @@ _IDLE_TIMERS = {
     "_set_result_unless_cancelled",  # the sleep between a daemon's chores
     "_release_waiter",  # this run's own time limit
     "Link._check_life",
-    "Tests.start",  # the tracker tries an unreachable box again
+    "DialTests.start",  # the tracker tries an unreachable box again
     "Stream._arrive",  # a keep-alive on its way
     "Stream._land",
     "Dial._step",
@@ -78,7 +78,7 @@ class Invariants:
         server = stage.server.statistics()
         demand(not server.boxes and not server.blocks_queued, f"the server is not idle: {server}")
         left = _tasks() - self._idle_tasks
-        del left["Tests._test"]  # see _IDLE_TIMERS
+        del left["DialTests._test"]  # see _IDLE_TIMERS
         demand(not left, f"tasks are left: {left}")
         demand(not (set_ := set(stage.loop.timers()) - _IDLE_TIMERS), f"timers are left: {set_}")
 

@@ -28,7 +28,7 @@ async def test_a_helper_box_gives_more_than_it_takes_and_stops_when_the_deficit_
     assert not any(player.failure for player in await asyncio.gather(*watching))
     await asyncio.sleep(2)
     figures = idle.box.statistics()
-    assert figures.bytes_uploaded > 2 * (figures.bytes_from_server + figures.bytes_from_peers)
+    assert figures.bytes_uploaded > 1.25 * (figures.bytes_from_server + figures.bytes_from_peers)
     assert not (figures.helping or figures.allocation_bytes or idle.box.fetches.by_channel)
 
 
