@@ -21,3 +21,7 @@ def outside_the_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PYTHONPATH", raising=False)
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # each start would compile all
+
+
+def pytest_itemcollected(item):
+    item.add_marker(pytest.mark.timeout(600))  # the first test also installs the release

@@ -9,6 +9,7 @@ import pytest
 from tests.releases.installing import source_folder
 from tests.releases.network import TODAY, Network, run
 from tests.releases.shapes import shape
+from tests.support.command import run_boxnet
 from tests.support.swarm import fetch
 
 NOT_PUBLIC = {("lab", "faults"), ("lab", "liars"), ("lab", "mechanisms")}
@@ -18,9 +19,11 @@ SEEN_AT_WORK |= {"cors-origin", "library"}
 
 
 def help_rows(program, *command):
-    done = run(program, *command, "--help")
-    assert done.returncode == 0, done.stderr
-    return re.findall(r"(?m)^│ (?:\*  |   )?(\S.*?) *│$", done.stdout)
+    if program == TODAY:  # in this process, which halves the time
+        text = run_boxnet(*command, "--help").out
+    else:
+        text = run(program, *command, "--help").stdout
+    return re.findall(r"(?m)^│ (?:\*  |   )?(\S.*?) *│$", text)
 
 
 def options(rows):
@@ -47,7 +50,8 @@ def lost_from_help(release, command=()):
             yield (*command, name)
 
 
-def test_commands_options_and_choices(release):
+def test_commands_options_and_choices(release, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "300")
     assert list(lost_from_help(release)) == []
 
 
@@ -68,6 +72,7 @@ def test_a_daemon_reads_a_variable_for_every_option(release, daemon, tmp_path):
 def test_a_network_that_is_set_up_by_variables_and_a_file(tmp_path):
     with Network(tmp_path, TODAY) as network:
         library, invite = tmp_path / "shared", tmp_path / "invite"
+        library.mkdir()
         invite.write_text(network.invite)
         (tmp_path / "box.toml").write_text('[box]\nstorage = "70MB"\nzone = "overridden"\n')
         film = network.publish_film("--library", library)
