@@ -40,7 +40,7 @@ class AddressStatistics:
 @dataclass(frozen=True)
 class LinkStatistics:
     box: str  # the start of its id, in hex
-    way: str  # a `sites.Way`, in lower case
+    way: str  # the label of a `sites.Way`
 
 
 @dataclass(frozen=True)

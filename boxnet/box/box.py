@@ -89,7 +89,7 @@ class Box(Handler):
             publisher,
             self._catalog_changed,
         )
-        self.announcer = announcer = Announcer(tracker, store, meter, uplink, queue)
+        self.announcer = announcer = Announcer(tracker, store, meter, uplink, queue, peers)
         self._documents = Documents(uplink, videos)
         gauge = UplinkGauge(uplink, tracker, random, tasks, queue, self._limiter)
         self.uploading = Uploading(queue, gauge, videos, fetches, peers, uplink, random, tasks)
@@ -276,7 +276,7 @@ class Box(Handler):
             case m.Revoked():
                 self.directory.revoked(message)
             case m.Reachable(reachable=reachable):
-                if not reachable and self.reachable is not False:
+                if not (reachable or self.reachable is False or self.lookout.punches):
                     log.warning(
                         "Other boxes cannot connect to this one, so it shares less. "
                         "`boxnet doctor` says what to do."

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from boxnet.box.api import BoxStatistics
 from boxnet.web.answers import Metric
+from boxnet.wire.sites import Router, Way
 
 
 def box_metrics(box: BoxStatistics, videos: int) -> Iterator[Metric]:
@@ -27,6 +28,12 @@ def box_metrics(box: BoxStatistics, videos: int) -> Iterator[Metric]:
     yield Metric("videos", "gauge", "Videos in the catalog.", videos)
     yield Metric("helped_videos", "gauge", "Videos forwarded as a helper box.", len(box.helping))
     yield Metric("links", "gauge", "Links to other boxes.", box.links)
+    ways = {way.label: sum(each.way == way.label for each in box.meeting.links) for way in Way}
+    yield Metric("links_by_way", "gauge", "Links by how they were made.", ways, "way")
+    yield Metric("failed_meetings", "counter", "Failures to meet a box.", box.meeting.failures)
+    if box.meeting.addresses:
+        kinds = {kind.value: kind == box.meeting.addresses[0].router for kind in Router}
+        yield Metric("router", "gauge", "1 for the kind that it is behind.", kinds, "kind")
     yield Metric("grants", "gauge", "Stripes promised to other boxes.", box.grants)
     yield Metric("banned_boxes", "gauge", "Boxes banned for false blocks.", box.banned)
     yield Metric("tracker_connected", "gauge", "1 with a link to a tracker.", box.tracker_connected)

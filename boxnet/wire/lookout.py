@@ -59,6 +59,10 @@ class Lookout:
             return None
         return any(site.host != site.inside_host and not site.is_ipv6 for site in self.sites)
 
+    @property
+    def punches(self) -> bool:
+        return any(site.router is not Router.RANDOM_PORTS for site in self.sites)
+
     def look(self) -> None:
         """To be called after each `Join`."""
         self._tasks.cancel()

@@ -264,6 +264,7 @@ class Report(Message):
     cache_bytes: Count = 0
     allocation_bytes: Count = 0
     bytes_preseeded: Count = 0  # from a server: the part of `bytes_uploaded` for allocations
+    links: Annotated[list[Count], Meta(max_length=limits.MAX_ROUTES)] = []  # open, by `sites.Way`
 
 
 class Trackers(Message):

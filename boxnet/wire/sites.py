@@ -22,6 +22,10 @@ class Way(IntEnum):
     LAN = 2
     PUNCHED = 3
 
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
 
 class Site(Struct, array_like=True, frozen=True):
     """Trackers pass this on to their cluster, so add fields only at the end."""

@@ -7,6 +7,8 @@ delay, so SYNs never cross on the way, and routers that reset yield only to a sh
 import pytest
 
 from tests.support.clips import clip_as
+from tests.support.command import run_boxnet
+from tests.support.swarm import fetch
 from tests.support.testbed import Bed, HomeSwarm, Line, Router
 from tests.support.testbed.meeting import watch_in_turn
 
@@ -47,3 +49,13 @@ def test_every_pair_that_can_meet_does_and_no_other_tries(swarm):
         "housemate": {"random": "lan", "open": "direct"},
     }
     watch_in_turn(swarm, swarm.video, swarm.named, expected)
+
+    housemate, tracker = swarm.named["housemate"], swarm.tracker
+    with housemate.host.entered():
+        status, metrics = run_boxnet("status", housemate.url).out, fetch(f"{housemate.url}/metrics")
+    assert "picks ports at random" in status and "1 on the LAN" in status
+    assert b'boxnet_box_links_by_way{way="lan"} 1.0' in metrics[1]
+    assert b'boxnet_box_router{kind="random-ports"} 1.0' in metrics[1]
+    tracker.wait_until(lambda: tracker.stats()["links_by_way"]["lan"] == 1, "to hear of the link")
+    stats = tracker.stats()
+    assert (stats["boxes_confined"], stats["boxes_by_router"]["keeps-ports"]) == (2, 4)

@@ -3,7 +3,7 @@
 import asyncio
 import mimetypes
 from contextlib import asynccontextmanager, contextmanager
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 
 from blake3 import blake3
 
@@ -27,6 +27,7 @@ def blank(kind, **values):
     defaults = {
         field.name: zeros.get(field.type, () if str(field.type).startswith("tuple") else None)
         for field in fields(kind)
+        if field.default_factory is MISSING
     }
     return kind(**defaults | values)
 

@@ -6,7 +6,13 @@ import msgspec
 import pytest
 import pytest_asyncio
 
-from boxnet.box.api import SourceStatistics, ViewingStatistics
+from boxnet.box.api import (
+    AddressStatistics,
+    LinkStatistics,
+    MeetingStatistics,
+    SourceStatistics,
+    ViewingStatistics,
+)
 from tests.support import waiting
 from tests.support.browser import chromium, open_page, until
 from tests.support.file_videos import CHUNK_BYTES, blank, serving_box
@@ -117,3 +123,21 @@ async def test_another_site_reads_a_range_only_if_configured(browser, videos, sm
             assert not videos.reads
             async with serving_box(videos, cors_origins=origins) as url:
                 assert await page.evaluate(fetch, f"{url}/videos/{video}") == expected
+
+
+async def test_the_page_names_the_router_and_warns_only_if_it_cannot_be_punched(browser, videos):
+    def behind(router):
+        links = (LinkStatistics("a", "punched"), LinkStatistics("b", "lan"))
+        meeting = MeetingStatistics((AddressStatistics("11.0.0.1", router, False),), links)
+        videos.state = replace(videos.state, reachable=False, meeting=meeting)
+
+    behind("keeps-ports")
+    async with serving_box(videos) as url, open_page(browser, url) as page:
+        await until(page, "meeting.textContent")
+        assert await page.locator("#meeting").inner_text() == (
+            "IPv4: behind a router that keeps ports; meets others by punching. "
+            "Links: 1 in this home, 1 punched."
+        )
+        assert "cannot reach" not in await page.locator("#notices").inner_text()
+        behind("random-ports")
+        await until(page, "notices.textContent.includes('cannot reach')")

@@ -20,6 +20,11 @@ def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:
     yield Metric(
         "boxes_unreachable", "gauge", "Boxes that others cannot dial.", now.boxes_unreachable
     )
+    yield Metric("boxes_confined", "gauge", "Boxes that meet only open ones.", now.boxes_confined)
+    yield Metric("boxes_by_router", "gauge", "Boxes by router.", now.boxes_by_router, "kind")
+    yield Metric("links_by_way", "gauge", "Links between boxes.", now.links_by_way, "way")
+    yield Metric("introductions", "counter", "Pairs of boxes introduced.", now.introductions)
+    yield Metric("missed_meetings", "counter", "Failures to meet.", now.missed_meetings)
     yield Metric("boxes_linked", "gauge", "Boxes with a link to this one.", now.boxes_linked)
     yield Metric("trackers", "gauge", "Trackers in the cluster.", now.trackers)
     yield Metric("plans", "gauge", "1 on the tracker that plans.", now.plans)

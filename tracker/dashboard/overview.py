@@ -3,8 +3,10 @@
 import asyncio
 from collections import Counter
 
+from boxnet.limits import MAX_BOX_LINKS
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire.messages import REPORT_SECONDS, UNLIMITED_UPLOAD, Report
+from boxnet.wire.sites import Router, Way
 from tracker.cluster.colleagues import Colleagues
 from tracker.links.box_links import BoxLinks
 from tracker.links.broadcaster import Broadcaster
@@ -13,6 +15,7 @@ from tracker.links.online_boxes import OnlineBoxes
 from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatistics
 from tracker.swarms.swarm import Member, Swarm
 
+_UNKNOWN = "unknown"  # as for a box of release 1
 _NO_REPORT = (0.0, Report(0))
 
 
@@ -48,6 +51,10 @@ class Overview:
         members, traffic = self._directory.members, self._traffic
         planned, colleagues = self._placement.planned_bytes, self._colleagues
         median, p95 = traffic.startup_median_and_p95()
+        routers, ends = Counter(map(_router, members.values())), Counter[str]()
+        for _, report in traffic.latest.values():
+            if report.links:
+                ends.update(_links(report))
         return TrackerStatistics(
             boxes_online=len(members),
             boxes_unreachable=sum(each.reachable is False for each in members.values()),
@@ -71,6 +78,11 @@ class Overview:
             boxes_linked=len(self._boxes.links),
             trackers=1 + (colleagues.count if colleagues else 0),
             plans=colleagues is None or colleagues.plans,
+            boxes_confined=sum(each.location.is_confined for each in members.values()),
+            boxes_by_router={str(kind): routers[kind] for kind in (*Router, _UNKNOWN)},
+            links_by_way={way.label: -(-ends[way.label] // 2) for way in Way},
+            introductions=self._boxes.introductions.made,
+            missed_meetings=self._boxes.introductions.missed,
         )
 
     def _box(self, member: Member, planned_bytes: int, now: float) -> BoxRow:
@@ -89,6 +101,9 @@ class Overview:
             cache_bytes=last.cache_bytes,
             allocation_bytes=last.allocation_bytes,
             allocation_planned_bytes=planned_bytes,
+            router=_router(member),
+            confined=member.location.is_confined,
+            links=_links(last),
         )
 
     def _title(self, swarm: Swarm) -> TitleRow:
@@ -121,3 +136,13 @@ class Overview:
                     if size
                 ]
         return flows
+
+
+def _router(member: Member) -> str:
+    sites = member.location.sites
+    return sites[0].router.value if sites else _UNKNOWN
+
+
+def _links(report: Report) -> dict[str, int]:
+    counts = zip(Way, report.links, strict=False)
+    return {way.label: min(count, MAX_BOX_LINKS) for way, count in counts if count}

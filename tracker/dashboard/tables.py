@@ -45,9 +45,8 @@ def state_of(box: BoxRow) -> str:
 
 
 def _box_text(box: BoxRow) -> str:
-    return (
-        f"{box.id} {box.host} {box.zone} {state_of(box)} {'unreachable' * (box.reachable is False)}"
-    )
+    marks = ("unreachable" * (box.reachable is False), "confined" * box.confined)
+    return " ".join((box.id, box.host, box.zone, state_of(box), box.router, *marks))
 
 
 BOXES = Table[BoxRow](

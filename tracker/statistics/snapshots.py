@@ -4,7 +4,7 @@
 Ids are in hex.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ class TrackerStatistics:
     boxes_linked: int = 0  # to this tracker
     trackers: int = 1
     plans: bool = True  # this tracker plans, and assigns helper boxes
+    boxes_confined: int = 0  # those that can meet only boxes that can be dialled
+    boxes_by_router: dict[str, int] = field(default_factory=dict)
+    links_by_way: dict[str, int] = field(default_factory=dict)  # between boxes
+    introductions: int = 0  # made by this tracker
+    missed_meetings: int = 0  # reported to it, by either box
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,9 @@ class BoxRow:
     cache_bytes: int
     allocation_bytes: int
     allocation_planned_bytes: int
+    router: str = "unknown"  # a `sites.Router`; in IPv4, if the box has that
+    confined: bool = False
+    links: dict[str, int] = field(default_factory=dict)  # by way
 
 
 @dataclass(frozen=True)

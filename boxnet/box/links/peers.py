@@ -11,6 +11,7 @@ from boxnet.errors import BusyError, UnavailableError
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.messages import Contact, DialOut, Meet
 from boxnet.wire.network import Network
+from boxnet.wire.sites import Way
 from boxnet.wire.tracker_link import TrackerLink
 
 log = logging.getLogger(__name__)
@@ -53,6 +54,10 @@ class Peers:
             box = message.contact.box
             if box not in self.links and not self.shuns(box):
                 self.meetings.dial_out(message.contact)
+
+    def counts_by_way(self) -> list[int]:
+        ways = [self.meetings.way_of(link) for link in self.links.values()]
+        return [ways.count(way) for way in Way] if ways else []
 
     def opened(self, link: Link) -> None:
         box = link.peer.id

@@ -13,7 +13,7 @@ def of_meeting(lookout: Lookout, reachable: bool | None, peers: Peers) -> Meetin
         for site in lookout.sites
     )
     links = tuple(
-        LinkStatistics(box.hex()[:8], peers.meetings.way_of(link).name.lower())
+        LinkStatistics(box.hex()[:8], peers.meetings.way_of(link).label)
         for box, link in peers.links.items()
     )
     return MeetingStatistics(addresses, links, peers.meetings.failures)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from boxnet import bits, limits
 from boxnet.box.fetch.fetch import Fetch
+from boxnet.box.links.peers import Peers
 from boxnet.box.meter import Meter
 from boxnet.policy import tuning
 from boxnet.policy.rates import UplinkEstimate
@@ -41,6 +42,7 @@ class Announcer:
         meter: Meter,
         uplink: UplinkEstimate,
         queue: SendQueue,
+        peers: Peers,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._tracker = tracker
@@ -48,6 +50,7 @@ class Announcer:
         self._meter = meter
         self._uplink = uplink
         self._queue = queue
+        self._peers = peers
         self._told: dict[Fetch, _Told] = {}
         self._changed: dict[Shelf, None] = {}
         self._timer: asyncio.TimerHandle | None = None
@@ -138,6 +141,7 @@ class Announcer:
             storage_bytes=space.limit_bytes,
             cache_bytes=max(0, space.used_bytes - allocation_bytes),
             allocation_bytes=allocation_bytes,
+            links=self._peers.counts_by_way(),
         )
         meter.flows.clear()
         meter.startups_seconds.clear()

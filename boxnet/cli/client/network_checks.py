@@ -71,12 +71,17 @@ async def check_server(
 def check_reachability(box: BoxState | None) -> Finding:
     if box is None or box.reachable is None or not box.tracker_connected:
         return Finding("reachability", "skipped", "The tracker tests it soon after a box connects.")
+    facts = "".join(f" {address}." for address in box.meeting.addresses)
+    if box.meeting.links:
+        facts += f" Links: {box.meeting.ways()}."
     if box.reachable:
-        return Finding("reachability", "ok", "Other boxes can connect to this one.")
-    detail = (
-        "Other boxes cannot connect to this one. It still plays, but shares only with boxes that "
-        "can be reached."
+        return Finding("reachability", "ok", f"Other boxes can connect to this one.{facts}")
+    shares = (
+        "It meets most of them by punching, but not those whose routers pick ports at random"
+        if box.meeting.punches
+        else "It still plays, but shares only with boxes that can be reached"
     )
+    detail = f"Other boxes cannot connect to this one. {shares}.{facts}"
     return Finding("reachability", "warning", detail, _OPEN_PORT)
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from boxnet.cli.client.catalog import load_catalog
 from boxnet.cli.client.endpoint import Endpoint
+from boxnet.cli.client.meeting import Meeting, describe_routers, describe_ways
 from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration
 from boxnet.units import format_rate, format_size
 
@@ -46,6 +47,7 @@ class BoxState(Struct):
     bytes_from_peers: int
     bytes_uploaded: int
     viewings: list[_Viewing]
+    meeting: Meeting = field(default_factory=Meeting)
 
 
 class _TrackerState(Struct):
@@ -64,6 +66,8 @@ class _TrackerState(Struct):
     allocation_bytes: int
     allocation_planned_bytes: int
     bytes_preseeded: int = 0
+    boxes_by_router: dict[str, int] = {}
+    links_by_way: dict[str, int] = {}
 
 
 class _ServerState(Struct):
@@ -91,7 +95,10 @@ def _box(box: BoxState, titles: Mapping[str, str]) -> Rows:
     yield "Tracker", "connected" if box.tracker_connected else box.tracker_problem
     if box.server_problem:
         yield "Server", box.server_problem
-    yield "Reachable", _REACHABLE[box.reachable]
+    punches = box.reachable is False and box.meeting.punches
+    yield "Reachable", "not by a dial, but by punching" if punches else _REACHABLE[box.reachable]
+    for address in box.meeting.addresses:
+        yield "Address", str(address)
     yield "Videos", str(len(titles))
     peers, server = format_size(box.bytes_from_peers), format_size(box.bytes_from_server)
     yield "Received", f"{peers} from other boxes, {server} from the server"
@@ -102,7 +109,10 @@ def _box(box: BoxState, titles: Mapping[str, str]) -> Rows:
     yield "Stored", f"{used}. {box.disk_problem}" if box.disk_problem else used
     if box.allocation_planned_bytes:
         yield "Pre-seeded", _part(box.allocation_bytes, box.allocation_planned_bytes)
-    yield "Linked boxes", str(box.links)
+    yield (
+        "Linked boxes",
+        f"{box.links}: {box.meeting.ways()}" if box.meeting.links else str(box.links),
+    )
     for viewing in box.viewings:
         yield "Playing", titles.get(viewing.video, viewing.video)
         yield (
@@ -116,6 +126,10 @@ def _box(box: BoxState, titles: Mapping[str, str]) -> Rows:
 
 def _tracker(tracker: _TrackerState) -> Rows:
     yield "Boxes", f"{tracker.boxes_online} online, {tracker.boxes_unreachable} unreachable"
+    if routers := describe_routers(tracker.boxes_by_router):
+        yield "Routers", routers
+    if ways := describe_ways(tracker.links_by_way):
+        yield "Links", ways
     yield "Servers", str(tracker.servers or "none; start one with `boxnet server`")
     yield "Videos", str(tracker.videos)
     yield "Viewers", str(tracker.viewers)

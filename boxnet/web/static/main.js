@@ -2,6 +2,7 @@
 
 import { findEntry, returnToCatalog, setEntries } from "./catalog.js";
 import { byId, showNotices, showStatus } from "./dom.js";
+import { meetsHiddenBoxes, showMeeting } from "./meeting.js";
 import { playing, startPlaying, stopPlaying } from "./player.js";
 import { followArrowKeys } from "./remote.js";
 import { ask, readJson, repeat } from "./requests.js";
@@ -59,6 +60,7 @@ async function refreshStatus() {
     problems = problemsOf(box);
     const [tone, text] = box.tracker_connected ? ["good", "Connected"] : ["warning", "No tracker"];
     showStatus(byId("connection"), tone, text);
+    showMeeting(box);
     if (playing()) showSources(box, playing());
   } else {
     const remedy = "Check that it is on and on this network. This page keeps trying.";
@@ -74,7 +76,7 @@ function problemsOf(box) {
     ["warning", "Only videos that boxes hold can play for now.", box.server_problem],
     ["warning", "The box’s disk has a problem.", box.disk_problem],
   ].filter(([, , detail]) => detail);
-  if (box.reachable === false && !playing()) {
+  if (box.reachable === false && !meetsHiddenBoxes(box) && !playing()) {
     const remedy = "Videos still play. To share more, forward its port or start it with --upnp.";
     found.push(["disk", "Other boxes cannot reach this one.", remedy]);
   }

@@ -3,6 +3,7 @@
 import { bufferedUntil } from "./controls.js";
 import { byId, html } from "./dom.js";
 import { clock, percent, plural, rate, size } from "./format.js";
+import { wayTo } from "./meeting.js";
 
 const MAX_PEER_ROWS = 16;
 const HISTORY_POINTS = 60; // the width of the chart's view box
@@ -37,7 +38,8 @@ export function showSources(statistics, entry) {
     // The box gives averages, which would not add up to the rate of the moment above them.
     const sources = viewing.sources.map((source) => {
       const before = last?.sources.find(({ box }) => box === source.box);
-      return before ? { ...source, bytes_per_second: since(source.bytes, before.bytes) } : source;
+      const current = before ? { bytes_per_second: since(source.bytes, before.bytes) } : {};
+      return { ...source, ...current, way: wayTo(statistics, source.box) };
     });
     drawSources({ ...viewing, sources }, (field) => since(viewing[field], last?.[field]));
     [last, lastTime] = [viewing, now];
@@ -65,7 +67,7 @@ function drawSources(viewing, rateOf) {
   const sum = (field) => rest.reduce((total, peer) => total + peer[field], 0);
   const peerRows = peers
     .sort((a, b) => a.box.localeCompare(b.box)) // so that rows keep their places
-    .map((peer) => [[peer.box, peer.zone].join(" "), peer.bytes_per_second, peer.bytes]);
+    .map((peer) => [nameOf(peer), peer.bytes_per_second, peer.bytes]);
   if (rest.length) {
     peerRows.push([plural(rest.length, "more", "more"), sum("bytes_per_second"), sum("bytes")]);
   }
@@ -76,6 +78,8 @@ function drawSources(viewing, rateOf) {
     ...peerRows.map(([name, ...numbers]) => row("one-peer", [name], ...numbers)),
   );
 }
+
+const nameOf = ({ box, zone, way }) => [box, zone, way && `(${way})`].filter(Boolean).join(" ");
 
 const row = (kind, name, bytesPerSecond, bytes) =>
   html(

@@ -35,7 +35,11 @@ function showFigures(now) {
       "peers",
     ],
     ["Viewers", count(now.viewers), plural(now.helper_boxes, "helper box", "helper boxes")],
-    ["Boxes online", count(now.boxes_online), `${count(now.boxes_unreachable)} unreachable`],
+    [
+      "Boxes online",
+      count(now.boxes_online),
+      `${count(now.boxes_unreachable)} unreachable, ${count(now.boxes_confined)} cannot punch`,
+    ],
     now.startups
       ? [
           "Start-up",

@@ -45,14 +45,20 @@ const TITLE_COLUMNS = [
 ];
 
 const REACH = { true: ["good", "yes"], false: ["bad", "no"], null: ["idle", "untested"] };
+function meeting({ reachable, confined, router, links }) {
+  const reach = reachable === false && !confined ? ["warning", "by punching"] : REACH[reachable];
+  const ways = Object.entries(links).map(([way, number]) => `${count(number)} ${way}`);
+  const details = [router === "none" ? "no router" : router.replace("-", " "), ...ways].join(" · ");
+  return [...marked(...reach), html("small", { title: details }, details)];
+}
 const BOX_COLUMNS = [
   [
     "id",
     "Box",
-    "16%",
+    "13%",
     (row) => [html("span", { title: row.id }, row.id.slice(0, 8)), note(row.host)],
   ],
-  ["zone", "Zone", "11%", (row) => [html("bdi", { title: row.zone }, row.zone || "–")]],
+  ["zone", "Zone", "8%", (row) => [html("bdi", { title: row.zone }, row.zone || "–")]],
   [
     "state",
     "State",
@@ -62,11 +68,11 @@ const BOX_COLUMNS = [
       return marked(state, state);
     },
   ],
-  ["reachable", "Reachable", "11%", (row) => marked(...REACH[row.reachable])],
+  ["reachable", "Reachable", "20%", meeting],
   [
     "upload",
     "Upload",
-    "22%",
+    "19%",
     ({ uploading_bytes_per_second: used, upload_bytes_per_second: most }) =>
       most === null
         ? [`${rate(used)}, no limit`]
