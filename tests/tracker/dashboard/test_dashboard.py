@@ -94,7 +94,7 @@ def test_the_picture_is_bounded_and_every_flow_has_its_ends(size):
 
 
 async def test_status_names_the_same_two_server_shares_as_the_page():
-    async with serving(tracker_app(ListedTracker(1), None)) as url:
+    async with serving(tracker_app(ListedTracker(10), None)) as url:
         shown = (await asyncio.to_thread(run_boxnet, "status", url)).out
     assert "30.0% without pre-seeding" in shown
     assert "80.0% with pre-seeding" in shown
