@@ -43,9 +43,11 @@ def copies_from_boxes(boxes):
     return sum(box["percent_uploaded"] for box in boxes) / 100
 
 
-@pytest.mark.parametrize("workload", ["lossy", "thin-server", "household"])
-def test_all_boxes_meet_and_spare_the_server(workload):
-    [boxnet], boxes = play(workload)
+@pytest.mark.parametrize(
+    ("workload", "viewers"), [("homes", 4), ("lossy", 4), ("thin-server", 8), ("household", 4)]
+)
+def test_all_boxes_meet_and_spare_the_server(workload, viewers):
+    [boxnet], boxes = play(workload, viewers)
     assert all(box["connected_to"] for box in boxes)
     assert copies_from_boxes(boxes) > 0.5
     assert boxnet["server_percent"] < 95
@@ -54,7 +56,7 @@ def test_all_boxes_meet_and_spare_the_server(workload):
 def test_in_mixed_homes_only_those_meet_that_can():
     [boxnet], boxes = play("mixed")
     assert all(itertools.starmap(can_meet, links(boxes)))
-    assert (Router.RANDOM, Router.OPEN) in links(boxes)
+    assert {(Router.RANDOM, Router.OPEN), (Router.DROPS, Router.DROPS)} <= set(links(boxes))
     assert boxnet["server_percent"] < 95
 
 
