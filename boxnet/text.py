@@ -6,7 +6,9 @@ UTF-8, and last a legacy code page. Only the last is a guess, and it is logged a
 
 import codecs
 import logging
+import os
 import re
+import unicodedata
 
 from boxnet.errors import BoxnetError
 
@@ -53,12 +55,22 @@ _ENOUGH_WORDS = 20  # fewer can fit an alphabet by chance
 _WORD_EDGES = "¡¿«»°ºª²³©®£¥§·½¼¾´×÷"
 _SAMPLE_BYTES = 64 * 1024  # ample for telling encodings apart
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0e-\x19]")
+_LINE_END_ZEROS = re.compile(rb"(?<!\0)\0++(?=[\r\n]|\Z)|(?<=\n)\0+")
+_MAX_MENDED_SHARE = 0.25  # of characters; beyond it, the file is something other than text
 
 
 def decode_text(
-    data: bytes, name: str, encoding: str | None = None, language: str | None = None
+    data: bytes,
+    name: str,
+    encoding: str | None = None,
+    language: str | None = None,
+    *,
+    mend: bool = False,
 ) -> str:
-    """Return the text with "\\n" line ends. `language`, such as "pt-BR", narrows a guess."""
+    """Return the text with "\\n" line ends. `language`, such as "pt-BR", narrows a guess.
+
+    With `mend`, a few bad bytes cost only themselves. That suits prose, and not names or numbers.
+    """
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     codec = marked or encoding or _wide_encoding(data) or _narrow_encoding(data, name, language)
     try:
@@ -69,22 +81,39 @@ def decode_text(
         ) from None
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(codec, "replace").count("\n") + 1
-        raise BoxnetError(
-            f"{name}, line {line}, is not valid {codec} text. Save the file as UTF-8."
-        ) from None
-    # Some DOS and Windows programs end a file with Ctrl-Z or with zeros.
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+        problem = f"{name}, line {line}, is not valid {codec} text."
+        if not mend:
+            raise BoxnetError(f"{problem} Save the file as UTF-8.") from None
+        _log.warning("%s What cannot be read is shown as \ufffd.", problem)
+        text = data.decode(codec, "replace")
+    # Some programs end a file with Ctrl-Z, or a line or a file with zeros.
+    text = re.sub(r"(?<!\0)\0++(?=[\r\n])|(?<=\n)\0+", "", text.lstrip("\ufeff").rstrip("\0\x1a"))
+    if mend and len(_NOT_TEXT.findall(text)) < _MAX_MENDED_SHARE * len(text):
+        text = _NOT_TEXT.sub("", text)
     if _NOT_TEXT.search(text):
         raise BoxnetError(f"{name} is not a text file. Save it as plain text in UTF-8.")
     return re.sub(r"\r\r\n|\r\n?", "\n", text)
+
+
+def decode_name(name: str) -> str:
+    """File names from old disks are not UTF-8, and names from macOS keep their accents apart."""
+    if re.search("[\udc80-\udcff]", name):
+        try:
+            name = os.fsencode(name).decode()
+        except UnicodeDecodeError:
+            name = os.fsencode(name).decode(_WESTERN, "replace")
+    return unicodedata.normalize("NFC", name)
 
 
 def _wide_encoding(data: bytes) -> str | None:
     """Spaces, digits and line ends put zeros on one side of UTF-16's pairs, in any script."""
     sample = data[:_SAMPLE_BYTES].rstrip(b"\0")
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
-    if len(data) % 2 or max(even, odd) * 50 <= len(sample):
+    if len(data) % 2 or max(even, odd) * 50 <= len(sample) or b" --> " in sample:
         return None
+    rest = _LINE_END_ZEROS.sub(b"", sample)
+    if _decodes(rest, "utf-8") and not _NOT_TEXT.search(rest.decode()):
+        return None  # The zeros only end lines.
     return "utf-16-be" if even > odd else "utf-16-le"
 
 

@@ -1,8 +1,9 @@
 """A library's files in S3-compatible storage, through boto3."""
 
+import logging
 import os
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import closing, contextmanager, suppress
 from errno import ENOENT
 from pathlib import Path
@@ -23,6 +24,8 @@ try:
 except ImportError:
     raise BoxnetError("A library in S3 needs an extra: pip install 'boxnet[s3]'.") from None
 
+log = logging.getLogger(__name__)
+
 SILENCE_SECONDS = 10
 _CAUSES = {
     "NoSuchBucket": "there is no such bucket",
@@ -32,6 +35,10 @@ _CAUSES = {
     ),
 }
 _FORM = "Write it like s3://BUCKET/PREFIX?endpoint=https://HOST&region=NAME."
+
+
+class _UnsupportedError(UnavailableError):
+    """The store does not implement the request, or one of its headers."""
 
 
 class Bucket:
@@ -45,6 +52,7 @@ class Bucket:
         self._client = _open_client(url, patient)
         parts = urlsplit(url)
         self._bucket, self._prefix = parts.netloc, Path(parts.path.strip("/"))
+        self._takes_conditions = True
 
     def describe(self, path: Path) -> str:
         return f"{self._name}/{path}".removesuffix("/.")
@@ -71,6 +79,12 @@ class Bucket:
             return None
         return found.get("ETag"), found.get("LastModified"), found.get("ContentLength")
 
+    def stamps_in(self, folder: Path) -> dict[str, Hashable]:
+        return {
+            path.name: (each["Size"], each["LastModified"].timestamp())
+            for path, each in self._listed(folder, 1000)
+        }
+
     def has_videos(self) -> bool:
         return any(self._listed(self.layout.videos, 1))
 
@@ -79,7 +93,7 @@ class Bucket:
         return {path: at for path, at in found if path.name.startswith(MANIFEST_PREFIX)}
 
     def files_in(self, folder: Path) -> dict[Path, float]:
-        return dict(self._listed(folder, 1000))
+        return {path: each["LastModified"].timestamp() for path, each in self._listed(folder, 1000)}
 
     def write(self, path: Path, data: bytes | Path) -> None:
         with self._failures():
@@ -97,20 +111,47 @@ class Bucket:
         if (stamp[0] if isinstance(stamp, tuple) else None) != tag:
             raise self._raced()
         condition = {"IfMatch": tag} if tag else {"IfNoneMatch": "*"}
-        with self._failures():
-            written = self._client.put_object(Body=data, **condition, **self._named(path))
-        new_tag: str | None = written.get("ETag")
+        if not self._takes_conditions:
+            return self._put(path, data)
+        try:
+            return self._put(path, data, **condition)
+        except _UnsupportedError:
+            new_tag = self._put(path, data)
+        self._takes_conditions = False
+        log.warning(
+            "The storage at %s has no conditional writes. Publishers on different machines must "
+            "take turns, or one may undo the other's change.",
+            self._name,
+        )
         return new_tag
+
+    def abort_uploads(self, is_dead: Callable[[Path, float], bool]) -> None:
+        """End unfinished uploads, whose parts are charged for. Each has a path and a start time."""
+        query = {"Bucket": self._bucket, "Prefix": f"{self._prefix / self.layout.videos}/"}
+        with suppress(FileNotFoundError), self._failures():
+            for page in self._client.get_paginator("list_multipart_uploads").paginate(**query):
+                for each in page.get("Uploads", ()):
+                    path = Path(each["Key"]).relative_to(self._prefix)
+                    if is_dead(path, each["Initiated"].timestamp()):
+                        named = {"UploadId": each["UploadId"], **self._named(path)}
+                        with suppress(FileNotFoundError), self._failures():
+                            self._client.abort_multipart_upload(**named)
 
     def delete(self, paths: list[Path]) -> None:
         for path in paths:
             with self._failures():
                 self._client.delete_object(**self._named(path))
 
+    def _put(self, path: Path, data: bytes, **condition: str) -> str | None:
+        with self._failures():
+            written = self._client.put_object(Body=data, **condition, **self._named(path))
+        tag: str | None = written.get("ETag")
+        return tag
+
     def _named(self, path: Path) -> dict[str, str]:
         return {"Bucket": self._bucket, "Key": str(self._prefix / path)}
 
-    def _listed(self, folder: Path, page_size: int) -> Iterator[tuple[Path, float]]:
+    def _listed(self, folder: Path, page_size: int) -> Iterator[tuple[Path, dict[str, Any]]]:
         query = {
             "Bucket": self._bucket,
             "Prefix": f"{self._prefix / folder}/",
@@ -119,8 +160,7 @@ class Bucket:
         with suppress(FileNotFoundError), self._failures():
             for page in self._client.get_paginator("list_objects_v2").paginate(**query):
                 for each in page.get("Contents", ()):
-                    path = Path(each["Key"]).relative_to(self._prefix)
-                    yield path, each["LastModified"].timestamp()
+                    yield Path(each["Key"]).relative_to(self._prefix), each
 
     def _fetch_range(self, path: Path, start: int, length: int) -> bytes:
         wanted = f"bytes={start}-{start + length - 1}"
@@ -138,13 +178,16 @@ class Bucket:
             yield
         except ClientError as error:
             code = error.response.get("Error", {}).get("Code", "")
-            if code in ("404", "NoSuchKey"):
+            if code in ("404", "NoSuchKey", "NoSuchUpload"):
                 raise FileNotFoundError(ENOENT, os.strerror(ENOENT)) from None
             if code == "InvalidRange":
                 raise EOFError from None
             if code in ("PreconditionFailed", "ConditionalRequestConflict"):
                 raise self._raced() from None
-            raise self._failure(_CAUSES.get(code, f"it answers {code!r:.80}")) from error
+            failure = self._failure(_CAUSES.get(code, f"it answers {code!r:.80}"))
+            if code in ("501", "NotImplemented"):
+                failure = _UnsupportedError(str(failure))
+            raise failure from error
         except NoCredentialsError:
             raise self._failure("no credentials were found") from None
         except Boto3Error as error:

@@ -74,6 +74,7 @@ def server(
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import SERVER_PORT, TRACKER_PORT, tracker_addresses
     from server.daemon import Server, ServerSettings
+    from server.damage import DamageNotes
     from server.http import server_app
     from server.library import FolderLibrary, StoredLibrary
     from server.revoked_folder import RevokedFolder
@@ -97,11 +98,11 @@ def server(
     location = locate_library(library, folder)
     cache_bytes = parsed("--read-cache", parse_size, read_cache)
     if isinstance(location, Path):
-        videos: StoredLibrary = FolderLibrary(location, publisher)
+        videos: StoredLibrary = FolderLibrary(location, publisher, DamageNotes(folder))
     else:
         from server.bucket import Bucket
 
-        videos = StoredLibrary(Bucket(location, cache_bytes), publisher)
+        videos = StoredLibrary(Bucket(location, cache_bytes), publisher, DamageNotes(folder))
         settings = replace(settings, loads_at_once=BUCKET_LOADS_AT_ONCE)
     runtime = Runtime(network, load_codec(codec))
 

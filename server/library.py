@@ -21,6 +21,7 @@ from boxnet.media.catalog import Catalog
 from boxnet.media.hashes import HashPage, short_hash, verify_page
 from boxnet.media.manifest import Manifest, open_manifest
 from boxnet.media.records import NewerFormatError
+from server.damage import DamageNotes
 from server.hash_file import ReadRange, preload_page, read_hash_page, read_source_hashes
 from server.layout import CONTENT, HASHES
 from server.storage import FolderStorage, Storage, check_version
@@ -56,7 +57,10 @@ class _Video:
 class StoredLibrary:
     """Refuses to open a damaged catalog. Once open, it keeps the last good one instead."""
 
-    def __init__(self, storage: Storage, public_key: Ed25519PublicKey) -> None:
+    def __init__(
+        self, storage: Storage, public_key: Ed25519PublicKey, damage: DamageNotes | None = None
+    ) -> None:
+        self._damage = damage
         self._storage = storage
         self._layout = storage.layout
         self._public_key = public_key
@@ -179,8 +183,10 @@ class StoredLibrary:
             self._storage.forget(self._layout.video(id) / name)
         message = (
             f"The server's copy of video {id.hex()} is damaged ({cause}). "
-            "Publish the file again to repair it."
+            "Publish the file again, by its name, to repair it."
         )
+        if self._damage:
+            self._damage.add(id)
         if id not in self._reported:
             self._reported.add(id)
             log.error("%s", message)
@@ -188,8 +194,10 @@ class StoredLibrary:
 
 
 class FolderLibrary(StoredLibrary):
-    def __init__(self, folder: Path, public_key: Ed25519PublicKey) -> None:
-        super().__init__(FolderStorage(folder), public_key)
+    def __init__(
+        self, folder: Path, public_key: Ed25519PublicKey, damage: DamageNotes | None = None
+    ) -> None:
+        super().__init__(FolderStorage(folder), public_key, damage)
 
 
 def _not_published(id: bytes) -> UnavailableError:

@@ -29,6 +29,9 @@ class Storage(Protocol):
     def stamp(self, path: Path) -> Hashable:
         """Changes when the file does. None if there is none."""
 
+    def stamps_in(self, folder: Path) -> dict[str, Hashable]:
+        """Like `stamp` for each file, by name, but the same from one run to the next."""
+
     def has_videos(self) -> bool: ...
 
     def manifests(self) -> dict[Path, float]:
@@ -81,6 +84,10 @@ class FolderStorage:
         except FileNotFoundError:
             return None
         return status.st_ino, status.st_mtime_ns, status.st_size
+
+    def stamps_in(self, folder: Path) -> dict[str, Hashable]:
+        found = {path.name: path.stat() for path in folder.glob("*")}
+        return {name: (s.st_size, s.st_mtime_ns, s.st_ctime_ns) for name, s in found.items()}
 
     def has_videos(self) -> bool:
         return any(self.layout.videos.glob("*"))

@@ -23,7 +23,7 @@ CATALOG_PAGES = 64
 _KIND = "catalog"
 
 
-class Entry(msgspec.Struct, frozen=True):
+class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     id: records.FullHash
     revision: records.Positive  # of the video's manifest
     title: records.Title
@@ -33,6 +33,10 @@ class Entry(msgspec.Struct, frozen=True):
     duration: records.Duration
     published_at: Annotated[float, Meta(ge=0, le=2**37)]  # Unix time, within what dates can show
     has_poster: bool
+    # The attachments that a playlist points to, so that making one takes no manifests.
+    subtitles: Annotated[
+        tuple[records.AttachmentName, ...], Meta(max_length=limits.MAX_LISTED_SUBTITLES)
+    ] = ()
 
 
 class _Head(msgspec.Struct):
@@ -54,9 +58,12 @@ class _Stored(msgspec.Struct):
 @dataclass(frozen=True, slots=True, repr=False)
 class Catalog:
     revision: int
-    entries: Mapping[bytes, Entry]
+    entries: MappingProxyType[bytes, Entry]
     head: bytes
     pages: Sequence[bytes]
+    # Each page's hash and entries, so that a change costs only as much as its own pages.
+    _hashes: Sequence[bytes] = (blake3(b"").digest(),) * CATALOG_PAGES
+    _listed: Sequence[Sequence[Entry]] = ((),) * CATALOG_PAGES
 
     @classmethod
     def empty(cls) -> "Catalog":
@@ -66,20 +73,33 @@ class Catalog:
     def build(
         cls, entries: Iterable[Entry], revision: int, private_key: Ed25519PrivateKey
     ) -> "Catalog":
-        by_id = {entry.id: entry for entry in entries}
-        if len(by_id) > limits.MAX_CATALOG_VIDEOS:
+        return cls.empty().changed({entry.id: entry for entry in entries}, revision, private_key)
+
+    def changed(
+        self, changes: Mapping[bytes, Entry | None], revision: int, private_key: Ed25519PrivateKey
+    ) -> "Catalog":
+        """With these entries set, or removed where None. Only their pages are made anew."""
+        groups = {
+            number: {entry.id: entry for entry in self._listed[number]}
+            for number in set(map(_page_of, changes))
+        }
+        for video, entry in changes.items():
+            groups[_page_of(video)].pop(video, None)
+            if entry:
+                groups[_page_of(video)][video] = entry
+        added = sum(len(group) - len(self._listed[number]) for number, group in groups.items())
+        if len(self.entries) + added > limits.MAX_CATALOG_VIDEOS:
             raise BoxnetError(
                 f"A catalog holds at most {limits.MAX_CATALOG_VIDEOS:,} videos. Unpublish some."
             )
-        groups: list[list[Entry]] = [[] for _ in range(CATALOG_PAGES)]
-        for video in sorted(by_id):
-            groups[_page_of(video)].append(by_id[video])
-        pages = [records.pack_record(_Page(group)) if group else b"" for group in groups]
-        head = records.pack_record(_Head(revision, [blake3(page).digest() for page in pages]))
+        pages, hashes = {}, list(self._hashes)
+        for number, group in groups.items():
+            entries = [group[video] for video in sorted(group)]
+            pages[number] = records.pack_record(_Page(entries)) if entries else b""
+            hashes[number] = blake3(pages[number]).digest()
+        head = sign(private_key, _KIND, records.pack_record(_Head(revision, hashes)))
         # Read back as a box would, so that a catalog which boxes refuse is never handed out.
-        return cls.empty().updated(
-            sign(private_key, _KIND, head), dict(enumerate(pages)), private_key.public_key()
-        )
+        return self.updated(head, pages, private_key.public_key())
 
     def stale_pages(self, signed_head: bytes, public_key: Ed25519PublicKey) -> list[int] | None:
         """The pages that `updated` needs, or None if the head is not newer."""
@@ -96,17 +116,19 @@ class Catalog:
             raise FormatError(
                 f"Catalog revision {head.revision} is not newer than {self.revision}."
             )
-        stale = set(self._differing_pages(head))
-        entries = {id: entry for id, entry in self.entries.items() if _page_of(id) not in stale}
-        new_pages = list(self.pages)
-        for number in sorted(stale):
+        entries, new_pages, listed = self.entries.copy(), list(self.pages), list(self._listed)
+        for number in self._differing_pages(head):
             page = new_pages[number] = pages.get(number, b"")
             if blake3(page).digest() != head.page_hashes[number]:
                 raise FormatError(f"Page {number} of the catalog is missing, damaged or forged.")
-            entries.update((entry.id, entry) for entry in _open_page(number, page))
+            listed[number] = _open_page(number, page)
+            entries.update((entry.id, entry) for entry in listed[number])
+            for gone in {e.id for e in self._listed[number]} - {e.id for e in listed[number]}:
+                del entries[gone]
         if len(entries) > limits.MAX_CATALOG_VIDEOS:
             raise FormatError(f"The catalog has more than {limits.MAX_CATALOG_VIDEOS:,} videos.")
-        return Catalog(head.revision, MappingProxyType(entries), signed_head, tuple(new_pages))
+        view = MappingProxyType(entries)
+        return Catalog(head.revision, view, signed_head, tuple(new_pages), head.page_hashes, listed)
 
     def to_bytes(self) -> bytes:
         return records.pack_record(_Stored(self.head, list(self.pages)))
@@ -119,11 +141,7 @@ class Catalog:
         return cls.empty().updated(stored.head, dict(enumerate(stored.pages)), public_key)
 
     def _differing_pages(self, head: _Head) -> list[int]:
-        return [
-            number
-            for number, page in enumerate(self.pages)
-            if blake3(page).digest() != head.page_hashes[number]
-        ]
+        return [n for n in range(CATALOG_PAGES) if self._hashes[n] != head.page_hashes[n]]
 
     def __repr__(self) -> str:
         return f"<Catalog revision {self.revision} of {len(self.entries)} videos>"

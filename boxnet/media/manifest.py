@@ -20,14 +20,16 @@ from boxnet.media.time_index import TimeIndex
 _KIND = "manifest"
 
 AttachmentKind = Literal["poster", "subtitles"]
+# Words that the name of subtitles may have between its dots.
+FORCED = "forced"
+EMBEDDED = "embedded"
 
 
 class Attachment(msgspec.Struct, frozen=True):
-    # Names go into URLs as they are.
-    name: Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9._-]{0,63}\Z")]
+    name: records.AttachmentName
     kind: Annotated[str, Meta(max_length=32)]  # a later release may add kinds, which are ignored
     media_type: records.MediaType
-    language: Annotated[str, Meta(max_length=35)]  # a BCP 47 tag, or empty
+    language: records.Language
     label: records.Name
     size: Annotated[int, Meta(ge=0, le=limits.MAX_ATTACHMENT_BYTES)]
     hash: records.FullHash
@@ -39,8 +41,23 @@ class Attachment(msgspec.Struct, frozen=True):
         media_type = "image/jpeg" if kind == "poster" else "text/vtt"
         return cls(name, kind, media_type, language, label, len(data), blake3(data).digest())
 
+    @property
+    def is_forced(self) -> bool:
+        """Subtitles for only the lines in another language, which everybody needs."""
+        return FORCED in self.name.split(".")
+
+    @property
+    def is_embedded(self) -> bool:
+        """Subtitles that were copied from inside the video."""
+        return EMBEDDED in self.name.split(".")
+
     def matches(self, data: bytes) -> bool:
         return len(data) == self.size and blake3(data).digest() == self.hash
+
+
+class SoundTrack(msgspec.Struct, frozen=True):
+    codec: Annotated[str, Meta(max_length=32)]  # FFmpeg's name, or empty
+    language: records.Language
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +72,7 @@ class Manifest:
     time_index: TimeIndex
     hash_root: bytes
     attachments: tuple[Attachment, ...] = ()
+    sound: tuple[SoundTrack, ...] | None = None  # None if the publisher did not look
     bytes_per_second: float = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -62,9 +80,10 @@ class Manifest:
 
 
 _Steps = Annotated[list[records.Count], Meta(max_length=limits.MAX_TIME_INDEX_POINTS)]
+_Sound = Annotated[tuple[SoundTrack, ...], Meta(max_length=limits.MAX_SOUND_TRACKS)]
 
 
-class _Record(msgspec.Struct):
+class _Record(msgspec.Struct, omit_defaults=True):
     id: records.FullHash
     revision: records.Positive
     title: records.Title
@@ -80,6 +99,7 @@ class _Record(msgspec.Struct):
     step_milliseconds: _Steps
     hash_root: Annotated[bytes, Meta(min_length=HASH_BYTES, max_length=HASH_BYTES)]
     attachments: Annotated[tuple[Attachment, ...], Meta(max_length=limits.MAX_ATTACHMENTS)]
+    sound: _Sound | None = None
 
 
 def sign_manifest(manifest: Manifest, private_key: Ed25519PrivateKey) -> bytes:
@@ -100,6 +120,7 @@ def sign_manifest(manifest: Manifest, private_key: Ed25519PrivateKey) -> bytes:
             step_milliseconds=[round((after[1] - before[1]) * 1000) for before, after in steps],
             hash_root=manifest.hash_root,
             attachments=manifest.attachments,
+            sound=manifest.sound,
         )
     )
     _parse(payload)  # Never sign what a box would refuse.
@@ -131,4 +152,5 @@ def _parse(payload: bytes) -> Manifest:
         time_index=TimeIndex(zip(offsets, seconds, strict=True)),
         hash_root=record.hash_root,
         attachments=record.attachments,
+        sound=record.sound,
     )

@@ -17,6 +17,9 @@ Positive = Annotated[int, Meta(ge=1, le=2**62)]
 Duration = Annotated[float, Meta(ge=0.001, le=limits.MAX_DURATION_SECONDS)]
 Title = Annotated[str, Meta(max_length=limits.MAX_TITLE_CHARS)]
 Name = Annotated[str, Meta(max_length=limits.MAX_FILE_NAME_CHARS)]
+Language = Annotated[str, Meta(max_length=35)]  # a BCP 47 tag, or empty
+# Attachments' names go into URLs as they are.
+AttachmentName = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9][A-Za-z0-9._-]{0,63}\Z")]
 # Media types go into HTTP headers as they are.
 MediaType = Annotated[str, Meta(max_length=100, pattern=r"\A[a-z]+/[A-Za-z0-9.+;= -]+\Z")]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from typing import Annotated
-from urllib.parse import quote
 
 import msgspec
 from aiohttp import web
@@ -14,7 +13,7 @@ from boxnet.media.manifest import Attachment
 from boxnet.web.answers import JSON, STATIC_FOLDER, json_answer, page_routes, status_routes
 from boxnet.web.conditions import check_conditions, validators
 from boxnet.web.guards import guarded_app
-from boxnet.web.listing import Listing, describe, playlist_base
+from boxnet.web.listing import Listing, describe, describe_tracks, edit_list
 from boxnet.web.metrics import box_metrics
 from boxnet.web.streaming import send_video
 
@@ -44,6 +43,7 @@ def box_app(
             # The file name is only for players to show, and to guess the format from.
             web.get(f"/videos/{_ID}{{name:([./][^/]*)?}}", routes.video),
             web.get("/playlist.m3u", routes.playlist),
+            web.get(f"/{_ID}.edl", routes.edit_list),  # at the top, so that its links are relative
             web.get("/api/videos", routes.brief_catalog),
             web.get("/api/catalog", routes.full_catalog),
             web.get(f"/api/videos/{_ID}", routes.details),
@@ -69,8 +69,13 @@ class _Routes:
         return await send_video(request, self._videos, self._entry(request))
 
     async def playlist(self, request: web.Request) -> web.Response:
-        body = self._listing().playlist(playlist_base(request))
+        body = self._listing().playlist(request)
         return web.Response(body=body, content_type="audio/x-mpegurl", charset="utf-8")
+
+    async def edit_list(self, request: web.Request) -> web.Response:
+        entry = self._entry(request)
+        body = edit_list(entry, await self._videos.manifest(entry.id))
+        return web.Response(body=body, content_type="text/plain", charset="utf-8")
 
     async def brief_catalog(self, request: web.Request) -> web.Response:
         return await self._listing().brief.answer(request)
@@ -81,16 +86,7 @@ class _Routes:
     async def details(self, request: web.Request) -> web.Response:
         entry = self._entry(request)
         manifest = await self._videos.manifest(entry.id)
-        subtitles = [
-            {
-                "language": one.language,
-                "label": one.label,
-                "path": f"api/videos/{entry.id.hex()}/attachments/{quote(one.name, safe='')}",
-            }
-            for one in manifest.attachments
-            if one.kind == "subtitles"
-        ]
-        return json_answer(describe(entry) | {"subtitles": subtitles})
+        return json_answer(describe(entry) | describe_tracks(entry, manifest))
 
     async def poster(self, request: web.Request) -> web.Response:
         entry = self._entry(request)

@@ -2,16 +2,23 @@
 
 Publishers on one machine take turns by a lock. Those on different machines replace the catalog
 only if it is still the one that they read, and otherwise try again.
+
+The video being uploaded is noted on this machine, so that its next publisher can remove what a
+killed one left in the bucket.
 """
 
 import fcntl
+import logging
+import re
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
+from blake3 import blake3
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from boxnet.errors import BusyError
+from boxnet.errors import BusyError, UnavailableError
 from boxnet.limits import MIB
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.manifest import Attachment, Manifest, sign_manifest
@@ -21,7 +28,10 @@ from server.publishing.drafts import locked_draft, remove_dead_drafts
 from server.publishing.writer import LibraryWriter
 from server.storage import check_version
 
+log = logging.getLogger(__name__)
+
 _ATTEMPTS = 8
+_ABANDONED_SECONDS = 2 * 86400  # after which an upload from any machine is taken for dead
 _CACHE_BYTES = 32 * MIB  # for checking a video that is published again
 
 
@@ -32,6 +42,8 @@ class BucketWriter(LibraryWriter):
         super().__init__(self._bucket, private_key)
         self._scratch = scratch
         self._tag: str | None = None
+        self._uploading = scratch / f"uploading-{blake3(url.encode()).hexdigest(8)}"
+        self._has_swept = False
 
     @contextmanager
     def locked(self) -> Iterator[Catalog]:
@@ -44,6 +56,7 @@ class BucketWriter(LibraryWriter):
                 self._bucket.write(self.layout.version, b"%d\n" % FORMAT)
             check_version(self._bucket)
             self._retrying(lambda: None)
+            self._sweep()
             yield self._catalog
 
     def draft(self) -> AbstractContextManager[Path]:
@@ -54,6 +67,7 @@ class BucketWriter(LibraryWriter):
     ) -> Entry:
         layout, id = self.layout, manifest.id
         if draft:
+            self._uploading.write_text(id.hex())
             for name in (CONTENT, HASHES):
                 self._bucket.write(layout.video(id) / name, draft / name)
         for attachment, data in files.items():
@@ -70,11 +84,34 @@ class BucketWriter(LibraryWriter):
                     self._bucket.delete(list(self._files(before) - self._files(revised)))
 
         self._retrying(list_it)
+        self._uploading.unlink(missing_ok=True)
         return self._catalog.entries[id]
 
     def remove(self, id: bytes) -> None:
         self._retrying(lambda: self._store(self._catalog_without(id)))
         self._bucket.delete(list(self._bucket.files_in(self.layout.video(id))))
+
+    def _sweep(self) -> None:
+        """Remove what was left by this machine's last upload, and long ago by any other's."""
+        noted = self._uploading.read_text("ascii", "replace") if self._uploading.exists() else None
+        if self._has_swept and noted is None:
+            return
+        self._has_swept = True
+        if noted and re.fullmatch("[0-9a-f]{64}", noted):
+            id = bytes.fromhex(noted)
+            if id not in self._catalog.entries:
+                self._bucket.delete(list(self._bucket.files_in(self.layout.video(id))))
+        long_ago = time.time() - _ABANDONED_SECONDS
+        try:
+            self._bucket.abort_uploads(lambda path, at: path.parent.name == noted or at < long_ago)
+        except UnavailableError as error:
+            log.log(
+                logging.WARNING if noted else logging.DEBUG,
+                "An interrupted upload could not be removed. %s Give the bucket a lifecycle rule "
+                "that aborts incomplete multipart uploads.",
+                error,
+            )
+        self._uploading.unlink(missing_ok=True)
 
     def _files(self, manifest: Manifest) -> set[Path]:
         attached = {self.layout.attachment(manifest.id, each) for each in manifest.attachments}

@@ -1,19 +1,22 @@
 """`boxnet publish` and `boxnet unpublish`."""
 
 import json as json_module
+import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from boxnet.cli.arguments import Flag
-from boxnet.cli.terminal import format_duration, plain
+from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration, plain
 from boxnet.errors import BoxnetError
 from server.location import LibraryOption, locate_library
 
 if TYPE_CHECKING:
     from boxnet.media.catalog import Entry
+    from server.publishing.batch import Batch
     from server.publishing.publish import Progress, Publisher
 
 
@@ -21,16 +24,19 @@ def publish(
     *paths: Path,
     data: Path,
     title: str | None = None,
+    replace: Flag = False,
     library: LibraryOption = None,
     json: Flag = False,
 ) -> None:
     """Add videos to the catalog, with their posters and the subtitle files beside them.
 
-    The library keeps its own copy. Publishing a file again updates its title and subtitles.
+    The library keeps its own copy. Publishing a file again updates its title and subtitles. In a
+    folder, unchanged files are not read again, and bins, samples and downloads are passed over.
 
     Examples:
       boxnet publish film.mkv --data network --title "A Film"
       boxnet publish ~/Videos --data network
+      boxnet publish ~/Videos --data network --replace
 
     Parameters
     ----------
@@ -40,34 +46,47 @@ def publish(
         The folder that `boxnet init` made, or its server subfolder.
     title
         The title of a single video. The default is the file's name.
+    replace
+        Unpublish the earlier copy of each file that has changed. For one file, also a video of
+        the same title.
     json
         Print a list of {"id", "title", "size", "duration"}.
     """
+    from server.damage import DamageNotes
+    from server.publishing import ledger
+    from server.publishing.batch import Batch
     from server.publishing.selection import select_files
 
     if not paths:
         raise BoxnetError("Name at least one video file or folder to publish.")
-    publisher, own_folders = _open_publisher(data, library)
-    selection = select_files(paths, own_folders)
+    publisher, folder, location = _open_publisher(data, library)
+    own_folders = [folder, folder.parent / "root", folder.parent / "tracker"]
+    selection = select_files(paths, own_folders + [Path(location)] * isinstance(location, Path))
     videos, failures = selection.videos, selection.failures
     if title is not None and len(videos) > 1:
         raise BoxnetError(f"--title names one video, but there are {len(videos)} files.")
     for message in selection.warnings + failures:
         _tell(message)
     published: dict[bytes, Entry] = {}
-    for number, path in enumerate(videos, 1):
-        try:
-            with _progress_bar(f"{number}/{len(videos)} {plain(path.name)}") as progress:
-                entry = publisher.publish(path, title, progress)
-        except BoxnetError as error:
-            if len(videos) == 1 and not failures:
-                _print_json([], json)
-                raise
-            failures.append(str(error))
-            _tell(str(error))
-        else:
-            published[entry.id] = entry
-            _print_line("Published", entry, json)
+    where = str(location.resolve() if isinstance(location, Path) else location)
+    with closing(ledger.Ledger(folder / ledger.FILE_NAME, where)) as records, _tidy_on_sigterm():
+        batch = Batch(publisher, records, DamageNotes(folder))
+        for number, source in enumerate(videos, 1):
+            try:
+                with _progress_bar(f"{number}/{len(videos)} {plain(source.path.name)}") as progress:
+                    entry, was_read = batch.publish(source, title, progress)
+            except BoxnetError as error:
+                if len(videos) == 1 and not failures:
+                    _print_json([], json)
+                    raise
+                failures.append(str(error))
+                _tell(str(error))
+            else:
+                if entry:
+                    published[entry.id] = entry
+                    _print_line("Published" if was_read else "Unchanged", entry, json)
+        is_single = len(videos) == 1 and videos[0].named
+        published |= _settle_replacements(batch, title, replace, is_single, json)
     _print_json(list(published.values()), json)
     if failures:
         raise BoxnetError(f"Published {len(published)}, and left out {len(failures)}. See above.")
@@ -97,7 +116,7 @@ def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: Fla
 
     if not videos:
         raise BoxnetError("Name at least one video, by its id or its exact title.")
-    publisher, _ = _open_publisher(data, library)
+    publisher, *_ = _open_publisher(data, library)
     catalog = publisher.catalog()
     entries = list(dict.fromkeys(select_video(catalog, wanted) for wanted in videos))
     for entry in entries:
@@ -105,34 +124,82 @@ def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: Fla
     _print_json(entries, json)
 
 
-def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, list[Path]]":
-    """With the folders that hold the network's keys and the library."""
+def _settle_replacements(
+    batch: "Batch", title: str | None, replace: bool, is_single: bool, as_json: bool
+) -> "dict[bytes, Entry]":
+    """Returns the new videos that took an old one's place."""
+    replaced = {}
+    for found in list(batch.replacements()):
+        name, old = repr(str(found.path)), found.old
+        earlier = f"{plain(old.title)!r} ({old.id.hex()[:SHORT_ID_CHARS]})"
+        if replace and (found.is_certain or is_single):
+            replaced[found.new.id] = batch.replace(found, keep_title=title is None)
+            _print_line("Replaced", old, as_json)
+        elif found.is_certain and title is not None and found.new.title != old.title:
+            batch.keep_both(found)  # A script that passes each new video through the same file.
+        elif found.is_certain:
+            _tell(
+                f"{name} has changed since it was published as {earlier}. Both are in the catalog. "
+                "To keep only the new one, publish again with --replace."
+            )
+        elif batch.is_news(found):
+            _tell(
+                f"{name} has the same title as {earlier}. If it is a better copy, publish it "
+                "by itself with --replace."
+            )
+    return replaced
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """Unwind first, as for Ctrl-C, which ends an upload and removes a draft."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    class Terminated(KeyboardInterrupt):
+        pass
+
+    def unwind(*_: object) -> None:
+        raise Terminated
+
+    before = signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    except Terminated:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGTERM)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, Path, Path | str]":
+    """With the server's folder, and where the library is."""
     from boxnet.wire.folders import load_publisher_key, role_folder
     from boxnet.wire.network import Role
     from server.publishing.publish import Publisher
 
     folder = role_folder(data, Role.SERVER)
     key, location = load_publisher_key(folder), locate_library(library, folder)
-    own_folders = [folder, folder.parent / "root", folder.parent / "tracker"]
     if isinstance(location, Path):
         publisher = Publisher(location, key)
-        own_folders.append(location)
     else:
         from server.publishing.bucket_writer import BucketWriter
 
         publisher = Publisher(BucketWriter(location, folder / "uploads", key), key)
     publisher.catalog()  # An unusable library is reported once, and not for each file.
-    return publisher, own_folders
+    return publisher, folder, location
 
 
 @contextmanager
 def _progress_bar(label: str) -> "Iterator[Progress]":
+    """It appears with the first pass over the file, so an unchanged one costs no drawing."""
     from rich import progress as rich
     from rich.console import Console
     from rich.table import Column
 
     console = Console(stderr=True)
-    with rich.Progress(
+    bar = rich.Progress(
         rich.TextColumn("{task.description}", markup=False, table_column=Column(max_width=40)),
         rich.BarColumn(bar_width=None),
         rich.DownloadColumn(),
@@ -141,16 +208,19 @@ def _progress_bar(label: str) -> "Iterator[Progress]":
         transient=True,
         redirect_stdout=False,
         disable=not console.is_terminal,
-    ) as bar:
-        task, current = bar.add_task(label, total=None), ""
+    )
+    task, current = bar.add_task(label, total=None), ""
 
-        def show(stage: str, done: int, size: int) -> None:
-            nonlocal current
-            if stage != current:
-                current = stage
-                bar.reset(task, total=size, description=f"{stage} {label}"[:40])
-            bar.update(task, completed=done)
+    def show(stage: str, done: int, size: int) -> None:
+        nonlocal current
+        if not current:
+            stack.enter_context(bar)
+        if stage != current:
+            current = stage
+            bar.reset(task, total=size, description=f"{stage} {label}"[:40])
+        bar.update(task, completed=done)
 
+    with ExitStack() as stack:
         yield show
 
 

@@ -1,26 +1,35 @@
-"""Learning a video's type, duration and time index by walking its packets, without decoding."""
+"""Learning a video's type, duration, time index and tracks from its packets, without decoding."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import errno
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
 from typing import Any
 
 import av
 from av.container import InputContainer
-from av.stream import Disposition
+from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from boxnet.errors import BoxnetError
+from boxnet.limits import MAX_SOUND_TRACKS, MIB
+from boxnet.media.manifest import Attachment, SoundTrack
 from boxnet.media.time_index import TimeIndex
-from server.publishing import containers
+from server.publishing import containers, holes
+from server.publishing.clutter import is_video_name
 from server.publishing.containers import RawFile
 from server.publishing.content import Advance
 from server.publishing.indexing import IndexBuilder
+from server.publishing.refusals import NotVideoError, UnfitError
+from server.publishing.subtitles.embedded import TextTrack, codec_of, is_text, language_of
+from server.publishing.zeros import MIN_RUN_BYTES, ZeroRuns
 
 # Left to itself, FFmpeg also opens playlists, and follows them to other files and hosts.
 _OPTIONS = {"format_whitelist": "mov,matroska,mpegts,mpeg,avi,ogg", "protocol_whitelist": "file"}
+# A broadcast moves its streams to other numbers between programmes.
+_OPTIONS["merge_pmt_versions"] = "1"
 # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
 _ANY_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
@@ -29,11 +38,14 @@ _SCATTERING_DEMUXERS = ("mpegts", "mpeg", "ogg")  # a packet's bytes need not be
 _JUMP_SECONDS = 10.0  # players skip a longer gap in such a file's timestamps, as at a splice
 _FRAMING_BYTES = 8  # a packet's position may be that of its header
 _PROGRESS_PACKETS = 256
+_LAST_PACKET_BYTES = 2 * MIB  # that FFmpeg may hold back when it fails
+_DISK_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENOENT)  # which may pass
 
 _NOT_VIDEO = (
     "It is not a video in a container that boxnet takes "
     "(MP4, MOV, MKV, WebM, MPEG-TS, MPEG-PS, AVI or Ogg)."
 )
+_NO_PICTURE = "It is not a video: it has no moving picture."
 _CUT_SHORT = (
     "It is truncated. Copy it again, or keep what plays with `ffmpeg -i FILE -c copy NEW_FILE`."
 )
@@ -44,6 +56,8 @@ class Probed:
     media_type: str
     duration: float
     time_index: TimeIndex
+    sound: tuple[SoundTrack, ...] = ()
+    subtitles: Mapping[Attachment, bytes] = field(default_factory=dict)
 
 
 @contextmanager
@@ -51,38 +65,52 @@ def open_video(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
     try:
         container = av.open(str(path.absolute()), container_options=dict(_OPTIONS), **_ANY_TAGS)
     except av.FFmpegError as error:
-        raise BoxnetError(_NOT_VIDEO) from error
+        if isinstance(error, OSError) and error.errno in _DISK_FAULTS:
+            raise
+        raise NotVideoError(_NOT_VIDEO) from error
     with container:
         for stream in container.streams.video:
             if not stream.disposition & Disposition.attached_pic:
                 yield container, stream
                 return
-        raise BoxnetError("It is not a video: it has no moving picture.")
+        raise NotVideoError(_NO_PICTURE)
+
+
+def packets_of(container: InputContainer, streams: Sequence[Stream]) -> Iterator["av.Packet[Any]"]:
+    # Having read the last packet, PyAV may trip over a stream that appeared in mid-file.
+    with suppress(IndexError):
+        yield from container.demux(streams)
 
 
 def probe(path: Path, advance: Advance) -> Probed:
     with path.open("rb") as file:
         raw = RawFile(file)
-        if containers.is_cut_short(raw):
-            raise BoxnetError(_CUT_SHORT)
-        with open_video(path) as (container, video):
-            demuxer = container.format.name.split(",")[0]
-            if demuxer == "mpegts" and containers.transport_stream_is_cut(raw):
-                raise BoxnetError(_CUT_SHORT)
-            index = IndexBuilder(raw.size)
-            try:
-                tracks = _walk(container, demuxer in _SCATTERING_DEMUXERS, raw, index, advance)
-            except av.FFmpegError as error:
-                raise BoxnetError(f"It is damaged: {error.strerror}. Copy it again.") from error
-            duration = max(track.ends_at for track in tracks.values())
-            if tracks[video.index].packets < 2 or duration < 0.001:
-                raise BoxnetError("It is not a video: it has no moving picture.")
-            # Players show the stated duration, but it is absent or wrong in many recordings.
-            stated = (container.duration or 0) / av.time_base
-            if stated > 0.001 and abs(stated - duration) < 1:
-                duration = stated
-            advance(raw.size)
-            return Probed(containers.media_type(demuxer, raw), round(duration, 3), index.finish())
+        zeros, demuxer = ZeroRuns(raw), containers.demuxer_by_head(raw)
+        try:
+            if demuxer and containers.is_cut_short(raw, demuxer):
+                raise UnfitError(_CUT_SHORT)
+            with open_video(path) as (container, video):
+                demuxer = container.format.name.split(",")[0]
+                if demuxer == "mpegts" and containers.is_cut_short(raw, demuxer):
+                    raise UnfitError(_CUT_SHORT)
+                probed = _Walk(container, demuxer, raw, zeros).run(video, path.name, advance)
+        except UnfitError:
+            # A hole makes a file look like many things, and is the reason worth telling.
+            if demuxer:
+                _refuse_hole(holes.hole_in_container(raw, zeros, demuxer), raw)
+            elif is_video_name(path.name) and not any(raw.read(0, MIN_RUN_BYTES)):
+                _refuse_hole(0, raw)
+            raise
+        _refuse_hole(holes.hole_in_container(raw, zeros, demuxer), raw)
+        return probed
+
+
+def _refuse_hole(offset: int | None, raw: RawFile) -> None:
+    if offset is not None:
+        raise UnfitError(
+            f"It is incomplete: {offset / raw.size:.0%} of the way in, it has zeros in place of "
+            "its data. Finish downloading or copying it, and publish it again."
+        )
 
 
 class _Track:
@@ -128,6 +156,11 @@ class _ScatteredTrack(_Track):
     _unit_due = inf  # the earliest time of the packets that start in the current unit
     _unit_bytes = 0
 
+    def add(self, packet: "av.Packet[Any]") -> None:
+        # When a stream moves to another number, its last packet under the old one comes late.
+        if packet.pos is None or not 0 <= packet.pos < self._position:
+            super().add(packet)
+
     def finish(self) -> None:
         # Twice the bytes covers framing, and the constant covers other streams in between.
         self._close_unit(self._position + 2 * self._unit_bytes + 64 * 1024)
@@ -153,20 +186,81 @@ class _ScatteredTrack(_Track):
             self._index.need(self._due, last_packet_end)
 
 
-def _walk(
-    container: InputContainer, scattered: bool, raw: RawFile, index: IndexBuilder, advance: Advance
-) -> dict[int, _Track]:
-    origin = (container.start_time or 0) / av.time_base
-    streams = [*container.streams.video, *container.streams.audio]
-    track_type = _ScatteredTrack if scattered else _Track
-    tracks = {stream.index: track_type(origin, raw, index) for stream in streams}
-    reached = 0
-    for count, packet in enumerate(container.demux(streams)):
-        if packet.size:
-            tracks[packet.stream.index].add(packet)
-        if count % _PROGRESS_PACKETS == 0:
-            reached = max(reached, packet.pos or 0)
-            advance(reached)
-    for track in tracks.values():
-        track.finish()
-    return tracks
+class _Walk:
+    """One pass over all of a file's packets."""
+
+    def __init__(
+        self, container: InputContainer, demuxer: str, raw: RawFile, zeros: ZeroRuns
+    ) -> None:
+        self._container, self._demuxer, self._raw, self._zeros = container, demuxer, raw, zeros
+        self._is_scattered = demuxer in _SCATTERING_DEMUXERS
+        self._index = IndexBuilder(raw.size)
+        self._reached = 0
+        origin, streams = (container.start_time or 0) / av.time_base, container.streams
+        track_type = _ScatteredTrack if self._is_scattered else _Track
+        played = [*streams.video, *streams.audio]
+        self._tracks = {stream.index: track_type(origin, raw, self._index) for stream in played}
+        self._codecs = {stream.index: codec_of(stream) for stream in played}
+        self._texts = {
+            stream.index: TextTrack(stream, max(origin, 0))
+            for stream in streams.subtitles
+            if is_text(stream)
+        }
+
+    def run(self, video: VideoStream, file_name: str, advance: Advance) -> Probed:
+        try:
+            self._read_packets(advance)
+        except av.FFmpegError as error:
+            # FFmpeg gives up on a long run of zeros, even if that only pads the file's end.
+            raw, zeros = self._raw, self._zeros
+            _refuse_hole(holes.hole_in_container(raw, zeros, self._demuxer), raw)
+            rest = zeros.between(self._reached, raw.size)
+            if (
+                not rest
+                or rest[-1][1] < raw.size
+                or rest[-1][0] > self._reached + _LAST_PACKET_BYTES
+            ):
+                raise BoxnetError(f"It is damaged: {error.strerror}. Copy it again.") from error
+        for track in self._tracks.values():
+            track.finish()
+        duration = max(track.ends_at for track in self._tracks.values())
+        if self._tracks[video.index].packets < 2 or duration < 0.001:
+            raise NotVideoError(_NO_PICTURE)
+        # Players show the stated duration, but it is absent or wrong in many recordings.
+        stated = (self._container.duration or 0) / av.time_base
+        if stated > 0.001 and abs(stated - duration) < 1:
+            duration = stated
+        advance(self._raw.size)
+        sound = [
+            SoundTrack(self._codecs[stream.index], language_of(stream))
+            for stream in self._container.streams.audio
+            if self._tracks[stream.index].packets
+        ]
+        texts = [text.finish(file_name) for text in self._texts.values()]
+        return Probed(
+            containers.media_type(self._demuxer, self._raw),
+            round(duration, 3),
+            self._index.finish(),
+            tuple(sound[:MAX_SOUND_TRACKS]),
+            {attachment: data for text in texts for attachment, data in text.items()},
+        )
+
+    def _read_packets(self, advance: Advance) -> None:
+        zeros = self._zeros
+        streams = [self._container.streams[number] for number in (*self._tracks, *self._texts)]
+        for count, packet in enumerate(packets_of(self._container, streams)):
+            number, start, size = packet.stream.index, packet.pos, packet.size
+            if size and number in self._texts:
+                self._texts[number].add(packet)
+            elif size:
+                self._tracks[number].add(packet)
+                if start is not None and zeros.between(start, start + size):
+                    self._check_packet(self._codecs[number], start, size)
+            self._reached = max(self._reached, start or 0)
+            if count % _PROGRESS_PACKETS == 0:
+                advance(self._reached)
+
+    def _check_packet(self, codec: str, start: int, size: int) -> None:
+        if not self._is_scattered:
+            hole = holes.hole_in_packet(self._raw, self._zeros, self._demuxer, codec, start, size)
+            _refuse_hole(hole, self._raw)

@@ -1,16 +1,15 @@
 """Publishing and unpublishing one video at a time."""
 
-import os
-import re
+import logging
 import shutil
 import stat
-import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from blake3 import blake3
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet import limits
@@ -19,6 +18,7 @@ from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.geometry import Geometry, geometry_for
 from boxnet.media.manifest import Attachment, Manifest
+from boxnet.text import decode_name
 from server.publishing.content import (
     STILL_CHANGING,
     Advance,
@@ -30,8 +30,11 @@ from server.publishing.content import (
 from server.publishing.folder_writer import FolderWriter
 from server.publishing.poster import make_poster
 from server.publishing.probe import probe
-from server.publishing.sidecars import subtitles_beside
+from server.publishing.refusals import NotVideoError
+from server.publishing.subtitles.sidecars import Sidecar, Sidecars, read_sidecars
 from server.publishing.writer import LibraryWriter
+
+log = logging.getLogger(__name__)
 
 # Called with the name of a pass over the file, the bytes that it has covered, and the file's size.
 Progress = Callable[[str, int, int], None]
@@ -49,13 +52,32 @@ class Publisher:
             return found
 
     def publish(
-        self, path: Path, title: str | None = None, progress: Progress | None = None
+        self,
+        path: Path,
+        title: str | None = None,
+        progress: Progress | None = None,
+        sidecars: Sequence[Sidecar] | None = None,
     ) -> Entry:
         """Add a file and the subtitles beside it. For a known video, update and repair it."""
         path = Path(path)
         title = None if title is None else checked_title(title)
         with _failures(f"Cannot publish {str(path)!r}"):
-            return self._publish(path, title, progress or (lambda *_: None))
+            if sidecars is None:
+                sidecars = Sidecars(path.parent, [path.name]).of(path.name)
+            return self._publish(path, title, progress or (lambda *_: None), sidecars)
+
+    def retitle(self, id: bytes, title: str) -> Entry:
+        with _failures(f"Cannot rename {id.hex()}"), self._writer.locked() as catalog:
+            if manifest := self._writer.manifest(catalog.entries.get(id)):
+                return self._add(catalog, manifest, title, {}, None)
+        raise UnavailableError(f"Video {id.hex()} is not published.")
+
+    def stamp(self, entry: Entry) -> bytes:
+        """Changes when the entry or any of the video's files does. It reads none of them."""
+        storage = self._writer.storage
+        with _failures(f"Cannot check {entry.id.hex()}"):
+            stamps = storage.stamps_in(storage.layout.video(entry.id))
+        return blake3(ascii((entry, sorted(stamps.items()))).encode()).digest()
 
     def unpublish(self, id: bytes) -> Entry:
         with _failures(f"Cannot unpublish {id.hex()}"), self._writer.locked() as catalog:
@@ -68,19 +90,23 @@ class Publisher:
     def _codec(self) -> Codec:
         return load_codec("auto")
 
-    def _publish(self, path: Path, title: str | None, progress: Progress) -> Entry:
+    def _publish(
+        self, path: Path, title: str | None, progress: Progress, sidecars: Sequence[Sidecar]
+    ) -> Entry:
         before = path.stat()
         if not stat.S_ISREG(before.st_mode):
-            raise BoxnetError("It is not an ordinary file.")
+            raise NotVideoError("It is not an ordinary file.")
         if not before.st_size:
-            raise BoxnetError("It is empty.")
+            raise NotVideoError("It is empty.")
 
         def stage(name: str) -> Advance:
             return lambda done: progress(name, done, before.st_size)
 
         known = self._known_manifest(path, before.st_size, stage("Comparing"))
-        if known and is_intact(self._writer.storage, known, stage("Checking")):
-            subtitles = subtitles_beside(path)
+        # Release 1 did not look at a video's tracks.
+        is_described = known is not None and known.sound is not None
+        if known and is_described and is_intact(self._writer.storage, known, stage("Checking")):
+            subtitles = read_sidecars(sidecars)
             with self._writer.locked() as catalog:
                 if known.id in catalog.entries:  # or else it was unpublished meanwhile
                     return self._add(catalog, known, title, subtitles, None)
@@ -88,7 +114,7 @@ class Publisher:
         probed = probe(path, stage("Indexing"))
         # Boxes may hold stripes of a known video, so it must be cut as before.
         geometry = known.geometry if known else geometry_for(before.st_size, probed.duration)
-        files = subtitles_beside(path)
+        files = {**read_sidecars(sidecars), **probed.subtitles}
         if poster := make_poster(path, probed.duration):
             files[Attachment.describe(poster, "poster.jpg", "poster")] = poster
         with self._writer.draft() as draft:
@@ -100,13 +126,14 @@ class Publisher:
             manifest = Manifest(
                 id=id,
                 revision=0,  # The writer sets it.
-                title=_as_text(path.stem).strip()[: limits.MAX_TITLE_CHARS] or id.hex()[:12],
-                file_name=_as_text(path.name)[-limits.MAX_FILE_NAME_CHARS :],
+                title=default_title(path) or id.hex()[:12],
+                file_name=decode_name(path.name)[-limits.MAX_FILE_NAME_CHARS :],
                 media_type=probed.media_type,
                 duration=probed.duration,
                 geometry=geometry,
                 time_index=probed.time_index,
                 hash_root=hash_root,
+                sound=probed.sound,
             )
             with self._writer.locked() as catalog:
                 return self._add(catalog, manifest, title, files, draft)
@@ -129,40 +156,52 @@ class Publisher:
         writer, id = self._writer, manifest.id
         entry = catalog.entries.get(id)
         published = writer.manifest(entry)
-        kept = published.attachments if published else ()
-        by_name = {each.name: each for each in kept if has_attachment(writer.storage, id, each)}
-        by_name.update((each.name, each) for each in files)
-        if len(by_name) > limits.MAX_ATTACHMENTS:
-            raise BoxnetError(
-                f"It has over {limits.MAX_ATTACHMENTS - 1} subtitle files. Remove some."
-            )
+        # Subtitles that were renamed are not kept under their old name too.
+        given = {each.hash for each in files}
+        kept = [
+            each
+            for each in (published.attachments if published else ())
+            if (each.hash not in given or each.is_embedded)
+            and has_attachment(writer.storage, id, each)
+        ]
+        attachments = _within_limit([*kept, *files], manifest.file_name)
         manifest = replace(
             manifest,
             title=title or (entry or manifest).title,
             file_name=(entry or manifest).file_name,
-            attachments=tuple(by_name[name] for name in sorted(by_name)),
+            attachments=attachments,
         )
-        return writer.add(manifest, files, draft)
+        return writer.add(manifest, {a: files[a] for a in attachments if a in files}, draft)
+
+
+def default_title(path: Path) -> str:
+    return decode_name(path.stem).strip()[: limits.MAX_TITLE_CHARS]
+
+
+def _within_limit(attachments: list[Attachment], file_name: str) -> tuple[Attachment, ...]:
+    """The last of each name. Tracks that players also find inside the video give way first."""
+    latest = {each.name: each for each in attachments}.values()
+    ranked = sorted(latest, key=lambda each: (each.kind != "poster", each.is_embedded, each.name))
+    if dropped := ranked[limits.MAX_ATTACHMENTS :]:
+        log.warning(
+            "%r has more subtitles than the limit of %d. Left out: %s.",
+            file_name,
+            limits.MAX_ATTACHMENTS - 1,
+            ", ".join(each.label for each in dropped),
+        )
+    return tuple(
+        sorted(ranked[: limits.MAX_ATTACHMENTS], key=lambda each: each.name.split(".")[:-1])
+    )
 
 
 def checked_title(title: str) -> str:
-    title = _as_text(title).strip()
+    title = decode_name(title).strip()
     if not 0 < len(title) <= limits.MAX_TITLE_CHARS:
         raise BoxnetError(
             f"A title needs 1 to {limits.MAX_TITLE_CHARS} characters, "
             f"and this one has {len(title)}."
         )
     return title
-
-
-def _as_text(name: str) -> str:
-    """Names from old disks are not UTF-8, and names from macOS keep their accents apart."""
-    if re.search("[\udc80-\udcff]", name):
-        try:
-            name = os.fsencode(name).decode()
-        except UnicodeDecodeError:
-            name = os.fsencode(name).decode("cp1252", "replace")
-    return unicodedata.normalize("NFC", name)
 
 
 def _check_room(draft: Path, geometry: Geometry) -> None:
@@ -184,3 +223,6 @@ def _failures(action: str) -> Iterator[None]:
         named = error.filename and repr(str(error.filename)) not in action
         where = f": {str(error.filename)!r}" if named else ""
         raise BoxnetError(f"{action}. {error.strerror or error}{where}.") from error
+    except Exception as error:  # PyAV fails in many ways, and one file must not end a batch.
+        log.debug("%s.", action, exc_info=True)
+        raise BoxnetError(f"{action}. It failed unexpectedly, with {error!r:.200}.") from error

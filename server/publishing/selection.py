@@ -1,8 +1,10 @@
 """Turning what a person typed into files to publish, or into videos to unpublish."""
 
+import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,17 +12,25 @@ from pathlib import Path
 from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Catalog, Entry
-from server.publishing.sidecars import SUBTITLE_SUFFIXES, track_of
+from server.publishing import clutter
+from server.publishing.subtitles.sidecars import SUBTITLE_SUFFIXES, Sidecar, Sidecars
 
 MIN_PREFIX_DIGITS = 4  # fewer would too often match a video that was not meant
-_OTHER_SUBTITLES = (".ass", ".ssa", ".sub", ".idx", ".sup", ".smi")
+_OTHER_SUBTITLES = (".sub", ".idx", ".sup", ".smi")
 _ARTWORK = (".jpg", ".jpeg", ".png", ".webp", ".gif", ".bmp", ".avif", ".tbn", ".nfo")
-_SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "@eadir", "lost+found")
+_COMPANIONS = SUBTITLE_SUFFIXES + _OTHER_SUBTITLES + _ARTWORK
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    named: bool  # by itself, and not found in a folder
+    sidecars: Sequence[Sidecar]
 
 
 @dataclass
 class Selection:
-    videos: list[Path] = field(default_factory=list)
+    videos: list[Source] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -28,20 +38,23 @@ class Selection:
 def select_files(paths: Sequence[Path], own_folders: Sequence[Path]) -> Selection:
     """Keep the order given. Inside folders go by name, and skip the network's own folders."""
     selection = Selection()
-    seen = {folder.resolve() for folder in own_folders}
-    files = dict.fromkeys(file for path in paths for file in _walk(path, seen, selection))
-    neighbours: dict[Path, list[str]] = {}
+    search, named = _Search(own_folders, selection), set(paths)
+    files = dict.fromkeys(file for path in paths for file in search.files(path))
+    videos = [file for file in files if file.suffix.lower() not in _COMPANIONS]
+    names: dict[Path, list[str]] = defaultdict(list)
+    for video in videos:
+        names[video.parent] += [video.name] * (video in named or _is_videolike(video))
+    sidecars = {folder: Sidecars(folder, known) for folder, known in names.items()}
+    selection.videos = [
+        Source(video, video in named, sidecars[video.parent].of(video.name)) for video in videos
+    ]
+    matched = {path for each in sidecars.values() for path in each.paths()}
     for file in files:
-        if file.suffix.lower() not in SUBTITLE_SUFFIXES + _OTHER_SUBTITLES + _ARTWORK:
-            selection.videos.append(file)
-            neighbours.setdefault(file.parent, []).append(file.name)
-    for file in files:
-        suffix = file.suffix.lower()
-        if suffix in _OTHER_SUBTITLES:
-            selection.warnings.append(f"{str(file)!r} was left out. Convert it to SRT or WebVTT.")
-        elif suffix in SUBTITLE_SUFFIXES and not any(
-            track_of(video, file.name) for video in neighbours.get(file.parent, ())
-        ):
+        if file.suffix.lower() in _OTHER_SUBTITLES:
+            selection.warnings.append(
+                f"{str(file)!r} was left out. Convert it to SRT, WebVTT or ASS."
+            )
+        elif file.suffix.lower() in SUBTITLE_SUFFIXES and file not in matched:
             selection.warnings.append(
                 f"{str(file)!r} matches no video. Subtitles for Film.mkv are named like "
                 "Film.en.srt, and are picked up when Film.mkv is published."
@@ -49,18 +62,70 @@ def select_files(paths: Sequence[Path], own_folders: Sequence[Path]) -> Selectio
     return selection
 
 
-def _walk(path: Path, seen: set[Path], selection: Selection) -> Iterator[Path]:
+def _is_videolike(path: Path) -> bool:
+    """A file with an odd suffix may be a video, and is taken for one if it has subtitles."""
+    return clutter.is_video_name(path.name) or any(
+        os.path.lexists(path.with_suffix(suffix)) for suffix in SUBTITLE_SUFFIXES
+    )
+
+
+class _Search:
+    def __init__(self, own_folders: Sequence[Path], selection: Selection) -> None:
+        self._seen = {folder.resolve() for folder in own_folders}
+        self._selection = selection
+
+    def files(self, path: Path, films_above: Mapping[str, int] | None = None) -> Iterator[Path]:
+        """What is named is always taken. Only inside folders is anything passed over."""
+        try:
+            if not path.is_dir():
+                path.stat()
+                yield path
+            elif path.resolve() not in self._seen:
+                self._seen.add(path.resolve())
+                yield from self._files_in(path, films_above)
+        except OSError as error:
+            self._selection.failures.append(f"Cannot publish {str(path)!r}. {error.strerror}.")
+
+    def _files_in(self, folder: Path, films_above: Mapping[str, int] | None) -> Iterator[Path]:
+        children = sorted(path for path in folder.iterdir() if not clutter.is_hidden(path.name))
+        unfinished = {clutter.being_fetched(child.name) for child in children}
+        sizes = {
+            child.name: _size(child) for child in children if clutter.is_video_name(child.name)
+        }
+        films = {name: size for name, size in sizes.items() if not clutter.is_extra(name)}
+        holds_samples = films_above is not None and clutter.is_sample_folder(folder.name)
+        originals = (films_above or {}) if holds_samples else films
+        for child in children:
+            name = child.name
+            if os.path.isdir(child):  # noqa: PTH112 (it raises nothing)
+                if not clutter.is_system_folder(name) and not _is_desktop_bin(child):
+                    yield from self.files(child, films)
+            elif name not in sizes:
+                is_companion = child.suffix.lower() in _COMPANIONS
+                if is_companion or (clutter.may_be_video(name) and _size(child)):
+                    yield child
+            elif name in unfinished and (not sizes[name] or _size(folder / f"{name}.aria2")):
+                self._pass_over(child, "is still being downloaded")
+            elif clutter.is_sample(name, sizes[name], originals, holds_samples):
+                self._pass_over(child, "looks like a sample. To publish it, name it by itself")
+            else:
+                yield from self.files(child)
+
+    def _pass_over(self, path: Path, reason: str) -> None:
+        self._selection.warnings.append(f"Passed over {str(path)!r}, which {reason}.")
+
+
+def _size(path: Path) -> int:
     try:
-        if not path.is_dir():
-            path.stat()
-            yield path
-        elif path.resolve() not in seen:
-            seen.add(path.resolve())
-            for child in sorted(path.iterdir()):
-                if not child.name.startswith(".") and child.name.lower() not in _SYSTEM_NAMES:
-                    yield from _walk(child, seen, selection)
-    except OSError as error:
-        selection.failures.append(f"Cannot publish {str(path)!r}. {error.strerror}.")
+        return path.stat().st_size
+    except OSError:
+        return 0
+
+
+def _is_desktop_bin(folder: Path) -> bool:
+    """Films are called Trash too, so the name is not enough."""
+    inside = (folder / "files", folder / "info")
+    return folder.name.lower().startswith("trash") and all(map(os.path.isdir, inside))
 
 
 def select_video(catalog: Catalog, wanted: str) -> Entry:

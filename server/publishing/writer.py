@@ -7,7 +7,7 @@ replaced. How files are written and publishers kept apart is up to the kind of s
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.errors import FormatError
+from boxnet.limits import MAX_LISTED_SUBTITLES
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.manifest import Attachment, Manifest, open_manifest
 from boxnet.media.records import NewerFormatError
@@ -64,23 +65,21 @@ class LibraryWriter(ABC):
     def _catalog_with(self, manifest: Manifest) -> tuple[Manifest, Catalog] | None:
         """The manifest at its new revision and the next catalog, or None if nothing changes."""
         entry = self._catalog.entries.get(manifest.id)
-        if entry and self.manifest(entry) == replace(manifest, revision=entry.revision):
-            return None
+        if entry:
+            same = replace(manifest, revision=entry.revision)
+            # An older publisher drops from every entry the fields that it does not know.
+            if self.manifest(entry) == same and entry == _entry_of(same, entry.published_at):
+                return None
         manifest = replace(manifest, revision=self._next_revision())
         entry = _entry_of(manifest, entry.published_at if entry else time.time())
-        entries = {**self._catalog.entries, manifest.id: entry}
-        return manifest, self._build(entries.values(), entry.revision)
+        return manifest, self._catalog.changed({entry.id: entry}, entry.revision, self._private_key)
 
     def _catalog_without(self, id: bytes) -> Catalog:
-        others = [entry for entry in self._catalog.entries.values() if entry.id != id]
-        return self._build(others, self._next_revision())
+        return self._catalog.changed({id: None}, self._next_revision(), self._private_key)
 
     def _next_revision(self) -> int:
         # Boxes refuse to go back. The clock keeps revisions rising after a backup is restored.
         return max(self._catalog.revision + 1, int(time.time() * 1000))
-
-    def _build(self, entries: Iterable[Entry], revision: int) -> Catalog:
-        return Catalog.build(entries, revision, self._private_key)
 
     def _store(self, catalog: Catalog) -> None:
         stored = catalog.to_bytes()
@@ -115,7 +114,8 @@ class LibraryWriter(ABC):
             self._store(Catalog.empty())
             return
         entries.sort(key=lambda entry: entry.revision)
-        self._store(self._build(entries, max(self._next_revision(), entries[-1].revision + 1)))
+        revision = max(self._next_revision(), entries[-1].revision + 1)
+        self._store(Catalog.build(entries, revision, self._private_key))
         log.warning("The catalog was lost or damaged, and was rebuilt from the videos' manifests.")
 
     def _read_manifest(self, path: Path) -> Manifest | None:
@@ -129,6 +129,8 @@ class LibraryWriter(ABC):
 
 
 def _entry_of(manifest: Manifest, published_at: float) -> Entry:
+    beside = [a for a in manifest.attachments if a.kind == "subtitles" and not a.is_embedded]
+    beside.sort(key=lambda each: not each.is_forced)  # A player starts with the first.
     return Entry(
         id=manifest.id,
         revision=manifest.revision,
@@ -139,4 +141,5 @@ def _entry_of(manifest: Manifest, published_at: float) -> Entry:
         duration=manifest.duration,
         published_at=published_at,
         has_poster=any(attachment.kind == "poster" for attachment in manifest.attachments),
+        subtitles=tuple(each.name for each in beside[:MAX_LISTED_SUBTITLES]),
     )

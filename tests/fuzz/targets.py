@@ -26,7 +26,7 @@ from boxnet.wire import framing
 from boxnet.wire.invite import CHECK_BYTES, Invite, parse_invite
 from boxnet.wire.messages import BY_KIND
 from boxnet.wire.network import Address
-from server.publishing.subtitles import to_webvtt
+from server.publishing.subtitles.formats import to_webvtt
 from tests.support.wire_samples import random_message
 
 _KEY = Ed25519PrivateKey.from_private_bytes(blake3(b"fuzzing").digest())
@@ -151,12 +151,14 @@ def subtitle_seeds():
 
 def check_subtitles(data):
     try:
-        text = decode_text(data, "film.srt", language=(None, "fr", "ru", "ja")[len(data) % 4])
+        text = decode_text(
+            data, "film.srt", language=(None, "fr", "ru", "ja")[len(data) % 4], mend=True
+        )
         webvtt = to_webvtt(text, "film.srt")
     except BoxnetError:
         return
     assert webvtt.encode().startswith(b"WEBVTT")
-    if not text.strip().startswith("WEBVTT"):
+    if not text.strip().upper().startswith("WEBVTT"):
         for cue in webvtt.rstrip("\n").split("\n\n")[1:]:
             times, _, shown = cue.partition("\n")
             assert _CUE_TIMES.fullmatch(times)

@@ -74,6 +74,11 @@ def test_a_few_accents_are_taken_for_western_and_the_guess_is_logged(text, caplo
     assert "cp1252" in caplog.text
 
 
+def test_zeros_at_the_ends_of_lines_are_dropped():
+    assert decode_text(TEXT.replace("\n", "\0\n").encode(), "a.csv") == TEXT
+    assert decode_text(b"ab\0\r\ncd\0\r\n", "a.csv") == "ab\ncd\n"
+
+
 def test_a_named_encoding_is_obeyed_but_a_mark_outranks_it():
     assert decode_text(b"\xe9", "a", "cp1251") == "й"
     assert decode_text(codecs.BOM_UTF8 + "é".encode(), "a", "cp1251") == "é"

@@ -2,6 +2,13 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from server.publishing.test_video import make_test_video
+from tracker.membership.new_network import found_network
+
+
+@pytest.fixture
+def data(tmp_path):
+    found_network(tmp_path / "network", ["127.0.0.1"])
+    return tmp_path / "network"
 
 
 @pytest.fixture(scope="session")

@@ -6,13 +6,6 @@ from blake3 import blake3
 
 from boxnet.errors import BoxnetError
 from server.publishing.commands import publish, unpublish
-from tracker.membership.new_network import found_network
-
-
-@pytest.fixture
-def data(tmp_path):
-    found_network(tmp_path / "network", ["127.0.0.1"])
-    return tmp_path / "network"
 
 
 def test_a_folder_is_published_around_its_bad_files(data, make_video, tmp_path, capsys):
@@ -21,7 +14,7 @@ def test_a_folder_is_published_around_its_bad_files(data, make_video, tmp_path, 
     make_video(tmp_path / os.fsdecode(b"vid\xe9o.mp4"), 1)
     (tmp_path / "cut.mp4").write_bytes(good.read_bytes()[:30_000])
     (tmp_path / "empty.mp4").touch()
-    (tmp_path / "notes.txt").write_text("Not a video at all.\n" * 100)
+    (tmp_path / "notes.avi").write_text("Not a video at all.\n" * 100)
     (tmp_path / "stray.srt").touch()
     (tmp_path / "loop").symlink_to(tmp_path)
     os.mkfifo(tmp_path / "pipe.mp4")
@@ -39,7 +32,7 @@ def test_a_folder_is_published_around_its_bad_files(data, make_video, tmp_path, 
     for reason in (
         "cut.mp4'. It is truncated",
         "empty.mp4'. It is empty",
-        "notes.txt'. It is not a video",
+        "notes.avi'. It is not a video",
         "pipe.mp4'. It is not an ordinary file",
         "absent.mp4'. No such file",
         "stray.srt' matches no video",

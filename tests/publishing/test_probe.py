@@ -139,6 +139,36 @@ def test_joined_recordings_play_one_after_another(tmp_path):
     assert 4.8 < result.time_index.time_at(len(part)) <= 5.32
 
 
+def test_a_broadcast_may_move_its_streams_in_mid_file(tmp_path):
+    moved = convert(real_clip(), tmp_path / "b.ts", "-c copy -mpegts_start_pid 0x300")
+    first = clip_as("ts").read_bytes()
+    (tmp_path / "a.ts").write_bytes(first + moved.read_bytes() + first)
+    assert probed(tmp_path / "a.ts").duration == pytest.approx(15.9, abs=0.3)
+
+
+def test_a_broadcast_may_gain_streams_in_mid_file(tmp_path):
+    silent = convert(real_clip(), tmp_path / "b.ts", "-an -c copy", seconds=40).read_bytes()
+    richer = convert(real_clip(), tmp_path / "c.ts", "-map 0 -map 0:a -map 0:a -c copy")
+    (tmp_path / "a.ts").write_bytes(silent + richer.read_bytes() + silent)
+    duration = probed(tmp_path / "a.ts").duration
+    assert duration == pytest.approx(85.3, abs=0.5)
+    assert make_poster(tmp_path / "a.ts", duration)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-colorspace bt2020c",
+        "-colorspace ictcp -pix_fmt yuv420p10le",
+        "-colorspace ycgco -color_trc log100",
+    ],
+)
+def test_a_poster_is_made_whatever_the_colours(options, tmp_path):
+    path = convert(real_clip(), tmp_path / "a.mp4", f"-an -t 0.3 -s 162x90 {options}")
+    with av.open(io.BytesIO(make_poster(path, 0.3))) as poster:
+        assert next(poster.decode()).to_ndarray(format="gray").std() > 20
+
+
 def test_sound_pictures_and_playlists_are_not_videos(tmp_path):
     convert(real_clip(), tmp_path / "sound.mp4", "-vn -c copy")
     convert(real_clip(), tmp_path / "still.mkv", "-an -c copy -frames:v 1")

@@ -1,8 +1,12 @@
 """A library in a real S3-compatible server: rclone's, on loopback."""
 
 import json
+import multiprocessing
+import os
+import signal
 
 import pytest
+from botocore.awsrequest import AWSResponse
 
 from boxnet.errors import UnavailableError
 from boxnet.limits import MIB
@@ -102,6 +106,42 @@ def test_publishers_on_two_machines_do_not_undo_each_other(url, key, tmp_path):
     publish_noise(one, 5000, 1, seed=2)
     entries = StoredLibrary(Bucket(url, 0), key.public_key()).catalog().entries
     assert sorted(each.title for each in entries.values()) == ["Noise 0", "Noise 1", "Noise 2"]
+
+
+def test_a_store_without_conditional_writes_is_used_with_a_warning(url, key, tmp_path, caplog):
+    def refuse_conditions(params, **_):
+        if {"If-Match", "If-None-Match"} & params["headers"].keys():
+            return AWSResponse("", 501, {}, None), {"Error": {"Code": "NotImplemented"}}
+        return None
+
+    writer = BucketWriter(url, tmp_path / "uploads", key)
+    writer._bucket._client.meta.events.register("before-call.s3.PutObject", refuse_conditions)
+    for seed in range(2):
+        publish_noise(writer, 5000, 1, seed)
+    assert len(StoredLibrary(Bucket(url, 0), key.public_key()).catalog().entries) == 2
+    assert caplog.text.count("must take turns") == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_upload_of_a_killed_publisher_is_removed_by_the_next(url, key, tmp_path):
+    def publish_and_die():
+        writer = BucketWriter(url, tmp_path / "uploads", key)
+        writer._bucket._client.meta.events.register(
+            "after-call.s3.UploadPart", lambda **_: os.kill(os.getpid(), signal.SIGKILL)
+        )
+        publish_noise(writer, 9 * MIB, 20)
+
+    def uploads_after_a_visit_from(machine):
+        with BucketWriter(url, tmp_path / machine, key).locked():
+            found = Bucket(url, 0)._client.list_multipart_uploads(Bucket="videos")
+        return len(found.get("Uploads", ()))
+
+    process = multiprocessing.get_context("fork").Process(target=publish_and_die)
+    process.start()
+    process.join()
+    assert process.exitcode == -signal.SIGKILL
+    assert uploads_after_a_visit_from("elsewhere") == 1  # which cannot know that it is dead
+    assert uploads_after_a_visit_from("uploads") == 0
 
 
 def test_mistakes_are_named(s3, url, key, tmp_path, monkeypatch):

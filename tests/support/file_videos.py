@@ -40,19 +40,25 @@ class FileVideos:
         self.steers = []  # (playhead_seconds, speed)
         self.readers = self.bytes_read = self.manifests_read = 0
         self.fail_from = self.wait_from = float("inf")  # byte offsets
-        self._paths, self._attachments = {}, {}
+        self._paths, self._attachments, self._sound = {}, {}, {}
 
-    def add(self, path, title="A video", duration=10.0, poster=None, subtitles=(), **changes):
+    def add(
+        self, path, title="A video", duration=10.0, poster=None, subtitles=(), sound=None, **changes
+    ):
         video = blake3(title.encode()).digest()
         files = [(poster, "poster.jpg", "poster")] if poster else []
-        files += [(text, f"{tag}.vtt", "subtitles", tag, label) for tag, label, text in subtitles]
+        files += [
+            (text, f"{name}.vtt", "subtitles", name.split(".")[0], label)
+            for name, label, text in subtitles
+        ]
         self._attachments[video] = {one[1]: (Attachment.describe(*one), one[0]) for one in files}
-        self._paths[video] = path
+        self._paths[video], self._sound[video] = path, sound
         values = {
             "file_name": path.name,
             "media_type": mimetypes.guess_type(path)[0],
             "size": path.stat().st_size,
             "published_at": PUBLISHED_AT,
+            "subtitles": tuple(one[1] for one in files if one[2] == "subtitles"),
         }
         entry = Entry(
             video, 1, title, duration=duration, has_poster=bool(poster), **values | changes
@@ -69,6 +75,7 @@ class FileVideos:
             TimeIndex.constant(entry.size, entry.duration),
             bytes(16),
             tuple(attachment for attachment, _ in self._attachments[video].values()),
+            self._sound[video],
         )
 
     async def attachment(self, video, name):

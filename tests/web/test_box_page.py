@@ -13,8 +13,10 @@ from boxnet.box.api import (
     SourceStatistics,
     ViewingStatistics,
 )
+from boxnet.media.manifest import SoundTrack
 from tests.support import waiting
 from tests.support.browser import chromium, open_page, until
+from tests.support.clips import convert
 from tests.support.file_videos import CHUNK_BYTES, blank, serving_box
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -91,6 +93,25 @@ async def test_failures_are_told_apart(browser, videos, clips):
         videos.fail_from = float("inf")
         await press(page, "Enter")
         await until(page, "failure.hidden && video.currentTime > 0")
+
+
+async def test_forced_subtitles_start_on_and_silence_is_explained(browser, videos, clips, tmp_path):
+    def add(codec):
+        options = f"-f lavfi -i sine -t 20 -c:v copy -c:a {codec}"
+        path = convert(clips / "clip.mp4", tmp_path / f"{codec}.mkv", options)
+        forced = [(f"{tag}.forced", tag, SUBTITLES[0][2]) for tag in ("de", "it")]
+        return videos.add(path, codec, 20, None, SUBTITLES + forced, (SoundTrack(codec, "it"),))
+
+    silent, heard = add("ac3"), add("flac")
+    async with serving_box(videos) as url, open_page(browser, f"{url}/#{silent}") as page:
+        await until(page, "!silence.hidden && silence.innerText.includes('cannot play AC-3')")
+        modes = await page.evaluate("[...video.textTracks].map((track) => track.mode)")
+        assert modes == ["disabled", "disabled", "showing"]
+
+        await page.goto(f"{url}/#{heard}")
+        await until(page, "title.textContent === 'flac' && video.currentTime > 1.5")
+        assert await page.is_hidden("#silence")
+        assert page.errors == []
 
 
 async def test_ten_thousand_titles(browser, videos, small):

@@ -42,6 +42,8 @@ async def test_posters_and_subtitles(videos, url, client, small):
     assert again.status == 304
     [track] = (await (await client.get(f"{url}/api/videos/{video}")).json())["subtitles"]
     assert (track["language"], track["label"]) == ("fr", "Français")
+    playlist = await (await client.get(f"{url}/playlist.m3u")).text()
+    assert f"#EXTVLCOPT:input-slave={url}/{track['path']}\n" in playlist
     answer = await client.get(f"{url}/{track['path']}")
     assert (answer.content_type, await answer.read()) == ("text/vtt", SUBTITLES)
     bare = videos.add(small, "No poster")

@@ -16,6 +16,12 @@ http {{
   scgi_temp_path .;
   server {{ listen 127.0.0.1:{port}; location /tv/ {{ proxy_pass {url}/; }} }}
 }}"""
+TELL_SUBTITLES = """mp.observe_property("sub-text", "string", function(_, text)
+  if text and text ~= "" then
+    print(mp.get_property("media-title") .. " says " .. text)
+    mp.command("quit")
+  end
+end)"""
 
 
 async def output_of(program, *arguments):
@@ -60,3 +66,20 @@ async def test_mpv_plays_the_playlist_under_a_proxy_s_prefix(videos, proxied, cl
         f"{proxied}/playlist.m3u",
     )
     assert f"playing L’été, <b> 日本 from {proxied}/videos/{video}/" in output
+
+
+async def test_mpv_follows_the_playlist_to_subtitles(videos, proxied, clips, tmp_path):
+    def cue(text):
+        return f"WEBVTT\n\n00:00.000 --> 00:59.000\n{text}\n".encode()
+
+    subtitles = [("de", "Deutsch, 100%;", cue("Hallo")), ("fr.forced", "Français", cue("Bonjour"))]
+    videos.add(clips / "clip.mp4", "L’été", 60, None, subtitles, file_name="é, #1%;.mp4")
+    (tmp_path / "tell.lua").write_text(TELL_SUBTITLES)
+    output = await output_of(
+        "mpv",
+        *("--no-config", "--load-scripts=no", "--ytdl=no", "--vo=null", "--ao=null", "--start=50"),
+        f"--script={tmp_path}/tell.lua",
+        f"{proxied}/playlist.m3u",
+    )
+    assert "Deutsch, 100%;" in output
+    assert "L’été says Bonjour" in output

@@ -23,14 +23,25 @@ export function resetControls(duration) {
   draw();
 }
 
-export function setSubtitles(subtitles) {
+export function setSubtitles(subtitles, spokenLanguage = "") {
   video.replaceChildren(
     ...subtitles.map(({ path, language, label }) =>
       html("track", { kind: "subtitles", src: path, srclang: language, label }),
     ),
   );
   byId("subtitles").hidden = !subtitles.length;
-  showTrack(tracks().find((track) => trackName(track) === subtitleChoice()));
+  const chosen = tracks().find((track) => trackName(track) === subtitleChoice());
+  const forced = tracks().filter((_, number) => subtitles[number].forced);
+  const first = chosen ?? inLanguage(forced, [spokenLanguage, ...navigator.languages]) ?? forced[0];
+  // A browser switches on a track of its own choice unless each has had its mode changed.
+  for (const track of tracks()) track.mode = "hidden";
+  showTrack(first);
+}
+
+function inLanguage(candidates, languages) {
+  const code = (tag) => tag.split("-")[0];
+  const matching = (tag) => candidates.filter((track) => code(track.language) === code(tag));
+  return languages.filter(Boolean).flatMap(matching)[0];
 }
 
 // A refusal to start by itself leaves the play button showing, and failures raise "error".

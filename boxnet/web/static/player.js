@@ -7,6 +7,7 @@ import { diagnose, showFailure, UNPLAYABLE } from "./failures.js";
 import { clock, size } from "./format.js";
 import { positions, rememberPosition } from "./memory.js";
 import { ask, readJson } from "./requests.js";
+import { setSound } from "./sound.js";
 import { resetSources } from "./sources.js";
 
 const REPORT_SECONDS = 2;
@@ -25,14 +26,18 @@ export function startPlaying(chosen) {
   entry = chosen;
   document.title = `${entry.title} – boxnet`;
   byId("title").textContent = entry.title;
-  const facts = [clock(Math.round(entry.duration)), size(entry.size), entry.file_name];
-  byId("facts").textContent = facts.join(" · ");
+  showFacts();
   byId("download").href = `${address()}?download=1`;
   byId("copy").textContent = "Copy link for VLC";
   if (entry.has_poster) video.poster = posterPath(entry);
   resetSources();
   load(rememberedSeconds());
   reportTimer = setInterval(report, 1000 * REPORT_SECONDS);
+}
+
+function showFacts(...more) {
+  const facts = [clock(Math.round(entry.duration)), size(entry.size), entry.file_name, ...more];
+  byId("facts").textContent = facts.join(" · ");
 }
 
 export function stopPlaying() {
@@ -54,6 +59,7 @@ const rememberedSeconds = () => positions().get(entry.id) ?? 0;
 async function load(seconds) {
   const mine = ++attempt;
   showFailure(null);
+  setSound(undefined);
   video.src = address();
   video.currentTime = seconds;
   resetControls(entry.duration);
@@ -62,7 +68,10 @@ async function load(seconds) {
   play();
   // Without the manifest there is no video either, and that failure is explained.
   const details = await ask(`api/videos/${entry.id}`, readJson, { seconds: 30 }).catch(() => null);
-  if (details && mine === attempt) setSubtitles(details.subtitles);
+  if (!details || mine !== attempt) return;
+  setSubtitles(details.subtitles, details.sound?.[0]?.language);
+  setSound(details.sound);
+  if (details.sound?.length === 0) showFacts("no sound track");
 }
 
 const hasStarted = () => entry && video.readyState >= video.HAVE_METADATA;
@@ -123,6 +132,7 @@ addEventListener("pagehide", remember);
 byId("retry").addEventListener("click", () => load(video.currentTime || rememberedSeconds()));
 byId("copy").addEventListener("click", copyLink);
 byId("open-outside").addEventListener("click", openOutside);
+byId("hear-outside").addEventListener("click", openOutside);
 byId("restart").addEventListener("click", () => {
   video.currentTime = 0;
   play();

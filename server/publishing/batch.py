@@ -1,0 +1,118 @@
+"""Publishing many files: passing over those that are unchanged, and noticing replaced ones."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from blake3 import blake3
+
+from boxnet.media.catalog import Entry
+from server.damage import DamageNotes
+from server.publishing.clutter import is_video_name
+from server.publishing.ledger import Ledger, Record
+from server.publishing.publish import Progress, Publisher, default_title
+from server.publishing.refusals import NotVideoError, UnfitError
+from server.publishing.selection import Source
+
+_READING = 1  # Raise it when publishing gets more out of the same file, or refuses less.
+
+
+class Replacement(NamedTuple):
+    path: Path
+    old: Entry
+    new: Entry
+    is_certain: bool  # or else they only have the same name
+
+
+class Batch:
+    def __init__(self, publisher: Publisher, ledger: Ledger, damage: DamageNotes) -> None:
+        self._publisher, self._ledger, self._damage = publisher, ledger, damage
+        self._before = publisher.catalog().entries
+        self._published: dict[Path, Entry] = {}
+
+    def publish(
+        self, source: Source, title: str | None, progress: Progress
+    ) -> tuple[Entry | None, bool]:
+        """The video, unless the file is none and never claimed to be, and whether it was read."""
+        path, stamp = source.path, _stamp_of(source)
+        record = self._ledger.latest(path)
+        if record and record.stamp == stamp and not source.named and title is None:
+            if not record.id and record.outcome:
+                raise UnfitError(record.outcome.decode())
+            if not record.id:
+                return None, False
+            if (entry := self._before.get(record.id)) and self._is_as_left(entry, record):
+                self._published[path] = entry
+                return entry, False
+        try:
+            entry = self._publisher.publish(path, title, progress, source.sidecars)
+        except UnfitError as error:
+            is_clutter = isinstance(error, NotVideoError) and not is_video_name(path.name)
+            self._ledger.note(path, Record(b"", stamp, b"" if is_clutter else str(error).encode()))
+            if is_clutter and not source.named:
+                return None, True
+            raise
+        self._damage.clear(entry.id)
+        self._ledger.note(path, Record(entry.id, stamp, self._publisher.stamp(entry)))
+        self._published[path] = entry
+        return entry, True
+
+    def replacements(self) -> Iterator[Replacement]:
+        """Ask last: until every file has been seen, one that was renamed looks replaced."""
+        entries, ledger = self._publisher.catalog().entries, self._ledger
+        present = {entry.id for entry in self._published.values()}
+        by_title = defaultdict(list)
+        for entry in entries.values():
+            if entry.id not in present:
+                by_title[entry.title].append(entry)
+        for path, new in self._published.items() if by_title else ():
+            earlier = [
+                entries[id]
+                for id in ledger.videos_from_place_of(path)
+                if id in entries and id not in present and not self._has_a_file(id)
+            ]
+            present.update(old.id for old in earlier)
+            yield from (Replacement(path, old, new, True) for old in earlier)
+            namesakes = [old for old in by_title.get(new.title, ()) if old.id not in present]
+            if not earlier and len(namesakes) == 1:
+                yield Replacement(path, namesakes[0], new, False)
+
+    def is_news(self, replacement: Replacement) -> bool:
+        """Whether a namesake may be an older copy. Episodes of different shows share names too."""
+        return replacement.new.id not in self._before and not self._has_a_file(replacement.old.id)
+
+    def replace(self, replacement: Replacement, *, keep_title: bool) -> Entry:
+        """Unpublish the old video. A title that it was given goes to the new one."""
+        path, old, new, _ = replacement
+        was_titled = old.title != default_title(Path(old.file_name))
+        if keep_title and was_titled and new.title == default_title(Path(new.file_name)):
+            new = self._publisher.retitle(new.id, old.title)
+            if record := self._ledger.latest(path):
+                self._ledger.note(path, record._replace(outcome=self._publisher.stamp(new)))
+        self._publisher.unpublish(old.id)
+        self.keep_both(replacement)
+        return new
+
+    def keep_both(self, replacement: Replacement) -> None:
+        self._ledger.forget(replacement.old.id, replacement.path)
+
+    def _is_as_left(self, entry: Entry, record: Record) -> bool:
+        return entry.id not in self._damage and self._publisher.stamp(entry) == record.outcome
+
+    def _has_a_file(self, id: bytes) -> bool:
+        files = self._ledger.files_of(id)
+        return any(is_current and os.path.lexists(path) for path, is_current in files.items())
+
+
+def _stamp_of(source: Source) -> bytes:
+    """The time of change is in it because copying tools keep a file's size and date."""
+    facts: list[object] = [_READING]
+    for path in (source.path, *(sidecar.path for sidecar in source.sidecars)):
+        try:
+            status = path.stat()
+            facts.append((path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        except OSError as error:
+            facts.append(error.errno)
+    return blake3(ascii(facts).encode()).digest()

@@ -1,0 +1,1 @@
+"""Finding a video's subtitles, beside it and inside it, and turning them into WebVTT."""
