@@ -24,13 +24,17 @@ from boxnet.text import decode_text
 from boxnet.web.ranges import select_range
 from boxnet.wire import framing
 from boxnet.wire.invite import CHECK_BYTES, Invite, parse_invite
-from boxnet.wire.messages import BY_KIND
+from boxnet.wire.messages import BY_KIND, Look, Meet
 from boxnet.wire.network import Address
+from boxnet.wire.sites import Site
 from server.publishing.subtitles.formats import to_webvtt
 from tests.support.wire_samples import random_message
+from tracker.swarms import routes
+from tracker.swarms.location import Location
 
 _KEY = Ed25519PrivateKey.from_private_bytes(blake3(b"fuzzing").digest())
 _PUBLIC = _KEY.public_key()
+_HONEST = Site("11.0.0.1", 40_000, "192.168.1.20", 40_000)
 _VIDEO_BYTES = 1000
 _CUE_TIMES = re.compile(r"\d{2,}:[0-5]\d:[0-5]\d\.\d{3} --> \d{2,}:[0-5]\d:[0-5]\d\.\d{3}")
 
@@ -63,6 +67,33 @@ def _check_body(body):
         framing.encode(BY_KIND[2]("refused"), -ticket)  # any question can be answered
     if message is not None:
         assert framing.decode(framing.encode(message, ticket)[4:]) == (message, ticket)
+
+
+def look_seeds():
+    hosts = ("192.168.1.21", "10.0.0.1", "11.0.0.2", "169.254.169.254", "127.0.0.1", "fd00::1")
+    return [framing.encode(Look(host, port, 7402))[4:] for host in hosts for port in (22, 50_000)]
+
+
+def check_looks(data):
+    """Whatever a box claims of itself, from elsewhere or from behind the same router."""
+    try:
+        look, _ = framing.decode(data)
+    except ViolationError:
+        return
+    if not isinstance(look, Look):
+        return
+    honest = Location(Address(_HONEST.host, 7402), False, [_HONEST])
+    for host in (_HONEST.host, "11.0.0.2"):
+        site = Site(host, 50_000, look.inside_host, look.inside_port, look.random_ports)
+        liar = Location(Address(host, look.port), False, [site])
+        told = (
+            routes.between(honest, liar, Random(0))[0] + routes.between(liar, honest, Random(0))[1]
+        )
+        for route in told:
+            _check_body(framing.encode(Meet(bytes(16), [route]))[4:])
+            assert route.port == site.port or route.port in routes.FRESH_PORTS
+            at_home = host == _HONEST.host and re.fullmatch(r"192\.168\.1\.\d+", route.host)
+            assert route.host == host or at_home
 
 
 def manifest_seeds():
@@ -168,6 +199,7 @@ def check_subtitles(data):
 
 TARGETS = {
     "frames": Target(frame_seeds, check_frames),
+    "looks": Target(look_seeds, check_looks),
     "manifests": Target(manifest_seeds, check_manifests),
     "invites": Target(invite_seeds, check_invites),
     "ranges": Target(range_seeds, check_ranges),

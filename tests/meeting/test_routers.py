@@ -13,7 +13,8 @@ from tests.support.testbed import Bed, HomeSwarm, Line, Router
 from tests.support.testbed.meeting import watch_in_turn
 
 INSTANT = Line(delay_seconds=0)
-PUNCHING = ("carrier", "resets", "unfiltered", "drops")
+PUNCHING = ("drops", "resets", "unfiltered", "changes", "carrier")
+PORT_RANGE = 'oifname "wan0" meta l4proto tcp masquerade to :2000-2999'
 
 
 @pytest.fixture(scope="module")
@@ -21,8 +22,11 @@ def swarm(tmp_path_factory):
     folder = tmp_path_factory.mktemp("meeting")
     with Bed() as bed, HomeSwarm(folder, bed.add_server(INSTANT)) as swarm:
         kinds = ("resets", "unfiltered", "drops", "random", "open")
-        homes = {"carrier": bed.add_home(INSTANT, Router.RESETS, behind=bed.add_carrier())}
+        carrier = bed.add_carrier(Router.RESETS)
+        homes = {"carrier": bed.add_home(INSTANT, Router.RESETS, behind=carrier)}
         homes |= {kind: bed.add_home(INSTANT, Router(kind)) for kind in kinds}
+        homes["changes"] = bed.add_home(INSTANT, Router.RESETS)
+        homes["changes"].router.nft(f"insert rule inet router postrouting {PORT_RANGE}")
         homes["housemate"] = homes["random"]
         swarm.video = swarm.publish(clip_as("webm"))
         swarm.named = {name: swarm.add_box(on=home.add_host()) for name, home in homes.items()}
@@ -31,7 +35,7 @@ def swarm(tmp_path_factory):
 
 
 def test_each_box_knows_its_router(swarm):
-    expected = dict.fromkeys(PUNCHING, "keeps-ports")
+    expected = dict.fromkeys(PUNCHING, "keeps-ports") | {"changes": "changes-ports"}
     expected |= {"random": "random-ports", "housemate": "random-ports", "open": "none"}
     for name, box in swarm.named.items():
 
