@@ -93,6 +93,7 @@ REPLY_BURST_BYTES = 128 * KIB  # to one link; opening and dropping 200 reads at 
 REPLY_BYTES_PER_SECOND = 4 * KIB  # a follower that takes no blocks is sent under 1 KiB of news
 DOCUMENT_UPLOAD_SHARE = 0.25  # for manifests and attachments, which leaves the rest to blocks
 MAX_DOCUMENT_WAIT_SECONDS = 2.0  # for a turn at that share; the asker gives up after 4
+MAX_UNSAVED_UPLOAD_BYTES = 256 * MIB  # of the month's count, which a power cut would lose
 MAX_UPNP_ROUTERS = 8  # that answer one search; a home has one or two
 MAX_UPNP_PORTS_TRIED = 8  # a router that refuses so many will refuse all
 

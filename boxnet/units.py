@@ -46,6 +46,23 @@ def parse_rate(text: str) -> float:
     )
 
 
+def is_auto(text: str) -> bool:
+    return text.strip().lower() == "auto"
+
+
+def parse_upload(text: str) -> float:
+    """The most that may be sent. With `auto`, only the line limits it."""
+    try:
+        return math.inf if is_auto(text) else parse_rate(text)
+    except BoxnetError as error:
+        raise BoxnetError(f"{error} Or write auto.") from None
+
+
+def parse_allowance(text: str) -> float:
+    """A size, or infinity for `unlimited`."""
+    return math.inf if text.strip().lower() == "unlimited" else parse_size(text)
+
+
 def parse_size(text: str) -> int:
     if quantity := _split(text):
         number, unit = quantity

@@ -22,7 +22,7 @@ def server(
     data: Path,
     listen: HostPort = ":7401",
     http: HostPort = f"127.0.0.1:{HTTP_PORT}",
-    upload: Rate = "unlimited",
+    upload: Rate = "auto",
     tracker: list[str] | None = None,
     advertise: HostPort | None = None,
     library: LibraryOption = None,
@@ -47,8 +47,8 @@ def server(
     http
         Where statistics, metrics and the health check are served.
     upload
-        The most that it sends, such as 500Mbit. Set it just under the uplink's rate, so that the
-        most urgent blocks go first when that is full.
+        The most that it sends, such as 500Mbit. With or without it, the server finds its uplink's
+        rate, so that the most urgent blocks go first when that is full.
     tracker
         HOST:PORT of the tracker. May be repeated. The default is the tracker that shares the
         folder, and then the hosts given to init.
@@ -67,7 +67,7 @@ def server(
 
     from boxnet.coding import load_codec
     from boxnet.runtime import Runtime
-    from boxnet.units import parse_address, parse_rate, parse_size
+    from boxnet.units import parse_address, parse_size, parse_upload
     from boxnet.web.serving import serve
     from boxnet.wire.folders import role_folder
     from boxnet.wire.network import Role
@@ -88,7 +88,7 @@ def server(
         trackers=tuple(each._replace(host=each.host or "127.0.0.1") for each in named)
         or tracker_addresses(folder),
         listen=listener,
-        upload=parsed("--upload", parse_rate, upload),
+        upload=parsed("--upload", parse_upload, upload),
         advertise=running.parse_advertise(advertise, listener),
     )
     if not settings.upload:

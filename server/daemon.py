@@ -10,12 +10,13 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from boxnet.media.catalog import Catalog
+from boxnet.policy.line_rate import OWNER
 from boxnet.runtime import Runtime
 from boxnet.sending.queue import SendQueue
+from boxnet.sending.uplink import Uplink
 from boxnet.tasks import Tasks
 from boxnet.wire import catalog_transfer
 from boxnet.wire import messages as m
-from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.lookout import Lookout
 from boxnet.wire.messages import REPORT_SECONDS
@@ -53,12 +54,11 @@ class Server(Handler):
         self._lookout = Lookout(
             runtime.network, self.tracker, lambda _: self._announced().port, changed=self._seen
         )
-        self._loop = asyncio.get_running_loop()
         self._runtime = runtime
         self._library = library
         self._settings = settings
-        self._limiter = Limiter(settings.upload)
-        self._queue = SendQueue(self._limiter, settings.loads_at_once)
+        self._uplink = Uplink(OWNER, settings.upload, first=settings.upload)
+        self._queue = SendQueue(self._uplink, settings.loads_at_once)
         self._supplies = Supplies(runtime, library, publisher)
         self._channels = Channels(self._queue, self._supplies)
         self._catalog = Catalog.empty()
@@ -91,12 +91,14 @@ class Server(Handler):
             link.close("the server is stopping")
         await self._channels.stop()
         await self._queue.stop()
+        self._uplink.stop()
 
     def statistics(self) -> ServerStatistics:
         return ServerStatistics(
-            bytes_sent=self._limiter.total_bytes,
+            bytes_sent=self._uplink.total_bytes,
             blocks_sent=self._queue.blocks_sent,
             blocks_queued=self._queue.blocks_queued,
+            measured_upload_bytes_per_second=self._uplink.line.measured,
             boxes=len(self._boxes),
             videos=len(self._catalog.entries),
             tracker_connected=self.tracker.connected,
@@ -122,6 +124,7 @@ class Server(Handler):
             self._link_counts[box] = self._link_counts.get(box, 0) + 1
 
     def closed(self, link: Link) -> None:
+        self._uplink.forget(link)
         if link in self._boxes:
             del self._boxes[link]
             if others := self._link_counts.pop(link.peer.id) - 1:
@@ -130,7 +133,7 @@ class Server(Handler):
 
     def sent(self, link: Link, size_bytes: int) -> None:
         if not link.dialled:
-            self._limiter.charge(size_bytes, self._loop.time())
+            self._uplink.sent(link, size_bytes)
 
     def writable(self, link: Link) -> None:
         self._queue.resume(link)
@@ -188,7 +191,7 @@ class Server(Handler):
         reported_bytes = reported_preseeding = 0
         while True:
             await asyncio.sleep(REPORT_SECONDS)
-            if sent_bytes := self._limiter.total_bytes - reported_bytes:
+            if sent_bytes := self._uplink.total_bytes - reported_bytes:
                 preseeded = self._queue.preseeding_bytes - reported_preseeding
                 self.tracker.send(m.Report(sent_bytes, bytes_preseeded=preseeded))
                 reported_bytes += sent_bytes

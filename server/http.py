@@ -32,3 +32,5 @@ def _metrics(server: ServerStatistics) -> Iterator[Metric]:
     yield Metric(
         "tracker_connected", "gauge", "1 with a link to a tracker.", server.tracker_connected
     )
+    if (measured := server.measured_upload_bytes_per_second) is not None:
+        yield Metric("measured_upload_bytes_per_second", "gauge", "The uplink's rate.", measured)

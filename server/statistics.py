@@ -12,3 +12,4 @@ class ServerStatistics:
     videos: int
     tracker_connected: bool
     tracker_problem: str
+    measured_upload_bytes_per_second: float | None = None  # None until the uplink was once full

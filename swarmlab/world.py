@@ -31,7 +31,6 @@ from tracker.state.sqlite_state import SqliteState
 EPOCH = 1_800_000_000.0
 _PORT = 7400
 _TRACKERS = (Address("tracker", _PORT),)
-_DEFAULT_UPLOAD = 2e6 / 8
 
 
 class NotInTimeError(AssertionError):
@@ -196,11 +195,12 @@ class World:
         settings = BoxSettings(
             _TRACKERS,
             Address("", _PORT),
-            _DEFAULT_UPLOAD if group.upload is None else group.upload,
+            math.inf if group.upload is None else group.upload,
             int(titles * self.scenario.videos.size),
             zone=host.zone,
             allocation_share=storage.allocation_titles / titles if titles else 0,
             preseed_hours=Hours(minute - 2, minute - 1),
             helps=group.helps,
+            finds_upload=group.upload is None,
         )
         return Home(host, disk, settings, group)

@@ -51,6 +51,16 @@ class MeetingStatistics:
 
 
 @dataclass(frozen=True)
+class UplinkStatistics:
+    measured_bytes_per_second: float | None = None  # None until the line has been filled
+    limit_bytes_per_second: float | None = None  # the owner's, if any
+    keeps_old_default: bool = False  # whether that limit is release 1's, and was never chosen
+    gives_way: bool = False  # to the household, now
+    month_bytes: int = 0
+    monthly_limit_bytes: int | None = None
+
+
+@dataclass(frozen=True)
 class BoxStatistics:
     id: str
     zone: str
@@ -77,6 +87,7 @@ class BoxStatistics:
     stall_seconds: float
     viewings: tuple[ViewingStatistics, ...]
     meeting: MeetingStatistics = field(default_factory=MeetingStatistics)
+    uplink: UplinkStatistics = field(default_factory=UplinkStatistics)
 
 
 class Videos(Protocol):

@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet.box import statistics
+from boxnet.box.allocation.downlink_pace import DownlinkPace
 from boxnet.box.allocation.helping import Helping
 from boxnet.box.allocation.preseeding import Preseeding
 from boxnet.box.allocation.stripe_fetches import StripeFetches
@@ -27,20 +28,20 @@ from boxnet.box.tracking.announcer import Announcer
 from boxnet.box.tracking.directory import Directory
 from boxnet.box.upload.documents import Documents
 from boxnet.box.upload.reply_budget import ReplyBudget
-from boxnet.box.upload.uplink_gauge import UplinkGauge
+from boxnet.box.upload.uplink_record import UplinkRecord
 from boxnet.box.upload.uploading import Uploading
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
 from boxnet.media.manifest import Manifest
-from boxnet.policy.rates import UplinkEstimate
+from boxnet.policy.line_rate import GUEST
 from boxnet.runtime import Runtime
 from boxnet.sending.queue import SendQueue
+from boxnet.sending.uplink import Uplink
 from boxnet.store.disk import Disk
 from boxnet.store.shelf import Shelf
 from boxnet.store.store import Store
 from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
-from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.lookout import Lookout
 from boxnet.wire.network import Address, Listener, Role
@@ -66,13 +67,12 @@ class Box(Handler):
         # Each part is handed those above it, and tells this class of what concerns those below.
         self.tasks = tasks = Tasks()
         self.meter = meter = Meter()
-        self.uplink = uplink = UplinkEstimate(settings.upload)
-        self._limiter = Limiter(settings.upload)
+        self.uplink = uplink = Uplink(GUEST, settings.upload, settings.first_upload)
         self.store = store = Store(runtime, disk, publisher, settings.storage, self._shelf_changed)
         self.tracker = tracker = TrackerLink(network, settings.trackers, self, random)
         self.servers = servers = Servers(network, self, random)
         self.peers = peers = Peers(network, self, tracker, self._stop_fetching_over)
-        contacts, queue = RecentContacts(), SendQueue(self._limiter)
+        contacts, queue = RecentContacts(), SendQueue(uplink)
         self.videos = videos = OpenVideos(
             runtime, store, tracker, servers, peers, contacts, tasks, publisher
         )
@@ -91,8 +91,10 @@ class Box(Handler):
         )
         self.announcer = announcer = Announcer(tracker, store, meter, uplink, queue, peers)
         self._documents = Documents(uplink, videos)
-        gauge = UplinkGauge(uplink, tracker, random, tasks, queue, self._limiter)
-        self.uploading = Uploading(queue, gauge, videos, fetches, peers, uplink, random, tasks)
+        self.uploading = Uploading(queue, videos, fetches, peers, uplink, random, tasks)
+        self._uplink_record = UplinkRecord(
+            uplink, store, settings.monthly_upload, runtime.wall_time, self.uploading.dismiss_all
+        )
         stripe_fetches, stripes_changed = StripeFetches(videos, fetches, announcer), asyncio.Event()
         self.helping = helping = Helping(
             settings, store, tasks, directory, stripe_fetches, stripes_changed
@@ -117,6 +119,7 @@ class Box(Handler):
             runtime.wall_time,
             directory,
             stripe_fetches,
+            DownlinkPace(settings.preseed_rate, tracker),
             self.readers.is_safe,
             helping,
             stripes_changed,
@@ -129,11 +132,13 @@ class Box(Handler):
     async def start(self) -> None:
         await self.store.open()
         await self.directory.load()
+        await self._uplink_record.load()
         network = self.runtime.network
         self._listener = await network.listen(self.settings.listen, lambda: Link(network, self))
         for work in (self.tracker.run(), self.announcer.keep_reporting(), self.preseeding.run()):
             self.tasks.spawn_essential(work)
         self.tasks.spawn_essential(self.directory.keep_saving())
+        self.tasks.spawn_essential(self._uplink_record.keep())
         if self.directory.catalog.revision:  # the power may have gone before this was done
             self.tasks.spawn(self._drop_unpublished())
 
@@ -146,8 +151,10 @@ class Box(Handler):
         await self.peers.stop()
         await self.servers.stop()
         await self.uploading.queue.stop()
+        self.uplink.stop()
         if self._listener:
             await self.directory.save()
+            await self._uplink_record.save()
         await self.store.close()
         self.announcer.close()
 
@@ -193,6 +200,7 @@ class Box(Handler):
             reachable=self.reachable,
             meeting=of_meeting(self.lookout, self.reachable, self.peers),
             upload_bytes_per_second=None if math.isinf(upload) else upload,
+            uplink=statistics.of_uplink(self.uplink, self.settings, self._uplink_record),
             storage_bytes=self.settings.storage,
             cache_bytes=max(0, self.store.space.used_bytes - kept_bytes),
             allocation_bytes=kept_bytes,
@@ -229,13 +237,14 @@ class Box(Handler):
     def closed(self, link: Link) -> None:
         self.peers.closed(link)
         self._replies.forget(link)
+        self.uplink.forget(link)
         self.uploading.link_closed(link)
         self._stop_fetching_over(link)
         if link is self.tracker.link:
             self.helping.stop()  # nobody is left to say when the help is no longer needed
 
     def sent(self, link: Link, size_bytes: int) -> None:
-        self._limiter.charge(size_bytes, self._loop.time())
+        self.uplink.sent(link, size_bytes)
         is_peer = link.is_open and link.peer.role is Role.BOX
         if is_peer and not self._replies.allows(link, size_bytes):
             self.peers.suspend(link, "your box asks for too many replies")
@@ -294,7 +303,7 @@ class Box(Handler):
         host, port = self.advertised or settings.listen.announced(self.port)
         allocation_bytes = int(settings.storage * settings.allocation_share)
         return m.Join(
-            host, port, settings.zone, self.uplink.promised, allocation_bytes, settings.helps
+            host, port, settings.zone, self.uplink.capacity, allocation_bytes, settings.helps
         )
 
     def _port_for(self, ipv6: bool) -> int:

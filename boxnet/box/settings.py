@@ -1,5 +1,6 @@
 """What a box's owner decides."""
 
+import math
 import re
 import time
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
+from boxnet.policy.line_rate import FIRST_BYTES_PER_SECOND
 from boxnet.wire.network import Address
 
 _DAY_MINUTES = 24 * 60
@@ -38,7 +40,7 @@ class Hours(NamedTuple):
 class BoxSettings:
     trackers: tuple[Address, ...]
     listen: Address
-    upload: float  # bytes per second; may be 0 or infinite
+    upload: float  # the most bytes per second; may be 0 or infinite
     storage: int  # bytes
     advertise: Address | None = None  # where other boxes reach the listener, if not as observed
     zone: str = ""
@@ -46,6 +48,14 @@ class BoxSettings:
     preseed_hours: Hours = Hours(2 * 60, 6 * 60)  # noqa: RUF009 (a tuple)
     preseed_rate: float = 1_000_000.0  # bytes per second
     helps: bool = True  # whether it may be a helper box
+    finds_upload: bool = False  # whether it starts modestly, and not at `upload`
+    keeps_old_upload: bool = False  # whether `upload` is release 1's default, which nobody chose
+    monthly_upload: float = math.inf  # bytes
+
+    @property
+    def first_upload(self) -> float:
+        """What it sends at until it has measured the line."""
+        return FIRST_BYTES_PER_SECOND if self.finds_upload else self.upload
 
     @property
     def cache_bytes(self) -> int:

@@ -1,8 +1,13 @@
-"""A snapshot of one viewing, for the box's page."""
+"""Snapshots of a box's parts, for the box's page."""
 
-from boxnet.box.api import SourceStatistics, ViewingStatistics
+import math
+
+from boxnet.box.api import SourceStatistics, UplinkStatistics, ViewingStatistics
 from boxnet.box.fetch.fetch import Fetch
 from boxnet.box.playback.viewing import Viewing
+from boxnet.box.settings import BoxSettings
+from boxnet.box.upload.uplink_record import UplinkRecord
+from boxnet.sending.uplink import Uplink
 
 
 def of_viewing(viewing: Viewing, fetch: Fetch, problem: str, now: float) -> ViewingStatistics:
@@ -25,4 +30,16 @@ def of_viewing(viewing: Viewing, fetch: Fetch, problem: str, now: float) -> View
             for source in fetch.requests.boxes.values()
         ),
         problem=problem if viewing.is_stuck(now) else "",
+    )
+
+
+def of_uplink(uplink: Uplink, settings: BoxSettings, record: UplinkRecord) -> UplinkStatistics:
+    limit, monthly = settings.upload, settings.monthly_upload
+    return UplinkStatistics(
+        measured_bytes_per_second=uplink.line.measured,
+        limit_bytes_per_second=None if math.isinf(limit) else limit,
+        keeps_old_default=settings.keeps_old_upload,
+        gives_way=uplink.gives_way,
+        month_bytes=record.month_bytes,
+        monthly_limit_bytes=None if math.isinf(monthly) else int(monthly),
     )

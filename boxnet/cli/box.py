@@ -4,7 +4,7 @@ import logging
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, parsed
+from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, Size, parsed
 from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 
@@ -25,7 +25,8 @@ def box(
     listen: HostPort | None = None,
     advertise: HostPort | None = None,
     upnp: bool = False,
-    upload: Rate = "2Mbit",
+    upload: Rate | None = None,
+    monthly_upload: Size = "unlimited",
     storage: str | None = None,
     zone: str = "",
     allocation_share: float = 0.75,
@@ -61,7 +62,11 @@ def box(
     upnp
         Ask the home router to forward a port, so that other boxes can connect.
     upload
-        The most that it sends, such as 800kbit, 2MB/s or unlimited.
+        The most that it sends, such as 800kbit, 2MB/s or unlimited. It always gives way to the
+        household. The default is auto, which finds the line's rate; in a folder that release 1
+        made, it is 2Mbit.
+    monthly_upload
+        The most that it sends in a calendar month, such as 100GB, for a metered plan.
     storage
         The most that it stores, such as 50GB. The default is a tenth of the disk, up to 10GB.
     zone
@@ -94,6 +99,7 @@ def box(
     from boxnet import units
     from boxnet.box.box import Box
     from boxnet.box.settings import BoxSettings, Hours
+    from boxnet.cli.defaults import RELEASE_1_UPLOAD, made_by_release_1
     from boxnet.cli.joining import AnyPortNetwork, become_member
     from boxnet.coding import load_codec
     from boxnet.files import sole_use
@@ -113,10 +119,16 @@ def box(
     invite = parsed("--join", parse_invite, join) if join else None
     page = parsed("--http", units.parse_address, http, HTTP_PORT, "127.0.0.1")
     listener = parsed("--listen", units.parse_address, listen or f":{BOX_PORT}", BOX_PORT)
+    keeps_old_upload = upload is None and made_by_release_1(folder)
+    if upload is None:
+        upload = RELEASE_1_UPLOAD if keeps_old_upload else "auto"
     wishes = BoxSettings(
         trackers=(),
         listen=listener,
-        upload=parsed("--upload", units.parse_rate, upload),
+        upload=parsed("--upload", units.parse_upload, upload),
+        finds_upload=units.is_auto(upload),
+        keeps_old_upload=keeps_old_upload,
+        monthly_upload=parsed("--monthly-upload", units.parse_allowance, monthly_upload),
         storage=parsed("--storage", units.parse_size, storage) if storage else _safe_size(folder),
         advertise=parse_advertise(advertise, listener),
         zone=" ".join(zone.split()),
@@ -154,7 +166,7 @@ def box(
             "Box %s is on port %d. Upload: %s. Storage: %s, in %s.",
             network.own_id.hex()[:SHORT_ID_CHARS],
             core.port,
-            units.format_rate(settings.upload),
+            "auto" if settings.finds_upload else units.format_rate(settings.upload),
             units.format_size(settings.storage),
             folder,
         )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from boxnet.files import write_atomically
 
+RELEASE_1_UPLOAD = "2Mbit"
 _MARK = "defaults"
 
 

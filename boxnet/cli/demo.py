@@ -94,7 +94,7 @@ def demo(
 
 
 def _check(wishes: "Wishes", files: list[Path]) -> None:
-    from boxnet.units import MAX_PORT, parse_rate, parse_size
+    from boxnet.units import MAX_PORT, parse_size, parse_upload
 
     if not 1 <= wishes.boxes <= limits.MAX_DEMO_BOXES:
         raise BoxnetError(
@@ -107,7 +107,7 @@ def _check(wishes: "Wishes", files: list[Path]) -> None:
         )
     if not 0 <= (wishes.port or 0) <= MAX_PORT:
         raise BoxnetError(f"--port must be from 1 to {MAX_PORT}, or 0 to pick free ports.")
-    parsed("--upload", parse_rate, wishes.upload)
+    parsed("--upload", parse_upload, wishes.upload)
     if wishes.storage is not None:
         parsed("--storage", parse_size, wishes.storage)
     for path in files:

@@ -24,6 +24,7 @@ LogLevel = Annotated[
 ]
 HostPort = Annotated[str, Parameter(metavar="HOST:PORT")]
 Rate = Annotated[str, Parameter(metavar="RATE")]
+Size = Annotated[str, Parameter(metavar="SIZE")]
 
 
 def parsed(option: str, parse: Callable[..., T], text: str, *defaults: object) -> T:

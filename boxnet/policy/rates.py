@@ -1,10 +1,8 @@
-"""How an uplink is shared, how much is asked of a source, and how fast the uplink really is."""
+"""How an uplink is shared, and how much is asked of a source."""
 
-from collections.abc import Sequence
 from enum import IntEnum
 
 from boxnet.policy import tuning
-from boxnet.wire.messages import UNLIMITED_UPLOAD
 
 
 class Urgency(IntEnum):
@@ -56,41 +54,3 @@ def window_after_blocks(window: float, blocks: int, delay_seconds: float) -> flo
 
 def window_after_timeout(window: float) -> float:
     return max(window / 2, 1)
-
-
-def own_queue(toward_boxes: Sequence[float], toward_tracker: float | None) -> float:
-    """The queue in front of this box's uplink, from the delays of pings.
-
-    A queue toward one box may be that box's. One toward the tracker, or toward all, is ours.
-    """
-    if toward_tracker is not None:
-        return toward_tracker
-    return min(toward_boxes) if len(toward_boxes) > 1 else 0.0
-
-
-class UplinkEstimate:
-    """Finds an uplink slower than configured from the queue that builds in front of it."""
-
-    QUEUE_SECONDS = 0.1
-    LEAST_BYTES_PER_SECOND = 8000.0
-
-    def __init__(self, configured_bytes_per_second: float) -> None:
-        self._configured = self.bytes_per_second = configured_bytes_per_second
-        self._queue_seconds = 0.0
-
-    @property
-    def promised(self) -> int:
-        """The rate, as messages state it."""
-        return int(min(self.bytes_per_second, UNLIMITED_UPLOAD))
-
-    def observe(self, queue_seconds: float, sent_bytes: float, seconds: float) -> None:
-        before, queue = self._queue_seconds, queue_seconds
-        self._queue_seconds = queue
-        if min(before, queue) > self.QUEUE_SECONDS:
-            if queue > before - 0.05 * seconds:  # a queue that drains needs no further cut
-                # What was sent took as much longer to leave as the queue grew.
-                drained = sent_bytes / (seconds + max(0.0, queue - before))
-                lowered = max(0.9 * drained, self.LEAST_BYTES_PER_SECOND)
-                self.bytes_per_second = min(self.bytes_per_second, lowered)
-        elif queue <= self.QUEUE_SECONDS / 2 and sent_bytes > 0.8 * self.bytes_per_second * seconds:
-            self.bytes_per_second = min(self._configured, self.bytes_per_second * 1.06)

@@ -14,9 +14,9 @@ from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.policy import tuning
 from boxnet.policy.rates import Urgency
 from boxnet.sending.outlet import Outlet, Parcel
+from boxnet.sending.uplink import Uplink
 from boxnet.sending.urgency import UrgencyBudget
 from boxnet.tasks import Tasks
-from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import Blocks, Decline, Hashes, Recoded, Want
 
@@ -40,13 +40,12 @@ _Entry = tuple[int, float, int, _Job]
 
 
 class SendQueue:
-    def __init__(self, limiter: Limiter, loads_at_once: int = _LOADS_AT_ONCE) -> None:
+    def __init__(self, uplink: Uplink, loads_at_once: int = _LOADS_AT_ONCE) -> None:
         self.payload_bytes = 0
-        self.preseeding_bytes = 0  # with framing and hashes, as the limiter counts
+        self.preseeding_bytes = 0  # with framing and hashes, as the uplink counts
         self.blocks_sent = 0
-        self.served: dict[Link, None] = {}  # for whoever measures the uplink to read and clear
         self._loop = asyncio.get_running_loop()
-        self._limiter = limiter
+        self._uplink = uplink
         self._heap: list[_Entry] = []
         self._parked: dict[Link, list[_Entry]] = {}
         self._queued: dict[Link, int] = {}
@@ -65,7 +64,7 @@ class SendQueue:
     def add(self, outlet: Outlet, want: Want, rank: tuple[Urgency, float], now: float) -> None:
         link, blocks = outlet.link, max(1, want.stripes.bit_count() + want.recoded)
         queued = self._queued.get(link, 0) + blocks
-        if queued > limits.MAX_QUEUED_BLOCKS or self._limiter.bytes_per_second <= 0:
+        if queued > limits.MAX_QUEUED_BLOCKS or self._uplink.is_shut:
             link.send(Decline(outlet.channel, want.segment, want.stripes, 0, bits.EVERY))
             return
         self._queued[link] = queued
@@ -92,7 +91,6 @@ class SendQueue:
         self._parked.pop(link, None)
         self._queued.pop(link, None)
         self._urgency.forget(link)
-        self.served.pop(link, None)
 
     async def stop(self) -> None:
         self._heap.clear()
@@ -109,12 +107,12 @@ class SendQueue:
         while heap:
             urgency, due_at, number, job = heap[0]
             link = job.outlet.link
-            if now > job.expires_at or job.outlet.closed or link.reason:
+            if now > job.expires_at or job.outlet.closed or link.reason or self._uplink.is_shut:
                 self._finish(heappop(heap)[3])
             elif link.paused:
                 job.parcel = None  # a peer that does not read must not pin blocks in memory
                 self._parked.setdefault(link, []).append(heappop(heap))
-            elif (wait_seconds := self._limiter.wait_seconds(now)) > _LEAST_WAIT_SECONDS:
+            elif (wait_seconds := self._uplink.wait_seconds(now)) > _LEAST_WAIT_SECONDS:
                 self._wake = self._loop.call_later(wait_seconds, self._pump)
                 return
             elif self.payload_bytes >= turn_ends:
@@ -123,10 +121,10 @@ class SendQueue:
             elif urgency == Urgency.LENT and self._urgency.must_yield(link, due_at, now):
                 heapreplace(heap, (urgency, now + tuning.SAFE_LEAD_SECONDS, number, job))
             elif job.parcel is not None:
-                before = self._limiter.total_bytes
+                before = self._uplink.total_bytes
                 if not self._send_next(job, job.parcel, now):
                     self._finish(heappop(heap)[3])
-                self._account(job, urgency, self._limiter.total_bytes - before, now)
+                self._account(job, urgency, self._uplink.total_bytes - before, now)
             elif (parcel := job.outlet.supply.peek(job.want)) is not None:
                 self._unpack(job, parcel)
             elif self._loading < self._loads_at_once:
@@ -139,7 +137,7 @@ class SendQueue:
         if urgency == Urgency.BACKGROUND:
             self.preseeding_bytes += size_bytes
         elif urgency == Urgency.LENT:
-            seconds = size_bytes / max(self._limiter.bytes_per_second, 1)
+            seconds = size_bytes / max(self._uplink.line.rate, 1)
             self._urgency.note_sent(job.outlet.link, seconds, len(self._queued), now)
 
     async def _load(self, entry: _Entry) -> None:
@@ -191,7 +189,6 @@ class SendQueue:
         outlet.note_sent(size * count)
         self.payload_bytes += size * count
         self.blocks_sent += count
-        self.served[outlet.link] = None
         return bool(want.stripes or parcel.recoded or want.hashes)
 
     def _send_hashes(self, outlet: Outlet, want: Want, parcel: Parcel, stripes: int) -> None:

@@ -1,4 +1,4 @@
-"""The one limiter that all of a daemon's upload passes."""
+"""A limit on the rate at which a daemon sends."""
 
 import math
 
@@ -10,14 +10,27 @@ class Limiter:
 
     def __init__(self, bytes_per_second: float) -> None:
         self.bytes_per_second = bytes_per_second
-        self.total_bytes = 0
         self._free_at = -math.inf
+        self._charged_seconds = 0.0
 
     def charge(self, size_bytes: int, now: float) -> None:
-        self.total_bytes += size_bytes
         if self.bytes_per_second > 0:
             start = max(self._free_at, now - BURST_SECONDS)
-            self._free_at = start + size_bytes / self.bytes_per_second
+            seconds = size_bytes / self.bytes_per_second
+            self._free_at = start + seconds
+            self._charged_seconds += seconds
 
     def wait_seconds(self, now: float) -> float:
         return max(0.0, self._free_at - now)
+
+    def busy_seconds(self, now: float) -> float:
+        """For how much of its life it would have made a block wait."""
+        return self._charged_seconds - self.wait_seconds(now)
+
+    def set_rate(self, bytes_per_second: float, now: float, most_owed_bytes: float) -> None:
+        """What is owed is paid off at the new rate, and any more than the most is forgiven."""
+        if wait_seconds := self.wait_seconds(now):
+            owed_bytes = min(wait_seconds * self.bytes_per_second, most_owed_bytes)
+            self._free_at = now + owed_bytes / bytes_per_second
+            self._charged_seconds += self._free_at - now - wait_seconds
+        self.bytes_per_second = bytes_per_second

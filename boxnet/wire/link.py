@@ -12,6 +12,7 @@ from typing import TypeVar, cast
 from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError, RefusedError, UnavailableError, ViolationError
 from boxnet.wire import framing
+from boxnet.wire.echoes import Echoes
 from boxnet.wire.messages import (
     HIGHEST_VERSION,
     LOWEST_VERSION,
@@ -22,7 +23,7 @@ from boxnet.wire.messages import (
     Ping,
     Pong,
 )
-from boxnet.wire.network import HANDSHAKE_BYTES, Address, Network, Peer, Role, wire_bytes
+from boxnet.wire.network import HANDSHAKE_BYTES, Address, Network, Peer, Role, Tcp, wire_bytes
 
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer", bound=Message)
@@ -56,6 +57,7 @@ class Handler:
 
 class Link(asyncio.Protocol):
     peer: Peer
+    tcp: Tcp
     _transport: asyncio.Transport
     _splitter: framing.Splitter
 
@@ -70,8 +72,7 @@ class Link(asyncio.Protocol):
         self.reason = ""  # why it closed
         self.opened_at = self.heard_at = self._loop.time()
         self.round_trip_seconds = 0.0
-        self.queue_seconds = 0.0  # how long the last Ping waited on its way out
-        self._least_transit_seconds = math.inf
+        self.echoes = Echoes()
         self._settled = asyncio.Event()
         self._ended = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
@@ -151,6 +152,7 @@ class Link(asyncio.Protocol):
         except BoxnetError as error:
             self._end(str(error))
             return
+        self.tcp = transport.get_extra_info("tcp")
         stranger = self.peer.role is Role.STRANGER and not self.dialled
         self._splitter = framing.Splitter(
             limits.MAX_STRANGER_FRAME_BYTES if stranger else limits.MAX_FRAME_BYTES
@@ -235,10 +237,7 @@ class Link(asyncio.Protocol):
 
     def _measure(self, pong: Pong) -> None:
         self.round_trip_seconds = max(0.0, self.heard_at - pong.sent_ms / 1000)
-        # The clocks differ by a constant, which cancels. The least transit may creep up, for drift.
-        transit = (pong.received_ms - pong.sent_ms) / 1000
-        self._least_transit_seconds = min(transit, self._least_transit_seconds + 0.001)
-        self.queue_seconds = transit - self._least_transit_seconds
+        self.echoes.note(pong.sent_ms / 1000, pong.received_ms / 1000, self.heard_at)
 
     def _start_answering(self, question: Message | None, ticket: int) -> None:
         if question is None:

@@ -68,6 +68,9 @@ class Tcp(Protocol):
     @property
     def on_own_subnet(self) -> bool: ...
 
+    @property
+    def on_loopback(self) -> bool: ...
+
     def state(self) -> TcpState | None:
         """None where the system does not tell."""
 

@@ -4,7 +4,7 @@ import socket
 import struct
 import sys
 from contextlib import suppress
-from ipaddress import IPv6Address, ip_address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from boxnet.wire.network import TcpState
 
@@ -23,10 +23,11 @@ class SocketTcp:
         self._socket = connection
         self._smoothed_seconds = self._round_trip_seconds = 0.0
         self._delivered_bytes = 0
-        self.on_own_subnet = False
+        self.on_own_subnet = self.on_loopback = False
         with suppress(OSError, ValueError):  # the peer may have gone already
-            own, other = connection.getsockname()[0], connection.getpeername()[0]
-            self.on_own_subnet = _subnet(own) == _subnet(other)
+            own, other = _ip(connection.getsockname()[0]), _ip(connection.getpeername()[0])
+            self.on_loopback = other.is_loopback or own == other
+            self.on_own_subnet = not (int(own) ^ int(other)) >> _SUBNET_BITS[own.version]
 
     def state(self) -> TcpState | None:
         if sys.platform != "linux":
@@ -65,8 +66,6 @@ def prefer_bbr(connection: socket.socket) -> None:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"bbr")
 
 
-def _subnet(host: str) -> int:
+def _ip(host: str) -> IPv4Address | IPv6Address:
     address = ip_address(host)
-    if isinstance(address, IPv6Address):
-        address = address.ipv4_mapped or address
-    return int(address) >> _SUBNET_BITS[address.version]
+    return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address

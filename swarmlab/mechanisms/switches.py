@@ -13,7 +13,7 @@ from boxnet.box.content.video import Video
 from boxnet.box.fetch.neighbours import Neighbours
 from boxnet.box.fetch.picker import Picker
 from boxnet.box.fetch.source import Source
-from boxnet.policy import crowd, deadlines, granting, picking, rates, sourcing, tuning
+from boxnet.policy import crowd, deadlines, granting, line_rate, picking, rates, sourcing, tuning
 from swarmlab.mechanisms import backfill, rarity
 from tracker.swarms.helper_boxes import HelperBoxes
 from tracker.swarms.swarm import Member, Swarm, Viewer
@@ -159,7 +159,7 @@ SWITCHES = {
     ),
     "noticing a slow uplink": Switch(
         "--upload is believed",
-        _replace(rates.UplinkEstimate, "observe", lambda *_: None),
+        _replace(line_rate.LineRate, "steer", lambda *_: None),
         ("slow",),
     ),
     "helper boxes": Switch("none", _replace(HelperBoxes, "balance", lambda *_: None), ("adsl",)),

@@ -1,5 +1,3 @@
-import math
-
 import pytest
 from pytest import approx
 
@@ -104,31 +102,3 @@ def test_a_window_settles_at_what_the_source_delivers_promptly(blocks_per_second
 )
 def test_the_allowance_follows_the_downlink(asked, queue, change):
     assert rates.allowance_after_blocks(100, 1, asked, queue) == 100 + change
-
-
-def estimate_after(configured, real, seconds=60):
-    estimate, queue = rates.UplinkEstimate(configured), 0.0
-    for _ in range(2 * seconds):
-        sent = min(estimate.bytes_per_second, 4 * real) / 2
-        queue = max(0.0, queue + sent / real - 0.5)
-        estimate.observe(queue, sent, 0.5)
-    return estimate.bytes_per_second, queue
-
-
-@pytest.mark.parametrize("configured", [400_000, math.inf])
-def test_a_slow_uplink_is_noticed(configured):
-    rate, queue = estimate_after(configured, 100_000)
-    assert rate == approx(100_000, rel=0.3)
-    assert queue < 0.6
-
-
-def test_an_uplink_as_fast_as_configured_is_left_alone():
-    assert estimate_after(100_000, 100_000) == (100_000, 0)
-
-
-@pytest.mark.parametrize(
-    ("boxes", "tracker", "own"),
-    [([3], None, 0), ([3, 0], None, 0), ([3, 2], None, 2), ([3, 2], 0, 0), ([0, 0], 1, 1)],
-)
-def test_one_slow_receiver_is_not_our_uplink(boxes, tracker, own):
-    assert rates.own_queue(boxes, tracker) == own

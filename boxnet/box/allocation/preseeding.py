@@ -13,6 +13,7 @@ import msgspec
 
 from boxnet import bits, limits
 from boxnet.box.allocation.collector import Collector
+from boxnet.box.allocation.downlink_pace import DownlinkPace
 from boxnet.box.allocation.helping import Helping
 from boxnet.box.allocation.stripe_demands import WINDOW_SEGMENTS, PreseedDemand
 from boxnet.box.allocation.stripe_fetches import StripeFetches
@@ -49,6 +50,7 @@ class Preseeding:
         wall_time: Callable[[], float],
         directory: Directory,
         stripe_fetches: StripeFetches,
+        pace: DownlinkPace,
         playback_is_safe: Callable[[float], bool],
         helping: Helping,
         stripes_changed: asyncio.Event,
@@ -61,6 +63,7 @@ class Preseeding:
         self._wall_time = wall_time
         self._directory = directory
         self._stripe_fetches = stripe_fetches
+        self._pace = pace
         self._playback_is_safe = playback_is_safe
         self._helping = helping
         self._now = False
@@ -218,8 +221,7 @@ class Preseeding:
                 collector.abandoned = "The allocation changed, or the off-peak hours ended."
             return self._playback_is_safe(now)
 
-        now, rate = asyncio.get_running_loop().time(), self._settings.preseed_rate
-        await self._stripe_fetches.run(
-            PreseedDemand(video, collector, rate, may_fetch, now), collector
-        )
+        now = asyncio.get_running_loop().time()
+        demand = PreseedDemand(video, collector, self._pace, may_fetch, now)
+        await self._stripe_fetches.run(demand, collector, self._pace.steer)
         return True

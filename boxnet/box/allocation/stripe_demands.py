@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from boxnet.box.allocation.collector import Collector
+from boxnet.box.allocation.downlink_pace import DownlinkPace
 from boxnet.box.content.video import Video
 from boxnet.box.fetch.demand import Demand, Purpose, Window
 from boxnet.media.hashes import PAGE_SEGMENTS
@@ -12,19 +13,19 @@ WINDOW_SEGMENTS = 2 * PAGE_SEGMENTS
 
 
 class PreseedDemand(Demand):
-    """As fast as the pre-seeding rate allows, and only while playback here is safe."""
+    """As fast as the pace allows, and only while playback here is safe."""
 
     def __init__(
         self,
         video: Video,
         collector: Collector,
-        bytes_per_second: float,
+        pace: DownlinkPace,
         may_fetch: Callable[[float], bool],
         now: float,
     ) -> None:
         super().__init__(video, collector, Purpose.PRESEED)
-        block_bytes = video.geometry.block_bytes
-        self._segments_per_second = bytes_per_second / collector.stripes.bit_count() / block_bytes
+        self._segment_bytes = collector.stripes.bit_count() * video.geometry.block_bytes
+        self._pace = pace
         self._may_fetch = may_fetch
         self._allowed = 0.0
         self._allowed_at = now
@@ -38,10 +39,11 @@ class PreseedDemand(Demand):
             self._allowed = first
             self.window = Window(first, first, first, first)
             return
-        self._allowed = min(
-            max(self._allowed, first) + self._segments_per_second * max(seconds, 1e-6),
-            first + WINDOW_SEGMENTS,
-        )
+        if self._pace.is_ahead(now):
+            self.window = Window(first, first, first, first)
+            return
+        more = self._pace.bytes_per_second * max(seconds, 1e-6) / self._segment_bytes
+        self._allowed = min(max(self._allowed, first) + more, first + WINDOW_SEGMENTS)
         stop = min(int(self._allowed), self.video.geometry.segments)
         self._due = {
             n: self._due.get(n, now + tuning.PRESEED_GRACE_SECONDS) for n in range(first, stop)

@@ -1,10 +1,12 @@
 """Running one fetch of given stripes to its end, for pre-seeding and for helping alike."""
 
 import asyncio
+from collections.abc import Callable
 
 from boxnet.box.allocation.collector import Collector
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.fetch.demand import Demand
+from boxnet.box.fetch.fetch import Fetch
 from boxnet.box.fetch.fetches import Fetches
 from boxnet.box.tracking.announcer import Announcer
 from boxnet.errors import UnavailableError
@@ -19,7 +21,9 @@ class StripeFetches:
         self._fetches = fetches
         self._announcer = announcer
 
-    async def run(self, demand: Demand, collector: Collector) -> None:
+    async def run(
+        self, demand: Demand, collector: Collector, watch: Callable[[Fetch], None] | None = None
+    ) -> None:
         """Returns once all is stored. UnavailableError if it cannot be had or there is no room."""
         loop, video, held_back_at = asyncio.get_running_loop(), demand.video, 0.0
         fetch = self._fetches.start(demand)
@@ -28,6 +32,8 @@ class StripeFetches:
         try:
             while True:
                 await asyncio.sleep(_CHECK_SECONDS)
+                if watch:
+                    watch(fetch)
                 if demand.window.is_empty:
                     held_back_at = loop.time()
                 if self.videos.get(video.id) is not video:

@@ -9,7 +9,7 @@ from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.requests import Requests
 from boxnet.box.links.peers import Peers
 from boxnet.policy import crowd, tuning
-from boxnet.policy.rates import UplinkEstimate
+from boxnet.sending.uplink import Uplink
 from boxnet.wire.link import Link
 from boxnet.wire.messages import Claim
 
@@ -32,7 +32,7 @@ class Claims:
         requests: Requests,
         following: FollowingViewers,
         peers: Peers,
-        uplink: UplinkEstimate,
+        uplink: Uplink,
         random: Random,
     ) -> None:
         self.unanswered_blocks = 0

@@ -15,8 +15,8 @@ from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
 from boxnet.box.meter import Meter
 from boxnet.errors import BusyError
-from boxnet.policy.rates import UplinkEstimate
 from boxnet.runtime import Runtime
+from boxnet.sending.uplink import Uplink
 from boxnet.wire.tracker_link import TrackerLink
 
 
@@ -28,7 +28,7 @@ class Fetches:
         servers: Servers,
         peers: Peers,
         contacts: RecentContacts,
-        uplink: UplinkEstimate,
+        uplink: Uplink,
         meter: Meter,
     ) -> None:
         self.by_channel: dict[int, Fetch] = {}

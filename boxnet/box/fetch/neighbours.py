@@ -15,7 +15,7 @@ from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
 from boxnet.errors import UnavailableError
 from boxnet.policy import picking, sourcing, tuning
-from boxnet.policy.rates import UplinkEstimate
+from boxnet.sending.uplink import Uplink
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
 from boxnet.wire.messages import AskGrants, Contact, FindSources, Sources
@@ -35,7 +35,7 @@ class Neighbours:
         tracker: TrackerLink,
         peers: Peers,
         contacts: RecentContacts,
-        uplink: UplinkEstimate,
+        uplink: Uplink,
         random: Random,
     ) -> None:
         self.viewers = 0  # others, as the tracker last said

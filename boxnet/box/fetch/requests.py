@@ -18,7 +18,7 @@ from boxnet.box.fetch.source import FIRST_RECODED, Source
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.policy import tuning
 from boxnet.policy.paths import DownlinkAllowance
-from boxnet.policy.rates import UplinkEstimate
+from boxnet.sending.uplink import Uplink
 from boxnet.wire import messages as m
 from boxnet.wire.link import Link
 
@@ -41,7 +41,7 @@ class Requests:
         channel: int,
         bookings: Bookings,
         estimate: ServerEstimate,
-        uplink: UplinkEstimate,
+        uplink: Uplink,
     ) -> None:
         self.channel = channel
         self.bookings = bookings

@@ -12,8 +12,8 @@ from boxnet.box.fetch.fetch import Fetch
 from boxnet.box.links.peers import Peers
 from boxnet.box.meter import Meter
 from boxnet.policy import tuning
-from boxnet.policy.rates import UplinkEstimate
 from boxnet.sending.queue import SendQueue
+from boxnet.sending.uplink import Uplink
 from boxnet.store.shelf import Shelf
 from boxnet.store.store import Store
 from boxnet.wire.messages import REPORT_SECONDS, Holding, Holdings, Report, Stopped, Viewing
@@ -40,7 +40,7 @@ class Announcer:
         tracker: TrackerLink,
         store: Store,
         meter: Meter,
-        uplink: UplinkEstimate,
+        uplink: Uplink,
         queue: SendQueue,
         peers: Peers,
     ) -> None:

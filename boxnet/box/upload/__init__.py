@@ -1,1 +1,1 @@
-"""Owns the followers, their grants, and the measuring of the uplink."""
+"""Owns the followers, their grants, and what is remembered of the uplink."""

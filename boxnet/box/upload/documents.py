@@ -9,7 +9,7 @@ import asyncio
 from boxnet import limits
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.errors import UnavailableError
-from boxnet.policy.rates import UplinkEstimate
+from boxnet.sending.uplink import Uplink
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import AskAttachment, AskManifest, Document
@@ -18,7 +18,7 @@ _BUSY = "This box's uplink is busy."
 
 
 class Documents:
-    def __init__(self, uplink: UplinkEstimate, videos: OpenVideos) -> None:
+    def __init__(self, uplink: Uplink, videos: OpenVideos) -> None:
         self._loop = asyncio.get_running_loop()
         self._uplink = uplink
         self._videos = videos

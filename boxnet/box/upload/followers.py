@@ -10,6 +10,7 @@ from boxnet.errors import ViolationError
 from boxnet.policy import picking, rates, tuning
 from boxnet.sending.outlet import Outlet
 from boxnet.sending.queue import SendQueue
+from boxnet.sending.uplink import Uplink
 from boxnet.wire.link import Link
 from boxnet.wire.messages import BACKGROUND_MS, Follow, Have, Request
 
@@ -65,7 +66,7 @@ class Audience:
         self,
         video: Video,
         own_playhead: Callable[[float], float | None],
-        uplink: rates.UplinkEstimate,
+        uplink: Uplink,
     ) -> None:
         self.video = video
         self.followers: dict[tuple[Link, int], Follower] = {}

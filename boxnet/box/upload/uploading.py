@@ -11,11 +11,10 @@ from boxnet.box.fetch.fetches import Fetches
 from boxnet.box.links.peers import Peers
 from boxnet.box.upload import grants
 from boxnet.box.upload.followers import Audience, Follower
-from boxnet.box.upload.uplink_gauge import UplinkGauge
 from boxnet.errors import ViolationError
 from boxnet.policy import sourcing
-from boxnet.policy.rates import UplinkEstimate
 from boxnet.sending.queue import SendQueue
+from boxnet.sending.uplink import Uplink
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
 from boxnet.wire.messages import (
@@ -35,11 +34,10 @@ class Uploading:
     def __init__(
         self,
         queue: SendQueue,
-        gauge: UplinkGauge,
         videos: OpenVideos,
         fetches: Fetches,
         peers: Peers,
-        uplink: UplinkEstimate,
+        uplink: Uplink,
         random: Random,
         tasks: Tasks,
     ) -> None:
@@ -54,14 +52,12 @@ class Uploading:
         self._fetches = fetches
         self._audiences: dict[bytes, Audience] = {}
         self._unanswered: dict[_Key, Follow] = {}  # while the video is read from the disk
-        self._gauge = gauge
 
     def receive(self, link: Link, message: Message) -> None:
         now = link.heard_at
         match message:
             case Request(channel=channel) if follower := self.followers.get((link, channel)):
                 follower.request(message, self.queue, now)
-                self._gauge.start()
             case Progress(channel=channel) if follower := self.followers.get((link, channel)):
                 audience = self._audiences[follower.video.id]
                 audience.advance(follower, message.segment, message.playhead_ms, now)
@@ -86,6 +82,10 @@ class Uploading:
         for link, channel in list(audience.followers if audience else ()):
             self._close((link, channel))
             link.send(Dismiss(channel))
+
+    def dismiss_all(self) -> None:
+        for video in list(self._audiences):
+            self.withdraw(video)
 
     def _follow(self, link: Link, follow: Follow) -> None:
         key = (link, follow.channel)

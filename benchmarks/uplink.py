@@ -1,0 +1,202 @@
+"""A box with default options on one real line: does it find the rate, give way, and take it back?
+
+Run: python -m benchmarks.uplink [CASE...]    (as root; about a minute for each)
+
+A new box holds a video that two others download as fast as they can, with the server stopped.
+After 20 s the household uploads for 10 s. In `preseed`, a box pre-seeds and the household
+downloads. Shares are of the line's rate, and times are in seconds. Exits with 1 if a target is
+missed.
+"""
+
+import io
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+from benchmarks.support.network import publish_noise
+from benchmarks.support.report import Report, argument_parser, progress
+from swarmlab.metrics import percentile
+from tests.support.testbed import MBIT, Bed, HomeSwarm, Line, Ping, Router, Upload
+
+VIDEO_BYTES_PER_SECOND = 500_000  # blocks of 16 KiB
+FOUND_BY, HOUSEHOLD_FROM, HOUSEHOLD_UNTIL, TAKEN_BACK_BY, END = 10, 20, 30, 35, 42
+GIVEN_WAY_SECONDS = 2
+SAMPLE_SECONDS = 0.1
+FAST = Line(up=50 * MBIT, down=300 * MBIT)
+
+
+def line_of(megabits, **changes):
+    return replace(FAST, up=megabits * MBIT, **{"queue_seconds": 0.3} | changes)
+
+
+@dataclass(frozen=True)
+class Case:
+    line: Line
+    boxes: int = 1  # on that line
+    followers: tuple[Line, ...] = (FAST, FAST)
+    busy_followers: bool = False  # whether their own households fill their uplinks
+    options: dict = field(default_factory=dict)
+    usable: float | None = None  # bits a second, where the line is not the limit
+
+
+CASES = {
+    **{f"{rate:g}Mbit": Case(line_of(rate)) for rate in (0.4, 1.5, 8, 30, 100)},
+    "jitter": Case(line_of(8, jitter_seconds=0.01)),
+    "lossy": Case(line_of(8, loss=0.005)),
+    "short-queue": Case(line_of(8, queue_seconds=0.05)),
+    "two-boxes": Case(line_of(8), boxes=2),
+    "ceiling": Case(line_of(8), options={"upload": "4Mbit"}, usable=4 * MBIT),
+    "narrow-peer": Case(line_of(8), followers=(replace(FAST, down=1 * MBIT), FAST)),
+    "busy-peers": Case(line_of(8), followers=(line_of(2), line_of(2)), busy_followers=True),
+    "preseed": Case(replace(Line(), down=6 * MBIT)),
+}
+
+
+def measure(name, cubic_only=False):
+    progress(name)
+    case = CASES[name]
+    with tempfile.TemporaryDirectory() as folder, Bed(cubic_only=cubic_only) as bed:
+        server, home = bed.add_server(), bed.add_home(FAST, Router.OPEN)
+        run = _preseeding if name == "preseed" else _uploading
+        with _quietly(), run(case, bed, home, server, Path(folder)) as (start, counters):
+            return _watch(case, home, server, start, counters, down=name == "preseed")
+
+
+@contextmanager
+def _uploading(case, bed, home, server, folder):
+    """Yields what starts the traffic, and for each box what counts its bytes."""
+    with HomeSwarm(folder, server) as swarm, ExitStack() as stack:
+        seconds = max(10, END * case.line.up / 8 / VIDEO_BYTES_PER_SECOND)
+        video = publish_noise(swarm, seconds, VIDEO_BYTES_PER_SECOND)
+        boxes = [swarm.add_box(on=home.add_host(), **case.options) for _ in range(case.boxes)]
+        homes = [bed.add_home(line, Router.OPEN) for line in case.followers]
+        followers = [swarm.add_box(on=each.add_host(), upload=0) for each in homes]
+        swarm.start()
+        for box in boxes:
+            box.download(video)
+        swarm.server.stop()
+        bed.reshape(home, case.line)
+        time.sleep(5)  # for the tracker to hear what the boxes hold
+
+        def start():
+            for follower, its_home in zip(followers, homes, strict=True):
+                stack.callback(follower.play(video, query="?download=1").leave)
+                if case.busy_followers:
+                    stack.enter_context(Upload(its_home.add_host(), server))
+
+        yield start, [partial(_device_bytes, box.host, sent=True) for box in boxes]
+
+
+@contextmanager
+def _preseeding(case, bed, home, server, folder):
+    with HomeSwarm(folder, server, preseed="now") as swarm:
+        publish_noise(swarm, 4 * END * case.line.down / 8 / VIDEO_BYTES_PER_SECOND, 500_000)
+        swarm.start()
+        bed.reshape(home, case.line)
+        box = swarm.add_box(on=home.add_host())
+
+        def start():
+            swarm.start()
+            box.wait_until(lambda: box.stats()["bytes_from_server"], "to pre-seed")
+
+        yield start, [partial(_device_bytes, box.host, sent=False)]
+
+
+def _watch(case, home, server, start, counters, *, down):
+    neighbour, samples = home.add_host(), []
+
+    def sample_until(seconds):
+        while (now := time.monotonic() - began) < seconds:
+            samples.append((now, [count() for count in counters]))
+            time.sleep(SAMPLE_SECONDS)
+
+    with Ping(neighbour, server) as ping:
+        time.sleep(2)
+        idle = ping.round_trips()
+        start()
+        began = time.monotonic()
+        sample_until(HOUSEHOLD_FROM)
+        with Upload(neighbour, server, down=down) as household:
+            sample_until(HOUSEHOLD_UNTIL)
+        sample_until(END)
+    line = case.line.down if down else case.line.up
+    share = partial(_share, samples, case.usable or line)
+    busy = ping.round_trips(began + FOUND_BY, began + HOUSEHOLD_FROM)
+    kept_from = began + HOUSEHOLD_FROM + GIVEN_WAY_SECONDS
+    figures = {
+        "found_after": _first(0, lambda at: share(at, at + 1) >= 80),
+        "idle_line_percent": share(FOUND_BY, HOUSEHOLD_FROM),
+        "ping_gain_median_ms": 1000 * (median(busy) - median(idle)),
+        "ping_gain_p95_ms": 1000 * (percentile(busy, 0.95) - percentile(idle, 0.95)),
+        "gave_way_after": _first(HOUSEHOLD_FROM, lambda at: share(at, at + 1) <= 20),
+        "household_percent": 100 * household.line_rate(kept_from, began + HOUSEHOLD_UNTIL) / line,
+        "took_back_after": _first(HOUSEHOLD_UNTIL, lambda at: share(at, at + 1) >= 80),
+        "afterwards_percent": share(TAKEN_BACK_BY, END),
+    }
+    if len(counters) > 1:
+        shares = (share(FOUND_BY, HOUSEHOLD_FROM, box) for box in range(len(counters)))
+        figures["lesser_box_percent"] = min(shares)
+    return figures
+
+
+def _share(samples, bits_per_second, since, until, box=None):
+    within = [each for each in samples if since <= each[0] <= until]
+    (began, before), (ended, after) = within[0], within[-1]
+    size = sum(after) - sum(before) if box is None else after[box] - before[box]
+    return 100 * 8 * size / (ended - began) / bits_per_second
+
+
+def _first(since, holds):
+    """How long after `since` the first second begins of which something holds."""
+    steps = (step * SAMPLE_SECONDS for step in range(round(10 / SAMPLE_SECONDS) + 1))
+    return next((seconds for seconds in steps if holds(since + seconds)), float("inf"))
+
+
+def _device_bytes(host, *, sent):
+    """With headers, as on Ethernet. A packet that the kernel has yet to split has only one."""
+    with host.entered():
+        rows = map(str.split, Path("/proc/thread-self/net/dev").read_text().splitlines())
+    return next(int(row[9 if sent else 1]) for row in rows if row[0] == "eth0:")
+
+
+@contextmanager
+def _quietly():
+    logs = io.StringIO()
+    try:
+        with redirect_stdout(logs):
+            yield
+    except Exception:
+        print(logs.getvalue(), file=sys.stderr)
+        raise
+
+
+def main():
+    parser = argument_parser(__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
+    parser.add_argument("--jobs", type=int, default=1, help="how many cases run at once")
+    parser.add_argument("--cubic-only", action="store_true", help="let no socket choose BBR")
+    options, report = parser.parse_args(), Report()
+    names = list(dict.fromkeys(options.cases or CASES))
+    for name in set(names) - set(CASES):
+        parser.error(f"there is no case {name}; choose from {', '.join(CASES)}")
+    with ProcessPoolExecutor(max(1, options.jobs)) as pool:
+        results = list(pool.map(partial(measure, cubic_only=options.cubic_only), names))
+    for name, figures in zip(names, results, strict=True):
+        report.row("lines", case=name, **figures)
+    worst = {key: [each[key] for each in results] for key in results[0] if "lesser" not in key}
+    report.at_least("share of an idle line", min(worst["idle_line_percent"]), 80)
+    report.at_most("seconds to find it", max(worst["found_after"]), FOUND_BY)
+    report.at_most("seconds to give way", max(worst["gave_way_after"]), GIVEN_WAY_SECONDS)
+    report.at_least("share that the household keeps", min(worst["household_percent"]), 85)
+    report.at_least("share taken back", min(worst["afterwards_percent"]), 80)
+    report.finish(options.json)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""How fast a box pre-seeds: up to its owner's rate, and slower while its downlink has a queue.
+
+Answers to pings tell of that queue. A source's may also have waited behind its own blocks, so the
+tracker's link, which is idle, decides.
+"""
+
+import asyncio
+import math
+
+from boxnet.box.fetch.fetch import Fetch
+from boxnet.policy.line_rate import GUEST, Flow, LineRate
+from boxnet.wire.limiter import Limiter
+from boxnet.wire.link import Link
+from boxnet.wire.tracker_link import TrackerLink
+
+_FRESH_SECONDS = 0.6  # for which an answer to a ping counts
+_SLOWNESS = 2.0  # requests steer a line less promptly than sending does, so time is stretched
+_WITNESS_SECONDS = 0.45  # between pings to the tracker, while a queue is suspected
+_AUDIT_SECONDS = 2.0  # otherwise; a link made while a queue stood would never show it
+_SLACK_SECONDS = 1.0  # of the rate, that may arrive early
+_FLOW_WEIGHT = 0.3
+_PRESSED_SHARE = 0.7
+
+
+class DownlinkPace:
+    def __init__(self, ceiling: float, tracker: TrackerLink) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._line = LineRate(GUEST, ceiling, ceiling)
+        self._arrivals = Limiter(ceiling)
+        self._tracker = tracker
+        self._source: Link | None = None  # that was pinged last
+        self._channel = self._received_bytes = 0
+        self._flow = 0.0  # bytes a second
+        self._steered_at = self._witnessed_at = -math.inf
+
+    @property
+    def bytes_per_second(self) -> float:
+        return self._line.rate
+
+    def is_ahead(self, now: float) -> bool:
+        """Whether more has come than the rate allows, as when it has just been cut."""
+        return self._arrivals.wait_seconds(now) > _SLACK_SECONDS
+
+    def steer(self, fetch: Fetch) -> None:
+        """Called a few times a second, while the fetch runs."""
+        now, line = self._loop.time(), self._line
+        received = fetch.bytes_from_peers + fetch.bytes_from_server
+        size_bytes = received - (self._received_bytes if fetch.channel == self._channel else 0)
+        seconds = min(now - self._steered_at, _FRESH_SECONDS)
+        self._channel, self._received_bytes, self._steered_at = fetch.channel, received, now
+        self._flow += _FLOW_WEIGHT * (size_bytes / seconds - self._flow)
+        self._arrivals.charge(size_bytes, now)
+        if (queue_seconds := self._queue_seconds(now)) is not None:
+            line.queue.note(now / _SLOWNESS, queue_seconds)
+        line.steer(now / _SLOWNESS, Flow(self._flow, self._flow > _PRESSED_SHARE * line.rate))
+        self._arrivals.set_rate(line.rate, now, 4 * _SLACK_SECONDS * line.rate)
+        server = fetch.requests.server
+        links = [*fetch.requests.boxes, *([server.link] if server else ())]
+        self._ping(max(links, key=lambda link: link.heard_at, default=None), now)
+
+    def _ping(self, source: Link | None, now: float) -> None:
+        doubtful = self._line.queue.is_suspect
+        pause_seconds = _WITNESS_SECONDS if doubtful else _AUDIT_SECONDS
+        if self._tracker.link and now > self._witnessed_at + pause_seconds:
+            self._witnessed_at = now
+            self._tracker.link.ping()
+        if source and not (doubtful and self._tracker.link):
+            self._source = source
+            source.ping()
+
+    def _queue_seconds(self, now: float) -> float | None:
+        for link in (self._tracker.link, self._source):
+            if link and link.echoes.heard_at > now - _FRESH_SECONDS:
+                state = link.tcp.state()
+                least = state.least_round_trip_seconds if state else math.inf
+                return 0.0 if link.tcp.on_loopback else link.echoes.inward_seconds(least)
+        return None

@@ -1,0 +1,214 @@
+"""Finding the rate of a line from the queue in front of it, and giving way to its other users.
+
+The rate creeps up past the line's last known capacity until a queue stands, and is then cut until
+the queue has gone. So the queue empties every few seconds, which keeps each link's base delay
+true. Loss is no signal: a line loses packets at random too, and its queue shows long before.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+FIRST_BYTES_PER_SECOND = 500_000.0  # of a line never measured; most homes have more
+LEAST_BYTES_PER_SECOND = 4000.0  # a twelfth of the slowest uplink in use
+STANDING_SECONDS = 0.25  # a queue counts after this long, by when a second opinion has come
+
+_JITTER_FACTOR = 2.5
+_JITTER_WEIGHT = 0.04  # of each sample
+_MOST_JITTER_SECONDS = 0.025  # more is a queue that comes and goes
+_CREEP = 0.04  # growth in a second, at the known capacity
+_HASTE = 10.0  # growth in a second, for each square of the relative distance from it
+_MOST_GROWTH = 3.5  # doubles in 0.2 s
+_UNPROVED_SHARE = 0.9  # of the capacity; beyond it, the rate grows only while it is all used
+_DRAIN_SECONDS = 0.4  # in which a cut is to empty the queue
+_OWN_QUEUE_SECONDS = 1.2  # a queue that outlasts our own backlog by this is somebody else's
+_SURE_READINGS = 4  # of a line that is full of our own backlog
+_LEAST_SHARE = 0.02  # of the capacity
+_FORGET_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Manners:
+    queue_seconds: float  # that it may add
+    yields: bool  # to others' traffic. Otherwise it only keeps its own from queueing
+
+
+GUEST = Manners(0.015, yields=True)  # a box, on a household's line
+OWNER = Manners(0.04, yields=False)  # a server, whose late blocks are stalls
+
+
+class Flow(NamedTuple):
+    """What was sent in the last `STANDING_SECONDS` or so."""
+
+    delivered_bytes_per_second: float
+    pressed: bool  # whether more would have been sent at a higher rate
+
+
+class QueueWatch:
+    """Tells a standing queue from jitter.
+
+    Any delay that can be measured is the own line's queue plus something else, such as the queues
+    of the other end. So the least is the best, over links and over a little time.
+    """
+
+    def __init__(self, tolerated_seconds: float) -> None:
+        self._tolerated_seconds = tolerated_seconds
+        self._jitter_seconds = 0.0
+        self._samples: deque[tuple[float, float]] = deque(maxlen=16)
+        self._high_since: float | None = None
+
+    def note(self, now: float, queue_seconds: float) -> None:
+        jitter_seconds = min(self._jitter_seconds, _MOST_JITTER_SECONDS)
+        tolerated = max(self._tolerated_seconds, _JITTER_FACTOR * jitter_seconds)
+        if not self.is_fresh(now, _OWN_QUEUE_SECONDS):
+            self._high_since = None
+        elif min(last := self._samples[-1][1], queue_seconds) <= tolerated:
+            change = min(abs(queue_seconds - last), 2 * _MOST_JITTER_SECONDS)
+            self._jitter_seconds += _JITTER_WEIGHT * (change - self._jitter_seconds)
+        self._samples.append((now, queue_seconds))
+        if queue_seconds <= tolerated:
+            self._high_since = None
+        elif self._high_since is None:
+            self._high_since = now
+
+    @property
+    def is_suspect(self) -> bool:
+        return self._high_since is not None
+
+    def is_calm(self, now: float) -> bool:
+        return self._high_since is None and self.is_fresh(now, 1.5 * STANDING_SECONDS)
+
+    def standing_seconds(self, now: float) -> float:
+        """The queue, or 0 unless one has stood for a while."""
+        since = now - STANDING_SECONDS
+        if self._high_since is None or self._high_since > since:
+            return 0.0
+        return min((seconds for at, seconds in self._samples if at > since), default=0.0)
+
+    def is_fresh(self, now: float, seconds: float) -> bool:
+        return bool(self._samples) and now - self._samples[-1][0] <= seconds
+
+
+@dataclass(slots=True)
+class _Retreat:
+    """From when a queue is found to stand until it has gone."""
+
+    own_until: float  # the queue may have been our own backlog until then
+    carried: float  # bytes a second, while it was
+    pressed: bool
+    readings: int = 1
+    next_cut_at: float = -math.inf
+    queue_seconds: float = 0.0  # at the last cut
+
+    def is_for_others(self, now: float) -> bool:
+        return now > self.own_until + _OWN_QUEUE_SECONDS
+
+
+class LineRate:
+    """Rates are in bytes a second. `ceiling` and `first` may be infinite."""
+
+    def __init__(self, manners: Manners, ceiling: float, first: float) -> None:
+        self.queue = QueueWatch(manners.queue_seconds)
+        self.measured: float | None = None  # what the line carries for us, once that is known
+        self._manners = manners
+        self._ceiling = ceiling
+        self._rate = self._first = min(first, ceiling)
+        self._held_rate = math.inf  # while a queue is suspected
+        self._knee = 0.0  # the rate at which a queue last began; 0 before any did
+        self._retreat: _Retreat | None = None
+        self._steered_at = self._pressed_at = self._unheeding_until = -math.inf
+
+    @property
+    def rate(self) -> float:
+        return min(self._rate, self._held_rate)
+
+    @property
+    def capacity(self) -> float:
+        """What it can send while nobody else uses the line, as far as is known."""
+        return min(self._ceiling, max(self.measured or 0.0, self._knee or self._first))
+
+    @property
+    def pacing(self) -> float:
+        """For the packets of one block, which in a burst would be a queue by themselves."""
+        return max(self.rate, self.capacity) * (1.05 if self._knee else 1.5)
+
+    @property
+    def is_recovering(self) -> bool:
+        return self.rate < min(self._ceiling, _UNPROVED_SHARE * self._knee or self._first)
+
+    def gives_way(self, now: float) -> bool:
+        fresh = now < self._steered_at + _FORGET_SECONDS
+        return fresh and self._retreat is not None and self._retreat.is_for_others(self._steered_at)
+
+    def recall(self, measured: float) -> None:
+        self.measured = self._knee = max(measured, LEAST_BYTES_PER_SECOND)
+        self._rate = min(self._ceiling, _UNPROVED_SHARE * self._knee)
+
+    def steer(self, now: float, flow: Flow) -> None:
+        seconds, self._steered_at = now - self._steered_at, now
+        if not self._manners.yields and self._stands_aside(now, flow):
+            return
+        if queue_seconds := self.queue.standing_seconds(now):
+            self._give_way(now, queue_seconds, flow)
+        elif self.queue.is_calm(now):
+            if self._retreat:
+                self._learn(now, self._retreat)
+            self._held_rate = math.inf
+            self._grow(min(seconds, STANDING_SECONDS), flow)
+        elif self.queue.is_suspect and flow.pressed and not self._retreat:
+            # A second opinion takes a while, and meanwhile the queue is not to grow.
+            self._held_rate = max(flow.delivered_bytes_per_second, self._rate / 2)
+
+    def _stands_aside(self, now: float, flow: Flow) -> bool:
+        """An owner lifts a limit that it does not need, or that only makes room for others."""
+        if flow.pressed or self._retreat:
+            self._pressed_at = now
+        if self._retreat and self._retreat.is_for_others(now - _OWN_QUEUE_SECONDS):
+            self._unheeding_until = now + _FORGET_SECONDS
+        if now < self._unheeding_until or now > self._pressed_at + _FORGET_SECONDS:
+            self._rate, self._held_rate = self._ceiling, math.inf
+            self._knee, self._retreat = 0.0, None
+        return now < self._unheeding_until or not flow.delivered_bytes_per_second
+
+    def _give_way(self, now: float, queue_seconds: float, flow: Flow) -> None:
+        delivered = flow.delivered_bytes_per_second
+        retreat = self._retreat = self._retreat or _Retreat(now, delivered, flow.pressed)
+        # While the queue is all ours, the line delivers as much as before, whatever we send.
+        all_ours = delivered > max(0.8 * retreat.carried, 1.05 * self.rate)
+        if all_ours and not retreat.is_for_others(now):
+            retreat.own_until, retreat.readings = now, retreat.readings + 1
+            retreat.carried += (delivered - retreat.carried) / retreat.readings
+        if now < retreat.next_cut_at:
+            return
+        kept = max(0.4, 0.97 - queue_seconds / _DRAIN_SECONDS)
+        if all_ours or not retreat.queue_seconds:
+            cut = kept * delivered
+        else:  # a queue that drains needs no further cut
+            cut = kept * self.rate if queue_seconds > 0.7 * retreat.queue_seconds else math.inf
+        least = _LEAST_SHARE * self._knee if self._manners.yields else 0.75 * retreat.carried
+        self._rate = min(self.rate, max(cut, least, LEAST_BYTES_PER_SECOND))
+        retreat.next_cut_at, retreat.queue_seconds = now + STANDING_SECONDS, queue_seconds
+
+    def _learn(self, now: float, retreat: _Retreat) -> None:
+        self._retreat = None
+        if retreat.is_for_others(now):
+            return
+        least, believed = 0.0, self._knee or self._first
+        if self._manners.yields and retreat.readings < _SURE_READINGS and math.isfinite(believed):
+            # It may have been somebody's short burst, while we had little to send.
+            least = believed * (0.5 if retreat.pressed else 0.75)
+        self.measured = self._knee = max(retreat.carried, least, LEAST_BYTES_PER_SECOND)
+
+    def _grow(self, seconds: float, flow: Flow) -> None:
+        growth = _MOST_GROWTH
+        if self._knee:
+            growth = min(growth, _CREEP + _HASTE * (self._rate / self._knee - 1) ** 2)
+        most = _UNPROVED_SHARE * self._knee or self._first
+        if flow.pressed:
+            carried = min(self._rate, flow.delivered_bytes_per_second)
+            most = max(most, self._knee, 2.5 * carried)
+            if carried > (self.measured or self._first):
+                self.measured = carried
+        grown = min(most, self._ceiling, self._rate * math.exp(growth * seconds))
+        self._rate = max(self._rate, grown)
