@@ -24,6 +24,12 @@ x-small-box-settings: &small-box-settings
   BOXNET_STORAGE: ${BOX_STORAGE:-36MB}
   BOXNET_ALLOCATION_SHARE: "0.4"
 
+# Replicas share a volume, so box.sh starts as root, only to give each a user of its own.
+x-replicated: &replicated
+  <<: *service
+  user: root
+  cap_add: [CHOWN, SETUID, SETGID]
+
 services:
   keys:
     <<: *service
@@ -77,7 +83,7 @@ services:
     volumes: ["box:/data", "invite:/invite:ro"]
 
   viewer:
-    <<: *service
+    <<: *replicated
     command: [/opt/compose/box.sh, --watch]
     depends_on: *after-keys
     restart: unless-stopped
@@ -86,7 +92,7 @@ services:
     volumes: ["viewer:/data", "invite:/invite:ro"]
 
   idle:
-    <<: *service
+    <<: *replicated
     command: [/opt/compose/box.sh]
     depends_on: *after-keys
     restart: unless-stopped

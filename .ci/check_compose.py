@@ -18,6 +18,7 @@ BOX, DASHBOARD = "http://127.0.0.1:8080", "http://127.0.0.1:8000"
 COMPOSE = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
 PATIENCE_SECONDS = 240
 DEFAULT_BOXES = 8
+RELEASE_1 = "b9ca58a"
 
 
 def compose(*arguments):
@@ -55,11 +56,54 @@ def check_plays(video):
     assert (status, blake3(body).hexdigest()) == (200, video["id"])
 
 
+def publish_a_film(folder, seconds):
+    film = folder / f"{seconds}.mp4"
+    make_test_video(film, seconds=seconds)
+    film.chmod(0o644)
+    mount = f"{film}:/film.mp4:ro"
+    publish = ("boxnet", "publish", "/film.mp4", "--json")
+    printed = compose("run", "--rm", "--no-deps", "-T", "-v", mount, "publish", *publish)
+    return json.loads(printed)[0]
+
+
+def check_replicas_keep_their_keys(service, count):
+    """Each box, as the user that it runs as, can read one key: its own."""
+    look = f"""
+        user=$(stat -c %u /proc/1)
+        grep CapEff /proc/1/status
+        for key in $(seq -f /data/%g/identity.key {count}); do
+            setpriv --reuid $user --regid $user --clear-groups cat $key >/dev/null && echo $key
+        done 2>/dev/null; true"""
+    seen = [
+        compose("exec", "-T", f"--index={index + 1}", service, "sh", "-c", look).split()
+        for index in range(count)
+    ]
+    expected = [["CapEff:", "0" * 16, f"/data/{each + 1}/identity.key"] for each in range(count)]
+    assert sorted(seen) == expected
+
+
+def redis_stand_in(folder):
+    """Compose files that put this machine's own Redis in place of an image that it cannot pull."""
+    if not os.environ.get("NO_IMAGE_REGISTRY"):
+        return []
+    folder.mkdir()
+    program = shutil.copy(shutil.which("redis-server"), folder)
+    for library in re.findall(r"=> (/\S+)", subprocess.check_output(["ldd", program], text=True)):
+        shutil.copy(library, folder)
+    (folder / "Dockerfile").write_text(
+        "FROM python:3.11-slim\nCOPY . /redis\nWORKDIR /data\n"
+        "ENV PATH=/redis:$PATH LD_LIBRARY_PATH=/redis\n"
+    )
+    redis = {"image": "localhost/boxnet-check-redis", "build": str(folder)}
+    (folder / "compose.yml").write_text(json.dumps({"services": {"redis": redis}}))
+    return [folder / "compose.yml"]
+
+
 @pytest.fixture
 def project(monkeypatch):
     monkeypatch.setenv("COMPOSE_INTERACTIVE_NO_CLI", "1")  # or 1.29's `exec` needs `docker` too
     try:
-        compose("up", "--detach", "--build")
+        compose("build")
         yield
     finally:
         print(logs()[-20_000:])
@@ -67,6 +111,7 @@ def project(monkeypatch):
 
 
 def test_up_scale_down_and_up_again(project, tmp_path):
+    compose("up", "--detach")
     token = read_token()
     until(lambda: len(fetch_json(f"{BOX}/api/videos")) == len(SHOWCASE), "the test videos")
     videos = fetch_json(f"{BOX}/api/videos")
@@ -95,6 +140,7 @@ def test_up_scale_down_and_up_again(project, tmp_path):
     compose("up", "--detach", *scale)
     ids = box_ids(token, DEFAULT_BOXES + 2)
     assert first_ids < ids
+    check_replicas_keep_their_keys("viewer", 4)
     assert "Traceback" not in logs()
 
     compose("down")
@@ -109,10 +155,51 @@ def test_up_scale_down_and_up_again(project, tmp_path):
     check_plays(videos[1])
     assert "Traceback" not in logs()
 
-    film = tmp_path / "film.mp4"
-    make_test_video(film, seconds=2)
-    film.chmod(0o644)
-    mount = f"{film}:/film.mp4:ro"
-    compose("run", "--rm", "-T", "-v", mount, "publish", "boxnet", "publish", "/film.mp4")
+    publish_a_film(tmp_path, 2)
     compose("start", "server")
     until(lambda: len(fetch_json(f"{BOX}/api/videos")) > len(videos), "the user's own video")
+
+
+def test_the_first_releases_volumes_become_a_cluster(project, tmp_path, monkeypatch):
+    def use(*files):
+        monkeypatch.setenv("COMPOSE_FILE", os.pathsep.join(map(str, files)))
+
+    def up(*more):
+        compose("up", "--detach", "--scale", "idle=2", "tracker", "server", "box", "idle", *more)
+
+    def from_release_1(path):
+        copy = tmp_path / path.replace("/", "-")
+        copy.write_bytes(subprocess.check_output(["git", "show", f"{RELEASE_1}:{path}"]))
+        copy.chmod(0o755)
+        return copy
+
+    # Its compose file and its script lay the volumes out. tests/releases covers what is in them.
+    script = f"{from_release_1('deploy/compose/box.sh')}:/opt/compose/box.sh:ro"
+    old_script = tmp_path / "old-script.yml"
+    old_script.write_text(json.dumps({"services": {"idle": {"volumes": [script]}}}))
+    use(from_release_1("docker-compose.yml"), old_script)
+    up()
+    token = read_token()
+    ids = box_ids(token, 3)
+    first = publish_a_film(tmp_path, 2)
+    until(lambda: fetch_json(f"{BOX}/api/videos"), "the film")
+    until(lambda: tracker("stats", token)["allocation_bytes"], "pre-seeding")
+    compose("down")
+
+    cluster = "deploy/docker-compose.cluster.yml"
+    use("docker-compose.yml", cluster, *redis_stand_in(tmp_path / "redis"))
+    up("tracker-2", "server-2")
+    assert box_ids(token, 3) == ids
+    check_replicas_keep_their_keys("idle", 2)
+    until(
+        lambda: [tracker("stats", token)[each] for each in ("trackers", "servers")] == [2, 2], "all"
+    )
+    check_plays(first)
+    assert "Traceback" not in logs()
+
+    # A video that is new after both deaths can come only by way of the second tracker and server.
+    compose("kill", "tracker", "server")
+    second = publish_a_film(tmp_path, 3)
+    until(lambda: len(fetch_json(f"{BOX}/api/videos")) == 2, "the second film")
+    until(lambda: fetch(f"{BOX}/videos/{second['id']}")[0] == 200, "the second server")
+    check_plays(second)
