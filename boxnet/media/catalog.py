@@ -95,11 +95,14 @@ class Catalog:
         pages, hashes = {}, list(self._hashes)
         for number, group in groups.items():
             entries = [group[video] for video in sorted(group)]
-            pages[number] = records.pack_record(_Page(entries)) if entries else b""
-            hashes[number] = blake3(pages[number]).digest()
-        head = sign(private_key, _KIND, records.pack_record(_Head(revision, hashes)))
+            page = records.pack_record(_Page(entries)) if entries else b""
+            _check_page_size(number, page)
+            pages[number], hashes[number] = (page, entries), blake3(page).digest()
+        signed = sign(private_key, _KIND, records.pack_record(_Head(revision, hashes)))
         # Read back as a box would, so that a catalog which boxes refuse is never handed out.
-        return self.updated(head, pages, private_key.public_key())
+        new = _Page([entry for entry in changes.values() if entry])
+        records.unpack_record(records.pack_record(new), _Page, _KIND)
+        return self._with(signed, _open_head(signed, private_key.public_key()), pages)
 
     def stale_pages(self, signed_head: bytes, public_key: Ed25519PublicKey) -> list[int] | None:
         """The pages that `updated` needs, or None if the head is not newer."""
@@ -116,19 +119,13 @@ class Catalog:
             raise FormatError(
                 f"Catalog revision {head.revision} is not newer than {self.revision}."
             )
-        entries, new_pages, listed = self.entries.copy(), list(self.pages), list(self._listed)
+        opened = {}
         for number in self._differing_pages(head):
-            page = new_pages[number] = pages.get(number, b"")
+            page = pages.get(number, b"")
             if blake3(page).digest() != head.page_hashes[number]:
                 raise FormatError(f"Page {number} of the catalog is missing, damaged or forged.")
-            listed[number] = _open_page(number, page)
-            entries.update((entry.id, entry) for entry in listed[number])
-            for gone in {e.id for e in self._listed[number]} - {e.id for e in listed[number]}:
-                del entries[gone]
-        if len(entries) > limits.MAX_CATALOG_VIDEOS:
-            raise FormatError(f"The catalog has more than {limits.MAX_CATALOG_VIDEOS:,} videos.")
-        view = MappingProxyType(entries)
-        return Catalog(head.revision, view, signed_head, tuple(new_pages), head.page_hashes, listed)
+            opened[number] = page, _open_page(number, page)
+        return self._with(signed_head, head, opened)
 
     def to_bytes(self) -> bytes:
         return records.pack_record(_Stored(self.head, list(self.pages)))
@@ -139,6 +136,21 @@ class Catalog:
         if not stored.head:
             return cls.empty()
         return cls.empty().updated(stored.head, dict(enumerate(stored.pages)), public_key)
+
+    def _with(
+        self, signed_head: bytes, head: _Head, opened: Mapping[int, tuple[bytes, list[Entry]]]
+    ) -> "Catalog":
+        entries, pages, listed = self.entries.copy(), list(self.pages), list(self._listed)
+        for number, (page, page_entries) in opened.items():
+            by_id = {entry.id: entry for entry in page_entries}
+            for gone in {entry.id for entry in listed[number]} - by_id.keys():
+                del entries[gone]
+            entries.update(by_id)
+            pages[number], listed[number] = page, page_entries
+        if len(entries) > limits.MAX_CATALOG_VIDEOS:
+            raise FormatError(f"The catalog has more than {limits.MAX_CATALOG_VIDEOS:,} videos.")
+        view = MappingProxyType(entries)
+        return Catalog(head.revision, view, signed_head, tuple(pages), head.page_hashes, listed)
 
     def _differing_pages(self, head: _Head) -> list[int]:
         return [n for n in range(CATALOG_PAGES) if self._hashes[n] != head.page_hashes[n]]
@@ -156,10 +168,14 @@ def _open_head(signed: bytes, public_key: Ed25519PublicKey) -> _Head:
     return records.unpack_record(verify(public_key, _KIND, signed), _Head, _KIND)
 
 
+def _check_page_size(number: int, page: bytes) -> None:
+    records.check_size(page, limits.MAX_CATALOG_PAGE_BYTES, f"catalog's page {number}")
+
+
 def _open_page(number: int, page: bytes) -> list[Entry]:
     if not page:
         return []
-    records.check_size(page, limits.MAX_CATALOG_PAGE_BYTES, f"catalog's page {number}")
+    _check_page_size(number, page)
     entries = records.unpack_record(page, _Page, _KIND).entries
     if any(_page_of(entry.id) != number for entry in entries):
         raise FormatError(f"Page {number} of the catalog lists a video of another page.")

@@ -84,9 +84,11 @@ class FolderWriter(LibraryWriter):
         write_atomically(self.layout.changing, id.hex().encode())
         try:
             yield
-        finally:
+        except BaseException:
             self._load_catalog()  # An interruption may have come just after it was replaced.
             self._tidy()
+            raise
+        self._tidy()
 
     def _tidy(self) -> None:
         """Leave in the changed video's folder only what the catalog names."""

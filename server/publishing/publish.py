@@ -140,7 +140,7 @@ class Publisher:
 
     def _known_manifest(self, path: Path, size: int, advance: Advance) -> Manifest | None:
         with self._writer.locked() as catalog:
-            if all(entry.size != size for entry in catalog.entries.values()):
+            if not self._writer.may_have_size(size):
                 return None
         return self._writer.manifest(catalog.entries.get(content_id(path, advance)))
 

@@ -32,6 +32,7 @@ class LibraryWriter(ABC):
         self._public_key = private_key.public_key()
         self._catalog = Catalog.empty()
         self._stored = b""  # what `_catalog` was parsed from
+        self._sizes: set[int] = set()  # of every video in `_catalog`, and some that have left it
 
     @abstractmethod
     def locked(self) -> AbstractContextManager[Catalog]:
@@ -62,6 +63,10 @@ class LibraryWriter(ABC):
             return None
         return self._read_manifest(self.layout.manifest(entry.id, entry.revision))
 
+    def may_have_size(self, size: int) -> bool:
+        """If not, a file of that size is new, with no need to hash it."""
+        return size in self._sizes
+
     def _catalog_with(self, manifest: Manifest) -> tuple[Manifest, Catalog] | None:
         """The manifest at its new revision and the next catalog, or None if nothing changes."""
         entry = self._catalog.entries.get(manifest.id)
@@ -72,6 +77,7 @@ class LibraryWriter(ABC):
                 return None
         manifest = replace(manifest, revision=self._next_revision())
         entry = _entry_of(manifest, entry.published_at if entry else time.time())
+        self._sizes.add(entry.size)
         return manifest, self._catalog.changed({entry.id: entry}, entry.revision, self._private_key)
 
     def _catalog_without(self, id: bytes) -> Catalog:
@@ -91,6 +97,7 @@ class LibraryWriter(ABC):
             stored = self._read_catalog()
             if not stored or stored != self._stored:
                 self._catalog, self._stored = Catalog.from_bytes(stored, self._public_key), stored
+                self._sizes = {entry.size for entry in self._catalog.entries.values()}
         except NewerFormatError:
             raise
         except (FileNotFoundError, FormatError):
@@ -114,6 +121,7 @@ class LibraryWriter(ABC):
             self._store(Catalog.empty())
             return
         entries.sort(key=lambda entry: entry.revision)
+        self._sizes = {entry.size for entry in entries}
         revision = max(self._next_revision(), entries[-1].revision + 1)
         self._store(Catalog.build(entries, revision, self._private_key))
         log.warning("The catalog was lost or damaged, and was rebuilt from the videos' manifests.")
