@@ -22,12 +22,13 @@ _OTHER_SUFFIXES = _words("""
 _OTHER_TYPES = mimetypes.MimeTypes()  # Python's own table, which is the same on every machine
 _UNFINISHED = re.compile(
     r"\.(part|partial|filepart|parts|incomplete|unfinished|te?mp|dctmp|\w*download(ing)?|aria2|ytdl"
-    r"|!\w+|\w+!|xltd|td|bts|rsls\w|crswap|part-frag\d+|temp\.\w+)$",
+    r"|!\w+|\w+!|xltd|td|bts|rsls\w|crswap|part-frag\d+|(?-i:temp)\.\w+)$",
     re.IGNORECASE,
 )
 # Bins, snapshots, thumbnails and workplaces of Windows, macOS, storage servers and downloaders.
 _SYSTEM_FOLDERS = re.compile(
-    r"[#@$_]?recycle[dr]?[ ._]?bin|[#@$]recycled?|recycler|network (trash folder|recycle bin.*)"
+    r"[#@$_]?recycle[dr]?[ ._]?bin|[#@$]recycled?|recycler|(?-i:RECYCLED)"
+    r"|network (trash folder|recycle bin.*)"
     r"|[#@$]trash|trashbox|[#@~]snapsh(ot|ots|t)|@recently-snapshot|@gmt-.*"
     r"|@(eadir|tmp|sharesnap|sharebin|transcode|synoresource)|system volume information"
     r"|lost\+found|found\.\d{3}|__macosx|temporary items|backups\.backupdb|plex versions"

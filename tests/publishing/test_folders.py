@@ -66,6 +66,7 @@ def test_bins_snapshots_and_working_files_are_passed_over(films):
         "@home/a.mp4",
         "Recycled Life/a.mp4",
         "Snapshot/a.mp4",
+        "The.Temp.mkv",
         "Wanted.Part.2.MP4",
         "x/Trash/a.ts",
     ]

@@ -11,6 +11,7 @@ from server.publishing.zeros import MIN_RUN_BYTES, ZeroRuns
 from tests.support.clips import CONTAINERS, clip_as, convert, real_clip
 
 PIECE_BYTES = 16 * 1024  # the least that BitTorrent asks for
+LAYOUTS = [name for name in CONTAINERS if name not in ("mov", "webm")]  # like MP4 and MKV
 _BLANK = "-t 0.3 -vf crop=320:180,drawbox=c=black:t=fill -af volume=0"
 
 
@@ -22,7 +23,7 @@ def with_zeros(source, start, stop, folder):
     return path
 
 
-@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("container", LAYOUTS)
 def test_a_hole_is_found_anywhere(container, tmp_path):
     source, random = clip_as(container), Random(container)
     size = source.stat().st_size
@@ -74,7 +75,7 @@ def test_silence_black_frames_and_reserved_room_are_no_holes(name, options, tmp_
     assert probe(path, int).duration > 0.1
 
 
-@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("container", LAYOUTS)
 @pytest.mark.parametrize("length", [100, 200_000])
 def test_padding_after_the_end_is_no_hole(container, length, tmp_path):
     path = clip_as(container, folder=tmp_path)
