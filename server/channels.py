@@ -13,6 +13,7 @@ from boxnet.sending.queue import SendQueue
 from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.link import Link
+from server.crowding import CrowdWatch
 from server.ledger import Ledger
 from server.supply import Supplies, VideoSupply
 
@@ -21,7 +22,7 @@ _REFERRED_BOXES = 6
 
 class _Channel(Outlet):
     def __init__(self, link: Link, follow: m.Follow, supply: VideoSupply) -> None:
-        super().__init__(link, follow.channel, supply)
+        super().__init__(link, follow.channel, supply, supply.geometry.block_bytes)
         self.video = supply.video
         self.geometry = supply.geometry
         self.shares = follow.upload > 0
@@ -34,6 +35,7 @@ class Channels:
         self._supplies = supplies
         self._ledger = Ledger()
         self._tasks = Tasks()
+        self._crowd_watch = CrowdWatch(queue)
         # A channel that is still opening is the list of the messages that came for it.
         self._links: dict[Link, dict[int, _Channel | list[m.Message]]] = {}
 
@@ -64,6 +66,7 @@ class Channels:
         self._queue.forget(link)
 
     async def stop(self) -> None:
+        self._crowd_watch.stop()
         await self._tasks.stop()
 
     async def _open(self, link: Link, follow: m.Follow, early: list[m.Message]) -> None:
@@ -105,6 +108,7 @@ class Channels:
                 self._ledger.note(channel.video, want.segment, channel, stripes, now)
             self._queue.add(channel, want, _rank(now, due), now)
         self._queue.flush()
+        self._crowd_watch.start()
 
     def _claim(self, channel: _Channel, claim: m.Claim, now: float) -> None:
         video, geometry = channel.video, channel.geometry

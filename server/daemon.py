@@ -10,6 +10,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from boxnet.media.catalog import Catalog
+from boxnet.policy import tuning
 from boxnet.policy.line_rate import OWNER
 from boxnet.runtime import Runtime
 from boxnet.sending.queue import SendQueue
@@ -99,7 +100,7 @@ class Server(Handler):
             blocks_sent=self._queue.blocks_sent,
             blocks_queued=self._queue.blocks_queued,
             measured_upload_bytes_per_second=self._uplink.line.measured,
-            boxes=len(self._boxes),
+            boxes=len(self._link_counts),
             videos=len(self._catalog.entries),
             tracker_connected=self.tracker.connected,
             tracker_problem=self.tracker.problem,
@@ -122,6 +123,8 @@ class Server(Handler):
         else:
             self._boxes[link] = None
             self._link_counts[box] = self._link_counts.get(box, 0) + 1
+            if self._link_counts[box] == 1:
+                self._suggest_more_links(link)
 
     def closed(self, link: Link) -> None:
         self._uplink.forget(link)
@@ -169,6 +172,12 @@ class Server(Handler):
         self.tracker.send(
             m.AlsoAt(other.host, self._announced().port) if other else m.AlsoAt("", 0)
         )
+
+    def _suggest_more_links(self, link: Link) -> None:
+        state = None if link.tcp.bears_loss else link.tcp.state()
+        far = state and state.least_round_trip_seconds > tuning.FAR_SERVER_SECONDS
+        if far and len(self._boxes) < limits.MAX_SERVER_LINKS // 2:
+            link.send(m.MoreLinks(limits.MAX_LINKS_PER_BOX))
 
     async def _watch_library(self) -> None:
         problem = ""

@@ -29,7 +29,7 @@ class Ledger:
         return {
             outlet: stripes
             for outlet, stripes in boxes.items()
-            if not outlet.closed and outlet.link is not asker.link
+            if not outlet.closed and outlet.link.peer.id != asker.link.peer.id
         }
 
     def _expire(self, now: float) -> None:

@@ -48,7 +48,17 @@ from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
 
 log = logging.getLogger(__name__)
-_FOR_A_FETCH = (m.Blocks, m.Have, m.Hashes, m.Recoded, m.Decline, m.Grants, m.Claimed, m.Dismiss)
+_FOR_A_FETCH = (
+    m.Blocks,
+    m.Have,
+    m.Hashes,
+    m.Recoded,
+    m.Decline,
+    m.Grants,
+    m.Claimed,
+    m.Dismiss,
+    m.Crowded,
+)
 _NOT_PUBLISHED = "This video is not in the catalog."
 
 
@@ -262,6 +272,8 @@ class Box(Handler):
                 self.meter.useless_bytes += message.payload_bytes
         elif link.peer.role is Role.BOX:
             self.uploading.receive(link, message)
+        elif link.peer.role is Role.SERVER and isinstance(message, m.MoreLinks):
+            self.servers.open_more(link, message.count)
         elif link is self.tracker.link:
             self._from_tracker(link, message)
 

@@ -1,13 +1,14 @@
 """How long boxes get to deliver a block, and the last safe moment to ask the server."""
 
+from boxnet.media.geometry import SEGMENT_SECONDS
 from boxnet.policy import tuning
 
 TICK_SECONDS = 0.1  # a fetch under pressure looks at its deadlines this often
 CALM_TICK_SECONDS = 0.25
 _CALM_SLACK_SECONDS = 2.0
 _DELAY_MEMORY_SECONDS = 10.0
+_SLOW_START_ROUND_TRIPS = 6  # for TCP's window to grow to a segment
 _DELAY_HEADROOM = 1.5  # the server may take this many times as long as expected
-_TYPICAL_DOWNLINK = 6_000_000  # bytes per second; assumed until a block has been timed
 _LEAST_PATIENCE_SECONDS = 0.03
 
 
@@ -22,9 +23,13 @@ def margin(server_seconds: float, playing_seconds: float | None) -> float:
     return TICK_SECONDS + _DELAY_HEADROOM * server_seconds + tuning.SAFETY_SECONDS + cushion
 
 
-def first_server_delay(round_trip_seconds: float, segment_bytes: int) -> float:
-    """One round trip for the request, and one for TCP's window to open."""
-    return 2 * round_trip_seconds + segment_bytes / _TYPICAL_DOWNLINK
+def first_server_delay(round_trip_seconds: float, segment_bytes: int, downlink: float) -> float:
+    """One round trip for the request, one for TCP's window to open, and the segment's own time.
+
+    A `downlink` that was never measured is 0, and is taken to keep up with a lone viewer.
+    """
+    seconds = segment_bytes / downlink if downlink else SEGMENT_SECONDS / tuning.LONE_SPEED
+    return 2 * round_trip_seconds + min(seconds, SEGMENT_SECONDS)
 
 
 def server_delay(expected: float, seconds: float, since_last_seconds: float) -> float:
@@ -35,6 +40,11 @@ def server_delay(expected: float, seconds: float, since_last_seconds: float) -> 
     if seconds > expected:
         return (expected + seconds) / 2
     return expected + (seconds - expected) * min(since_last_seconds, 1) / _DELAY_MEMORY_SECONDS
+
+
+def most_server_delay(round_trip_seconds: float) -> float:
+    """A path that takes longer cannot carry the video, however early it is asked."""
+    return SEGMENT_SECONDS + _SLOW_START_ROUND_TRIPS * round_trip_seconds
 
 
 def patience(available_seconds: float) -> float | None:

@@ -20,6 +20,7 @@ class Segment(NamedTuple):
     unasked: int  # the part of that rank which nobody has been asked for
     wanted: int  # stripes that would be of use
     assured: int  # of those, the ones that the server or the own disk is sending
+    asked_of_boxes: int  # and the ones that boxes are expected to send
     in_swarm: int  # stripes that this box holds, has asked for, or is offered
     uncovered: int  # the rank that all of those together still lack
     too_far: bool  # ahead, to be fetched fresh from the server
@@ -35,6 +36,7 @@ class Situation(NamedTuple):
     searching: bool  # sources or the link to the server may yet come
     server_busy: bool  # requests have lately queued there
     stuck: bool  # nothing useful has come for a while
+    downlink_full: bool  # blocks queue on this box's own line
 
 
 class Room(NamedTuple):
@@ -42,18 +44,19 @@ class Room(NamedTuple):
 
     downlink: int  # before they would queue on this box's own line
     server: int  # before they would pass what the server delivers promptly
-    busy_server: int  # before they would pass one segment, which is all that a busy server gets
+    one_segment: int  # before the server would owe more than that
 
 
 class Rule(Enum):
     LAST_SAFE_MOMENT = 1
     ALREADY_ASKED = 2
-    BOXES_HAVE_IT = 3
-    OTHERS_GO_FIRST = 4
-    LOOK_FURTHER = 5
-    NO_ROOM = 6
-    CLAIM_A_SHARE = 7
-    NOBODY_HAS_IT = 8
+    IF_SERVER_HAS_TIME = 3  # after all that it owes a crowd
+    BOXES_HAVE_IT = 4
+    OTHERS_GO_FIRST = 5
+    LOOK_FURTHER = 6
+    NO_ROOM = 7
+    CLAIM_A_SHARE = 8
+    NOBODY_HAS_IT = 9
 
     @property
     def finds_gap(self) -> bool:
@@ -68,25 +71,33 @@ class Decision(NamedTuple):
 
 
 def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
-    # Rescues would swamp a busy server, so what is late is then shared like any other gap.
-    may_rescue = fetch.stuck or not fetch.server_busy
+    late = segment.due_seconds <= fetch.margin_seconds
     starts_playback = fetch.starting and segment.due_seconds <= tuning.START_WITHIN_SECONDS
+    unasked = segment.wanted & ~segment.assured & ~segment.asked_of_boxes
     lacking = min(segment.uncovered, segment.unasked)
 
-    if segment.due_seconds <= fetch.margin_seconds and may_rescue:
-        unsure = max(0, segment.missing - segment.assured.bit_count())
-        stripes = bits.lowest(segment.wanted & ~segment.assured, unsure)
+    # Rescues would swamp a busy server, so a crowd then shares what is late like any other gap.
+    if late and (fetch.stuck or not (fetch.server_busy and fetch.in_crowd)):
+        # On a full downlink, a second copy of a block would only come after the first.
+        coming = segment.assured | (segment.asked_of_boxes if fetch.downlink_full else 0)
+        stripes = bits.lowest(segment.wanted & ~coming, segment.missing - coming.bit_count())
+        has_room = room.one_segment > 0 or min(room.server, room.downlink) > 0
+        if stripes and not (has_room or starts_playback):
+            return Decision(Rule.NO_ROOM)
         return Decision(Rule.LAST_SAFE_MOMENT if stripes else Rule.ALREADY_ASKED, stripes)
     if segment.unasked <= 0:
         return Decision(Rule.ALREADY_ASKED)
+    if segment.uncovered <= 0 and late:
+        stripes = bits.lowest(unasked, min(segment.unasked, room.server))
+        return Decision(Rule.IF_SERVER_HAS_TIME, stripes)
     if segment.uncovered <= 0:
         return Decision(Rule.BOXES_HAVE_IT)
     if crowd.others_go_first(fetch.others_ahead_seconds, segment.due_seconds):
         return Decision(Rule.OTHERS_GO_FIRST)
     if fetch.searching or segment.too_far:
         return Decision(Rule.LOOK_FURTHER)
-    full = room.downlink <= 0 or (fetch.server_busy and room.busy_server <= 0)
-    if full and not starts_playback:
+    full = room.downlink <= 0 or (fetch.server_busy and room.one_segment <= 0)
+    if full and not (late or starts_playback):
         return Decision(Rule.NO_ROOM)
     if fetch.in_crowd and (fetch.server_busy or not starts_playback):
         return Decision(Rule.CLAIM_A_SHARE, claim=lacking)

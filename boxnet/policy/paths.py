@@ -1,5 +1,7 @@
 """What a receiver learns of the paths to it, from how long its requests take."""
 
+from collections import deque
+
 from boxnet.policy import rates, tuning
 
 _SLOWEST_UPLINK = 16_000  # bytes per second; a box that promises less still has a line
@@ -9,7 +11,8 @@ _CREEP_SECONDS = 0.001  # for each block, in case the least was below what the p
 _SLACK_FACTOR, _SLACK_SECONDS = 1.3, 0.03  # for jitter, and for late timers
 _LATE_FACTOR, _LATE_SECONDS = 1.2, 0.02
 _MOST_TRANSIT_SECONDS = 3.0
-_QUEUE_GAIN = 0.2
+_QUEUE_SAMPLES = 8
+_RATE_SECONDS = 0.25
 
 
 class Transit:
@@ -43,9 +46,33 @@ class DownlinkAllowance:
     def __init__(self) -> None:
         self.blocks = float(tuning.MIN_ALLOWANCE_BLOCKS)
         self._queue_seconds = 0.0
+        self._samples = deque([0.0], maxlen=_QUEUE_SAMPLES)
+
+    @property
+    def is_full(self) -> bool:
+        return self._queue_seconds > 2 * tuning.DOWNLINK_QUEUE_SECONDS
 
     def observe(self, arrived: int, in_flight: int, queue_seconds: float) -> None:
-        self._queue_seconds += _QUEUE_GAIN * (queue_seconds - self._queue_seconds)
+        """A full downlink holds up every block. A lost packet or a busy source holds up some."""
+        self._samples.append(queue_seconds)
+        self._queue_seconds = min(self._samples)
         self.blocks = rates.allowance_after_blocks(
             self.blocks, arrived, in_flight, self._queue_seconds
         )
+
+
+class DownlinkRate:
+    """The most that a box's line has carried, in bytes a second, or what it carries when full."""
+
+    def __init__(self) -> None:
+        self.bytes_per_second = 0.0
+        self._since = 0.0
+        self._bytes = 0
+
+    def observe(self, size_bytes: int, now: float, *, full: bool) -> None:
+        self._bytes += size_bytes
+        if (seconds := now - self._since) >= _RATE_SECONDS:
+            if seconds < 2 * _RATE_SECONDS:  # or it was idle in between
+                rate = self._bytes / seconds
+                self.bytes_per_second = rate if full else max(rate, self.bytes_per_second)
+            self._since, self._bytes = now, 0

@@ -27,6 +27,18 @@ def stripes(askable: int, count: int, preferences: Sequence[int], turn: int) -> 
     return chosen
 
 
+def spread(stripes: int, owed: Sequence[int]) -> list[int]:
+    """The stripes to ask over each of several links, so that all come to owe about as many."""
+    if len(owed) == 1:
+        return [stripes]
+    parts, loads = [0] * len(owed), list(owed)
+    for stripe in bits.members(stripes):
+        least = loads.index(min(loads))
+        parts[least] |= 1 << stripe
+        loads[least] += 1
+    return parts
+
+
 def should_recode(askable: int, short: int, *, whole: bool, asked_before: bool) -> bool:
     """Whether to ask a source with part of a segment for recoded blocks in place of stripes.
 

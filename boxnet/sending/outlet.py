@@ -32,10 +32,11 @@ class Supply(Protocol):
 class Outlet:
     """The sending end of a channel."""
 
-    def __init__(self, link: Link, channel: int, supply: Supply) -> None:
+    def __init__(self, link: Link, channel: int, supply: Supply, block_bytes: int) -> None:
         self.link = link
         self.channel = channel
         self.supply = supply
+        self.block_bytes = block_bytes
         self.closed = False
         # Wants that overlap in time all ask for the same hash pages, which need to go only once.
         self.hashes_sent: dict[int, int] = {}

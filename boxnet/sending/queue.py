@@ -34,6 +34,7 @@ class _Job:
     expires_at: float
     blocks: int
     parcel: Parcel | None = None
+    parked_at: float = 0.0
 
 
 _Entry = tuple[int, float, int, _Job]
@@ -61,6 +62,19 @@ class SendQueue:
     def blocks_queued(self) -> int:
         return sum(self._queued.values())
 
+    def backlog(self, due_by: float) -> tuple[float, list[Outlet]]:
+        """How long the uplink needs for what is due by then, and who waits for that."""
+        if not 0 < (rate := self._uplink.line.rate) < math.inf:
+            return 0.0, []
+        jobs = [
+            job
+            for entries in (self._heap, *self._parked.values())
+            for urgency, due_at, _, job in entries
+            if urgency != Urgency.BACKGROUND and due_at <= due_by and not job.outlet.closed
+        ]
+        size_bytes = sum([job.want.stripes.bit_count() * job.outlet.block_bytes for job in jobs])
+        return size_bytes / rate, [job.outlet for job in jobs]
+
     def add(self, outlet: Outlet, want: Want, rank: tuple[Urgency, float], now: float) -> None:
         link, blocks = outlet.link, max(1, want.stripes.bit_count() + want.recoded)
         queued = self._queued.get(link, 0) + blocks
@@ -83,7 +97,9 @@ class SendQueue:
             self._pump()
 
     def resume(self, link: Link) -> None:
+        now = self._loop.time()
         for entry in self._parked.pop(link, ()):
+            entry[3].asked_at += now - entry[3].parked_at  # that wait was the path's
             heappush(self._heap, entry)
         self.flush()
 
@@ -111,6 +127,7 @@ class SendQueue:
                 self._finish(heappop(heap)[3])
             elif link.paused:
                 job.parcel = None  # a peer that does not read must not pin blocks in memory
+                job.parked_at = now
                 self._parked.setdefault(link, []).append(heappop(heap))
             elif (wait_seconds := self._uplink.wait_seconds(now)) > _LEAST_WAIT_SECONDS:
                 self._wake = self._loop.call_later(wait_seconds, self._pump)

@@ -342,7 +342,7 @@ class Blocks(Message):
     kind = 56
     channel: Channel
     segment: Segment
-    waited_ms: Milliseconds  # in the sender's queue
+    waited_ms: Milliseconds  # in the sender's queue, other than for this link to drain
     blocks: Annotated[
         list[tuple[Stripe, Payload]], Meta(min_length=1, max_length=limits.MAX_STRIPES)
     ]
@@ -415,6 +415,20 @@ class Dismiss(Message):
 
     kind = 63
     channel: Channel
+
+
+class Crowded(Message):
+    """The server's uplink is behind with urgent blocks, so a box should share what it can."""
+
+    kind = 64
+    channel: Channel
+
+
+class MoreLinks(Message):
+    """A little loss would slow the server's TCP on this path, so a box should spread requests."""
+
+    kind = 65
+    count: Annotated[int, Meta(ge=1, le=limits.MAX_STRIPES)]  # in all
 
 
 # Meeting through routers

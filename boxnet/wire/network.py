@@ -71,6 +71,10 @@ class Tcp(Protocol):
     @property
     def on_loopback(self) -> bool: ...
 
+    @property
+    def bears_loss(self) -> bool:
+        """Whether its rate holds up when packets are lost at random, as BBR's does."""
+
     def state(self) -> TcpState | None:
         """None where the system does not tell."""
 

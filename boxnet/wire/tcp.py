@@ -11,6 +11,7 @@ from boxnet.wire.network import TcpState
 # Of Linux's `struct tcp_info`: snd_mss, sacked, rtt, bytes_acked, notsent_bytes and min_rtt.
 _INFO = struct.Struct("=16xI8xI36xI48xQ16xII")
 _SO_MAX_PACING_RATE = 47
+_NAME_BYTES = 16
 _UNPACED = 0xFFFFFFFF
 _KEPT_BY_EACH_ACK = 7 / 8  # of the smoothed round trip, by RFC 6298
 _SUBNET_BITS = {4: 8, 6: 64}  # that differ within one home's network
@@ -28,6 +29,13 @@ class SocketTcp:
             own, other = _ip(connection.getsockname()[0]), _ip(connection.getpeername()[0])
             self.on_loopback = other.is_loopback or own == other
             self.on_own_subnet = not (int(own) ^ int(other)) >> _SUBNET_BITS[own.version]
+
+    @property
+    def bears_loss(self) -> bool:
+        with suppress(OSError, AttributeError):  # closed, or not Linux
+            name = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, _NAME_BYTES)
+            return name.startswith(b"bbr")
+        return False
 
     def state(self) -> TcpState | None:
         if sys.platform != "linux":

@@ -153,8 +153,8 @@ def check_bookings(name: str, all_requests: Iterable[Requests]) -> None:
     owed: dict[Bookings, Counter[tuple[bool, int, int]]] = {}
     for requests in all_requests:
         blocks = owed.setdefault(requests.bookings, Counter())
-        for source in filter(None, (requests.server, *requests.boxes.values())):
-            blocks.update((source is requests.server, *block) for block in source.owed)
+        for source in (*requests.server_links.values(), *requests.boxes.values()):
+            blocks.update((source.link in requests.server_links, *block) for block in source.owed)
     for bookings, blocks in owed.items():
         booked = Counter(
             (of_server, segment, number)

@@ -97,6 +97,10 @@ class End(asyncio.Transport):
         return self.host.line is self.other.host.line
 
     @property
+    def bears_loss(self) -> bool:
+        return self.host.congestion == "bbr"
+
+    @property
     def on_loopback(self) -> bool:
         return False
 

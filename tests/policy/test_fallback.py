@@ -10,6 +10,7 @@ SEGMENT = Segment(
     unasked=4,
     wanted=bits.span(12, 64),
     assured=0,
+    asked_of_boxes=0,
     in_swarm=bits.span(0, 12),
     uncovered=4,
     too_far=False,
@@ -22,10 +23,12 @@ SITUATION = Situation(
     searching=False,
     server_busy=False,
     stuck=False,
+    downlink_full=False,
 )
-ROOM = Room(downlink=20, server=20, busy_server=16)
+ROOM = Room(downlink=20, server=20, one_segment=16)
 LATE, STARTS = {"due_seconds": 0.4}, {"due_seconds": 0.8, "starting": True}
 OFFERED = {"in_swarm": bits.EVERY, "uncovered": -48}
+PENDING = {"asked_of_boxes": 0b11 << 12, "unasked": 2}
 BUSY_CROWD = {"server_busy": True, "in_crowd": True}
 CASES = [
     # what differs, the rule, the stripes asked for, the blocks claimed
@@ -33,6 +36,12 @@ CASES = [
     (LATE | OFFERED | {"unasked": 0, "downlink": 0}, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
     (LATE | {"assured": 0b101 << 12}, Rule.LAST_SAFE_MOMENT, [13, 15], 0),
     (LATE | {"assured": bits.span(12, 16)}, Rule.ALREADY_ASKED, [], 0),
+    (LATE | PENDING, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
+    (LATE | PENDING | {"downlink_full": True}, Rule.LAST_SAFE_MOMENT, [14, 15], 0),
+    (LATE | {"one_segment": 0, "server": 0}, Rule.NO_ROOM, [], 0),
+    (LATE | {"server_busy": True}, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
+    (LATE | BUSY_CROWD | OFFERED | PENDING | {"server": 1}, Rule.IF_SERVER_HAS_TIME, [14], 0),
+    (LATE | BUSY_CROWD | {"downlink": 0}, Rule.CLAIM_A_SHARE, [], 4),
     (LATE | BUSY_CROWD, Rule.CLAIM_A_SHARE, [], 4),
     (LATE | BUSY_CROWD | {"stuck": True}, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
     ({"unasked": 0}, Rule.ALREADY_ASKED, [], 0),
@@ -42,7 +51,7 @@ CASES = [
     ({"too_far": True}, Rule.LOOK_FURTHER, [], 0),
     ({"downlink": 0}, Rule.NO_ROOM, [], 0),
     ({"server": 0}, Rule.NO_ROOM, [], 0),
-    (BUSY_CROWD | {"busy_server": 0}, Rule.NO_ROOM, [], 0),
+    (BUSY_CROWD | {"one_segment": 0}, Rule.NO_ROOM, [], 0),
     ({"in_crowd": True, "others_ahead_seconds": [2]}, Rule.CLAIM_A_SHARE, [], 4),
     (STARTS | BUSY_CROWD, Rule.CLAIM_A_SHARE, [], 4),
     (STARTS | {"in_crowd": True, "downlink": 0}, Rule.NOBODY_HAS_IT, [12, 13, 14, 15], 0),

@@ -89,6 +89,7 @@ class Rig:
         self.server = ScriptedLink("server")
         self.links, self.banned, self.held = {}, {}, set()
         self.named, self.unreachable, self.searches = [], set(), []
+        self.more = []  # links to the server
         self.viewers, self.tracker_is_up = 0, True
 
     @property
@@ -132,6 +133,9 @@ class Rig:
     def link_for(self, video):
         self.server.heard_at = self.now
         return self.server if self.usable else None
+
+    def more_links(self, link):
+        return self.more
 
     def ban(self, box, reason):
         self.banned[box] = reason

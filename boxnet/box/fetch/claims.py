@@ -77,3 +77,6 @@ class Claims:
 
     def note_answer(self) -> None:
         self.unanswered_blocks = 0
+
+    def start_over(self) -> None:
+        self.unanswered_blocks, self._again_at = 0, {}

@@ -12,8 +12,9 @@ from boxnet.box.fetch.server_estimate import ServerEstimate
 from boxnet.box.fetch.source import Source
 from boxnet.box.links.servers import Servers
 from boxnet.media.hashes import PAGE_SEGMENTS
-from boxnet.policy import fallback, tuning
+from boxnet.policy import fallback, picking, tuning
 from boxnet.policy.fallback import Rule
+from boxnet.wire.link import Link
 from boxnet.wire.messages import Claimed, Decline, Want
 
 _SILENT_SECONDS = 0.7  # with blocks owed; the server is then pinged
@@ -42,6 +43,7 @@ class Fallback:
         self._servers = servers
         self._resume_at = self._scout_at = 0.0
         self._hashes_asked: dict[int, float] = {}
+        self._unsent: dict[Source, list[Want]] = {}
 
     @property
     def alone(self) -> bool:
@@ -62,45 +64,62 @@ class Fallback:
         scout_stop = fresh_stop + tuning.SCOUT_SEGMENTS
         if requests.server is None and first < scout_stop:
             self._attach(now)
-        wants = self._hashes_to_ask(segments, now) if demand.sink.stripes else []
+        if server := requests.server:
+            for link in self._servers.more_links(server.link):
+                if link not in requests.server_links:
+                    requests.add_server(link, now)
+            self._relieve_slow_link(now)
+            if demand.sink.stripes:
+                requests.send(server, self._hashes_to_ask(segments, now))
         # Gaps lie seconds ahead, so they need not be looked for at every tick.
         if woken or now >= self._scout_at or demand.playing_seconds(now) is None:
             self.held_back, self._scout_at = False, now + tuning.SCOUT_SECONDS
         else:
             scout_stop = 0
-        wants += self._decide_each(segments, scout_stop, now, stuck=stuck)
+        self._decide_each(segments, scout_stop, now, stuck=stuck)
         if requests.server:
             self._claims.send(requests.server.link)
-            requests.send(requests.server, wants)
+        self._send()
 
-    def claimed(self, server: Source, claimed: Claimed, now: float) -> None:
-        wants: list[Want] = []
+    def claimed(self, claimed: Claimed, now: float) -> None:
         self._claims.note_answer()
         for segment, stripes in claimed.stripes:
             if partial := self._demand.sink.unfinished.get(segment):
                 unasked, short = self._requests.unasked(segment, partial)
-                wants += self._book(segment, bits.lowest(stripes & unasked, short), now)
+                self._book(segment, bits.lowest(stripes & unasked, short), now)
                 if self._demand.due(segment, now) - now < tuning.REFER_SECONDS:
                     self._neighbours.refer(claimed.referred)
-        if wants:
+        if self._unsent:
             self.claimed_at = now
-            self._requests.send(server, wants)
+            self._send()
+
+    def crowded(self, now: float) -> None:
+        """What a crowd has asked for one by one is taken back, to be claimed once for all."""
+        if not self.estimate.busy and self._requests.boxes and self._is_in_crowd():
+            for source in self._requests.server_links.values():
+                self._requests.withdraw(source, now)
+            self._claims.start_over()
+        self.estimate.note_crowded(now)
 
     def declined(self, decline: Decline, now: float) -> None:
         self._claims.note_answer()
         self.estimate.note_decline(lacking=bool(decline.lacking))
         self._resume_at = now + (_REFUSAL_SECONDS if decline.lacking else 0)
 
-    def close(self) -> None:
-        if self._requests.server:
-            self._requests.remove(self._requests.server)
-            self._claims.note_answer()
+    def link_closed(self, link: Link) -> None:
+        source = self._requests.server_links.get(link)
+        if source is self._requests.server:
+            self.close()
+        elif source:
+            self._requests.remove(source)
 
-    def _decide_each(
-        self, segments: range, scout_stop: int, now: float, *, stuck: bool
-    ) -> list[Want]:
+    def close(self) -> None:
+        for source in list(self._requests.server_links.values()):
+            self._requests.remove(source)
+        self._claims.note_answer()
+
+    def _decide_each(self, segments: range, scout_stop: int, now: float, *, stuck: bool) -> None:
         demand, situation, gap_noted = self._demand, None, False
-        wants: list[Want] = []
         for number in segments:
             due_seconds = demand.due(number, now) - now
             if due_seconds > self.estimate.margin_seconds and number >= scout_stop:
@@ -110,7 +129,7 @@ class Fallback:
             situation = situation or self._situation(now, stuck=stuck)
             segment = self._describe(number, partial, due_seconds)
             rule, stripes, claim = fallback.decide(segment, situation, self._room(partial))
-            wants += self._book(number, stripes, now)
+            self._book(number, stripes, now, yields=rule is Rule.IF_SERVER_HAS_TIME)
             if claim:
                 self._claims.add(number, segment.in_swarm, claim, now)
             if rule.finds_gap and not gap_noted:
@@ -118,10 +137,9 @@ class Fallback:
                 self._neighbours.note_shortage(now, number)
             elif rule is Rule.LAST_SAFE_MOMENT and self._is_under_way(now):
                 self._neighbours.note_shortage(now)
+            self.held_back |= rule in (Rule.NO_ROOM, Rule.IF_SERVER_HAS_TIME)
             if rule in (Rule.LOOK_FURTHER, Rule.NO_ROOM):
-                self.held_back |= rule is Rule.NO_ROOM
                 break
-        return wants
 
     def _describe(self, number: int, partial: PartialSegment, due: float) -> fallback.Segment:
         demand, requests = self._demand, self._requests
@@ -137,6 +155,7 @@ class Fallback:
             unasked=short,
             wanted=partial.wanted & ~mixed_in,
             assured=requests.assured(number, partial),
+            asked_of_boxes=requests.bookings.with_boxes.get(number, 0) & partial.wanted,
             in_swarm=in_swarm,
             uncovered=partial.needed - in_swarm.bit_count(),
             too_far=number >= demand.window.fresh_stop,
@@ -144,7 +163,7 @@ class Fallback:
 
     def _situation(self, now: float, *, stuck: bool) -> fallback.Situation:
         demand, boxes = self._demand, self._requests.boxes.values()
-        in_crowd = demand.purpose in (Purpose.WATCH, Purpose.HELP) and not self.alone
+        in_crowd = self._is_in_crowd()
         own_offset = demand.playhead(now) - now
         return fallback.Situation(
             margin_seconds=self.estimate.margin_seconds,
@@ -158,23 +177,51 @@ class Fallback:
             searching=self._requests.server is None or not self._neighbours.settled(now),
             server_busy=self.estimate.busy,
             stuck=stuck,
+            downlink_full=self._requests.downlink_is_full,
         )
 
     def _room(self, partial: PartialSegment) -> fallback.Room:
-        if (server := self._requests.server) is None:
-            return fallback.Room(0, 0, 0)
-        downlink = self._requests.room - self._claims.unanswered_blocks
-        return fallback.Room(downlink, server.room, partial.needed - len(server.owed))
+        requests = self._requests
+        return fallback.Room(
+            downlink=requests.room - self._claims.unanswered_blocks,
+            server=sum([source.room for source in requests.server_links.values()]),
+            one_segment=partial.needed - requests.owed_by_server,
+        )
+
+    def _is_in_crowd(self) -> bool:
+        return self._demand.purpose in (Purpose.WATCH, Purpose.HELP) and not self.alone
 
     def _is_under_way(self, now: float) -> bool:
         """A rescue right at the start says nothing about the sources."""
         return (self._demand.playing_seconds(now) or 0) > tuning.OPENING_SECONDS
 
-    def _book(self, segment: int, stripes: int, now: float) -> list[Want]:
-        if not stripes or (server := self._requests.server) is None:
-            return []
-        patience = tuning.SERVER_PATIENCE_SECONDS
-        return [self._requests.book(server, segment, stripes, 0, patience, now)]
+    def _book(self, segment: int, stripes: int, now: float, *, yields: bool = False) -> None:
+        patience = tuning.YIELDING_PATIENCE_SECONDS if yields else tuning.SERVER_PATIENCE_SECONDS
+        links = list(self._requests.server_links.values())
+        if stripes and links:
+            parts = picking.spread(stripes, [len(source.owed) for source in links])
+            for source, part in zip(links, parts, strict=True):
+                if part:
+                    want = self._requests.book(source, segment, part, 0, patience, now)
+                    want.due_ms += int(tuning.PRESSURE_SECONDS * 1000) if yields else 0
+                    self._unsent.setdefault(source, []).append(want)
+
+    def _send(self) -> None:
+        unsent, self._unsent = self._unsent, {}
+        for source, wants in unsent.items():
+            self._requests.send(source, wants)
+
+    def _relieve_slow_link(self, now: float) -> None:
+        """A loss can leave one link with seconds of work, while the others have none."""
+        links = self._requests.server_links.values()
+        if not self._requests.downlink_is_full and not all(source.owed for source in links):
+            for source in links:
+                if len(source.owed) > tuning.SLOW_LINK_BLOCKS:
+                    (segment, _), (asked_at, _) = next(iter(source.owed.items()))
+                    due_seconds = self._demand.due(segment, now) - now
+                    waited = now - asked_at > source.transit.least_seconds + tuning.PROMPT_SECONDS
+                    if waited and due_seconds <= self.estimate.margin_seconds:
+                        self._requests.withdraw(source, now)
 
     def _attach(self, now: float) -> None:
         video = self._demand.video
@@ -186,7 +233,10 @@ class Fallback:
     def _watch(self, server: Source, now: float) -> None:
         servers, link = self._servers, server.link
         servers.keep_open(link)
-        self._requests.tell_progress(server, now)
+        for source in self._requests.server_links.values():
+            self._requests.tell_progress(source, now)
+            if source is not server:
+                self._requests.expire(source, now)
         if server.owed:
             oldest, _ = next(iter(server.owed.values()))
             silent_seconds = now - max(oldest, link.heard_at)
@@ -206,7 +256,7 @@ class Fallback:
         wants = []
         for page in pages:
             lacking = self._demand.sink.stripes & ~video.source_stripes & ~video.pages[page].stripes
-            if lacking and self._requests.server and now >= self._hashes_asked[page]:
+            if lacking and now >= self._hashes_asked[page]:
                 self._hashes_asked[page] = now + patience
                 due_ms = self._requests.due_ms(page * PAGE_SEGMENTS, now)
                 wants.append(

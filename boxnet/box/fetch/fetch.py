@@ -77,8 +77,7 @@ class Fetch:
 
     def link_closed(self, link: Link) -> None:
         self._neighbours.link_closed(link)
-        if self.requests.server and self.requests.server.link is link:
-            self._fallback.close()
+        self._fallback.link_closed(link)
 
     def receive(self, link: Link, message: m.Message) -> None:
         if box := self.requests.boxes.get(link):
@@ -86,7 +85,7 @@ class Fetch:
                 self._from_box(box, message, link.heard_at)
             except _FalseDataError as offence:
                 self._peers.ban(link.peer.id, str(offence))
-        elif (server := self.requests.server) and server.link is link:
+        elif server := self.requests.server_links.get(link):
             try:
                 self._from_server(server, message, link.heard_at)
             except _FalseDataError as offence:
@@ -144,7 +143,8 @@ class Fetch:
         match message:
             case m.Blocks():
                 if (seconds := self._take_blocks(server, message, now)) is not None:
-                    self.server_estimate.note_blocks(seconds, message.waited_ms / 1000, now)
+                    due = self.demand.due(message.segment, now)
+                    self.server_estimate.note_blocks(seconds, message.waited_ms / 1000, due, now)
                 self._after_server_sent(server, len(message.blocks))
             case m.Hashes():
                 self._take_hashes(message)
@@ -152,7 +152,10 @@ class Fetch:
                 self.requests.declined(server, message)
                 self._fallback.declined(message, now)
             case m.Claimed():
-                self._fallback.claimed(server, message, now)
+                self._fallback.claimed(message, now)
+            case m.Crowded():
+                self._fallback.crowded(now)
+                self.wake()
 
     def _take_hashes(self, hashes: m.Hashes) -> None:
         page = HashPage(hashes.hashes, hashes.proof)
@@ -190,6 +193,8 @@ class Fetch:
     def _count(self, source: Source, blocks: int, useful: int, now: float) -> None:
         block_bytes = self._video.geometry.block_bytes
         self.requests.note_payload(source, blocks * block_bytes, now, useful=bool(useful))
+        full = self.requests.downlink_is_full
+        self._fallback.estimate.downlink.observe(blocks * block_bytes, now, full=full)
         self._meter.useless_bytes += (blocks - useful) * block_bytes
         if useful:
             self.progress_at = now

@@ -15,6 +15,7 @@ from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
 from boxnet.box.meter import Meter
 from boxnet.errors import BusyError
+from boxnet.policy.paths import DownlinkRate
 from boxnet.runtime import Runtime
 from boxnet.sending.uplink import Uplink
 from boxnet.wire.tracker_link import TrackerLink
@@ -40,6 +41,7 @@ class Fetches:
         self._uplink = uplink
         self._meter = meter
         self._following: dict[bytes, list[FollowingViewer]] = {}
+        self._downlink = DownlinkRate()
         self._channels = 0
 
     def start(self, demand: Demand) -> Fetch:
@@ -47,7 +49,7 @@ class Fetches:
             raise BusyError(f"This box is running its limit of {limits.MAX_FETCHES} fetches.")
         self._channels += 1
         peers, uplink, random = self._peers, self._uplink, self._runtime.random
-        ticker, estimate = Ticker(), ServerEstimate()
+        ticker, estimate = Ticker(), ServerEstimate(self._downlink)
         requests = Requests(demand, self._channels, self._bookings(demand), estimate, uplink)
         picker = Picker(demand, requests, estimate, random)
         neighbours = Neighbours(

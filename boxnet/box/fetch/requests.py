@@ -46,7 +46,7 @@ class Requests:
         self.channel = channel
         self.bookings = bookings
         self.boxes: dict[Link, Source] = {}
-        self.server: Source | None = None
+        self.server_links: dict[Link, Source] = {}  # to one server
         self.ran_out: set[int] = set()  # segments for which a request did
         self._demand = demand
         self._video = demand.video
@@ -61,14 +61,20 @@ class Requests:
         self.boxes[link] = self._follow(link, upload, zone, now)
 
     def add_server(self, link: Link, now: float) -> None:
-        self.server = self._follow(link, m.UNLIMITED_UPLOAD, "", now)
+        self.server_links[link] = self._follow(link, m.UNLIMITED_UPLOAD, "", now)
 
     def remove(self, source: Source) -> None:
         self._unbook_each(source, list(source.owed))
         if not self.boxes.pop(source.link, None):
-            self.server = None
+            del self.server_links[source.link]
         self.reopen(0)
         source.link.send(m.Unfollow(self.channel))
+
+    def withdraw(self, source: Source, now: float) -> None:
+        """Take back all that it owes. Following anew makes it drop what it has not yet sent."""
+        self._unbook_each(source, list(source.owed))
+        self.reopen(0)
+        self._send_follow(source, now)
 
     def tell_progress(self, source: Source, now: float) -> None:
         first = self._demand.window.first
@@ -107,10 +113,23 @@ class Requests:
     # Questions
 
     @property
+    def server(self) -> Source | None:
+        """The first link to the server, which carries claims."""
+        return next(iter(self.server_links.values()), None)
+
+    @property
+    def owed_by_server(self) -> int:
+        return sum([len(source.owed) for source in self.server_links.values()])
+
+    @property
     def room(self) -> int:
         """How many more blocks the downlink is expected to take promptly."""
-        queued = len(self.server.owed) if self.server and self._estimate.busy else 0
+        queued = self.owed_by_server if self._estimate.busy else 0
         return int(self._downlink.blocks) - self._in_flight + queued
+
+    @property
+    def downlink_is_full(self) -> bool:
+        return self._downlink.is_full
 
     def assured(self, segment: int, partial: PartialSegment) -> int:
         """The wanted stripes that the server or the own disk is sending."""
@@ -220,7 +239,7 @@ class Requests:
             self._unbook(source, segment, 1 << number)
 
     def _booked_with(self, source: Source) -> dict[int, int]:
-        return self.bookings.with_server if source is self.server else self.bookings.with_boxes
+        return self.bookings.with_boxes if source.link in self.boxes else self.bookings.with_server
 
     def _follow(self, link: Link, upload: float, zone: str, now: float) -> Source:
         source = Source(link, upload, zone, self._video.geometry.block_bytes, now)

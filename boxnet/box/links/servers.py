@@ -7,8 +7,10 @@ that a crowd asks knows what it has already given that crowd.
 import asyncio
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from random import Random
 
+from boxnet import limits
 from boxnet.errors import UnavailableError
 from boxnet.media.hashes import short_hash
 from boxnet.tasks import Tasks, backoff
@@ -24,6 +26,8 @@ class _Server:
         self.address = address
         self.other: Address | None = None  # in the other IP family
         self.link: Link | None = None
+        self.widened: Link | None = None  # the link beside which more were last opened
+        self.more_links: list[Link] = []  # see `messages.MoreLinks`
         self.dialling: asyncio.Task[None] | None = None
         self.pauses: Iterator[float] | None = None  # None while it has not failed
         self.retry_at = 0.0
@@ -90,16 +94,22 @@ class Servers:
                 break
         return silent
 
+    def open_more(self, link: Link, count: int) -> None:
+        """Further links to the same server, which last as long as this one."""
+        self._tasks.spawn(self._widen(link, min(count, limits.MAX_LINKS_PER_BOX) - 1))
+
+    def more_links(self, link: Link) -> list[Link]:
+        server = self._with(link)
+        return [each for each in server.more_links if each.is_open] if server else []
+
     def doubt(self, link: Link) -> None:
         """Until it is heard from again, this link comes after those to other servers."""
-        for server in self._servers.values():
-            if server.link is link:
-                server.doubted_at = self._loop.time()
+        if server := self._with(link):
+            server.doubted_at = self._loop.time()
 
     def keep_open(self, link: Link) -> None:
-        for server in self._servers.values():
-            if server.link is link:
-                server.used_at = self._loop.time()
+        if server := self._with(link):
+            server.used_at = self._loop.time()
 
     async def connect(self, video: bytes) -> Link:
         for server in self._servers.values():
@@ -113,6 +123,27 @@ class Servers:
 
     async def stop(self) -> None:
         await self._tasks.stop()
+
+    def _with(self, link: Link) -> _Server | None:
+        return next((server for server in self._servers.values() if server.link is link), None)
+
+    async def _widen(self, link: Link, count: int) -> None:
+        await asyncio.sleep(0)  # the advice may come before `_dial` has seen the link
+        if (server := self._with(link)) is None or server.widened is link:
+            return
+        more: list[Link] = []
+        server.widened, server.more_links = link, more
+
+        async def add() -> None:
+            with suppress(UnavailableError):
+                more.append(await dial(self._network, server.address, Role.SERVER, self._handler))
+
+        try:
+            await asyncio.gather(*(add() for _ in range(count)))
+            await link.wait_closed()
+        finally:
+            for each in more:
+                each.close("idle")
 
     def _ranked(self, video: bytes) -> list[_Server]:
         servers = list(self._servers.values())

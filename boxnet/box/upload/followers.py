@@ -20,7 +20,7 @@ _TIMER_SLACK_SECONDS = 0.002
 
 class Follower(Outlet):
     def __init__(self, link: Link, follow: Follow, video: Video, now: float) -> None:
-        super().__init__(link, follow.channel, video)
+        super().__init__(link, follow.channel, video, video.geometry.block_bytes)
         self.video = video
         self.upload = follow.upload
         self.viewing = follow.viewing

@@ -2,7 +2,7 @@ import asyncio
 
 from boxnet import bits
 from boxnet.wire import messages as m
-from tests.support.fetching import Rig, box_id
+from tests.support.fetching import Rig, ScriptedLink, box_id
 from tests.support.lab import simulated
 
 
@@ -52,3 +52,27 @@ async def test_a_server_that_lacks_the_video_is_not_counted_on_until_it_sends():
     rig.sends(rig.server, 0, [0])
     await asyncio.sleep(0.3)
     assert fetch.server_estimate.usable
+
+
+@simulated
+async def test_told_of_a_crowd_it_takes_back_what_it_asked_and_claims_instead():
+    rig = await Rig.made()
+    rig.viewers = 5
+    await rig.start(segments=1, due_in=0, fresh=1, a="-")
+    assert len(rig.server.asked(0)) == 16
+    rig.says(rig.server, m.Crowded)
+    await asyncio.sleep(0.2)
+    assert len(rig.server.of(m.Follow)) == 2 and len(rig.server.asked(0)) == 16
+    assert rig.server.of(m.Claim)
+
+
+@simulated
+async def test_requests_are_spread_over_the_links_and_moved_off_a_slow_one():
+    rig = await Rig.made()
+    rig.more = [second := ScriptedLink("server again")]
+    await rig.start(segments=1, due_in=0)
+    first_half, second_half = rig.server.asked(0), second.asked(0)
+    assert len(first_half) == 8 and sorted(first_half + second_half) == list(range(16))
+    rig.sends(rig.server, 0, first_half)
+    await asyncio.sleep(0.45)
+    assert len(rig.server.asked(0)) == 12 and len(second.of(m.Follow)) == 2

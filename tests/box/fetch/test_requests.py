@@ -6,7 +6,7 @@ import pytest
 from boxnet import bits
 from boxnet.wire import messages as m
 from swarmlab.faults.invariants import check_bookings
-from tests.support.fetching import Rig
+from tests.support.fetching import Rig, ScriptedLink
 from tests.support.lab import simulated
 
 
@@ -15,16 +15,21 @@ from tests.support.lab import simulated
 async def test_a_block_is_booked_exactly_while_one_source_owes_it(seed):
     """Two fetches share a sink, and their sources do anything at any time."""
     rig, random, booked = await Rig.made(), Random(seed), 0
+    rig.more = [ScriptedLink("server again")]
     fetches = [await rig.start(segments=30, due_in=3, fresh=4, a="", b="", c="") for _ in "12"]
     for _ in range(250):
         fetch, segment = random.choice(fetches), random.randrange(30)
-        source = random.choice([*fetch.requests.boxes.values(), fetch.requests.server])
+        source = random.choice(
+            [*fetch.requests.boxes.values(), *fetch.requests.server_links.values(), None]
+        )
         stripes = random.getrandbits(20) or 1
         if source and source.owed and random.random() < 0.8:
             segment = random.choice(list(source.owed))[0]
             stripes = sum(1 << j for n, j in source.owed if n == segment and j < 64) or 1
         link = source.link if source else rig.server
-        match random.choices(["have", "blocks", "decline", "wait", "close"], [6, 6, 2, 3, 0.3])[0]:
+        match random.choices(
+            ["have", "blocks", "decline", "wait", "close", "crowded"], [6, 6, 2, 3, 0.3, 0.3]
+        )[0]:
             case "have":
                 runs = [(segment, 3, random.choice([0, stripes]))]
                 rig.says(link, m.Have, runs, 0, None, fetch=fetch)
@@ -35,6 +40,8 @@ async def test_a_block_is_booked_exactly_while_one_source_owes_it(seed):
                 rig.says(link, m.Decline, segment, stripes, lacking, bits.EVERY, fetch=fetch)
             case "wait":
                 await asyncio.sleep(random.random() / 2)
+            case "crowded":
+                rig.says(link, m.Crowded, fetch=fetch)
             case "close":
                 fetch.link_closed(link)
         check_bookings("the box", [each.requests for each in fetches])
