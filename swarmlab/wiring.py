@@ -11,7 +11,7 @@ from swarmlab.virtual.line import HEADER_BYTES, Line, Way
 from swarmlab.virtual.network import Host, Internet
 from swarmlab.virtual.routers import Router
 
-_LEAST_UPLINK = 16_000  # a box that uploads nothing still sends requests
+LEAST_UPLINK = 16_000  # a box that uploads nothing still sends requests
 
 
 def server_line(links: Links) -> Line:
@@ -50,7 +50,7 @@ def _homes(group: Boxes, order: Random) -> Iterator[tuple[RouterKind, float, flo
     count = -(group.count // -group.per_home)
     kinds = [group.routers[n % len(group.routers)] for n in range(count)]
     kinds = order.sample(kinds, count)
-    uplink = group.real_upload or max(group.upload or 0, _LEAST_UPLINK)
+    uplink = group.real_upload or max(group.upload or 0, LEAST_UPLINK)
     uplinks = _ranging(uplink, group.most_real_upload, count, order)
     delays = _ranging(group.delay_ms, group.most_delay_ms, count, order)
     return zip(kinds, uplinks, delays, strict=True)

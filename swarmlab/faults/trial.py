@@ -16,7 +16,8 @@ from swarmlab.faults.invariants import Invariants, demand
 from swarmlab.faults.player import Player
 from swarmlab.faults.stage import Stage, WatchedLoop, slow_work
 from swarmlab.faults.troubles import Troubles
-from swarmlab.scenario import Boxes, Rate, Scenario, Storage, Videos
+from swarmlab.scenario import Boxes, Rate, RouterKind, Scenario, Storage, Videos
+from swarmlab.wiring import LEAST_UPLINK
 from swarmlab.world import Home
 
 _BITRATE = 32 * limits.MIN_BLOCK_BYTES  # the lowest at which a segment lasts half a second
@@ -26,6 +27,7 @@ _LINK_SECONDS = limits.SILENCE_SECONDS + limits.KEEPALIVE_SECONDS
 _QUIET_SECONDS = 150.0  # pre-seeding is tried again after 60, and idle links last as long
 _STUCK_SECONDS = 1000.0
 _MOST_STARTUP_SECONDS = 2.0
+_ROUTERS: tuple[RouterKind, ...] = ("open", "open", "drops", "drops", "resets", "random")
 # In half of the seeds, so that videos of a megabyte are large for the box's memory.
 _SMALL_LIMITS = {
     "RECENT_SEGMENT_BYTES": 0,
@@ -78,17 +80,28 @@ def _setting(changed_limits: dict[str, int]) -> Iterator[None]:
         vars(limits).update(before)
 
 
+def _draw_home(random: Random, upload: float, most_boxes: int) -> Boxes:
+    router = random.choice(_ROUTERS)
+    count = min(most_boxes, 2 if router != "open" and random.random() < 0.15 else 1)
+    return Boxes(
+        count=count,
+        per_home=count,
+        upload=Rate(upload),
+        real_upload=Rate(count * max(upload, LEAST_UPLINK)),
+        routers=(router,),
+        carrier=random.choice(_ROUTERS) if router != "open" and random.random() < 0.3 else "open",
+        reachable=random.random() < 0.95,
+        helps=random.random() < 0.9,
+    )
+
+
 def _draw_stage(loop: WatchedLoop, random: Random, seed: int) -> Stage:
     uploads = random.choice(((0.5, 0.8), (1.25, 4), (0, 0.5, 1.25, 4)))
-    boxes = tuple(
-        Boxes(
-            count=1,
-            upload=Rate(random.choice(uploads) * _BITRATE),
-            reachable=random.random() < 0.85,
-            helps=random.random() < 0.9,
-        )
-        for _ in range(random.randint(3, 6))
-    )
+    boxes: list[Boxes] = []
+    left = random.randint(3, 6)
+    while left:
+        boxes.append(_draw_home(random, random.choice(uploads) * _BITRATE, left))
+        left -= boxes[-1].count
     videos = Videos(
         seconds=random.uniform(10, 36),
         bitrate=Rate(_BITRATE * 0.99),
@@ -97,7 +110,7 @@ def _draw_stage(loop: WatchedLoop, random: Random, seed: int) -> Stage:
     )
     preseeds = random.random() < 0.5
     storage = Storage(allocation_titles=int(preseeds), deliver=True)
-    stage = Stage(loop, Scenario(videos=videos, boxes=boxes, storage=storage), seed)
+    stage = Stage(loop, Scenario(videos=videos, boxes=tuple(boxes), storage=storage), seed)
     for home in stage.homes:
         if preseeds and random.random() < 0.7:
             stripes = random.sample(range(random.choice((16, 64))), random.randint(1, 3))

@@ -41,6 +41,7 @@ class Troubles:
             self._crash_server: 1,
             self._partition: 2,
             self._trickle: 2,
+            self._restart_router: 2,
             self._lie: 5,
             self._fill_disk: 2,
             self._break_disk: 1,
@@ -54,7 +55,9 @@ class Troubles:
         seconds = random.choice((0.05, 1, 4, 15, 40)) * random.uniform(0.5, 2)
         # Faults of different kinds may overlap; two of a kind would undo each other.
         shared = fault in (self._crash_tracker, self._crash_server, self._unpublish)
-        key = fault if shared or fault == self._partition else (fault, home)
+        key: object = fault if shared or fault == self._partition else (fault, home)
+        if fault == self._trickle:
+            key = fault, home.host.line
         if key not in self._busy:
             self._busy.add(key)
             what = fault.__name__.strip("_").replace("_", " ")
@@ -107,10 +110,19 @@ class Troubles:
             host.side = 0
 
     async def _trickle(self, home: Home, seconds: float) -> None:
-        self.excused.add(home)
+        self._excuse_household(home)
         with _changed(home.host, "up", self._random.choice((1000, 5000))):
             await asyncio.sleep(seconds)
         await asyncio.sleep(home.host.queue_seconds())
+
+    async def _restart_router(self, home: Home, seconds: float) -> None:
+        """It comes back at a new address. An open home has none to restart."""
+        if router := home.host.router:
+            self._excuse_household(home)
+            self._stage.internet.restart_router(router)
+
+    def _excuse_household(self, home: Home) -> None:
+        self.excused.update(each for each in self._stage.homes if each.host.line is home.host.line)
 
     async def _lie(self, home: Home, seconds: float) -> None:
         name = self._random.choice(list(liars.LIES))
