@@ -82,6 +82,7 @@ class Links(_Table, frozen=True):
     server_upload: Rate = Rate("inf")
     real_server_upload: Rate | None = None  # if the uplink is not what the server is told
     server_queue_ms: Annotated[float, Meta(ge=1, le=10_000)] | None = None
+    tracker_beside_server: bool = False  # on its machine, and so on its line
     headers: bool = False  # whether rates and counts include them, and acknowledgements
     congestion: Literal["cubic", "bbr"] = "cubic"
 

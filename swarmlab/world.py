@@ -86,6 +86,8 @@ class World:
         self.tracker_host = Host(self.internet, "tracker", Role.TRACKER, math.inf, math.inf)
         self.server_host = Host(self.internet, "server", Role.SERVER, math.inf, math.inf)
         self.server_host.line = wiring.server_line(links)
+        if links.tracker_beside_server:
+            self.tracker_host.line = self.server_host.line
         self.server_host.congestion = self.tracker_host.congestion = links.congestion
         self.state = SqliteState(":memory:", inline)
         storage = scenario.storage

@@ -4,7 +4,7 @@ import asyncio
 from typing import TYPE_CHECKING, Any
 
 from boxnet import limits
-from boxnet.wire.network import Address, TcpState, wire_bytes
+from boxnet.wire.network import Address, Role, TcpState, wire_bytes
 from swarmlab.virtual.stream import Stream
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ class End(asyncio.Transport):
 
     @property
     def on_loopback(self) -> bool:
-        return False
+        return self.on_own_subnet and self.host.role is not Role.BOX
 
     def state(self) -> TcpState:
         state = self.stream.state()
