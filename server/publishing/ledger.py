@@ -39,7 +39,7 @@ class Ledger:
         self._file, self._library = file, os.fsencode(library)
         self._database: sqlite3.Connection | None = None
         with self._failures():
-            self._database = sqlite3.connect(file, _WAIT_SECONDS)
+            self._database = sqlite3.connect(file, timeout=_WAIT_SECONDS)
             self._database.executescript(_SCHEMA)
 
     def close(self) -> None:
