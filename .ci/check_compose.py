@@ -89,7 +89,8 @@ def redis_stand_in(folder):
     folder.mkdir()
     program = shutil.copy(shutil.which("redis-server"), folder)
     for library in re.findall(r"=> (/\S+)", subprocess.check_output(["ldd", program], text=True)):
-        shutil.copy(library, folder)
+        if "/libc.so" not in library:  # which must match the image's own loader
+            shutil.copy(library, folder)
     (folder / "Dockerfile").write_text(
         "FROM python:3.11-slim\nCOPY . /redis\nWORKDIR /data\n"
         "ENV PATH=/redis:$PATH LD_LIBRARY_PATH=/redis\n"

@@ -26,6 +26,7 @@ hand_over() {
 }
 
 if [ "$(id -u)" = 0 ]; then
+    cd /  # the image's home folder may be closed to other users
     umask 077
     chown root:root /data
     chmod 711 /data
