@@ -61,7 +61,8 @@ class Lookout:
 
     @property
     def punches(self) -> bool:
-        return any(site.router is not Router.RANDOM_PORTS for site in self.sites)
+        """Whether it is behind a router that punching gets through."""
+        return any(site.router in (Router.KEEPS_PORTS, Router.CHANGES_PORTS) for site in self.sites)
 
     def look(self) -> None:
         """To be called after each `Join`."""

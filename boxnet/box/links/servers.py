@@ -153,16 +153,26 @@ class Servers:
 
     async def _dial(self, server: _Server) -> None:
         try:
-            server.link = await dial(self._network, server.address, Role.SERVER, self._handler)
+            server.link = await self._dial_either(server)
         except UnavailableError as error:
             self._fail(server, str(error))
-            if server.other:
-                server.address, server.other = server.other, server.address
         else:
             server.pauses, server.used_at = None, self._loop.time()
             self._tasks.spawn(self._tend(server, server.link))
         finally:
             server.dialling = None
+
+    async def _dial_either(self, server: _Server) -> Link:
+        try:
+            return await dial(self._network, server.address, Role.SERVER, self._handler)
+        except UnavailableError:
+            if (other := server.other) is None:
+                raise
+            with suppress(UnavailableError):
+                link = await dial(self._network, other, Role.SERVER, self._handler)
+                server.address, server.other = other, server.address
+                return link
+            raise
 
     async def _tend(self, server: _Server, link: Link) -> None:
         try:

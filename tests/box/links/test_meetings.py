@@ -80,3 +80,12 @@ async def test_a_box_bounds_its_dials_whatever_it_is_told():
         box.peers.introduced(m.Meet(number.to_bytes(16), [route, m.Route(99, 0, False, "", 1)]))
     await asyncio.sleep(10)
     assert len(dials) == limits.MEETINGS_BURST * limits.MAX_ROUTE_DIALS
+
+
+@simulated
+async def test_a_server_is_dialled_at_its_other_address_when_the_first_fails():
+    stage = await started("open", count=1)
+    [home] = stage.homes
+    [working] = home.box.servers.addresses()
+    home.box.servers.update([working._replace(port=1)], [working])
+    await play_smoothly(stage, home)
