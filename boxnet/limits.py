@@ -94,6 +94,10 @@ REPLY_BYTES_PER_SECOND = 4 * KIB  # a follower that takes no blocks is sent unde
 DOCUMENT_UPLOAD_SHARE = 0.25  # for manifests and attachments, which leaves the rest to blocks
 MAX_DOCUMENT_WAIT_SECONDS = 2.0  # for a turn at that share; the asker gives up after 4
 MAX_UNSAVED_UPLOAD_BYTES = 256 * MIB  # of the month's count, which a power cut would lose
+MAX_ROUTER_DATAGRAM_BYTES = 2 * KIB  # PCP allows 1,100, and SSDP's answers take about 500
+MAX_UPNP_DOCUMENT_BYTES = 64 * KIB  # a router's description takes 3 to 15
+UPNP_ANSWER_SECONDS = 5.0  # for a whole document, however it trickles in
+MAX_UPNP_CONNECTIONS = 4  # tried in one router, which lists one for each kind of line
 MAX_UPNP_ROUTERS = 8  # that answer one search; a home has one or two
 MAX_UPNP_PORTS_TRIED = 8  # a router that refuses so many will refuse all
 

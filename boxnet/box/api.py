@@ -61,6 +61,15 @@ class UplinkStatistics:
 
 
 @dataclass(frozen=True)
+class MappingStatistics:
+    state: str = "off"  # or not-chosen, not-needed, asking, mapped, second-router, failed
+    detail: str = "No port is mapped."
+    remedy: str = ""  # what would help, should the box be unreachable
+    protocol: str = ""  # PCP, NAT-PMP or UPnP, while a port is mapped
+    port: int = 0  # outside
+
+
+@dataclass(frozen=True)
 class BoxStatistics:
     id: str
     zone: str
@@ -88,6 +97,7 @@ class BoxStatistics:
     viewings: tuple[ViewingStatistics, ...]
     meeting: MeetingStatistics = field(default_factory=MeetingStatistics)
     uplink: UplinkStatistics = field(default_factory=UplinkStatistics)
+    mapping: MappingStatistics = field(default_factory=MappingStatistics)
 
 
 class Videos(Protocol):

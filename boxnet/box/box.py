@@ -13,7 +13,7 @@ from boxnet.box.allocation.downlink_pace import DownlinkPace
 from boxnet.box.allocation.helping import Helping
 from boxnet.box.allocation.preseeding import Preseeding
 from boxnet.box.allocation.stripe_fetches import StripeFetches
-from boxnet.box.api import BoxStatistics
+from boxnet.box.api import BoxStatistics, MappingStatistics
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.fetch.demand import Purpose
 from boxnet.box.fetch.fetches import Fetches
@@ -44,7 +44,7 @@ from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.lookout import Lookout
-from boxnet.wire.network import Address, Listener, Role
+from boxnet.wire.network import Address, Listener, Role, is_ipv6
 from boxnet.wire.tracker_link import TrackerLink
 
 log = logging.getLogger(__name__)
@@ -68,6 +68,8 @@ class Box(Handler):
     ) -> None:
         self.reachable: bool | None = None
         self.advertised = settings.advertise
+        self.mapping = MappingStatistics()  # kept by whoever maps a port for the box
+        self.address_news = asyncio.Event()  # set when the tracker has seen or tested it anew
         self._loop = asyncio.get_running_loop()
         self.runtime = runtime
         self.settings = settings
@@ -87,7 +89,9 @@ class Box(Handler):
             runtime, store, tracker, servers, peers, contacts, tasks, publisher
         )
         self.fetches = fetches = Fetches(runtime, tracker, servers, peers, contacts, uplink, meter)
-        self.lookout = Lookout(network, self.tracker, self._port_for, servers.addresses)
+        self.lookout = Lookout(
+            network, tracker, self._port_for, servers.addresses, self.address_news.set
+        )
         self.directory = directory = Directory(
             runtime,
             store,
@@ -209,6 +213,7 @@ class Box(Handler):
             disk_problem=self.store.space.problem,
             reachable=self.reachable,
             meeting=of_meeting(self.lookout, self.reachable, self.peers),
+            mapping=self.mapping,
             upload_bytes_per_second=None if math.isinf(upload) else upload,
             uplink=statistics.of_uplink(self.uplink, self.settings, self._uplink_record),
             storage_bytes=self.settings.storage,
@@ -303,6 +308,7 @@ class Box(Handler):
                         "`boxnet doctor` says what to do."
                     )
                 self.reachable = reachable
+                self.address_news.set()
             case m.DialOut() | m.Meet():
                 self.peers.introduced(message)
             case m.Allocation():
@@ -313,6 +319,8 @@ class Box(Handler):
     def _join(self) -> m.Join:
         settings = self.settings
         host, port = self.advertised or settings.listen.announced(self.port)
+        if not host and (link := self.tracker.link):
+            port = self._port_for(is_ipv6(link.peer.host))
         allocation_bytes = int(settings.storage * settings.allocation_share)
         return m.Join(
             host, port, settings.zone, self.uplink.capacity, allocation_bytes, settings.helps

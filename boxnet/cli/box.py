@@ -24,7 +24,7 @@ def box(
     http: HostPort = f"127.0.0.1:{HTTP_PORT}",
     listen: HostPort | None = None,
     advertise: HostPort | None = None,
-    upnp: bool = False,
+    upnp: bool | None = None,
     upload: Rate | None = None,
     monthly_upload: Size = "unlimited",
     storage: str | None = None,
@@ -60,7 +60,8 @@ def box(
     advertise
         Where other boxes reach --listen from outside, if a router changes it.
     upnp
-        Ask the home router to forward a port, so that other boxes can connect.
+        Ask the home router to forward a port, by PCP, NAT-PMP or UPnP. By default, it asks once
+        it finds the router in the way; in a folder that release 1 made, it never does.
     upload
         The most that it sends, such as 800kbit, 2MB/s or unlimited. It always gives way to the
         household. The default is auto, which finds the line's rate; in a folder that release 1
@@ -101,6 +102,7 @@ def box(
     from boxnet.box.settings import BoxSettings, Hours
     from boxnet.cli.defaults import RELEASE_1_UPLOAD, made_by_release_1
     from boxnet.cli.joining import AnyPortNetwork, become_member
+    from boxnet.cli.port_mapping import check_mappable, start_mapping
     from boxnet.coding import load_codec
     from boxnet.files import sole_use
     from boxnet.runtime import Runtime
@@ -138,9 +140,7 @@ def box(
         helps=helps,
     )
     if upnp:
-        from boxnet.cli import port_mapping
-
-        port_mapping.check_mappable(listener, wishes.advertise)
+        check_mappable(listener, wishes.advertise)
     arithmetic = load_codec(codec)
 
     async def assemble(stack: AsyncExitStack) -> None:
@@ -159,8 +159,7 @@ def box(
         tasks = Tasks()
         stack.push_async_callback(tasks.stop)
         tasks.spawn_essential(keep_renewed(network, settings.trackers))
-        if upnp:
-            tasks.spawn(port_mapping.keep_mapped(core, listener))
+        start_mapping(core, tasks, upnp, upgraded=made_by_release_1(folder))
         served = await stack.enter_async_context(serve(app, page))
         log.info(
             "Box %s is on port %d. Upload: %s. Storage: %s, in %s.",

@@ -99,7 +99,7 @@ def _offer(argument: Argument, values: list[str], keyword: str, source: str) -> 
 
 def _respell(argument: Argument) -> None:
     """INFO is info, and Off_Peak is off-peak, wherever the value came from."""
-    if argument.hint is bool:
+    if argument.hint in (bool, bool | None):
         choices = _SWITCH_WORDS
     else:
         words = [

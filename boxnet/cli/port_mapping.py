@@ -1,12 +1,41 @@
-"""`boxnet box --upnp`: tells the tracker of the port that the router forwards."""
+"""When a box asks its router for a port, and what it then tells the tracker and its owner."""
 
-from typing import NoReturn
+import asyncio
+import logging
+import math
+from contextlib import suppress
+from random import Random
+from typing import TYPE_CHECKING, NoReturn
 
+from blake3 import blake3
+
+from boxnet.box.api import MappingStatistics
 from boxnet.box.box import Box
 from boxnet.errors import BoxnetError
+from boxnet.tasks import Tasks, backoff
+from boxnet.wire.mapping.datagrams import hear_announcements
+from boxnet.wire.mapping.gateway import SSDP_GROUP, find_gateway, own_host_towards
+from boxnet.wire.mapping.leases import Lease, NoOutsideError, SilenceError, Wish
 from boxnet.wire.network import Address
-from boxnet.wire.upnp import PortMapping
+from boxnet.wire.sites import Site
 from boxnet.wire.whereabouts import is_loopback
+
+if TYPE_CHECKING:
+    from boxnet.wire.mapping.port import ForwardedPort
+
+log = logging.getLogger(__name__)
+RENEWAL_SECONDS = 120.0  # far within the lease, since a router that restarts may not say so
+LEAST_PAUSE_SECONDS = 2.0  # between requests, whatever the router or the tracker says
+_FIRST_RETRY_SECONDS = 5.0  # after a power cut, the box may be up before its router
+_MOST_RETRY_SECONDS = 300.0
+_NO_ANSWER = "no router answers PCP, NAT-PMP or UPnP"
+_NO_OUTSIDE = "the router has no public address, as behind a second router or a provider's NAT"
+_ANY_HOST = ("", "0.0.0.0", "::")
+_SECOND_ROUTER = (
+    "If the outer router is yours, connect the box to that one, or have it forward all ports to "
+    "the inner one and start the box with --upnp. Otherwise only the provider can help, with a "
+    "public address or IPv6."
+)
 
 
 def check_mappable(listener: Address, advertise: Address | None) -> None:
@@ -14,17 +43,186 @@ def check_mappable(listener: Address, advertise: Address | None) -> None:
         raise BoxnetError(
             "--upnp sets the outside port itself. Give only one of --upnp and --advertise."
         )
-    if is_loopback(listener.host) or (":" in listener.host and listener.host != "::"):
+    if not _can_be_forwarded_to(listener.host):
         raise BoxnetError(
             f"--upnp: a router cannot forward to {listener.host}. Leave out --listen, or give it "
             "as :PORT."
         )
 
 
-async def keep_mapped(box: Box, listener: Address) -> NoReturn:
-    def mapped(port: int) -> None:
-        # Saying it again has the tracker test again, as is needed after a router's restart.
-        if box.advertised != Address("", port) or not box.reachable:
-            box.advertise(Address("", port))
+def start_mapping(box: Box, tasks: Tasks, upnp: bool | None, *, upgraded: bool) -> None:
+    """`upnp` is the option, or None if the owner has not chosen."""
+    settings = box.settings
+    if upnp is False:
+        remedy = "Start the box without --no-upnp, so that it asks the router for a port."
+        box.mapping = _unmapped("off", "--no-upnp is set", f"{remedy} {_or_by_hand(box)}")
+    elif settings.advertise or not _can_be_forwarded_to(settings.listen.host):
+        option = "--advertise" if settings.advertise else "--listen"
+        remedy = f"Check that {option} gives an address at which other boxes can reach this one."
+        box.mapping = _unmapped("off", f"{option} says where the box is", remedy)
+    elif upnp is None and upgraded:
+        reason = "a box that was upgraded asks its router for nothing until its owner says so"
+        remedy = "Start the box with --upnp, so that it asks the router for a port."
+        box.mapping = _unmapped("not-chosen", reason, f"{remedy} {_or_by_hand(box)}")
+    else:
+        tasks.spawn(_Keeper(box, insists=bool(upnp)).run())
 
-    await PortMapping(listener._replace(port=box.port), mapped).run()
+
+class _Keeper:
+    """One that `insists` asks at once, and keeps a mapping even on a private address."""
+
+    def __init__(self, box: Box, *, insists: bool) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._box = box
+        self._insists = insists
+        self._port: ForwardedPort | None = None
+        self._lease: Lease | None = None
+        self._retested_at = -math.inf
+        self._listening = Tasks()
+
+    async def run(self) -> NoReturn:
+        """Keep the port mapped until cancelled, and then remove the mapping."""
+        news = self._box.address_news
+        retries = None
+        try:
+            while True:
+                news.clear()
+                await self._follow(self._wish())
+                seconds = None
+                if self._port and (lease := await self._map(self._port)):
+                    seconds, retries = min(lease.seconds / 2, RENEWAL_SECONDS), None
+                elif self._port or self._insists:
+                    retries = retries or backoff(
+                        Random(), _FIRST_RETRY_SECONDS, _MOST_RETRY_SECONDS
+                    )
+                    seconds = next(retries)
+                if seconds is not None:
+                    await asyncio.sleep(LEAST_PAUSE_SECONDS)
+                    seconds -= LEAST_PAUSE_SECONDS
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(seconds):
+                        await news.wait()
+        finally:
+            await self._release()
+
+    def _wish(self) -> Wish | None:
+        box = self._box
+        host = "" if box.settings.listen.host in _ANY_HOST else box.settings.listen.host
+        if not self._insists:
+            site = self._site_behind_router()
+            if site is None or not (self._lease or self._is_reachable() is False):
+                return None
+            host = host or site.inside_host
+        gateway = find_gateway(host)
+        host = host or own_host_towards(gateway or SSDP_GROUP[0])
+        token = blake3(box.runtime.network.own_id + b"port mapping").digest()
+        return Wish(host, box.port, gateway, token) if host else None
+
+    def _site_behind_router(self) -> Site | None:
+        lookout = self._box.lookout
+        if not lookout.behind_router:
+            return None
+        site = lookout.sites[0]
+        return None if is_loopback(site.host) or is_loopback(site.inside_host) else site
+
+    def _is_reachable(self) -> bool | None:
+        """Over IPv4, even if the link to the tracker is over IPv6."""
+        other = self._box.lookout.other
+        return other.open_port > 0 if other and not other.is_ipv6 else self._box.reachable
+
+    async def _follow(self, wish: Wish | None) -> None:
+        """The machine may have a new address, or be in another home."""
+        if self._port and self._port.wish == wish:
+            return
+        await self._release()
+        self._advertise(None)
+        if wish is None:
+            self._box.mapping = self._idle()
+            return
+        from boxnet.wire.mapping.port import ForwardedPort  # many boxes never need its libraries
+
+        self._port = ForwardedPort(wish, wish.port if self._insists else None)
+        self._listening.spawn(hear_announcements(wish, self._box.address_news.set))
+        self._box.mapping = _unmapped("asking", "the box is asking its router for one", "")
+
+    def _idle(self) -> MappingStatistics:
+        if self._insists:
+            remedy = "Connect this machine to the home's network."
+            return _unmapped("failed", "this machine has no IPv4 network", remedy)
+        remedy = f"Let TCP port {self._box.port} in through any firewall."
+        if self._box.lookout.behind_router is None:  # as with a tracker of release 1
+            remedy = f"Behind a router, start the box with --upnp. {_or_by_hand(self._box)}"
+        return _unmapped("not-needed", "no router has been found to be in the way", remedy)
+
+    async def _map(self, port: "ForwardedPort") -> Lease | None:
+        lease = None
+        try:
+            lease = await self._usable_lease(port)
+            state = _mapped(lease, port)
+        except NoOutsideError:
+            state = _unmapped("second-router", _NO_OUTSIDE, _SECOND_ROUTER)
+        except BoxnetError as error:
+            reason = _NO_ANSWER if isinstance(error, SilenceError) else str(error)
+            remedy = f"Turn on UPnP, NAT-PMP or PCP in the router. {_or_by_hand(self._box)}"
+            state = _unmapped("failed", reason, remedy)
+        if state != self._box.mapping:
+            self._box.mapping = state
+            if lease and lease.host.is_global:
+                log.info("%s", state.detail)
+            else:
+                level = logging.WARNING if self._insists else logging.INFO
+                log.log(level, "%s %s", state.detail, state.remedy)
+        self._advertise(lease)
+        return lease
+
+    async def _usable_lease(self, port: "ForwardedPort") -> Lease:
+        lease = await port.map()
+        seen_there = any(site.host == str(lease.host) for site in self._box.lookout.sites)
+        if not (lease.host.is_global or seen_there or self._insists):
+            await port.remove()
+            raise NoOutsideError
+        return lease
+
+    def _advertise(self, lease: Lease | None) -> None:
+        """Each time it is told, the tracker tests the box again."""
+        before, self._lease, now = self._lease, lease, self._loop.time()
+        if _outside(lease) != _outside(before):
+            self._retested_at = -math.inf
+        elif lease is None or self._is_reachable() is not False:
+            self._retested_at = -math.inf
+            return
+        elif now < self._retested_at + RENEWAL_SECONDS:
+            return  # or each failed test would bring on the next
+        else:  # the last test may have come while the router had forgotten the mapping
+            self._retested_at = now
+        self._box.advertise(Address("", lease.port) if lease else None)
+
+    async def _release(self) -> None:
+        port, self._port = self._port, None
+        await self._listening.stop()
+        if port:
+            await port.remove()
+
+
+def _can_be_forwarded_to(host: str) -> bool:
+    return host in _ANY_HOST or not (is_loopback(host) or ":" in host)
+
+
+def _outside(lease: Lease | None) -> Address | None:
+    return Address(str(lease.host), lease.port) if lease else None
+
+
+def _mapped(lease: Lease, port: "ForwardedPort") -> MappingStatistics:
+    detail = f"The router forwards {_outside(lease)} to this box, by {port.protocol}."
+    remedy = f"Let TCP port {port.wish.port} in through this machine's firewall."
+    if not lease.host.is_global:
+        remedy = "That address is not public, so another router may still be in the way."
+    return MappingStatistics("mapped", detail, remedy, port.protocol, lease.port)
+
+
+def _unmapped(state: str, reason: str, remedy: str) -> MappingStatistics:
+    return MappingStatistics(state, f"No port is mapped: {reason}.", remedy)
+
+
+def _or_by_hand(box: Box) -> str:
+    return f"Or have the router forward TCP port {box.port} to this machine."

@@ -248,7 +248,9 @@ class Swarm:
     def add_box(self, *, on=None, **options):
         """A box that is not started. `on` is a `netns.Host` to run it in."""
         name = f"box-{len(self.boxes) + 1}"
-        options = {"join": self.invite, "upload": "unlimited", "storage": "1GB"} | options
+        # This machine's own router is not a test's to ask.
+        usual = {"join": self.invite, "upload": "unlimited", "storage": "1GB", "upnp": False}
+        options = usual | options
         self.boxes.append(self._add(Box, name, "box", self.folder / name, options, on))
         return self.boxes[-1]
 
