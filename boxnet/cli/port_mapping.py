@@ -107,8 +107,11 @@ class _Keeper:
 
     def _wish(self) -> Wish | None:
         box = self._box
-        host = "" if box.settings.listen.host in _ANY_HOST else box.settings.listen.host
+        listening = box.settings.listen.host
+        host = "" if listening in _ANY_HOST else own_host_towards(listening)
         if not self._insists:
+            if self._port and box.lookout.behind_router is None:
+                return self._port.wish  # the tracker went while it was looking
             site = self._site_behind_router()
             if site is None or not (self._lease or self._is_reachable() is False):
                 return None
@@ -143,7 +146,7 @@ class _Keeper:
 
         self._port = ForwardedPort(wish, wish.port if self._insists else None)
         self._listening.spawn(hear_announcements(wish, self._box.address_news.set))
-        self._box.mapping = _unmapped("asking", "the box is asking its router for one", "")
+        self._box.mapping = _unmapped("asking", "the box is asking its router", "Wait a little.")
 
     def _idle(self) -> MappingStatistics:
         if self._insists:

@@ -34,6 +34,8 @@ def box_metrics(box: BoxStatistics, videos: int) -> Iterator[Metric]:
     if box.meeting.addresses:
         kinds = {kind.value: kind == box.meeting.addresses[0].router for kind in Router}
         yield Metric("router", "gauge", "1 for the kind that it is behind.", kinds, "kind")
+    mapped = {name: name == box.mapping.protocol for name in ("PCP", "NAT-PMP", "UPnP")}
+    yield Metric("port_mapped", "gauge", "1 for the protocol that maps a port.", mapped, "protocol")
     yield Metric("grants", "gauge", "Stripes promised to other boxes.", box.grants)
     yield Metric("banned_boxes", "gauge", "Boxes banned for false blocks.", box.banned)
     yield Metric("tracker_connected", "gauge", "1 with a link to a tracker.", box.tracker_connected)

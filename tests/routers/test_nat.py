@@ -1,81 +1,149 @@
-"""Boxes behind real NAT."""
+"""Boxes behind routers that cannot be punched, with the options that an owner might give."""
 
 import json
+import re
 
 import pytest
 
 from tests.support.clips import clip_as
 from tests.support.command import run_boxnet
-from tests.support.homes import BOX_PORT, CLAIMED_ADDRESS, INSIDE
-from tests.support.swarm import Swarm, wait_until
+from tests.support.swarm import fetch
+from tests.support.testbed import Bed, HomeSwarm, Line, Router
+from tests.support.testbed.meeting import watch_in_turn
+
+INSTANT = Line(delay_seconds=0)
+COUNT_ASKING = """table ip asked { chain output {
+    type filter hook output priority 0; udp dport { 1900, 5351 } counter; }; }"""
 
 
 @pytest.fixture(scope="module")
-def network(lan, tmp_path_factory):
-    with Swarm(tmp_path_factory.mktemp("routers"), lan.address) as swarm:
-        swarm.publish(clip_as("mkv"))
+def swarm(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("nat")
+    with Bed() as bed, HomeSwarm(folder, bed.add_server(INSTANT)) as swarm:
+        swarm.video, swarm.named = swarm.publish(clip_as("webm")), {}
+
+        def add(name, home, **options):
+            box = swarm.named[name] = swarm.add_box(on=home.add_host(), **options)
+            box.home = home
+            box.host.nft(COUNT_ASKING)
+
+        shared, late = (bed.add_home(INSTANT, Router.RANDOM) for _ in range(2))
+        inner = bed.add_home(INSTANT, Router.RESETS, behind=bed.add_carrier())
+        shared.miniupnpd.start()
+        inner.miniupnpd.start()
+        add("forwarded", shared)
+        shared.forward(7402, shared.hosts[0], 7402)
+        add("new", shared)
+        add("upgraded", bed.add_home(INSTANT, Router.RESETS))
+        add("late", late, upnp=True)
+        add("inner", inner)
+        add("advertised", bed.add_home(INSTANT, Router.RANDOM), advertise=":17402")
+        home = swarm.named["advertised"].home
+        home.forward(17402, home.hosts[0], 7402)
+        swarm.start()
         yield swarm
 
 
-@pytest.fixture
-def swarm(network, home):
-    yield network
-    for box in network.boxes:
-        if box.running:
-            box.stop()
-    if not network.server.running:
-        network.server.launch()
+def mapping(box):
+    return box.stats()["mapping"]
+
+
+def wait_for_state(box, state):
+    box.wait_until(lambda: mapping(box)["state"] == state, f"to have its mapping {state}")
+
+
+def wait_until_reached(swarm, box):
+    def row():
+        rows = swarm.tracker.api("boxes")["rows"]
+        return [(each["host"], each["reachable"]) for each in rows if each["id"] == box_id]
+
+    box_id = box.stats()["id"]
+    box.wait_until(lambda: row() == [(box.home.address, True)], "to be reached")
+    box.wait_until(lambda: box.stats()["reachable"], "to be told so")
+
+
+def packets_to_router(box):
+    return int(re.search(r"packets (\d+)", box.host.nft("list table ip asked"))[1])
 
 
 def reachability(box):
-    findings = json.loads(run_boxnet("doctor", "--box", box.url, "--data", box.data, "--json").out)
+    with box.host.entered():
+        findings = json.loads(run_boxnet("doctor", "--box", box.url, "--json").out)
     return next(each for each in findings if each["check"] == "reachability")
 
 
-def rows(swarm):
-    return [
-        (row["id"], row["host"], row["reachable"]) for row in swarm.tracker.api("boxes")["rows"]
-    ]
+def test_a_new_box_maps_a_port_and_leaves_its_housemates_alone(swarm):
+    box, housemate = swarm.named["new"], swarm.named["forwarded"]
+    wait_until_reached(swarm, box)
+    [rule] = box.home.miniupnpd.mappings()
+    assert f"dport {mapping(box)['port']} " in rule and "dport 7402" not in rule
+    said = f"forwards {box.home.address}:{mapping(box)['port']} to this box, by PCP"
+    finding = reachability(box)
+    assert finding["result"] == "ok" and said in finding["detail"] and said in box.log
+    with box.host.entered():
+        assert said in run_boxnet("status", box.url).out
+        assert b'port_mapped{protocol="PCP"} 1.0' in fetch(f"{box.url}/metrics")[1]
+    assert packets_to_router(box) > 0
+    assert (mapping(housemate)["state"], packets_to_router(housemate)) == ("not-needed", 0)
 
 
-def test_an_unreachable_box_is_told_so_and_still_watches_and_uploads(swarm, home):
-    [video] = swarm.videos.values()
-    hidden = home.add_box(swarm)
-    [viewer] = swarm.start(boxes=1)
-    assert (hidden.stats()["reachable"], viewer.stats()["reachable"]) == (False, True)
-    finding = reachability(hidden)
-    assert finding["result"] == "warning" and "--upnp" in finding["remedy"]
-
-    assert hidden.play(video).finish().data == video.data
-    wait_until(lambda: swarm.tracker.api("titles")["rows"][0]["caches"] == 1)
-    swarm.server.stop()
-    assert viewer.play(video).finish().data == video.data
-    assert viewer.stats()["bytes_from_server"] == 0
-    assert hidden.stats()["bytes_uploaded"] >= video.size
-
-
-def test_upnp_makes_a_box_reachable_until_it_stops(swarm, home):
-    home.start_upnp(ports="20000-60000")  # so the outside port must differ from the listener's
-    box = home.add_box(swarm, upnp=True)
-    swarm.start()
-    box.wait_until(lambda: box.stats()["reachable"], "to be reachable")
-    [mapping] = home.mappings()
-    assert mapping.endswith(f"{INSIDE}:{BOX_PORT}") and f"dport {BOX_PORT}" not in mapping
-    assert f"forwards {CLAIMED_ADDRESS}:" in box.log
-    assert reachability(box)["result"] == "ok"
+def test_an_upgraded_box_asks_for_nothing_and_nor_does_one_that_is_told_not_to(swarm):
+    box = swarm.named["upgraded"]
+    wait_for_state(box, "failed")
+    assert "Turn on UPnP" in reachability(box)["remedy"]
     box.stop()
-    assert home.mappings() == []
+    asked = packets_to_router(box)
+    box.argv.append("--no-upnp")
+    box.start().wait_until(lambda: box.stats()["reachable"] is False, "to be tested")
+    assert "without --no-upnp" in reachability(box)["remedy"]
+
+    box.argv.pop()
+    (box.data / "defaults").unlink()
+    box.restart().wait_until(lambda: box.stats()["reachable"] is False, "to be tested")
+    finding = reachability(box)
+    assert finding["result"] == "warning" and "with --upnp" in finding["remedy"]
+    assert (mapping(box)["state"], packets_to_router(box)) == ("not-chosen", asked)
 
 
-def test_a_forwarded_port_works_and_a_new_address_is_the_same_box(swarm, home):
-    [video] = swarm.videos.values()
-    home.forward(17402, BOX_PORT)
-    box = home.add_box(swarm, advertise=":17402")
-    swarm.start()
-    box_id = box.stats()["id"]
-    wait_until(lambda: rows(swarm) == [(box_id, home.address, True)])
+def test_upnp_waits_for_a_router_that_starts_late(swarm):
+    box = swarm.named["late"]
+    wait_for_state(box, "failed")
+    box.home.miniupnpd.speak("UPnP")
+    wait_until_reached(swarm, box)
+    assert (mapping(box)["protocol"], mapping(box)["port"]) == ("UPnP", 7402)
+    assert box.log.count("no router answers") == 1
 
-    home.change_address()
-    box.url = home.url
-    assert box.play(video).finish().data == video.data
-    wait_until(lambda: rows(swarm) == [(box_id, home.address, True)])
+
+def test_behind_a_second_router_nothing_is_mapped_and_punching_works(swarm):
+    box = swarm.named["inner"]
+    wait_for_state(box, "second-router")
+    assert box.home.miniupnpd.mappings() == []
+    assert "provider" in reachability(box)["remedy"]
+    expected = {
+        "inner": {},
+        "upgraded": {"inner": "punched"},
+        "late": {"inner": "reversed", "upgraded": "reversed"},
+    }
+    watch_in_turn(swarm, swarm.video, swarm.named, expected)
+
+
+def test_a_mapping_outlives_a_restart_and_a_new_address_but_not_the_box(swarm):
+    box = swarm.named["new"]
+    router = box.home.miniupnpd
+    router.stop()
+    router.start()
+    box.wait_until(router.mappings, "to map its port again")
+    box.home.change_address()
+    box.wait_until(lambda: box.home.address in mapping(box)["detail"], "to hear of the address")
+    wait_until_reached(swarm, box)
+    box.stop()
+    assert router.mappings() == []
+
+
+def test_a_port_forwarded_by_hand_works_and_a_new_address_is_the_same_box(swarm):
+    box = swarm.named["advertised"]
+    wait_until_reached(swarm, box)
+    box.home.change_address()
+    assert box.play(swarm.video).finish().data == swarm.video.data
+    wait_until_reached(swarm, box)
+    assert (mapping(box)["state"], packets_to_router(box)) == ("off", 0)

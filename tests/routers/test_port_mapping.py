@@ -1,66 +1,190 @@
-"""A port mapping's life against miniupnpd, with renewals sped up."""
+"""Each protocol against miniupnpd, and UPnP against routers with other habits."""
 
-import signal
-import subprocess
-import sys
+import asyncio
+from ipaddress import IPv4Address
 
 import pytest
 
+from boxnet import limits
 from boxnet.cli.port_mapping import check_mappable
-from boxnet.errors import BoxnetError
+from boxnet.errors import BoxnetError, FormatError, UnavailableError
+from boxnet.wire.mapping import nat_pmp, pcp, upnp
+from boxnet.wire.mapping.gateway import find_gateway
+from boxnet.wire.mapping.leases import NoOutsideError, SilenceError, Wish
+from boxnet.wire.mapping.port import ForwardedPort
 from boxnet.wire.network import Address
-from tests.support.homes import BOX_PORT
-from tests.support.swarm import wait_until
+from tests.support import router_samples as samples
+from tests.support.testbed import Bed, Line
+from tests.support.testbed.scripted_router import ScriptedRouter
 
-KEEP_MAPPED = f"""
-import asyncio, logging, signal
-from boxnet.wire import upnp
-from boxnet.wire.network import Address
-
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
-logging.basicConfig(level="WARNING")
-upnp.SEARCH_SECONDS = 0.6
-mapping = upnp.PortMapping(Address("", {BOX_PORT}), lambda port: print("mapped", port), 0.1)
-try:
-    asyncio.run(mapping.run())
-except KeyboardInterrupt:
-    pass
-"""
+PORT = 7402
+INSTANT = Line(delay_seconds=0)
+every_protocol = pytest.mark.parametrize("protocol", ["PCP", "NAT-PMP", "UPnP"])
 
 
-def test_a_mapping_waits_for_the_router_and_outlives_its_restart(home, tmp_path):
-    log = tmp_path / "log"
-    with log.open("wb") as file:
-        argv = [*home.machine.prefix, sys.executable, "-u", "-c", KEEP_MAPPED]
-        process = subprocess.Popen(argv, stdout=file, stderr=file)
-    try:
-        wait_until(log.read_text)
-        assert "no router answers UPnP" in log.read_text()
-        assert f"forward TCP port {BOX_PORT}" in log.read_text()
-        home.start_upnp()
-        wait_until(lambda: log.read_text().count(f"mapped {BOX_PORT}") >= 3)
-        assert len(home.mappings()) == 1
-        assert log.read_text().count("no router answers") == 1
+@pytest.fixture(autouse=True)
+def short_searches(monkeypatch):
+    monkeypatch.setattr(upnp, "_SEARCH_SECONDS", 0.2)
 
-        home.stop_upnp()
-        assert home.mappings() == []
-        home.start_upnp()
-        wait_until(home.mappings)
-        renewals = log.read_text().count("mapped 7")
-        wait_until(lambda: log.read_text().count("mapped 7") > renewals)
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 0
-        assert home.mappings() == []
-    finally:
-        process.kill()
-        process.wait()
-        print(log.read_text())
+
+@pytest.fixture
+def bed():
+    with Bed() as made:
+        yield made
+
+
+@pytest.fixture
+def home(bed):
+    return bed.add_home(INSTANT)
+
+
+class Asker:
+    """A machine in a home, with a listener."""
+
+    def __init__(self, home, outside_port=None):
+        self.host = host = home.add_host()
+        self.listener = host.socket()
+        self.listener.bind(("", PORT))
+        self.listener.listen()
+        self.listener.settimeout(30)
+        with host.entered():
+            self.wish = Wish(host.address, PORT, find_gateway(""), host.address.encode()[::-1])
+        self.port = ForwardedPort(self.wish, outside_port)
+
+    def map(self):
+        with self.host.entered():
+            return asyncio.run(self.port.map())
+
+    def remove(self):
+        with self.host.entered():
+            asyncio.run(self.port.remove())
+
+    def is_dialled(self, outsider, lease):
+        outsider.socket().connect((str(lease.host), lease.port))
+        connection, (sender, _) = self.listener.accept()
+        connection.close()
+        return sender == outsider.address
+
+
+@every_protocol
+def test_a_port_is_mapped_renewed_won_back_after_a_restart_and_removed(bed, home, protocol):
+    home.miniupnpd.speak(protocol)
+    asker, outsider = Asker(home), bed.add_server(INSTANT)
+    lease = asker.map()
+    assert (asker.port.protocol, str(lease.host)) == (protocol, home.address)
+    assert asker.is_dialled(outsider, lease)
+    assert asker.map() == lease and len(home.miniupnpd.mappings()) == 1
+
+    home.miniupnpd.stop()
+    home.change_address()
+    home.miniupnpd.speak(protocol)
+    again = asker.map()
+    assert again == lease._replace(host=IPv4Address(home.address))
+    assert asker.is_dialled(outsider, again)
+    asker.remove()
+    assert home.miniupnpd.mappings() == []
+
+
+@every_protocol
+def test_two_boxes_that_want_one_port_get_one_each(bed, home, protocol):
+    home.miniupnpd.speak(protocol)
+    first, second, outsider = Asker(home, PORT), Asker(home, PORT), bed.add_server(INSTANT)
+    leases = first.map(), second.map()
+    assert leases[0].port == PORT != leases[1].port
+    assert (first.map(), second.map()) == leases
+    assert first.is_dialled(outsider, leases[0]) and second.is_dialled(outsider, leases[1])
+    second.remove()
+    [kept] = home.miniupnpd.mappings()
+    assert kept.endswith(f"{first.host.address}:{PORT}")
+
+
+@every_protocol
+def test_a_box_that_crashed_gets_back_what_it_left(home, protocol):
+    home.miniupnpd.speak(protocol)
+    asker = Asker(home)
+    lease = asker.map()
+    asker.port = ForwardedPort(asker.wish)
+    assert (asker.map(), asker.port.protocol) == (lease, protocol)
+    assert len(home.miniupnpd.mappings()) == 1
+
+
+def test_silence_a_refusal_and_a_second_router_are_told_apart(bed, home):
+    asker = Asker(home)
+    with pytest.raises(SilenceError):
+        asker.map()
+    home.miniupnpd.start(settings="deny 0-65535 0.0.0.0/0 0-65535")
+    with pytest.raises(UnavailableError, match="the router refuses by PCP"):
+        asker.map()
+    inner = bed.add_home(INSTANT, behind=bed.add_carrier())
+    inner.miniupnpd.start()
+    with pytest.raises(NoOutsideError):
+        Asker(inner).map()
+
+
+def test_the_gateway_is_that_of_the_address_in_use(home):
+    host = home.add_host()
+    host.ip("address add 10.8.0.2 dev lo", "route add default dev lo metric 5")
+    with host.entered():
+        assert find_gateway(host.address) == home.gateway
+        assert find_gateway("10.8.0.2") is None
+
+
+@pytest.mark.parametrize("base", ["http://192.168.1.1:5000", "http://192.168.1.99:5000/"])
+def test_a_router_with_a_url_base_and_no_description_of_another_service(bed, home, base):
+    """The description is served on one port, and miniupnpd takes orders on another."""
+    home.miniupnpd.start(pcp=False, settings="http_port=5000")
+    home.miniupnpd.hide_from_searches()
+    with ScriptedRouter(home, samples.description(base)):
+        asker = Asker(home)
+        assert asker.is_dialled(bed.add_server(INSTANT), asker.map())
+
+
+def test_a_router_that_lends_only_for_good_and_would_give_away_anothers_port(home):
+    with ScriptedRouter(home, samples.description()) as router:
+        router.mappings[PORT] = ("192.168.1.77", PORT)
+        asker = Asker(home, PORT)
+        lease = asker.map()
+        assert router.mappings == {
+            PORT: ("192.168.1.77", PORT),
+            lease.port: (asker.host.address, PORT),
+        }
+        router.mappings[lease.port] = ("192.168.1.78", PORT)  # it restarted, and another was first
+        asker.remove()
+        assert len(router.mappings) == 2
+
+
+@pytest.mark.parametrize("fault", ["too large", "entities", "redirect", "names another host"])
+def test_a_faulty_description_is_refused_and_nothing_else_is_fetched(home, fault):
+    description = samples.description()
+    if fault == "too large":
+        description += b" " * limits.MAX_UPNP_DOCUMENT_BYTES
+    elif fault == "entities":
+        description = description.replace(b"<root", b'<!DOCTYPE r [<!ENTITY a "b">]><root')
+    with ScriptedRouter(home, description) as router:
+        router.redirects = fault == "redirect"
+        if fault == "names another host":
+            home.router.ip("address add 192.168.1.2/24 dev lan0")
+            router.named_host = "192.168.1.2"
+        with pytest.raises((FormatError, SilenceError)):
+            Asker(home).map()
+        assert router.requests == ["/description.xml"] * (fault != "names another host")
+
+
+def test_answers_to_others_are_passed_over_and_an_old_router_is_recognised():
+    assert pcp.parse_answer(samples.PCP_ANSWER, samples.WISH).port == 41000
+    for other in (samples.WISH._replace(token=bytes(12)), samples.WISH._replace(port=1)):
+        with pytest.raises(FormatError):
+            pcp.parse_answer(samples.PCP_ANSWER, other)
+    with pytest.raises(FormatError):
+        nat_pmp.parse_mapping(samples.NAT_PMP_MAPPING, 1)
+    with pytest.raises(SilenceError):
+        pcp.parse_answer(samples.NAT_PMP_OTHER_VERSION, samples.WISH)
 
 
 def test_options_that_defeat_upnp_are_refused():
-    check_mappable(Address("", BOX_PORT), None)
+    check_mappable(Address("", PORT), None)
     with pytest.raises(BoxnetError, match="--advertise"):
-        check_mappable(Address("", BOX_PORT), Address("", 17402))
+        check_mappable(Address("", PORT), Address("", 17402))
     for host in ("127.0.0.1", "fd00::1"):
         with pytest.raises(BoxnetError, match="--listen"):
-            check_mappable(Address(host, BOX_PORT), None)
+            check_mappable(Address(host, PORT), None)

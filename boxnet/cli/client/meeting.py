@@ -28,6 +28,13 @@ class SeenAddress(Struct):
         return f"{family} {self.host}, {_ROUTERS.get(self.router, self.router)}{opened}"
 
 
+class PortMapping(Struct):
+    """Empty for a box of release 1."""
+
+    detail: str = ""
+    remedy: str = ""
+
+
 class _Link(Struct):
     way: str
 

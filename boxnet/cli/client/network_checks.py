@@ -72,6 +72,8 @@ def check_reachability(box: BoxState | None) -> Finding:
     if box is None or box.reachable is None or not box.tracker_connected:
         return Finding("reachability", "skipped", "The tracker tests it soon after a box connects.")
     facts = "".join(f" {address}." for address in box.meeting.addresses)
+    if box.mapping.detail:
+        facts += f" {box.mapping.detail}"
     if box.meeting.links:
         facts += f" Links: {box.meeting.ways()}."
     if box.reachable:
@@ -82,7 +84,7 @@ def check_reachability(box: BoxState | None) -> Finding:
         else "It still plays, but shares only with boxes that can be reached"
     )
     detail = f"Other boxes cannot connect to this one. {shares}.{facts}"
-    return Finding("reachability", "warning", detail, _OPEN_PORT)
+    return Finding("reachability", "warning", detail, box.mapping.remedy or _OPEN_PORT)
 
 
 def remembered_servers(folder: Path) -> list[Address]:

@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from boxnet.cli.client.catalog import load_catalog
 from boxnet.cli.client.endpoint import Endpoint
-from boxnet.cli.client.meeting import Meeting, describe_routers, describe_ways
+from boxnet.cli.client.meeting import Meeting, PortMapping, describe_routers, describe_ways
 from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration
 from boxnet.units import format_rate, format_size
 
@@ -48,6 +48,7 @@ class BoxState(Struct):
     bytes_uploaded: int
     viewings: list[_Viewing]
     meeting: Meeting = field(default_factory=Meeting)
+    mapping: PortMapping = field(default_factory=PortMapping)
 
 
 class _TrackerState(Struct):
@@ -99,6 +100,8 @@ def _box(box: BoxState, titles: Mapping[str, str]) -> Rows:
     yield "Reachable", "not by a dial, but by punching" if punches else _REACHABLE[box.reachable]
     for address in box.meeting.addresses:
         yield "Address", str(address)
+    if box.mapping.detail:
+        yield "Port mapping", box.mapping.detail
     yield "Videos", str(len(titles))
     peers, server = format_size(box.bytes_from_peers), format_size(box.bytes_from_server)
     yield "Received", f"{peers} from other boxes, {server} from the server"

@@ -166,7 +166,8 @@ async def _search(wish: Wish) -> AsyncGenerator[str]:
 
 def _location(data: bytes, sender: str, wish: Wish) -> str | None:
     """A sender's address can be forged, so one outside the home is passed over."""
+    may_be_gateway = sender == wish.gateway if wish.gateway else IPv4Address(sender).is_private
     with suppress(FormatError):
-        if sender == wish.gateway or is_on_subnet(sender, wish.host):
+        if may_be_gateway or is_on_subnet(sender, wish.host):
             return texts.parse_location(data, sender)
     return None

@@ -89,6 +89,19 @@ class Miniupnpd:
         wait_until(lambda: self._process.poll() is not None or ready in self.log, "miniupnpd")
         assert self._process.poll() is None, self.log
 
+    def speak(self, protocol):
+        """Start, so that this is the first protocol to be answered."""
+        if protocol == "NAT-PMP":
+            self._filter("input", "udp dport 5351 @th,64,8 2 reject")  # by the version's byte
+        self.start(upnp=protocol == "UPnP", pcp=protocol != "UPnP")
+
+    def hide_from_searches(self):
+        self._filter("output", "udp sport 1900 drop")
+
+    def _filter(self, hook, rule):
+        chain = f"chain {hook} {{ type filter hook {hook} priority 0; {rule}; }}"
+        self._router.nft(f"table ip miniupnpd {{ {chain}; }}")
+
     def stop(self):
         """As a power cut does: the mappings are lost."""
         self._process.kill()
