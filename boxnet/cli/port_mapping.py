@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 from contextlib import suppress
+from ipaddress import IPv4Address
 from random import Random
 from typing import TYPE_CHECKING, NoReturn
 
@@ -69,7 +70,7 @@ def start_mapping(box: Box, tasks: Tasks, upnp: bool | None, *, upgraded: bool) 
 
 
 class _Keeper:
-    """One that `insists` asks at once, and keeps a mapping even on a private address."""
+    """One that `insists` asks at once, and takes a port even on a private address."""
 
     def __init__(self, box: Box, *, insists: bool) -> None:
         self._loop = asyncio.get_running_loop()
@@ -109,6 +110,7 @@ class _Keeper:
         box = self._box
         listening = box.settings.listen.host
         host = "" if listening in _ANY_HOST else own_host_towards(listening)
+        needs_public = False
         if not self._insists:
             if self._port and box.lookout.behind_router is None:
                 return self._port.wish  # the tracker went while it was looking
@@ -116,17 +118,21 @@ class _Keeper:
             if site is None or not (self._lease or self._is_reachable() is False):
                 return None
             host = host or site.inside_host
+            needs_public = IPv4Address(site.host).is_global  # or the whole network is private
         gateway = find_gateway(host)
         host = host or own_host_towards(gateway or SSDP_GROUP[0])
         token = blake3(box.runtime.network.own_id + b"port mapping").digest()
-        return Wish(host, box.port, gateway, token) if host else None
+        return Wish(host, box.port, gateway, token, needs_public) if host else None
 
     def _site_behind_router(self) -> Site | None:
         lookout = self._box.lookout
         if not lookout.behind_router:
             return None
         site = lookout.sites[0]
-        return None if is_loopback(site.host) or is_loopback(site.inside_host) else site
+        with suppress(ValueError):  # the tracker's word need not be an address
+            if not any(IPv4Address(each).is_loopback for each in (site.host, site.inside_host)):
+                return site
+        return None
 
     def _is_reachable(self) -> bool | None:
         """Over IPv4, even if the link to the tracker is over IPv6."""
@@ -160,7 +166,7 @@ class _Keeper:
     async def _map(self, port: "ForwardedPort") -> Lease | None:
         lease = None
         try:
-            lease = await self._usable_lease(port)
+            lease = await port.map()
             state = _mapped(lease, port)
         except NoOutsideError:
             state = _unmapped("second-router", _NO_OUTSIDE, _SECOND_ROUTER)
@@ -176,14 +182,6 @@ class _Keeper:
                 level = logging.WARNING if self._insists else logging.INFO
                 log.log(level, "%s %s", state.detail, state.remedy)
         self._advertise(lease)
-        return lease
-
-    async def _usable_lease(self, port: "ForwardedPort") -> Lease:
-        lease = await port.map()
-        seen_there = any(site.host == str(lease.host) for site in self._box.lookout.sites)
-        if not (lease.host.is_global or seen_there or self._insists):
-            await port.remove()
-            raise NoOutsideError
         return lease
 
     def _advertise(self, lease: Lease | None) -> None:

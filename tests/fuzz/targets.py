@@ -24,10 +24,12 @@ from boxnet.text import decode_text
 from boxnet.web.ranges import select_range
 from boxnet.wire import framing
 from boxnet.wire.invite import CHECK_BYTES, Invite, parse_invite
+from boxnet.wire.mapping import nat_pmp, pcp, upnp_texts
 from boxnet.wire.messages import BY_KIND, Look, Meet
 from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
 from server.publishing.subtitles.formats import to_webvtt
+from tests.support import router_samples as routers
 from tests.support.wire_samples import random_message
 from tracker.swarms import routes
 from tracker.swarms.location import Location
@@ -197,11 +199,53 @@ def check_subtitles(data):
             assert "<" not in re.sub("</?[ibu]>", "", shown)
 
 
+def router_datagram_seeds():
+    answer = routers.search_answer("http://192.168.1.1:5000/root.xml?a=b")
+    return [routers.PCP_ANSWER, routers.NAT_PMP_ADDRESS, routers.NAT_PMP_MAPPING, answer]
+
+
+def check_router_datagrams(data):
+    with suppress(BoxnetError):
+        assert pcp.parse_answer(data, routers.WISH).host.version == 4
+        assert routers.WISH.token in data
+    with suppress(BoxnetError):
+        nat_pmp.parse_address(data)
+    with suppress(BoxnetError):
+        assert nat_pmp.parse_mapping(data, routers.WISH.port)[0] <= 65535
+    with suppress(FormatError):
+        _check_on_router(upnp_texts.parse_location(data, routers.WISH.gateway))
+
+
+def router_document_seeds():
+    bases = (None, "http://192.168.1.1:5000/base/", "http://user@[fd00::1]:80")
+    answers = ({"NewExternalIPAddress": "11.0.0.1"}, {"errorCode": 718})
+    return [*map(routers.description, bases), *(routers.action_answer(**each) for each in answers)]
+
+
+def check_router_documents(data):
+    with suppress(FormatError):
+        services = upnp_texts.parse_services(data, "http://192.168.1.1:1900/root.xml")
+        assert len(services) <= limits.MAX_UPNP_CONNECTIONS
+        for service in services:
+            _check_on_router(service.url)
+            assert re.fullmatch(r"[\w:.-]+", service.kind, re.ASCII)  # it goes into a header
+    try:
+        upnp_texts.parse_action_answer(data, 200)
+    except BoxnetError as error:
+        assert re.fullmatch(r"[\w ()]{1,60}", str(error), re.ASCII)  # it is shown to the owner
+
+
+def _check_on_router(url):
+    assert re.fullmatch(r"http://192\.168\.1\.1:\d{1,5}/[!-~]*", url), url
+
+
 TARGETS = {
     "frames": Target(frame_seeds, check_frames),
     "looks": Target(look_seeds, check_looks),
     "manifests": Target(manifest_seeds, check_manifests),
     "invites": Target(invite_seeds, check_invites),
     "ranges": Target(range_seeds, check_ranges),
+    "router-datagrams": Target(router_datagram_seeds, check_router_datagrams),
+    "router-documents": Target(router_document_seeds, check_router_documents),
     "subtitles": Target(subtitle_seeds, check_subtitles),
 }

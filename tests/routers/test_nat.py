@@ -1,15 +1,18 @@
-"""Boxes behind routers that cannot be punched, with the options that an owner might give."""
+"""Boxes getting a port through their routers, with the options that an owner might give."""
 
 import json
 import re
+from contextlib import ExitStack
 
 import pytest
 
 from tests.support.clips import clip_as
 from tests.support.command import run_boxnet
+from tests.support.router_samples import description
 from tests.support.swarm import fetch
 from tests.support.testbed import Bed, HomeSwarm, Line, Router
 from tests.support.testbed.meeting import watch_in_turn
+from tests.support.testbed.scripted_router import ScriptedRouter
 
 INSTANT = Line(delay_seconds=0)
 COUNT_ASKING = """table ip asked { chain output {
@@ -19,7 +22,7 @@ COUNT_ASKING = """table ip asked { chain output {
 @pytest.fixture(scope="module")
 def swarm(tmp_path_factory):
     folder = tmp_path_factory.mktemp("nat")
-    with Bed() as bed, HomeSwarm(folder, bed.add_server(INSTANT)) as swarm:
+    with Bed() as bed, HomeSwarm(folder, bed.add_server(INSTANT)) as swarm, ExitStack() as undo:
         swarm.video, swarm.named = swarm.publish(clip_as("webm")), {}
 
         def add(name, home, **options):
@@ -30,7 +33,7 @@ def swarm(tmp_path_factory):
         shared, late = (bed.add_home(INSTANT, Router.RANDOM) for _ in range(2))
         inner = bed.add_home(INSTANT, Router.RESETS, behind=bed.add_carrier())
         shared.miniupnpd.start()
-        inner.miniupnpd.start()
+        swarm.inner_router = undo.enter_context(ScriptedRouter(inner, description()))
         add("forwarded", shared)
         shared.forward(7402, shared.hosts[0], 7402)
         add("new", shared)
@@ -117,7 +120,7 @@ def test_upnp_waits_for_a_router_that_starts_late(swarm):
 def test_behind_a_second_router_nothing_is_mapped_and_punching_works(swarm):
     box = swarm.named["inner"]
     wait_for_state(box, "second-router")
-    assert box.home.miniupnpd.mappings() == []
+    assert swarm.inner_router.mappings == {}  # though it would have obliged
     assert "provider" in reachability(box)["remedy"]
     expected = {
         "inner": {},

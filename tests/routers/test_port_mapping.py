@@ -2,17 +2,19 @@
 
 import asyncio
 from ipaddress import IPv4Address
+from types import SimpleNamespace
 
 import pytest
 
 from boxnet import limits
-from boxnet.cli.port_mapping import check_mappable
+from boxnet.cli.port_mapping import _Keeper, check_mappable
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.wire.mapping import nat_pmp, pcp, upnp
 from boxnet.wire.mapping.gateway import find_gateway
 from boxnet.wire.mapping.leases import NoOutsideError, SilenceError, Wish
 from boxnet.wire.mapping.port import ForwardedPort
 from boxnet.wire.network import Address
+from boxnet.wire.sites import Site
 from tests.support import router_samples as samples
 from tests.support.testbed import Bed, Line
 from tests.support.testbed.scripted_router import ScriptedRouter
@@ -27,7 +29,7 @@ def short_searches(monkeypatch):
     monkeypatch.setattr(upnp, "_SEARCH_SECONDS", 0.2)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def bed():
     with Bed() as made:
         yield made
@@ -112,13 +114,23 @@ def test_silence_a_refusal_and_a_second_router_are_told_apart(bed, home):
     asker = Asker(home)
     with pytest.raises(SilenceError):
         asker.map()
-    home.miniupnpd.start(settings="deny 0-65535 0.0.0.0/0 0-65535")
-    with pytest.raises(UnavailableError, match="the router refuses by PCP"):
+    home.miniupnpd.start(pcp=False, ports="1024")
+    with pytest.raises(UnavailableError, match="the router refuses by UPnP"):
         asker.map()
     inner = bed.add_home(INSTANT, behind=bed.add_carrier())
     inner.miniupnpd.start()
     with pytest.raises(NoOutsideError):
         Asker(inner).map()
+
+
+@every_protocol
+def test_no_port_is_kept_on_an_address_that_is_not_public(home, protocol, monkeypatch):
+    """miniupnpd will not serve on a private address, so its public one is declared useless."""
+    monkeypatch.setattr(Wish, "accepts", lambda wish, outside: str(outside) != home.address)
+    home.miniupnpd.speak(protocol)
+    with pytest.raises(NoOutsideError):
+        Asker(home).map()
+    assert home.miniupnpd.mappings() == []
 
 
 def test_the_gateway_is_that_of_the_address_in_use(home):
@@ -179,6 +191,18 @@ def test_answers_to_others_are_passed_over_and_an_old_router_is_recognised():
         nat_pmp.parse_mapping(samples.NAT_PMP_MAPPING, 1)
     with pytest.raises(SilenceError):
         pcp.parse_answer(samples.NAT_PMP_OTHER_VERSION, samples.WISH)
+
+
+async def test_a_box_that_is_seen_at_another_loopback_address_asks_nobody():
+    """As through a proxy or a tunnel that ends on this machine."""
+
+    def site_for(host, inside_host):
+        lookout = SimpleNamespace(behind_router=True, sites=[Site(host, 1, inside_host, 1)])
+        return _Keeper(SimpleNamespace(lookout=lookout), insists=False)._site_behind_router()
+
+    assert site_for("11.0.0.1", "192.168.1.20")
+    for hosts in (("127.0.0.2", "192.168.1.20"), ("11.0.0.1", "127.0.0.1"), ("?", "192.168.1.20")):
+        assert site_for(*hosts) is None
 
 
 def test_options_that_defeat_upnp_are_refused():

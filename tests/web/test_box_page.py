@@ -9,6 +9,7 @@ import pytest_asyncio
 from boxnet.box.api import (
     AddressStatistics,
     LinkStatistics,
+    MappingStatistics,
     MeetingStatistics,
     SourceStatistics,
     ViewingStatistics,
@@ -160,5 +161,8 @@ async def test_the_page_names_the_router_and_warns_only_if_it_cannot_be_punched(
             "Links: 1 in this home, 1 punched."
         )
         assert "cannot reach" not in await page.locator("#notices").inner_text()
+        mapping = MappingStatistics("not-chosen", "No port.", "Add --upnp.")
+        videos.state = replace(videos.state, mapping=mapping)
+        await until(page, "meeting.textContent.includes('No port. Add --upnp.')")
         behind("random-ports")
-        await until(page, "notices.textContent.includes('cannot reach')")
+        await until(page, "/cannot reach.*Add --upnp/s.test(notices.textContent)")

@@ -77,7 +77,7 @@ function problemsOf(box) {
     ["warning", "The box’s disk has a problem.", box.disk_problem],
   ].filter(([, , detail]) => detail);
   if (box.reachable === false && !meetsHiddenBoxes(box) && !playing()) {
-    const remedy = "Videos still play. To share more, forward its port or start it with --upnp.";
+    const remedy = `Videos still play, but it shares less. ${box.mapping.remedy}`;
     found.push(["disk", "Other boxes cannot reach this one.", remedy]);
   }
   return found;

@@ -1,4 +1,4 @@
-// How this box meets others: its router in each IP family, and how each link was made.
+// How this box meets others: its router in each IP family, its mapped port, and how each link was made.
 
 import { byId } from "./dom.js";
 
@@ -19,13 +19,15 @@ export const meetsHiddenBoxes = ({ meeting }) =>
 export const wayTo = ({ meeting }, box) =>
   WAYS[meeting.links.find((link) => link.box === box)?.way] ?? "";
 
-export function showMeeting({ meeting }) {
+export function showMeeting({ meeting, mapping, reachable }) {
   const sentences = meeting.addresses.map((address) => {
     const family = address.host.includes(":") ? "IPv6" : "IPv4";
     const how = punches(address) ? "meets others by punching" : "meets only open boxes";
     const router = ROUTERS[address.router] ?? address.router;
     return `${family}: ${router}; ${address.reachable ? "open to other boxes" : how}.`;
   });
+  if (mapping.state !== "not-needed" && mapping.state !== "off") sentences.push(mapping.detail);
+  if (mapping.state === "not-chosen" && reachable === false) sentences.push(mapping.remedy);
   const counts = Object.entries(WAYS)
     .map(([way, words]) => [meeting.links.filter((link) => link.way === way).length, words])
     .filter(([count]) => count);

@@ -27,6 +27,10 @@ class Wish(NamedTuple):
     port: int  # the listener's
     gateway: str | None  # None where the system does not say
     token: bytes  # the same in each run, so that a box that crashed gets back what it left
+    needs_public: bool = True  # whether a port on a private outside address would be useless
+
+    def accepts(self, outside: IPv4Address) -> bool:
+        return outside.is_global if self.needs_public else not outside.is_unspecified
 
 
 class Lease(NamedTuple):

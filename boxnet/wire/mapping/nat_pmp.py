@@ -24,6 +24,8 @@ class NatPmp:
 
     async def map(self, outside_port: int) -> Lease:
         host = await ask_gateway(self._wish, bytes((_VERSION, _ADDRESS)), parse_address)
+        if not self._wish.accepts(host):
+            raise NoOutsideError
         port, seconds = await self._ask(outside_port, LEASE_SECONDS)
         if not (port and seconds):
             raise UnavailableError("the router grants no port by NAT-PMP")

@@ -1,6 +1,7 @@
 """The Port Control Protocol's MAP request (RFC 6887)."""
 
 import struct
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address
 from socket import IPPROTO_TCP
 
@@ -26,6 +27,10 @@ class Pcp:
         lease = await self._ask(outside_port, LEASE_SECONDS)
         if not (lease.port and lease.seconds):
             raise UnavailableError("the router grants no port by PCP")
+        if not self._wish.accepts(lease.host):  # only a mapping shows the address
+            with suppress(UnavailableError):
+                await self.unmap(lease.port)
+            raise NoOutsideError
         return lease
 
     async def unmap(self, outside_port: int) -> None:

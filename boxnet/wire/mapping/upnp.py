@@ -76,7 +76,7 @@ class Upnp:
     async def _outside_host(self) -> IPv4Address:
         answer = await self._call("GetExternalIPAddress")
         with suppress(ValueError):
-            if not (host := IPv4Address(answer.get("NewExternalIPAddress"))).is_unspecified:
+            if self._wish.accepts(host := IPv4Address(answer.get("NewExternalIPAddress"))):
                 return host
         raise NoOutsideError
 

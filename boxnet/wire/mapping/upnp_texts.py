@@ -44,7 +44,7 @@ def parse_location(data: bytes, sender: str) -> str:
         location = str(headers.get("location", ""))
         if urlsplit(location).hostname == sender:
             return _on_host(location, sender)
-    except (ValueError, HttpProcessingError) as error:
+    except (ValueError, IndexError, HttpProcessingError) as error:
         raise FormatError(GARBLED) from error
     raise FormatError(GARBLED)
 
