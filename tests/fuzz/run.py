@@ -1,6 +1,6 @@
 """Fuzz our parsers with atheris, side by side, and print how many inputs each took.
 
-    python -m tests.fuzz.run --minutes 10 [frames manifests invites ranges subtitles]
+    python -m tests.fuzz.run --minutes 10 [frames manifests ...]
 
 Inputs that reached new code stay in --folder for the next run, beside each log and any input that
 failed. Copy a failed input into tests/fuzz/found/TARGET/, where the test suite replays it.
@@ -54,7 +54,7 @@ def report(name, process, folder):
     executions = int(counts[-1]) if counts else 0
     verdict = f"FAILED, see {log}" if status else "passed"
     seconds = usage.ru_utime + usage.ru_stime
-    print(f"{name:10} {executions:12,} inputs in {seconds:4.0f} s of CPU  {verdict}", flush=True)
+    print(f"{name:16} {executions:12,} inputs in {seconds:4.0f} s of CPU  {verdict}", flush=True)
     return not status
 
 
