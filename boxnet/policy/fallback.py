@@ -97,7 +97,8 @@ def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
     if fetch.searching or segment.too_far:
         return Decision(Rule.LOOK_FURTHER)
     full = room.downlink <= 0 or (fetch.server_busy and room.one_segment <= 0)
-    if full and not (late or starts_playback):
+    # A share is a few blocks, and the whole crowd waits for them.
+    if full and not (late or starts_playback or (fetch.starting and fetch.in_crowd)):
         return Decision(Rule.NO_ROOM)
     if fetch.in_crowd and (fetch.server_busy or not starts_playback):
         return Decision(Rule.CLAIM_A_SHARE, claim=lacking)

@@ -48,6 +48,7 @@ class Fetch:
         self.channel = requests.channel
         self.server_estimate = fallback.estimate
         self.wake = ticker.wake
+        self.follow = neighbours.follow
         self.bytes_from_peers = self.bytes_from_server = 0
         self._started_at = asyncio.get_running_loop().time()
         self.progress_at = self._started_at  # when a useful block last came

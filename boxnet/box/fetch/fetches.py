@@ -1,5 +1,8 @@
 """The fetches that a box is running, by channel, and how each is put together."""
 
+import asyncio
+from contextlib import suppress
+
 from boxnet import limits
 from boxnet.box.fetch.claims import Claims, FollowingViewer
 from boxnet.box.fetch.demand import Demand, Purpose
@@ -14,10 +17,12 @@ from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
 from boxnet.box.meter import Meter
-from boxnet.errors import BusyError
+from boxnet.errors import BusyError, UnavailableError
+from boxnet.policy import sourcing
 from boxnet.policy.paths import DownlinkRate
 from boxnet.runtime import Runtime
 from boxnet.sending.uplink import Uplink
+from boxnet.wire.messages import Contact, FindSources, Sources
 from boxnet.wire.tracker_link import TrackerLink
 
 
@@ -43,6 +48,14 @@ class Fetches:
         self._following: dict[bytes, list[FollowingViewer]] = {}
         self._downlink = DownlinkRate()
         self._channels = 0
+
+    async def scout(self, video: bytes, offset: int, found: list[Contact]) -> None:
+        """Open links to likely sources, while the manifest is still on its way."""
+        with suppress(UnavailableError):
+            search = FindSources(video, offset, 0, [], [], [], short=False)
+            found += (await self._tracker.ask(search, Sources, limits.ANSWER_SECONDS)).contacts
+        first = found[: sourcing.handshakes_at_once(self._uplink.promised)]
+        await asyncio.gather(*map(self._peers.connect, first))
 
     def start(self, demand: Demand) -> Fetch:
         if len(self.by_channel) >= limits.MAX_FETCHES:

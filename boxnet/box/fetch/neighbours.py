@@ -81,6 +81,15 @@ class Neighbours:
         if self._is_short(now):
             self.refer(boxes)
 
+    def follow(self, contacts: Iterable[Contact]) -> None:
+        most = 2 * tuning.SLICE_SOURCES if self._demand.sink.stripes else limits.MAX_NEIGHBOURS
+        room = max(0, most - len(self._requests.boxes) - len(self._dialling))
+        new = {each.box: each for each in contacts if self._is_new(each.box)}
+        for place, contact in enumerate(list(new.values())[:room]):
+            self._dialling[contact.box] = None
+            delay_seconds = sourcing.dial_delay(place, self._uplink.promised)
+            self._tasks.spawn(self._connect(contact, delay_seconds))
+
     def follow_back(self, link: Link, upload: float, *, at_front: bool) -> None:
         """The foremost viewers have nobody ahead, so they draw on those who follow them."""
         self.viewers = max(self.viewers, 1)
@@ -137,7 +146,6 @@ class Neighbours:
 
     async def _search(self, short: bool) -> None:
         demand, boxes, most = self._demand, self._requests.boxes, limits.MAX_NEIGHBOURS
-        room = 2 * tuning.SLICE_SOURCES if demand.sink.stripes else most
         segment = self._gap if short and self._gap is not None else demand.window.first
         question = FindSources(
             demand.video.id,
@@ -156,15 +164,9 @@ class Neighbours:
             contacts = [each for each in self._contacts.newest_first() if each.port]
         finally:
             self._searching = False
-        contacts = list({each.box: each for each in contacts if self._is_new(each.box)}.values())
-        fruitless = not contacts and self._estimate.usable
+        fruitless = not any(self._is_new(each.box) for each in contacts) and self._estimate.usable
         self._search_seconds = sourcing.search_pause(self._search_seconds, fruitless=fruitless)
-        for place, contact in enumerate(
-            contacts[: max(0, room - len(boxes) - len(self._dialling))]
-        ):
-            self._dialling[contact.box] = None
-            delay_seconds = sourcing.dial_delay(place, self._uplink.promised)
-            self._tasks.spawn(self._connect(contact, delay_seconds))
+        self.follow(contacts)
         self._ticker.wake()
 
     async def _connect(self, contact: Contact, delay_seconds: float) -> None:

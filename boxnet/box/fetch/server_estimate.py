@@ -2,6 +2,7 @@
 
 import math
 
+from boxnet.media.geometry import SEGMENT_SECONDS
 from boxnet.policy import deadlines, tuning
 from boxnet.policy.paths import DownlinkRate
 
@@ -16,6 +17,7 @@ class ServerEstimate:
         self.margin_seconds = 0.0  # see `deadlines.margin`
         self._delay_seconds = tuning.UNTRIED_SERVER_SECONDS
         self._most_delay_seconds = math.inf
+        self._starting = True
         self._noted_at = 0.0
         self._queued_at = -math.inf
 
@@ -25,6 +27,7 @@ class ServerEstimate:
         return self.margin_seconds if self.usable and not self.busy else 0.0
 
     def refresh(self, playing_seconds: float | None, now: float, *, reachable: bool) -> None:
+        self._starting = playing_seconds is None
         self.usable = reachable and not self.refuses
         if self.usable:
             self.usable_at = now
@@ -47,6 +50,8 @@ class ServerEstimate:
         if waited_seconds > tuning.BUSY_WAIT_SECONDS:
             self._queued_at = now
             seconds -= waited_seconds - tuning.BUSY_WAIT_SECONDS
+        if self._starting:  # a rescue is of one segment, and a start of several
+            seconds *= SEGMENT_SECONDS / tuning.OPENING_SECONDS
         if due - (now - seconds) > self.margin_seconds + tuning.OPENING_SECONDS:
             seconds = min(seconds, self._delay_seconds)  # a rescue would have overtaken it
         elapsed, self._noted_at, self.refuses = now - self._noted_at, now, False

@@ -24,6 +24,7 @@ from boxnet.policy.clock import PlaybackClock
 from boxnet.runtime import Runtime
 from boxnet.store.store import Store
 from boxnet.tasks import Tasks
+from boxnet.wire.messages import Contact
 
 _LINGER_SECONDS = 3.0  # a finished range keeps its sources this long, for the next one
 _LINGERING = 8
@@ -75,9 +76,10 @@ class Readers:
 
         async def chunks() -> AsyncGenerator[bytes, None]:
             nonlocal viewing
-            video = await self._videos.open(entry)
+            video, scouted = await self._open(entry, start)
             viewing = self._attach(video, range(start, stop), speed, purpose, requested_at)
             fetch = self.viewings[viewing]
+            fetch.follow(scouted)
             async for chunk in viewing.chunks():
                 # A fast reader must not wait for the next tick to move the window on.
                 first, end, _, _ = viewing.window
@@ -128,6 +130,16 @@ class Readers:
         for viewing in [each for each in self.viewings if video in (None, each.video.id)]:
             viewing.fail(reason)
             self._end(viewing)
+
+    async def _open(self, entry: Entry, start: int) -> tuple[Video, list[Contact]]:
+        scouted: list[Contact] = []
+        if await self._videos.held(entry.id):
+            return await self._videos.open(entry), scouted
+        scouting = self._tasks.spawn(self._fetches.scout(entry.id, start, scouted))
+        try:
+            return await self._videos.open(entry), scouted
+        finally:
+            scouting.cancel()
 
     def _attach(
         self, video: Video, wanted: range, speed: float, purpose: Purpose, requested_at: float
