@@ -37,8 +37,9 @@ AT_MOST = {
     "household": {"server_percent": 45, "ping_gain_p95_ms": 40},
 }
 AT_LEAST = {"household": {"upload_keeps_percent": 85}}
-# The queueing delay that libtorrent aims at: its default, and where it matters also boxnet's.
-UTP_DELAYS_MS = {"homes": (100,), "household": (100, 25)}
+# The queueing delay in ms that uTP aims at (its default, and boxnet's where that matters), and the
+# seconds by which viewers are kept apart (the best of those tried).
+LIBTORRENT_RUNS = {"homes": [(100, 1)], "household": [(100, 5), (25, 5)]}
 
 
 class Comparison:
@@ -82,11 +83,12 @@ class Comparison:
     def _on_libtorrent(self):
         from benchmarks.support.homes import torrent_homes  # needs libtorrent
 
-        for delay_ms in UTP_DELAYS_MS.get(self._name, ()):
+        for delay_ms, spacing in LIBTORRENT_RUNS.get(self._name, ()):
             system = f"libtorrent, uTP at {delay_ms} ms"
             with self._stage(system) as stage:
                 folder = self._folder / f"libtorrent-{delay_ms}"
-                self._record(system, torrent_homes.play(stage, folder, self._video.path, delay_ms))
+                figures = torrent_homes.play(stage, folder, self._video.path, delay_ms, spacing)
+            self._record(system, figures)
 
     @contextmanager
     def _stage(self, system):

@@ -56,18 +56,18 @@ def _due_seconds(pieces, bytes_per_second):
     return [START_WITHIN_SECONDS + at * (at >= OPENING_SECONDS) for at in positions]
 
 
-def _margins_seconds(arrivals_seconds):
+def _margins_seconds(arrivals_seconds, spacing_seconds):
     last = arrivals_seconds[-1]
     return [
-        _MARGIN_SECONDS + max(0, _SPACING_SECONDS * behind - (last - arrival))
+        _MARGIN_SECONDS + max(0, spacing_seconds * behind - (last - arrival))
         for behind, arrival in enumerate(reversed(arrivals_seconds))
     ][::-1]
 
 
-def play(viewers, data, arrivals_seconds, bytes_per_second, introduce):
+def play(viewers, data, arrivals_seconds, bytes_per_second, introduce, spacing_seconds):
     """`introduce` is called with each newcomer and those that came before it."""
     due = _due_seconds(-(-len(data) // PIECE_BYTES), bytes_per_second)
-    margins = _margins_seconds(arrivals_seconds)
+    margins = _margins_seconds(arrivals_seconds, spacing_seconds)
     arrived, began = 0, time.monotonic()
     while not all(viewer.done for viewer in viewers):
         if arrived < len(viewers) and time.monotonic() >= began + arrivals_seconds[arrived]:
@@ -93,7 +93,7 @@ def run(path, folder, arrivals_seconds, bytes_per_second, upload):
         Viewer(session, torrents.HOST, torrent, folder / str(number))
         for number, session in enumerate(sessions)
     ]
-    play(viewers, path.read_bytes(), arrivals_seconds, bytes_per_second, _dial)
+    play(viewers, path.read_bytes(), arrivals_seconds, bytes_per_second, _dial, _SPACING_SECONDS)
     ended = time.monotonic()
     return Outcome(
         sum(viewer.server_bytes for viewer in viewers),

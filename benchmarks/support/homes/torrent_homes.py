@@ -22,7 +22,7 @@ _SETTINGS = torrent_swarm.SETTINGS | {
 }
 
 
-def play(stage, folder, path, target_delay_ms):
+def play(stage, folder, path, target_delay_ms, spacing_seconds):
     torrent = torrents.describe(path, torrent_swarm.PIECE_BYTES)
     sessions = []
 
@@ -48,7 +48,12 @@ def play(stage, folder, path, target_delay_ms):
     workload, data = stage.workload, path.read_bytes()
     with stage.measuring() as figures:
         torrent_swarm.play(
-            viewers, data, workload.arrivals_seconds, workload.bitrate / 8, introduce
+            viewers,
+            data,
+            workload.arrivals_seconds,
+            workload.bitrate / 8,
+            introduce,
+            spacing_seconds,
         )
     met = sum(len(_peers(viewer) - {introducer.address[0]}) for viewer in viewers)
     return figures | {
