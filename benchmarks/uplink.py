@@ -64,13 +64,13 @@ def measure(name, cubic_only=False):
     with tempfile.TemporaryDirectory() as folder, Bed(cubic_only=cubic_only) as bed:
         server, home = bed.add_server(), bed.add_home(FAST, Router.OPEN)
         run = _preseeding if name == "preseed" else _uploading
-        with _quietly(), run(case, bed, home, server, Path(folder)) as (start, counters):
-            return _watch(case, home, server, start, counters, down=name == "preseed")
+        with _quietly(), run(case, bed, home, server, Path(folder)) as (drive, counters):
+            return _watch(case, home, server, drive, counters, down=name == "preseed")
 
 
 @contextmanager
 def _uploading(case, bed, home, server, folder):
-    """Yields what starts the traffic, and for each box what counts its bytes."""
+    """Yields what starts the traffic and keeps it going, and for each box what counts its bytes."""
     with HomeSwarm(folder, server) as swarm, ExitStack() as stack:
         seconds = max(10, END * case.line.up / 8 / VIDEO_BYTES_PER_SECOND)
         video = publish_noise(swarm, seconds, VIDEO_BYTES_PER_SECOND)
@@ -84,42 +84,49 @@ def _uploading(case, bed, home, server, folder):
         bed.reshape(home, case.line)
         time.sleep(5)  # for the tracker to hear what the boxes hold
 
-        def start():
-            for follower, its_home in zip(followers, homes, strict=True):
-                stack.callback(follower.play(video, query="?download=1").leave)
-                if case.busy_followers:
-                    stack.enter_context(Upload(its_home.add_host(), server))
+        viewers = {}
 
-        yield start, [partial(_device_bytes, box.host, sent=True) for box in boxes]
+        def drive():
+            for follower, its_home in zip(followers, homes, strict=True):
+                if follower not in viewers and case.busy_followers:
+                    stack.enter_context(Upload(its_home.add_host(), server))
+                if follower not in viewers or viewers[follower].done:  # gave up on a slow source
+                    viewers[follower] = follower.play(video, query="?download=1")
+                    stack.callback(viewers[follower].leave)
+
+        yield drive, [partial(_device_bytes, box.host, sent=True) for box in boxes]
 
 
 @contextmanager
 def _preseeding(case, bed, home, server, folder):
     with HomeSwarm(folder, server, preseed="now") as swarm:
-        publish_noise(swarm, 4 * END * case.line.down / 8 / VIDEO_BYTES_PER_SECOND, 500_000)
+        seconds = 4 * END * case.line.down / 8 / VIDEO_BYTES_PER_SECOND
+        publish_noise(swarm, seconds, VIDEO_BYTES_PER_SECOND)
         swarm.start()
         bed.reshape(home, case.line)
         box = swarm.add_box(on=home.add_host())
 
-        def start():
-            swarm.start()
-            box.wait_until(lambda: box.stats()["bytes_from_server"], "to pre-seed")
+        def drive():
+            if not box.running:
+                swarm.start()
+                box.wait_until(lambda: box.stats()["bytes_from_server"], "to pre-seed")
 
-        yield start, [partial(_device_bytes, box.host, sent=False)]
+        yield drive, [partial(_device_bytes, box.host, sent=False)]
 
 
-def _watch(case, home, server, start, counters, *, down):
+def _watch(case, home, server, drive, counters, *, down):
     neighbour, samples = home.add_host(), []
 
     def sample_until(seconds):
         while (now := time.monotonic() - began) < seconds:
             samples.append((now, [count() for count in counters]))
+            drive()
             time.sleep(SAMPLE_SECONDS)
 
     with Ping(neighbour, server) as ping:
         time.sleep(2)
         idle = ping.round_trips()
-        start()
+        drive()
         began = time.monotonic()
         sample_until(HOUSEHOLD_FROM)
         with Upload(neighbour, server, down=down) as household:

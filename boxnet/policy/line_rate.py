@@ -14,15 +14,16 @@ FIRST_BYTES_PER_SECOND = 500_000.0  # of a line never measured; most homes have 
 LEAST_BYTES_PER_SECOND = 4000.0  # a twelfth of the slowest uplink in use
 STANDING_SECONDS = 0.25  # a queue counts after this long, by when a second opinion has come
 
-_JITTER_FACTOR = 2.5
-_JITTER_WEIGHT = 0.04  # of each sample
-_MOST_JITTER_SECONDS = 0.025  # more is a queue that comes and goes
+_JITTER_FACTOR = 2.0
+_JITTER_WEIGHT = 0.08  # of each sample
+_MOST_JITTER_SECONDS = 0.03  # more is a queue that comes and goes
 _CREEP = 0.04  # growth in a second, at the known capacity
 _HASTE = 10.0  # growth in a second, for each square of the relative distance from it
 _MOST_GROWTH = 3.5  # doubles in 0.2 s
 _UNPROVED_SHARE = 0.9  # of the capacity; beyond it, the rate grows only while it is all used
 _DRAIN_SECONDS = 0.4  # in which a cut is to empty the queue
 _OWN_QUEUE_SECONDS = 1.2  # a queue that outlasts our own backlog by this is somebody else's
+_LEAST_KEPT = 0.4  # of the rate, by one cut
 _SURE_READINGS = 4  # of a line that is full of our own backlog
 _LEAST_SHARE = 0.02  # of the capacity
 _FORGET_SECONDS = 10.0
@@ -54,23 +55,30 @@ class QueueWatch:
 
     def __init__(self, tolerated_seconds: float) -> None:
         self._tolerated_seconds = tolerated_seconds
-        self._jitter_seconds = 0.0
+        self._jitter_seconds = self._exact_seconds = 0.0
         self._samples: deque[tuple[float, float]] = deque(maxlen=16)
         self._high_since: float | None = None
 
-    def note(self, now: float, queue_seconds: float) -> None:
+    def note(self, now: float, queue_seconds: float, *, exact: bool = True) -> None:
+        """Jitter is learned from `exact` samples: those that leave out the way back."""
         jitter_seconds = min(self._jitter_seconds, _MOST_JITTER_SECONDS)
         tolerated = max(self._tolerated_seconds, _JITTER_FACTOR * jitter_seconds)
         if not self.is_fresh(now, _OWN_QUEUE_SECONDS):
             self._high_since = None
-        elif min(last := self._samples[-1][1], queue_seconds) <= tolerated:
-            change = min(abs(queue_seconds - last), 2 * _MOST_JITTER_SECONDS)
-            self._jitter_seconds += _JITTER_WEIGHT * (change - self._jitter_seconds)
+        if exact:
+            last, self._exact_seconds = self._exact_seconds, queue_seconds
+            if min(last, queue_seconds) <= tolerated:
+                change = min(abs(queue_seconds - last), 2 * tolerated)
+                self._jitter_seconds += _JITTER_WEIGHT * (change - self._jitter_seconds)
         self._samples.append((now, queue_seconds))
         if queue_seconds <= tolerated:
             self._high_since = None
         elif self._high_since is None:
             self._high_since = now
+
+    @property
+    def latest_seconds(self) -> float:
+        return self._samples[-1][1] if self._samples else 0.0
 
     @property
     def is_suspect(self) -> bool:
@@ -96,8 +104,9 @@ class _Retreat:
 
     own_until: float  # the queue may have been our own backlog until then
     carried: float  # bytes a second, while it was
-    pressed: bool
+    least: float  # that the line is taken to carry, unless it was surely full of our backlog
     readings: int = 1
+    cuts: int = 0  # that were not for our own backlog
     next_cut_at: float = -math.inf
     queue_seconds: float = 0.0  # at the last cut
 
@@ -141,6 +150,14 @@ class LineRate:
         fresh = now < self._steered_at + _FORGET_SECONDS
         return fresh and self._retreat is not None and self._retreat.is_for_others(self._steered_at)
 
+    def explains(self, flow: Flow) -> bool:
+        """Whether what is known of the line accounts for a queue at this flow."""
+        return self._retreat is not None or 0 < 0.7 * self._knee < flow.delivered_bytes_per_second
+
+    def lift(self) -> None:
+        self._rate, self._held_rate = self._ceiling, math.inf
+        self._knee, self._retreat = 0.0, None
+
     def recall(self, measured: float) -> None:
         self.measured = self._knee = max(measured, LEAST_BYTES_PER_SECOND)
         self._rate = min(self._ceiling, _UNPROVED_SHARE * self._knee)
@@ -158,7 +175,8 @@ class LineRate:
             self._grow(min(seconds, STANDING_SECONDS), flow)
         elif self.queue.is_suspect and flow.pressed and not self._retreat:
             # A second opinion takes a while, and meanwhile the queue is not to grow.
-            self._held_rate = max(flow.delivered_bytes_per_second, self._rate / 2)
+            least = min(self._rate, _UNPROVED_SHARE * self._knee) or self._rate / 2
+            self._held_rate = max(flow.delivered_bytes_per_second, least)
 
     def _stands_aside(self, now: float, flow: Flow) -> bool:
         """An owner lifts a limit that it does not need, or that only makes room for others."""
@@ -167,13 +185,14 @@ class LineRate:
         if self._retreat and self._retreat.is_for_others(now - _OWN_QUEUE_SECONDS):
             self._unheeding_until = now + _FORGET_SECONDS
         if now < self._unheeding_until or now > self._pressed_at + _FORGET_SECONDS:
-            self._rate, self._held_rate = self._ceiling, math.inf
-            self._knee, self._retreat = 0.0, None
+            self.lift()
         return now < self._unheeding_until or not flow.delivered_bytes_per_second
 
     def _give_way(self, now: float, queue_seconds: float, flow: Flow) -> None:
         delivered = flow.delivered_bytes_per_second
-        retreat = self._retreat = self._retreat or _Retreat(now, delivered, flow.pressed)
+        if self._retreat is None:
+            self._retreat = _Retreat(now, delivered, self._least_capacity(queue_seconds, flow))
+        retreat = self._retreat
         # While the queue is all ours, the line delivers as much as before, whatever we send.
         all_ours = delivered > max(0.8 * retreat.carried, 1.05 * self.rate)
         if all_ours and not retreat.is_for_others(now):
@@ -181,23 +200,29 @@ class LineRate:
             retreat.carried += (delivered - retreat.carried) / retreat.readings
         if now < retreat.next_cut_at:
             return
-        kept = max(0.4, 0.97 - queue_seconds / _DRAIN_SECONDS)
+        kept, cut = max(_LEAST_KEPT, 0.97 - queue_seconds / _DRAIN_SECONDS), math.inf
         if all_ours or not retreat.queue_seconds:
             cut = kept * delivered
-        else:  # a queue that drains needs no further cut
-            cut = kept * self.rate if queue_seconds > 0.7 * retreat.queue_seconds else math.inf
+        elif queue_seconds > 0.7 * retreat.queue_seconds:  # one that drains needs no further cut
+            retreat.cuts += 1
+            cut = max(_LEAST_KEPT, kept ** (2 * retreat.cuts)) * self.rate
         least = _LEAST_SHARE * self._knee if self._manners.yields else 0.75 * retreat.carried
         self._rate = min(self.rate, max(cut, least, LEAST_BYTES_PER_SECOND))
         retreat.next_cut_at, retreat.queue_seconds = now + STANDING_SECONDS, queue_seconds
+
+    def _least_capacity(self, queue_seconds: float, flow: Flow) -> float:
+        """Deliveries come in lumps, and the queue may be somebody's short burst."""
+        if not self._manners.yields or math.isinf(self.capacity):
+            return 0.0
+        if flow.pressed:  # a rate further above the line's would have built a longer queue
+            return self.rate / (1 + queue_seconds / STANDING_SECONDS)
+        return 0.6 * self.capacity
 
     def _learn(self, now: float, retreat: _Retreat) -> None:
         self._retreat = None
         if retreat.is_for_others(now):
             return
-        least, believed = 0.0, self._knee or self._first
-        if self._manners.yields and retreat.readings < _SURE_READINGS and math.isfinite(believed):
-            # It may have been somebody's short burst, while we had little to send.
-            least = believed * (0.5 if retreat.pressed else 0.75)
+        least = retreat.least if retreat.readings < _SURE_READINGS else 0.0
         self.measured = self._knee = max(retreat.carried, least, LEAST_BYTES_PER_SECOND)
 
     def _grow(self, seconds: float, flow: Flow) -> None:

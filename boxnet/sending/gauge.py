@@ -20,11 +20,12 @@ _PLAIN_QUEUE_SECONDS = 0.06  # which counts even on a link whose base may be too
 _PING_SECONDS = 0.15  # between rounds
 _PINGS_AT_ONCE = 2
 _LINKS_TRIED = 8  # for each round
-ENOUGH_HOSTS = 3  # that all have queues of their own at once is unlikely
+_ENOUGH_HOSTS = 3  # that all have queues of their own at once is unlikely
 
 
 class Reading(NamedTuple):
     queue_seconds: float | None  # None without news
+    is_echo: bool  # whether that is from a ping, and so leaves out the way back
     delivered_bytes: int
     hosts: int  # that are being sent blocks
 
@@ -77,24 +78,30 @@ class Gauge:
 
     def read(self, now: float, capacity: float) -> Reading:
         """`capacity` is the line's, in bytes a second: to cross it takes time, but is no queue."""
-        queues, hosts, delivered_bytes, self._heard = [], set(), 0, []
+        hosts, delivered_bytes, self._heard = set(), 0, []
+        least = math.inf, False
         for path in list(self._active):
-            link = path.link
-            new_bytes, queue_seconds = self._poll(path, now, _TIMED_PACKETS_BYTES / capacity)
+            new_bytes, timed_seconds = self._poll(path, _TIMED_PACKETS_BYTES / capacity)
             delivered_bytes += new_bytes
             if new_bytes:
                 self._heard.append(path)
-            if queue_seconds > _PLAIN_QUEUE_SECONDS:
-                queues.append(queue_seconds)
-            if self._is_believed(path):
-                queues.append(queue_seconds)
-                if now < path.served_at + _ACTIVE_SECONDS:
-                    hosts.add(link.peer.host)
+            sample = min((timed_seconds, False), (self._echo_seconds(path, now), True))
+            if path.link.tcp.on_loopback:  # where only a busy processor delays anything
+                sample = 0.0, False
+            believed = self._is_believed(path)
+            if believed or sample[0] > _PLAIN_QUEUE_SECONDS:
+                least = min(least, sample)
+            if believed and now < path.served_at + _ACTIVE_SECONDS:
+                hosts.add(path.link.peer.host)
             if now > path.written_at + _ACTIVE_SECONDS:
                 del self._active[path]
-        self._read_at = now
-        least = min(queues, default=math.inf)
-        return Reading(None if math.isinf(least) else least, delivered_bytes, len(hosts))
+        self._read_at, (seconds, is_echo) = now, least
+        return Reading(
+            None if math.isinf(seconds) else seconds, is_echo, delivered_bytes, len(hosts)
+        )
+
+    def some_links(self) -> list[Link]:
+        return [link for link in islice(self._paths, _LINKS_TRIED) if self.crosses_uplink(link)]
 
     def note_calm(self) -> None:
         for path in self._heard:
@@ -111,7 +118,7 @@ class Gauge:
                 asked.append(link)
                 if len(asked) == _PINGS_AT_ONCE:
                     break
-        if witness and hosts < ENOUGH_HOSTS:
+        if witness and hosts < _ENOUGH_HOSTS:
             asked[_PINGS_AT_ONCE - 1 :] = [witness.link]
         for link in asked:
             link.ping()
@@ -139,7 +146,7 @@ class Gauge:
         witnessed = self._witness is not None and self.crosses_uplink(self._witness.link)
         return (path.proved or not witnessed) and self.crosses_uplink(path.link)
 
-    def _poll(self, path: _Path, now: float, crossing_seconds: float) -> tuple[int, float]:
+    def _poll(self, path: _Path, crossing_seconds: float) -> tuple[int, float]:
         """The bytes delivered since the last reading, and the least queue met (or infinity)."""
         link, queue_seconds = path.link, math.inf
         new_bytes, path.written_bytes = path.written_bytes, 0
@@ -151,10 +158,12 @@ class Gauge:
                 queue_seconds = max(
                     0.0, state.round_trip_seconds - path.least_seconds - crossing_seconds
                 )
-        if link.echoes.heard_at > max(self._read_at, now - _PING_SECONDS * 2):
-            queue_seconds = min(queue_seconds, link.echoes.outward_seconds(path.least_seconds))
-        # On loopback, only a busy processor delays anything.
-        return new_bytes, 0.0 if link.tcp.on_loopback else queue_seconds
+        return new_bytes, queue_seconds
+
+    def _echo_seconds(self, path: _Path, now: float) -> float:
+        echoes = path.link.echoes
+        is_new = echoes.heard_at > max(self._read_at, now - 2 * _PING_SECONDS)
+        return echoes.outward_seconds(path.least_seconds) if is_new else math.inf
 
 
 def _is_idle(link: Link) -> bool:

@@ -47,6 +47,7 @@ class SendQueue:
         self.blocks_sent = 0
         self._loop = asyncio.get_running_loop()
         self._uplink = uplink
+        uplink.trial.released = self.resume
         self._heap: list[_Entry] = []
         self._parked: dict[Link, list[_Entry]] = {}
         self._queued: dict[Link, int] = {}
@@ -125,7 +126,7 @@ class SendQueue:
             link = job.outlet.link
             if now > job.expires_at or job.outlet.closed or link.reason or self._uplink.is_shut:
                 self._finish(heappop(heap)[3])
-            elif link.paused:
+            elif link.paused or link is self._uplink.trial.held:
                 job.parcel = None  # a peer that does not read must not pin blocks in memory
                 job.parked_at = now
                 self._parked.setdefault(link, []).append(heappop(heap))

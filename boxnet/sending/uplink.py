@@ -6,7 +6,8 @@ from collections import deque
 
 from boxnet import limits
 from boxnet.policy.line_rate import Flow, LineRate, Manners
-from boxnet.sending.gauge import ENOUGH_HOSTS, Gauge
+from boxnet.sending.gauge import Gauge
+from boxnet.sending.trial import Trial
 from boxnet.wire.limiter import Limiter
 from boxnet.wire.link import Link
 from boxnet.wire.messages import UNLIMITED_UPLOAD
@@ -14,6 +15,7 @@ from boxnet.wire.messages import UNLIMITED_UPLOAD
 STEER_SECONDS = 0.1
 _FLOW_READINGS = 3
 _PRESSED_SHARE = 0.8  # of the rate, when used
+_CROWD_HOSTS = 8  # so many downlinks are seldom all full at once, and a crowd cannot wait
 _LINGER_SECONDS = 2.0  # of steering after the last block, to see a queue go
 
 
@@ -22,10 +24,11 @@ class Uplink:
 
     def __init__(self, manners: Manners, ceiling: float, first: float) -> None:
         self.line = LineRate(manners, ceiling, first)
+        self.trial = Trial()
         self.total_bytes = 0
         self.most_total_bytes = math.inf  # after which no block is sent
         self._loop = asyncio.get_running_loop()
-        self._yields = manners.yields
+        self._yields, self._tolerated_seconds = manners.yields, manners.queue_seconds
         self._ceiling = Limiter(ceiling)
         self._limiter = Limiter(self.line.rate)
         self._gauge = Gauge()
@@ -103,12 +106,13 @@ class Uplink:
     def _steer(self) -> None:
         now, line, gauge = self._loop.time(), self.line, self._gauge
         reading = gauge.read(now, line.capacity)
-        queue_seconds = reading.queue_seconds
-        if not self._yields and reading.hosts < ENOUGH_HOSTS:
-            queue_seconds = 0.0  # it may well be their downlinks, and must not slow the next box
-        if queue_seconds is not None:
-            line.queue.note(now, queue_seconds)
-        line.steer(now, self._flow(now, reading.delivered_bytes))
+        if not self._yields and reading.hosts < 2:
+            reading = reading._replace(queue_seconds=0.0)  # one box has no order to keep
+        if reading.queue_seconds is not None:
+            line.queue.note(now, reading.queue_seconds, exact=reading.is_echo)
+        flow = self._flow(now, reading.delivered_bytes)
+        if self._yields or self._may_steer(now, flow, reading.hosts):
+            line.steer(now, flow)
         # Control messages alone may pass a rate that gives way. They must not run up a debt.
         self._limiter.set_rate(line.rate, now, self._block_bytes + line.rate * STEER_SECONDS)
         if self._yields:
@@ -117,10 +121,24 @@ class Uplink:
             gauge.note_calm()
         needs_news = line.is_recovering or now < self._block_at + STEER_SECONDS
         has_news = line.queue.is_fresh(now, 1.5 * STEER_SECONDS)
-        if line.queue.is_suspect or (needs_news and not has_news):
+        if (line.queue.is_suspect and not self.trial.is_refuted(now)) or (
+            needs_news and not has_news
+        ):
             gauge.ask_around(now, reading.hosts)
-        busy = now < self._block_at + _LINGER_SECONDS
+        busy = now < self._block_at + _LINGER_SECONDS or self.trial.held
         self._timer = self._loop.call_later(STEER_SECONDS, self._steer) if busy else None
+
+    def _may_steer(self, now: float, flow: Flow, hosts: int) -> bool:
+        """A server has no idle link far away to tell whose a queue is, so a limit needs proof."""
+        line, trial = self.line, self.trial
+        trial.step(now, max(line.queue.latest_seconds, self._tolerated_seconds))
+        is_ours = hosts >= _CROWD_HOSTS or trial.is_proved(now) or line.explains(flow)
+        if is_ours or not line.queue.is_suspect:
+            return True
+        trial.begin(now, self._gauge.some_links())
+        if trial.is_refuted(now):
+            line.lift()
+        return False
 
     def _flow(self, now: float, delivered_bytes: int) -> Flow:
         seconds, self._steered_at = now - self._steered_at, now

@@ -44,6 +44,10 @@ def box_metrics(box: BoxStatistics, videos: int) -> Iterator[Metric]:
         yield Metric("reachable", "gauge", "1 if other boxes can dial this one.", box.reachable)
     if (budget := box.upload_bytes_per_second) is not None:
         yield Metric("upload_limit_bytes_per_second", "gauge", "The upload budget.", budget)
+    if (measured := box.uplink.measured_bytes_per_second) is not None:
+        yield Metric("measured_upload_bytes_per_second", "gauge", "The uplink's rate.", measured)
+    yield Metric("giving_way", "gauge", "1 while it yields its uplink.", box.uplink.gives_way)
+    yield Metric("month_upload_bytes", "gauge", "Sent this month.", box.uplink.month_bytes)
     if box.viewings:
         lead = min(viewing.lead_seconds for viewing in box.viewings)
         yield Metric("least_lead_seconds", "gauge", "The least lead of any viewing.", lead)

@@ -265,6 +265,7 @@ class Report(Message):
     allocation_bytes: Count = 0
     bytes_preseeded: Count = 0  # from a server: the part of `bytes_uploaded` for allocations
     links: Annotated[list[Count], Meta(max_length=limits.MAX_ROUTES)] = []  # open, by `sites.Way`
+    line_upload: Count = 0  # what it can send while its household does not; 0 if it does not say
 
 
 class Trackers(Message):
@@ -295,6 +296,7 @@ class Progress(Message):
     channel: Channel
     segment: Segment
     playhead_ms: Milliseconds
+    upload: Count = 0  # as in Follow; 0 if it does not say
 
 
 class Unfollow(Message):

@@ -105,7 +105,7 @@ def test_the_doctor_finds_nothing_wrong_and_disturbs_nothing(swarm, nobody):
     log = box.log
     assert examine("--box", box.url)[0] == {}
     assert examine("--box", box.url, "--data", box.data)[0] == {}
-    unseen = {"box": "failed", "reachability": "skipped"}
+    unseen = {"box": "failed", "reachability": "skipped", "upload": "skipped"}
     assert examine("--box", nobody, "--data", box.data)[0] == unseen
     assert box.log == log
 
@@ -116,7 +116,7 @@ def test_the_doctor_checks_an_invite_without_spending_it(swarm, nobody, tmp_path
 
     before = roll()
     results, findings = examine("--box", nobody, "--join", swarm.invite)
-    assert results == dict.fromkeys(["box", "server", "reachability"], "skipped")
+    assert results == dict.fromkeys(["box", "server", "reachability", "upload"], "skipped")
     assert swarm.invite not in json.dumps(findings)
     assert roll() == before and not (tmp_path / "data").exists()
     assert (

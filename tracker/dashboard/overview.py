@@ -104,6 +104,9 @@ class Overview:
             router=_router(member),
             confined=member.location.is_confined,
             links=_links(last),
+            line_bytes_per_second=last.line_upload
+            if 0 < last.line_upload < UNLIMITED_UPLOAD
+            else None,
         )
 
     def _title(self, swarm: Swarm) -> TitleRow:

@@ -41,6 +41,7 @@ class OnlineBoxes:
             case c.Reported(report=report):
                 self.traffic.from_box(member.id, report, now)
                 directory.set_upload(member, min(report.upload, m.UNLIMITED_UPLOAD))
+                self.placement.measured(member, min(report.line_upload, m.UNLIMITED_UPLOAD))
             case c.Held(holdings=holdings):
                 for holding in holdings:
                     directory.hold(member, holding)

@@ -25,6 +25,7 @@ _LOOK_SECONDS = 1.0
 _REPLAN_SECONDS = 3600.0  # for popularity, which changes slowly
 _RETRY_SECONDS = 60.0  # after the planner has failed
 _REST_FACTOR = 3  # the planner rests this many times as long as it ran
+_UPLOAD_CHANGE = 1 / 3
 _UPTIME_SECONDS = 14 * 86400.0  # over which uptime is averaged
 
 
@@ -92,6 +93,13 @@ class Placement:
         self._stale |= stated != (record.zone, record.upload, record.allocation_bytes)
         record.zone, record.upload, record.allocation_bytes = stated
         self._seen(member.id, now, online_since_last=False)
+
+    def measured(self, member: Member, upload: int) -> None:
+        """A measured rate wanders, and only a large change is worth a new plan."""
+        record = self._records.get(member.id)
+        if record and upload and not math.isclose(upload, record.upload, rel_tol=_UPLOAD_CHANGE):
+            record.upload, self._stale = upload, True
+            self._stored.unsaved.add(member.id)
 
     def located(self, member: Member) -> None:
         if member.reachable is not None:

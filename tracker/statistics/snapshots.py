@@ -67,6 +67,7 @@ class BoxRow:
     router: str = "unknown"  # a `sites.Router`; in IPv4, if the box has that
     confined: bool = False
     links: dict[str, int] = field(default_factory=dict)  # by way
+    line_bytes_per_second: float | None = None  # what it sends while its household does not
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,15 @@ import asyncio
 import math
 
 from boxnet.box.fetch.fetch import Fetch
-from boxnet.policy.line_rate import GUEST, Flow, LineRate
-from boxnet.wire.limiter import Limiter
+from boxnet.policy.line_rate import Flow, LineRate, Manners
 from boxnet.wire.link import Link
 from boxnet.wire.tracker_link import TrackerLink
 
+_MANNERS = Manners(0.04, yields=True)  # blocks come in bursts, which nothing here can spread
 _FRESH_SECONDS = 0.6  # for which an answer to a ping counts
 _SLOWNESS = 2.0  # requests steer a line less promptly than sending does, so time is stretched
 _WITNESS_SECONDS = 0.45  # between pings to the tracker, while a queue is suspected
 _AUDIT_SECONDS = 2.0  # otherwise; a link made while a queue stood would never show it
-_SLACK_SECONDS = 1.0  # of the rate, that may arrive early
 _FLOW_WEIGHT = 0.3
 _PRESSED_SHARE = 0.7
 
@@ -25,8 +24,7 @@ _PRESSED_SHARE = 0.7
 class DownlinkPace:
     def __init__(self, ceiling: float, tracker: TrackerLink) -> None:
         self._loop = asyncio.get_running_loop()
-        self._line = LineRate(GUEST, ceiling, ceiling)
-        self._arrivals = Limiter(ceiling)
+        self._line = LineRate(_MANNERS, ceiling, ceiling)
         self._tracker = tracker
         self._source: Link | None = None  # that was pinged last
         self._channel = self._received_bytes = 0
@@ -37,9 +35,10 @@ class DownlinkPace:
     def bytes_per_second(self) -> float:
         return self._line.rate
 
-    def is_ahead(self, now: float) -> bool:
-        """Whether more has come than the rate allows, as when it has just been cut."""
-        return self._arrivals.wait_seconds(now) > _SLACK_SECONDS
+    @property
+    def burst_seconds(self) -> float:
+        """How much of the rate to ask for at once. Less costs CPU, so it waits for a need."""
+        return 0.25 if self._line.measured is None else 0.04
 
     def steer(self, fetch: Fetch) -> None:
         """Called a few times a second, while the fetch runs."""
@@ -47,13 +46,13 @@ class DownlinkPace:
         received = fetch.bytes_from_peers + fetch.bytes_from_server
         size_bytes = received - (self._received_bytes if fetch.channel == self._channel else 0)
         seconds = min(now - self._steered_at, _FRESH_SECONDS)
+        queue_seconds = self._queue_seconds(since=now - seconds)
         self._channel, self._received_bytes, self._steered_at = fetch.channel, received, now
         self._flow += _FLOW_WEIGHT * (size_bytes / seconds - self._flow)
-        self._arrivals.charge(size_bytes, now)
-        if (queue_seconds := self._queue_seconds(now)) is not None:
-            line.queue.note(now / _SLOWNESS, queue_seconds)
+        if queue_seconds is not None:
+            block_seconds = fetch.demand.video.geometry.block_bytes / line.capacity  # is no queue
+            line.queue.note(now / _SLOWNESS, max(0.0, queue_seconds - block_seconds))
         line.steer(now / _SLOWNESS, Flow(self._flow, self._flow > _PRESSED_SHARE * line.rate))
-        self._arrivals.set_rate(line.rate, now, 4 * _SLACK_SECONDS * line.rate)
         server = fetch.requests.server
         links = [*fetch.requests.boxes, *([server.link] if server else ())]
         self._ping(max(links, key=lambda link: link.heard_at, default=None), now)
@@ -68,9 +67,9 @@ class DownlinkPace:
             self._source = source
             source.ping()
 
-    def _queue_seconds(self, now: float) -> float | None:
+    def _queue_seconds(self, since: float) -> float | None:
         for link in (self._tracker.link, self._source):
-            if link and link.echoes.heard_at > now - _FRESH_SECONDS:
+            if link and link.echoes.heard_at > since:
                 state = link.tcp.state()
                 least = state.least_round_trip_seconds if state else math.inf
                 return 0.0 if link.tcp.on_loopback else link.echoes.inward_seconds(least)

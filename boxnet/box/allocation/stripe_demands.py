@@ -39,10 +39,13 @@ class PreseedDemand(Demand):
             self._allowed = first
             self.window = Window(first, first, first, first)
             return
-        if self._pace.is_ahead(now):
-            self.window = Window(first, first, first, first)
-            return
-        more = self._pace.bytes_per_second * max(seconds, 1e-6) / self._segment_bytes
+        rate, block_bytes = self._pace.bytes_per_second, self.video.geometry.block_bytes
+        earned_bytes = rate * max(seconds, 1e-6)
+        # The window alone would let a backlog come at full speed after the pace is cut.
+        self.most_rest_seconds = max(self._pace.burst_seconds, block_bytes / rate)
+        most_blocks = 1 + 2 * rate * self._pace.burst_seconds / block_bytes
+        self.allowed_blocks = min(self.allowed_blocks + earned_bytes / block_bytes, most_blocks)
+        more = earned_bytes / self._segment_bytes
         self._allowed = min(max(self._allowed, first) + more, first + WINDOW_SEGMENTS)
         stop = min(int(self._allowed), self.video.geometry.segments)
         self._due = {

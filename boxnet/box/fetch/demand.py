@@ -1,5 +1,6 @@
 """What a fetch is for: which segments are wanted, and by when."""
 
+import math
 from abc import ABC, abstractmethod
 from enum import Enum, auto
 from typing import NamedTuple
@@ -34,6 +35,8 @@ class Demand(ABC):
         self.sink = sink
         self.purpose = purpose
         self.window = Window(0, 0, 0, 0)
+        self.allowed_blocks = math.inf  # that may still be asked for; each request takes from it
+        self.most_rest_seconds = math.inf  # between two calls of `advance`
 
     @abstractmethod
     def advance(self, now: float, *, alone: bool) -> None:

@@ -196,6 +196,8 @@ class Fallback:
         return (self._demand.playing_seconds(now) or 0) > tuning.OPENING_SECONDS
 
     def _book(self, segment: int, stripes: int, now: float, *, yields: bool = False) -> None:
+        if stripes.bit_count() > (allowed := self._demand.allowed_blocks):
+            stripes = bits.lowest(stripes, max(0, math.ceil(allowed)))
         patience = tuning.YIELDING_PATIENCE_SECONDS if yields else tuning.SERVER_PATIENCE_SECONDS
         links = list(self._requests.server_links.values())
         if stripes and links:

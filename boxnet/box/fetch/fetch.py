@@ -98,7 +98,7 @@ class Fetch:
 
     def _tick(self, now: float, woken: bool) -> None:
         self._advance(now)
-        self._ticker.rest(self._rest_seconds(now))
+        self._ticker.rest(min(self._rest_seconds(now), self.demand.most_rest_seconds))
         for source in list(self.requests.boxes.values()):
             if source.owed:
                 self.requests.expire(source, now)

@@ -8,6 +8,7 @@ A request carries its own time limit, after which the source drops it. So a late
 of another source with no message to the first, and hardly ever arrives twice.
 """
 
+import math
 from collections.abc import Iterable
 
 from boxnet import bits, limits
@@ -86,7 +87,8 @@ class Requests:
         ):
             source.told_at, source.told_segment = now, first
             source.offers = {n: stripes for n, stripes in source.offers.items() if n >= first}
-            source.link.send(m.Progress(self.channel, first, self._playhead_ms(now)))
+            playhead_ms, upload = self._playhead_ms(now), self._uplink.promised
+            source.link.send(m.Progress(self.channel, first, playhead_ms, upload))
 
     def note_offers(self, source: Source, have: m.Have, now: float) -> None:
         stop = min(source.told_segment + 2 * limits.OFFER_SEGMENTS, self._video.geometry.segments)
@@ -125,7 +127,8 @@ class Requests:
     def room(self) -> int:
         """How many more blocks the downlink is expected to take promptly."""
         queued = self.owed_by_server if self._estimate.busy else 0
-        return int(self._downlink.blocks) - self._in_flight + queued
+        room = int(self._downlink.blocks) - self._in_flight + queued
+        return math.ceil(min(room, self._demand.allowed_blocks))
 
     @property
     def downlink_is_full(self) -> bool:
@@ -174,6 +177,7 @@ class Requests:
         booked = self._booked_with(source)
         booked[segment] = booked.get(segment, 0) | numbers
         self._in_flight += numbers.bit_count()
+        self._demand.allowed_blocks -= numbers.bit_count()
         hashes = stripes & ~self._video.pages[segment // PAGE_SEGMENTS].stripes
         due_ms = self.due_ms(segment, now)
         return m.Want(segment, stripes, due_ms, int(patience * 1000), hashes, recoded)

@@ -142,6 +142,7 @@ class Announcer:
             cache_bytes=max(0, space.used_bytes - allocation_bytes),
             allocation_bytes=allocation_bytes,
             links=self._peers.counts_by_way(),
+            line_upload=self._uplink.capacity,
         )
         meter.flows.clear()
         meter.startups_seconds.clear()

@@ -60,6 +60,7 @@ class Uploading:
                 follower.request(message, self.queue, now)
             case Progress(channel=channel) if follower := self.followers.get((link, channel)):
                 audience = self._audiences[follower.video.id]
+                follower.upload = message.upload or follower.upload
                 audience.advance(follower, message.segment, message.playhead_ms, now)
             case AskGrants(channel=channel) if follower := self.followers.get((link, channel)):
                 fetches = self._fetches.of(follower.video.id)

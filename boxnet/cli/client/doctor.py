@@ -11,6 +11,7 @@ from boxnet.cli.client import machine_checks, network_checks
 from boxnet.cli.client.endpoint import Endpoint
 from boxnet.cli.client.findings import Finding
 from boxnet.cli.client.status import BoxState
+from boxnet.cli.client.uplink import check_uplink
 from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire.enrol import find_tracker, has_joined
@@ -53,6 +54,7 @@ def examine(endpoint: Endpoint, data: Path | None, invite: str | None) -> list[F
         tracker,
         server,
         network_checks.check_reachability(patient.box),
+        check_uplink(patient.box.uplink if patient.box else None),
         machine_checks.check_disk(patient.folder, patient.box),
         machine_checks.check_clock(patient.now, patient.known_time, expires_at),
         machine_checks.check_coding(patient.box),

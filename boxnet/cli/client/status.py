@@ -7,6 +7,7 @@ from msgspec import Struct, field
 from boxnet.cli.client.catalog import load_catalog
 from boxnet.cli.client.endpoint import Endpoint
 from boxnet.cli.client.meeting import Meeting, PortMapping, describe_routers, describe_ways
+from boxnet.cli.client.uplink import UplinkState, describe_uplink
 from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration
 from boxnet.units import format_rate, format_size
 
@@ -49,6 +50,7 @@ class BoxState(Struct):
     viewings: list[_Viewing]
     meeting: Meeting = field(default_factory=Meeting)
     mapping: PortMapping = field(default_factory=PortMapping)
+    uplink: UplinkState | None = None
 
 
 class _TrackerState(Struct):
@@ -77,6 +79,7 @@ class _ServerState(Struct):
     videos: int
     tracker_connected: bool
     tracker_problem: str
+    measured_upload_bytes_per_second: float | None = None
 
 
 def describe(daemon: Endpoint, document: bytes) -> list[tuple[str, str]]:
@@ -108,6 +111,8 @@ def _box(box: BoxState, titles: Mapping[str, str]) -> Rows:
     rate = box.upload_bytes_per_second
     limit = "with no limit" if rate is None else f"at up to {format_rate(rate)}"
     yield "Uploaded", f"{format_size(box.bytes_uploaded)}, {limit}"
+    if box.uplink:
+        yield "Uplink", describe_uplink(box.uplink)
     used = _part(box.cache_bytes + box.allocation_bytes, box.storage_bytes)
     yield "Stored", f"{used}. {box.disk_problem}" if box.disk_problem else used
     if box.allocation_planned_bytes:
@@ -158,6 +163,8 @@ def _server(server: _ServerState) -> Rows:
     yield "Videos", str(server.videos)
     yield "Linked boxes", str(server.boxes)
     yield "Sent", format_size(server.bytes_sent)
+    if measured := server.measured_upload_bytes_per_second:
+        yield "Uplink", f"Measured at {format_rate(measured)}."
 
 
 def _part(size: int, whole: int) -> str:

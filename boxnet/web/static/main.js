@@ -7,6 +7,7 @@ import { playing, startPlaying, stopPlaying } from "./player.js";
 import { followArrowKeys } from "./remote.js";
 import { ask, readJson, repeat } from "./requests.js";
 import { showSources } from "./sources.js";
+import { showUplink, uplinkAdvice } from "./uplink.js";
 
 const CATALOG_SECONDS = 5;
 
@@ -61,6 +62,7 @@ async function refreshStatus() {
     const [tone, text] = box.tracker_connected ? ["good", "Connected"] : ["warning", "No tracker"];
     showStatus(byId("connection"), tone, text);
     showMeeting(box);
+    showUplink(box);
     if (playing()) showSources(box, playing());
   } else {
     const remedy = "Check that it is on and on this network. This page keeps trying.";
@@ -80,7 +82,7 @@ function problemsOf(box) {
     const remedy = `Videos still play, but it shares less. ${box.mapping.remedy}`;
     found.push(["disk", "Other boxes cannot reach this one.", remedy]);
   }
-  return found;
+  return playing() ? found : [...found, ...uplinkAdvice(box)];
 }
 
 history.scrollRestoration = "manual";

@@ -73,10 +73,13 @@ const BOX_COLUMNS = [
     "upload",
     "Upload",
     "19%",
-    ({ uploading_bytes_per_second: used, upload_bytes_per_second: most }) =>
-      most === null
-        ? [`${rate(used)}, no limit`]
-        : [`${rate(used)} of ${rate(most)}`, meter(used / most, "good")],
+    (row) => {
+      const { uploading_bytes_per_second: used, upload_bytes_per_second: promised } = row;
+      if (promised === null) return [`${rate(used)}, no limit`];
+      const most = row.line_bytes_per_second ?? promised;
+      const held = promised < most / 2 ? ", held back" : "";
+      return [`${rate(used)} of ${rate(most)}${held}`, meter(used / most, "good")];
+    },
   ],
   [
     "disk",
