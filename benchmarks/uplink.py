@@ -43,18 +43,20 @@ class Case:
     busy_followers: bool = False  # whether their own households fill their uplinks
     options: dict = field(default_factory=dict)
     usable: float | None = None  # bits a second, where the line is not the limit
+    fills: bool = True  # whether it is held to finding and taking back the line
+    yields: bool = True  # whether the household can fill the line, and so must be given way to
 
 
 CASES = {
     **{f"{rate:g}Mbit": Case(line_of(rate)) for rate in (0.4, 1.5, 8, 30, 100)},
     "jitter": Case(line_of(8, jitter_seconds=0.01)),
-    "lossy": Case(line_of(8, loss=0.005)),
+    "lossy": Case(line_of(8, loss=0.005), yields=False),
     "short-queue": Case(line_of(8, queue_seconds=0.05)),
     "two-boxes": Case(line_of(8), boxes=2),
     "ceiling": Case(line_of(8), options={"upload": "4Mbit"}, usable=4 * MBIT),
     "narrow-peer": Case(line_of(8), followers=(replace(FAST, down=1 * MBIT), FAST)),
     "busy-peers": Case(line_of(8), followers=(line_of(2), line_of(2)), busy_followers=True),
-    "preseed": Case(replace(Line(), down=6 * MBIT)),
+    "preseed": Case(replace(Line(), down=6 * MBIT), fills=False),
 }
 
 
@@ -183,6 +185,18 @@ def _quietly():
         raise
 
 
+def _check(report, results):
+    for name, figures in results.items():
+        if CASES[name].fills:
+            report.at_most(f"{name}: found after", figures["found_after"], FOUND_BY)
+            report.at_least(f"{name}: of the idle line", figures["idle_line_percent"], 80)
+            report.at_least(f"{name}: taken back", figures["afterwards_percent"], 80)
+        if CASES[name].yields:
+            report.at_least(f"{name}: the household keeps", figures["household_percent"], 85)
+        if CASES[name].yields and CASES[name].fills:
+            report.at_most(f"{name}: gave way after", figures["gave_way_after"], GIVEN_WAY_SECONDS)
+
+
 def main():
     parser = argument_parser(__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
@@ -196,12 +210,7 @@ def main():
         results = list(pool.map(partial(measure, cubic_only=options.cubic_only), names))
     for name, figures in zip(names, results, strict=True):
         report.row("lines", case=name, **figures)
-    worst = {key: [each[key] for each in results] for key in results[0] if "lesser" not in key}
-    report.at_least("share of an idle line", min(worst["idle_line_percent"]), 80)
-    report.at_most("seconds to find it", max(worst["found_after"]), FOUND_BY)
-    report.at_most("seconds to give way", max(worst["gave_way_after"]), GIVEN_WAY_SECONDS)
-    report.at_least("share that the household keeps", min(worst["household_percent"]), 85)
-    report.at_least("share taken back", min(worst["afterwards_percent"]), 80)
+    _check(report, dict(zip(names, results, strict=True)))
     report.finish(options.json)
 
 

@@ -14,11 +14,11 @@ FIRST_BYTES_PER_SECOND = 500_000.0  # of a line never measured; most homes have 
 LEAST_BYTES_PER_SECOND = 4000.0  # a twelfth of the slowest uplink in use
 STANDING_SECONDS = 0.25  # a queue counts after this long, by when a second opinion has come
 
-_JITTER_FACTOR = 2.0
+_JITTER_FACTOR = 2.5
 _JITTER_WEIGHT = 0.08  # of each sample
-_MOST_JITTER_SECONDS = 0.03  # more is a queue that comes and goes
+_MOST_JITTER_SECONDS = 0.024  # more is a queue that comes and goes
 _CREEP = 0.04  # growth in a second, at the known capacity
-_HASTE = 10.0  # growth in a second, for each square of the relative distance from it
+_HASTE = 10.0  # growth in a second, for each square of the relative distance; twice above it
 _MOST_GROWTH = 3.5  # doubles in 0.2 s
 _UNPROVED_SHARE = 0.9  # of the capacity; beyond it, the rate grows only while it is all used
 _DRAIN_SECONDS = 0.4  # in which a cut is to empty the queue
@@ -54,18 +54,24 @@ class QueueWatch:
     """
 
     def __init__(self, tolerated_seconds: float) -> None:
+        self.is_doubtful = False  # whether the last sample was high, even if overruled
+        self._cleared_until = -math.inf
         self._tolerated_seconds = tolerated_seconds
         self._jitter_seconds = self._exact_seconds = 0.0
         self._samples: deque[tuple[float, float]] = deque(maxlen=16)
         self._high_since: float | None = None
 
     def note(self, now: float, queue_seconds: float, *, exact: bool = True) -> None:
-        """Jitter is learned from `exact` samples: those that leave out the way back."""
+        """`exact` samples leave out the way back. They teach jitter, and overrule others."""
         jitter_seconds = min(self._jitter_seconds, _MOST_JITTER_SECONDS)
         tolerated = max(self._tolerated_seconds, _JITTER_FACTOR * jitter_seconds)
         if not self.is_fresh(now, _OWN_QUEUE_SECONDS):
             self._high_since = None
+        self.is_doubtful = queue_seconds > tolerated
+        if not exact and self.is_doubtful and now < self._cleared_until:
+            return
         if exact:
+            self._cleared_until = -math.inf if self.is_doubtful else now + STANDING_SECONDS
             last, self._exact_seconds = self._exact_seconds, queue_seconds
             if min(last, queue_seconds) <= tolerated:
                 change = min(abs(queue_seconds - last), 2 * tolerated)
@@ -125,6 +131,7 @@ class LineRate:
         self._rate = self._first = min(first, ceiling)
         self._held_rate = math.inf  # while a queue is suspected
         self._knee = 0.0  # the rate at which a queue last began; 0 before any did
+        self._best_knee, self._best_at = 0.0, -math.inf  # of those found lately
         self._retreat: _Retreat | None = None
         self._steered_at = self._pressed_at = self._unheeding_until = -math.inf
 
@@ -221,18 +228,24 @@ class LineRate:
     def _learn(self, now: float, retreat: _Retreat) -> None:
         self._retreat = None
         if retreat.is_for_others(now):
+            # Their first bursts, which were short, will have passed for a slower line.
+            if self._best_knee > self._knee and self._manners.yields:
+                self.measured = self._knee = self._best_knee
             return
         least = retreat.least if retreat.readings < _SURE_READINGS else 0.0
         self.measured = self._knee = max(retreat.carried, least, LEAST_BYTES_PER_SECOND)
+        if self._knee > 0.9 * self._best_knee or now > self._best_at + _FORGET_SECONDS:
+            self._best_knee, self._best_at = self._knee, now
 
     def _grow(self, seconds: float, flow: Flow) -> None:
         growth = _MOST_GROWTH
         if self._knee:
-            growth = min(growth, _CREEP + _HASTE * (self._rate / self._knee - 1) ** 2)
+            distance = self._rate / self._knee - 1
+            growth = min(growth, _CREEP + _HASTE * distance**2 * (2 if distance > 0 else 1))
         most = _UNPROVED_SHARE * self._knee or self._first
         if flow.pressed:
             carried = min(self._rate, flow.delivered_bytes_per_second)
-            most = max(most, self._knee, 2.5 * carried)
+            most = max(most, self._knee, 2 * carried)
             if carried > (self.measured or self._first):
                 self.measured = carried
         grown = min(most, self._ceiling, self._rate * math.exp(growth * seconds))

@@ -121,7 +121,7 @@ class Uplink:
             gauge.note_calm()
         needs_news = line.is_recovering or now < self._block_at + STEER_SECONDS
         has_news = line.queue.is_fresh(now, 1.5 * STEER_SECONDS)
-        if (line.queue.is_suspect and not self.trial.is_refuted(now)) or (
+        if (line.queue.is_doubtful and not self.trial.is_refuted(now)) or (
             needs_news and not has_news
         ):
             gauge.ask_around(now, reading.hosts)

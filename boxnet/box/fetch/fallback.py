@@ -72,7 +72,8 @@ class Fallback:
             if demand.sink.stripes:
                 requests.send(server, self._hashes_to_ask(segments, now))
         # Gaps lie seconds ahead, so they need not be looked for at every tick.
-        if woken or now >= self._scout_at or demand.playing_seconds(now) is None:
+        is_paced = math.isfinite(demand.allowed_blocks)
+        if woken or is_paced or now >= self._scout_at or demand.playing_seconds(now) is None:
             self.held_back, self._scout_at = False, now + tuning.SCOUT_SECONDS
         else:
             scout_stop = 0
