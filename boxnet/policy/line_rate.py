@@ -133,6 +133,7 @@ class LineRate:
         self._knee = 0.0  # the rate at which a queue last began; 0 before any did
         self._best_knee, self._best_at = 0.0, -math.inf  # of those found lately
         self._retreat: _Retreat | None = None
+        self._gives_way = False  # from a retreat for others until half of the rate is back
         self._steered_at = self._pressed_at = self._unheeding_until = -math.inf
 
     @property
@@ -154,8 +155,7 @@ class LineRate:
         return self.rate < min(self._ceiling, _UNPROVED_SHARE * self._knee or self._first)
 
     def gives_way(self, now: float) -> bool:
-        fresh = now < self._steered_at + _FORGET_SECONDS
-        return fresh and self._retreat is not None and self._retreat.is_for_others(self._steered_at)
+        return self._gives_way and now < self._steered_at + _FORGET_SECONDS
 
     def explains(self, flow: Flow) -> bool:
         """Whether what is known of the line accounts for a queue at this flow."""
@@ -205,6 +205,7 @@ class LineRate:
         if all_ours and not retreat.is_for_others(now):
             retreat.own_until, retreat.readings = now, retreat.readings + 1
             retreat.carried += (delivered - retreat.carried) / retreat.readings
+        self._gives_way |= self._manners.yields and retreat.is_for_others(now)
         if now < retreat.next_cut_at:
             return
         kept, cut = max(_LEAST_KEPT, 0.97 - queue_seconds / _DRAIN_SECONDS), math.inf
@@ -227,7 +228,7 @@ class LineRate:
 
     def _learn(self, now: float, retreat: _Retreat) -> None:
         self._retreat = None
-        if retreat.is_for_others(now):
+        if self._gives_way or retreat.is_for_others(now):
             # Their first bursts, which were short, will have passed for a slower line.
             if self._best_knee > self._knee and self._manners.yields:
                 self.measured = self._knee = self._best_knee
@@ -250,3 +251,4 @@ class LineRate:
                 self.measured = carried
         grown = min(most, self._ceiling, self._rate * math.exp(growth * seconds))
         self._rate = max(self._rate, grown)
+        self._gives_way &= self._rate < self.capacity / 2
