@@ -53,10 +53,10 @@ def tune(connection: socket.socket) -> None:
     prefer_bbr(connection)
     with suppress(OSError):  # the peer may have gone already
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if hasattr(socket, "TCP_NOTSENT_LOWAT"):
-            connection.setsockopt(
-                socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, limits.SOCKET_UNSENT_BYTES
-            )
+        # A Python built against old headers, as conda's is, lacks the name. On Linux it is 25.
+        option = getattr(socket, "TCP_NOTSENT_LOWAT", 25 if sys.platform == "linux" else None)
+        if option is not None:
+            connection.setsockopt(socket.IPPROTO_TCP, option, limits.SOCKET_UNSENT_BYTES)
 
 
 def watch_closely(connection: socket.socket) -> None:

@@ -1,6 +1,7 @@
 """Learning a video's type, duration, time index and tracks from its packets, without decoding."""
 
 import errno
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -30,6 +31,8 @@ from server.publishing.zeros import MIN_RUN_BYTES, ZeroRuns
 _OPTIONS = {"format_whitelist": "mov,matroska,mpegts,mpeg,avi,ogg", "protocol_whitelist": "file"}
 # A broadcast moves its streams to other numbers between programmes.
 _OPTIONS["merge_pmt_versions"] = "1"
+# PyAV 19 remarks on that option for every file that is not MPEG-TS.
+warnings.filterwarnings("ignore", "The demuxer did not use these options.*merge_pmt_versions")
 # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
 _ANY_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}

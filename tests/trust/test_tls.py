@@ -154,7 +154,8 @@ async def test_sockets_are_tuned_for_short_queues(ends):
     for end in ends:
         option = end.transport.get_extra_info("socket").getsockopt
         assert option(socket.IPPROTO_TCP, socket.TCP_NODELAY)
-        assert option(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT) == limits.SOCKET_UNSENT_BYTES
+        unsent = getattr(socket, "TCP_NOTSENT_LOWAT", 25)
+        assert option(socket.IPPROTO_TCP, unsent) == limits.SOCKET_UNSENT_BYTES
         assert end.transport.get_extra_info("ssl_object").version() == "TLSv1.3"
 
 
