@@ -16,7 +16,7 @@ STANDING_SECONDS = 0.25  # a queue counts after this long, by when a second opin
 
 _JITTER_FACTOR = 2.5
 _JITTER_WEIGHT = 0.08  # of each sample
-_MOST_JITTER_SECONDS = 0.024  # more is a queue that comes and goes
+_MOST_JITTER_SECONDS = 0.014  # more is a queue that comes and goes
 _CREEP = 0.04  # growth in a second, at the known capacity
 _HASTE = 10.0  # growth in a second, for each square of the relative distance; twice above it
 _MOST_GROWTH = 3.5  # doubles in 0.2 s
@@ -24,6 +24,7 @@ _UNPROVED_SHARE = 0.9  # of the capacity; beyond it, the rate grows only while i
 _DRAIN_SECONDS = 0.4  # in which a cut is to empty the queue
 _OWN_QUEUE_SECONDS = 1.2  # a queue that outlasts our own backlog by this is somebody else's
 _LEAST_KEPT = 0.4  # of the rate, by one cut
+_REST_SECONDS = 0.6  # after a deep cut, for somebody's new connection to fill the line
 _SURE_READINGS = 4  # of a line that is full of our own backlog
 _LEAST_SHARE = 0.02  # of the capacity
 _FORGET_SECONDS = 10.0
@@ -134,7 +135,7 @@ class LineRate:
         self._best_knee, self._best_at = 0.0, -math.inf  # of those found lately
         self._retreat: _Retreat | None = None
         self._gives_way = False  # from a retreat for others until half of the rate is back
-        self._steered_at = self._pressed_at = self._unheeding_until = -math.inf
+        self._steered_at = self._pressed_at = self._unheeding_until = self._rest_until = -math.inf
 
     @property
     def rate(self) -> float:
@@ -148,6 +149,8 @@ class LineRate:
     @property
     def pacing(self) -> float:
         """For the packets of one block, which in a burst would be a queue by themselves."""
+        if self._knee and self._retreat:  # or what sockets still hold would keep the queue up
+            return max(self.rate, self.capacity / 2)
         return max(self.rate, self.capacity) * (1.05 if self._knee else 1.5)
 
     @property
@@ -179,7 +182,8 @@ class LineRate:
             if self._retreat:
                 self._learn(now, self._retreat)
             self._held_rate = math.inf
-            self._grow(min(seconds, STANDING_SECONDS), flow)
+            if now >= self._rest_until:
+                self._grow(min(seconds, STANDING_SECONDS), flow)
         elif self.queue.is_suspect and flow.pressed and not self._retreat:
             # A second opinion takes a while, and meanwhile the queue is not to grow.
             least = min(self._rate, _UNPROVED_SHARE * self._knee) or self._rate / 2
@@ -202,7 +206,7 @@ class LineRate:
         retreat = self._retreat
         # While the queue is all ours, the line delivers as much as before, whatever we send.
         all_ours = delivered > max(0.8 * retreat.carried, 1.05 * self.rate)
-        if all_ours and not retreat.is_for_others(now):
+        if all_ours := all_ours and now < retreat.own_until + STANDING_SECONDS:
             retreat.own_until, retreat.readings = now, retreat.readings + 1
             retreat.carried += (delivered - retreat.carried) / retreat.readings
         self._gives_way |= self._manners.yields and retreat.is_for_others(now)
@@ -228,6 +232,8 @@ class LineRate:
 
     def _learn(self, now: float, retreat: _Retreat) -> None:
         self._retreat = None
+        if self._manners.yields and self._rate < _LEAST_KEPT * self._knee:
+            self._rest_until = now + _REST_SECONDS
         if self._gives_way or retreat.is_for_others(now):
             # Their first bursts, which were short, will have passed for a slower line.
             if self._best_knee > self._knee and self._manners.yields:
@@ -246,7 +252,7 @@ class LineRate:
         most = _UNPROVED_SHARE * self._knee or self._first
         if flow.pressed:
             carried = min(self._rate, flow.delivered_bytes_per_second)
-            most = max(most, self._knee, 2 * carried)
+            most = max(most, self._knee, (1.3 if self._knee else 2) * carried)
             if carried > (self.measured or self._first):
                 self.measured = carried
         grown = min(most, self._ceiling, self._rate * math.exp(growth * seconds))

@@ -12,7 +12,7 @@ from boxnet.policy.line_rate import Flow, LineRate, Manners
 from boxnet.wire.link import Link
 from boxnet.wire.tracker_link import TrackerLink
 
-_MANNERS = Manners(0.04, yields=True)  # blocks come in bursts, which nothing here can spread
+_MANNERS = Manners(0.025, yields=True)  # blocks come in bursts, which nothing here can spread
 _FRESH_SECONDS = 0.6  # for which an answer to a ping counts
 _SLOWNESS = 2.0  # requests steer a line less promptly than sending does, so time is stretched
 _WITNESS_SECONDS = 0.45  # between pings to the tracker, while a queue is suspected
