@@ -37,6 +37,7 @@ def swarm(tmp_path_factory):
         swarm.named = {name: swarm.add_box(on=host) for name, host in named.items()}
         for daemon in (swarm.server, *swarm.boxes):
             daemon.argv = [*with_hosts_file(hosts), *daemon.argv]
+        swarm.bed = bed
         swarm.start()
         yield swarm
 
@@ -47,13 +48,13 @@ def with_hosts_file(path):
     return need_program("unshare"), "--mount", "--propagation", "private", "sh", "-c", script, path
 
 
+def reachable(box):
+    return [each["reachable"] for each in box.stats()["meeting"]["addresses"]]
+
+
 def test_a_home_with_filtered_ipv6_keeps_its_ipv4_port(swarm):
     box = swarm.named["forwarding"]
-
-    def reachable():
-        return [each["reachable"] for each in box.stats()["meeting"]["addresses"]]
-
-    box.wait_until(lambda: reachable() == [True, False], "to be seen in both families")
+    box.wait_until(lambda: reachable(box) == [True, False], "to be seen in both families")
 
 
 def test_each_box_reaches_the_server_and_other_boxes_in_a_family_that_it_has(swarm):
@@ -67,3 +68,21 @@ def test_each_box_reaches_the_server_and_other_boxes_in_a_family_that_it_has(swa
     }
     watch_in_turn(swarm, swarm.video, swarm.named, expected)
     assert swarm.tracker.stats()["servers"] == 1
+
+
+def test_a_box_that_joined_over_open_ipv6_maps_an_ipv4_port_and_keeps_both(swarm):
+    home = swarm.bed.add_home(INSTANT, Router.RESETS, ipv6=Ipv6.OPEN)
+    hosts = ("--host", f"[{swarm.machine.address6}]", "--host", swarm.machine.address)
+    invite = swarm.run("invite", "--data", swarm.data, *hosts)["invite"]
+    box = swarm.add_box(on=home.add_host(), join=invite)
+    home.miniupnpd.start()
+    box.start()
+    box.wait_until(lambda: reachable(box) == [True, True], "to be open in both families")
+    stats = box.stats()
+    assert stats["mapping"]["protocol"] == "PCP"
+
+    def rows():
+        listed = swarm.tracker.api("boxes")["rows"]
+        return [(row["host"], row["reachable"]) for row in listed if row["id"] == stats["id"]]
+
+    box.wait_until(lambda: rows() == [(box.host.address6, True)], "to be listed")

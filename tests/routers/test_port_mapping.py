@@ -7,8 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 from boxnet import limits
+from boxnet.cli import port_mapping
 from boxnet.cli.port_mapping import _Keeper, check_mappable
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
+from boxnet.tasks import Tasks
 from boxnet.wire.mapping import nat_pmp, pcp, upnp
 from boxnet.wire.mapping.gateway import find_gateway
 from boxnet.wire.mapping.leases import NoOutsideError, SilenceError, Wish
@@ -16,6 +18,7 @@ from boxnet.wire.mapping.port import ForwardedPort
 from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
 from tests.support import router_samples as samples
+from tests.support.swarm import wait_until
 from tests.support.testbed import Bed, Line
 from tests.support.testbed.scripted_router import ScriptedRouter
 
@@ -108,6 +111,36 @@ def test_a_box_that_crashed_gets_back_what_it_left(home, protocol):
     asker.port = ForwardedPort(asker.wish)
     assert (asker.map(), asker.port.protocol) == (lease, protocol)
     assert len(home.miniupnpd.mappings()) == 1
+
+
+def test_renewals_alone_win_back_a_port_from_a_router_that_restarts_unannounced(home, monkeypatch):
+    monkeypatch.setattr(port_mapping, "RENEWAL_SECONDS", 0.1)
+    monkeypatch.setattr(port_mapping, "LEAST_PAUSE_SECONDS", 0.05)
+    router, told = home.miniupnpd, []
+    box = SimpleNamespace(
+        settings=SimpleNamespace(listen=Address("", PORT), advertise=None),
+        runtime=SimpleNamespace(network=SimpleNamespace(own_id=bytes(16))),
+        lookout=SimpleNamespace(other=None),
+        port=PORT,
+        reachable=True,
+        address_news=asyncio.Event(),
+        advertise=told.append,
+    )
+
+    async def live():
+        tasks = Tasks()
+        port_mapping.start_mapping(box, tasks, True, upgraded=True)
+        await asyncio.to_thread(wait_until, lambda: told)
+        router.stop()
+        router.speak("UPnP")  # on another port
+        await asyncio.to_thread(wait_until, router.mappings)
+        await asyncio.to_thread(wait_until, lambda: router.log.count("AddPortMapping:") > 1)
+        await tasks.stop()
+
+    router.speak("UPnP")
+    with home.add_host().entered():
+        asyncio.run(live())
+    assert (told[-1], router.mappings()) == (Address("", PORT), [])
 
 
 def test_silence_a_refusal_and_a_second_router_are_told_apart(bed, home):
