@@ -61,6 +61,10 @@ class Boxes(_Table, frozen=True):
     helps: bool = True
     reachable: bool = True
 
+    @property
+    def homes(self) -> int:
+        return math.ceil(self.count / self.per_home)
+
     def __post_init__(self) -> None:
         if self.upload is None and self.real_upload is None:
             raise ValueError("give upload, or real_upload for a box that is told no rate")
@@ -147,10 +151,7 @@ class Scenario(_Table, frozen=True):
         rates += [group.real_upload for group in self.boxes if group.real_upload is not None]
         if not all(rates) or self.links.real_server_upload == Rate(0):
             raise ValueError("download, real_upload and the server's uploads must be above 0")
-        if (
-            self.household.upload
-            and sum(-(each.count // -each.per_home) for each in self.boxes) < 2
-        ):
+        if self.household.upload and sum(group.homes for group in self.boxes) < 2:
             raise ValueError("household.upload needs two homes")
         can_solve = self.storage.allocation_titles >= 1 and any(
             each.upload != Rate(0) for each in self.boxes

@@ -24,7 +24,6 @@ def box_hosts(internet: Internet, scenario: Scenario, seed: int) -> Iterator[tup
     links, order, number = scenario.links, Random(seed), 0
     for group in scenario.boxes:
         end = number + group.count
-        carrier = _router(internet, group.carrier, Random(f"{seed} carrier {number}"), None)
         for kind, uplink, delay_ms in _homes(group, order):
             random = Random(f"{seed} home {number}")
             way = partial(
@@ -36,6 +35,7 @@ def box_hosts(internet: Internet, scenario: Scenario, seed: int) -> Iterator[tup
                 random=random,
             )
             line = Line(way(uplink), way(group.download), delay_ms / 1000)
+            carrier = _router(internet, group.carrier, random, None)
             router = _router(internet, kind, random, carrier)
             zone = f"zone{number // group.per_home % links.zones}" if links.zones > 1 else ""
             for _ in range(min(group.per_home, end - number)):
@@ -47,7 +47,7 @@ def box_hosts(internet: Internet, scenario: Scenario, seed: int) -> Iterator[tup
 
 def _homes(group: Boxes, order: Random) -> Iterator[tuple[RouterKind, float, float]]:
     """The router, uplink and delay of each. A seed gives the same homes as on the test bed."""
-    count = -(group.count // -group.per_home)
+    count = group.homes
     kinds = [group.routers[n % len(group.routers)] for n in range(count)]
     kinds = order.sample(kinds, count)
     uplink = group.real_upload or max(group.upload or 0, LEAST_UPLINK)

@@ -7,7 +7,8 @@ import math
 from collections import deque
 from typing import Literal
 
-from swarmlab.virtual.line import PACKET_BYTES, Burst
+from swarmlab.virtual.flight import Flight
+from swarmlab.virtual.line import PACKET_BYTES
 
 Algorithm = Literal["cubic", "bbr"]
 INITIAL_WINDOW = 10 * PACKET_BYTES
@@ -24,31 +25,6 @@ _STARTUP_GAIN = 2.885
 _CYCLE_GAINS = (1.25, 0.75, 1, 1, 1, 1, 1, 1)
 _RATE_ROUNDS = 10
 _FLAT_ROUNDS = 3
-
-
-class Flight(Burst):
-    """A burst as its sender remembers it, until it is acknowledged."""
-
-    __slots__ = (
-        "acked_at",
-        "delivered_at",
-        "delivered_bytes",
-        "number",
-        "round_trip_seconds",
-        "sent_at",
-        "size_bytes",
-        "starved",
-    )
-
-    number: int
-    size_bytes: int
-    sent_at: float
-    acked_at: float  # of its first packets; those of the rest follow as they were spread
-    round_trip_seconds: float  # of its first packet, with no wait for a delayed acknowledgement
-    # BBR's own notes from when it was sent.
-    delivered_bytes: int
-    delivered_at: float
-    starved: bool
 
 
 class Cubic:

@@ -5,7 +5,7 @@ The round trip of TLS follows, with the peers' roles checked as their certificat
 
 import asyncio
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from boxnet import limits
 from boxnet.errors import UnavailableError
@@ -22,6 +22,15 @@ _SYN_BYTES = 8  # of options, beyond the usual headers
 _INTERNET_HOPS = 6  # a SYN with a lower TTL does not reach another home
 
 _Hole = tuple[Router, int, Address]  # in a router: its outside port, and the far end
+
+
+class _Far(NamedTuple):
+    """What a SYN has reached."""
+
+    host: "Host"
+    addresses: tuple[Address, Address]  # its own and ours, as it sees them
+    partner: "Dial | None"  # unless it listens
+    round_trip_seconds: float
 
 
 class Dial:
@@ -122,10 +131,10 @@ class Dial:
             return
         self._met = True
         self._close_holes()
-        far = Address(place.address, port), source
         if partner:
             partner._met = True
-        self._after(back_seconds, self._secure, place, far, partner, seconds + back_seconds)
+        ends = Address(place.address, port), source
+        self._after(back_seconds, self._secure, _Far(place, ends, partner, seconds + back_seconds))
 
     def _refused(self, stray: Stray) -> None:
         if stray is Stray.RESET and not self._met:
@@ -138,29 +147,17 @@ class Dial:
 
     # TLS
 
-    def _secure(
-        self,
-        target: "Host",
-        far: tuple[Address, Address],
-        partner: "Dial | None",
-        round_trip: float,
-    ) -> None:
-        there = self._host.send_packet(target, HANDSHAKE_BYTES)
-        back = None if there is None else target.send_packet(self._host, HANDSHAKE_BYTES)
-        arguments = target, far, partner, round_trip
-        if there is None or back is None or not self._host.reaches(target):
-            self._after(round_trip + _TLS_RETRY_SECONDS, self._secure, *arguments)
+    def _secure(self, far: _Far) -> None:
+        there = self._host.send_packet(far.host, HANDSHAKE_BYTES)
+        back = None if there is None else far.host.send_packet(self._host, HANDSHAKE_BYTES)
+        if there is None or back is None or not self._host.reaches(far.host):
+            self._after(far.round_trip_seconds + _TLS_RETRY_SECONDS, self._secure, far)
         else:
-            self._after(there + back, self._finish, *arguments)
+            self._after(there + back, self._finish, far)
 
-    def _finish(
-        self,
-        target: "Host",
-        far: tuple[Address, Address],
-        partner: "Dial | None",
-        round_trip: float,
-    ) -> None:
+    def _finish(self, far: _Far) -> None:
         host, serves = self._host, self._opening.serves
+        target, addresses, partner, round_trip = far
         fits = host.present and target.present and target.role is self._role
         protocol = None
         if partner and not partner._outcome.done():
@@ -168,13 +165,18 @@ class Dial:
                 protocol = partner._protocol
             else:
                 partner._fail(UnavailableError, "failed the handshake")
-        elif not partner and fits and not serves and (accept := target.listening.get(far[0].port)):
+        elif (
+            not partner
+            and fits
+            and not serves
+            and (accept := target.listening.get(addresses[0].port))
+        ):
             protocol = accept()
         if protocol is None:
             self._fail(UnavailableError, "failed the handshake")
             return
         near_end = End(host, (self._local, self._remote), self._protocol)
-        far_end = End(target, far, protocol)
+        far_end = End(target, addresses, protocol)
         join(near_end, far_end, round_trip)
         # The client of TLS is done first, and the server when its last message comes.
         delay_seconds = near_end.stream.route.delay_seconds

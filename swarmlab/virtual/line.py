@@ -14,6 +14,10 @@ HEADER_BYTES = 66  # of those three
 _MARKING_SECONDS = 0.2  # where a queue that drops nothing has senders slow down
 
 
+def packets_for(size_bytes: int) -> int:
+    return -(-size_bytes // PACKET_BYTES)
+
+
 class Burst:
     """Packets of one stream, evenly spread."""
 
@@ -85,13 +89,13 @@ class Way:
             if (coming_seconds := self._coming_until - now) > 0:
                 coming = min(backlog, self._coming_share * coming_seconds)
                 still_coming = coming * max(0.0, 1 - spread / coming_seconds)
-        work = (size - size // -PACKET_BYTES * header) / self.rate
+        work = (size + packets_for(size) * header) / self.rate
         packet_work = (PACKET_BYTES + header) / self.rate if size > PACKET_BYTES else work
         if self._queue_seconds is None:
             burst.marked |= backlog - coming > _MARKING_SECONDS
         elif (over := backlog - still_coming + work - packet_work - spread) > self._queue_seconds:
             dropped = math.ceil((over - self._queue_seconds) / packet_work)
-            packets = max(0, -(size // -PACKET_BYTES) - dropped)
+            packets = max(0, packets_for(size) - dropped)
             burst.left_bytes = packets * PACKET_BYTES
             burst.lost_last |= spread < work / 2
             if not packets:
@@ -113,7 +117,7 @@ class Way:
 
     def _lose(self, burst: Burst) -> None:
         size = burst.left_bytes
-        packets = -(size // -PACKET_BYTES)
+        packets = packets_for(size)
         while self._packets_until_loss < packets:
             packets -= self._packets_until_loss + 1
             size -= PACKET_BYTES if packets else (size - 1) % PACKET_BYTES + 1

@@ -13,16 +13,15 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from boxnet.wire.network import TcpState
-from swarmlab.virtual.congestion import Algorithm, Bbr, Cubic, Flight
-from swarmlab.virtual.line import PACKET_BYTES, Route
+from swarmlab.virtual.congestion import Algorithm, Bbr, Cubic
+from swarmlab.virtual.flight import BYTES_PER_ACK, Flight, RoundTrips
+from swarmlab.virtual.line import PACKET_BYTES, Route, packets_for
 from swarmlab.virtual.loop import VirtualLoop
 
 _MOST_BURST_BYTES = 45 * PACKET_BYTES  # as the kernel's largest segment
 _MOST_PACED_SECONDS = 0.1  # that one burst lasts, so that a new pace soon takes hold
 _UNPACED_BYTES = 2 * PACKET_BYTES  # the kernel lets so much go at once at any pace
-_LEAST_TIMEOUT_SECONDS = 0.2
 _MOST_TIMEOUT_SECONDS = 10.0
-_BYTES_PER_ACK = 2 * PACKET_BYTES
 _DELAYED_ACK_SECONDS = 0.04
 _CUT_OFF_RETRY_SECONDS = 0.5
 
@@ -45,21 +44,11 @@ class Endpoint(Protocol):
         """None is the end of the stream."""
 
 
-class _Piece(Flight):
-    __slots__ = ("delayed", "frame", "missing_bytes", "original", "sent_seconds")
-
-    sent_seconds: float  # from its first packet to its last, as they left the sender
-    frame: bytes | None  # which this piece completes; empty if it completes none
-    missing_bytes: int  # at the receiver
-    original: "_Piece | None"  # of which it is a repair
-    delayed: bool  # its acknowledgement waits for data to ride on
-
-
 @dataclass(slots=True)
 class _Hole:
-    original: _Piece
+    original: Flight
     size_bytes: int
-    revealed_by: int  # the first piece whose acknowledgement shows it
+    revealed_by: int  # the first flight whose acknowledgement shows it
 
 
 class Stream:
@@ -80,18 +69,16 @@ class Stream:
         self._loop = loop
         self._sender, self._receiver = ends
         self._control = Bbr(round_trip_seconds) if algorithm == "bbr" else Cubic()
-        self._in_flight_bytes = self._acked_bytes = 0
-        self._smoothed_seconds = self._least_seconds = round_trip_seconds
-        self._last_acked: _Piece | None = None
-        self._timeout_seconds = round_trip_seconds + _LEAST_TIMEOUT_SECONDS
+        self._round_trips = RoundTrips(round_trip_seconds)
+        self._in_flight_bytes = 0
         self._unsent: deque[tuple[bytes | None, int]] = deque()
         self._front_sent_bytes = 0
-        self._undelivered: deque[_Piece] = deque()
-        self._held: list[_Piece] = []  # by a partition, or for a host that is away
-        self._acks: deque[_Piece] = deque()
+        self._undelivered: deque[Flight] = deque()
+        self._held: list[Flight] = []  # by a partition, or for a host that is away
+        self._acks: deque[Flight] = deque()
         self._holes: list[_Hole] = []  # of which the sender does not know yet
         self._repairs: list[_Hole] = []
-        self._pieces = self._recovery_ends = self._timeouts = 0
+        self._flights = self._recovery_ends = self._timeouts = 0
         self._sent_at = self._acked_at = self._paced_until = self._arrives_at = loop.now
         self._stopped = False
         self._wake: asyncio.TimerHandle | None = None
@@ -103,16 +90,7 @@ class Stream:
 
     def state(self) -> TcpState:
         self.advance()
-        latest_seconds, unacked_bytes = 0.0, 0
-        if piece := self._last_acked:
-            spread = piece.tail_at - piece.head_at
-            share = min(1.0, (self._loop.now - piece.acked_at) / spread) if spread > 0 else 1.0
-            latest_seconds = _round_trip_seconds(piece, share)
-            unacked_bytes = int((1 - share) * piece.left_bytes)
-        # A box undoes the kernel's smoothing of a rise, but not of a fall.
-        seconds = max(latest_seconds, self._smoothed_seconds)
-        delivered_bytes = self._acked_bytes - unacked_bytes
-        return TcpState(seconds, self._least_seconds, delivered_bytes, self.unsent_bytes)
+        return self._round_trips.state(self._loop.now, self.unsent_bytes)
 
     def stop(self) -> None:
         """The sender's system has forgotten the connection."""
@@ -133,7 +111,7 @@ class Stream:
             self._repair(min(self._repairs[0].size_bytes, self._room()))
         if self._unsent and not self._repairs and self._receiver.reading:
             if not self._in_flight_bytes:
-                self._control.resume(now - self._sent_at, self._timeout_seconds, now)
+                self._control.resume(now - self._sent_at, self._round_trips.timeout_seconds, now)
             while self._unsent and now >= self._paced_until and self._send_next():
                 pass
         if self._unsent or self._holes or self._repairs:
@@ -159,10 +137,10 @@ class Stream:
             self._front_sent_bytes += size
             frame = b""
         self.unsent_bytes -= size
-        piece = self._transmit(size, None, rate)
-        piece.frame, piece.missing_bytes = frame, size
-        self._undelivered.append(piece)
-        self._paced_until = piece.sent_at + size / rate
+        flight = self._transmit(size, None, rate)
+        flight.frame, flight.missing_bytes = frame, size
+        self._undelivered.append(flight)
+        self._paced_until = flight.sent_at + size / rate
         return True
 
     def _repair(self, size_bytes: int) -> None:
@@ -172,46 +150,48 @@ class Stream:
             self._repairs.pop(0)
         self._transmit(size_bytes, hole.original)
 
-    def _transmit(self, size_bytes: int, original: _Piece | None, rate: float = math.inf) -> _Piece:
+    def _transmit(self, size_bytes: int, original: Flight | None, rate: float = math.inf) -> Flight:
         now = self._sent_at = self._loop.now
         up, delay_seconds, _ = self.route
-        piece = _Piece(size_bytes, now)
-        piece.number = self._pieces = self._pieces + 1
-        piece.size_bytes, piece.sent_at, piece.original = size_bytes, now, original
+        flight = Flight(size_bytes, now)
+        flight.number = self._flights = self._flights + 1
+        flight.size_bytes, flight.sent_at, flight.original = size_bytes, now, original
         in_flight = self._in_flight_bytes = self._in_flight_bytes + size_bytes
         if size_bytes > _UNPACED_BYTES:
-            piece.tail_at += (size_bytes - _UNPACED_BYTES) / rate
-            last = self._last_acked
+            flight.tail_at += (size_bytes - _UNPACED_BYTES) / rate
+            last = self._round_trips.last
             if last and in_flight + last.left_bytes > self._control.window:
-                piece.tail_at = max(piece.tail_at, last.acked_at + last.tail_at - last.head_at)
-        piece.sent_seconds = piece.tail_at - now
-        self._control.sent(piece, in_flight, self.unsent_bytes > 0, self._timeout_seconds)
-        self._sender.count_sent(size_bytes - size_bytes // -PACKET_BYTES * up.header_bytes)
-        up.carry(piece)
-        piece.head_at = self._arrives_at = max(piece.head_at + delay_seconds, self._arrives_at)
-        piece.tail_at = max(piece.tail_at + delay_seconds, piece.head_at)
-        self._loop.call_at(piece.head_at, self._arrive, piece)
+                flight.tail_at = max(flight.tail_at, last.acked_at + last.tail_at - last.head_at)
+        flight.sent_seconds = flight.tail_at - now
+        self._control.sent(
+            flight, in_flight, self.unsent_bytes > 0, self._round_trips.timeout_seconds
+        )
+        self._sender.count_sent(size_bytes + packets_for(size_bytes) * up.header_bytes)
+        up.carry(flight)
+        flight.head_at = self._arrives_at = max(flight.head_at + delay_seconds, self._arrives_at)
+        flight.tail_at = max(flight.tail_at + delay_seconds, flight.head_at)
+        self._loop.call_at(flight.head_at, self._arrive, flight)
         if (owed := self.reverse._acks) and owed[-1].delayed:
-            self.reverse._hasten_acks(piece.head_at)
-        return piece
+            self.reverse._hasten_acks(flight.head_at)
+        return flight
 
     # Receiving
 
-    def _arrive(self, piece: _Piece) -> None:
+    def _arrive(self, flight: Flight) -> None:
         if self._held or not self._receiver.hears():
             if not self._held:
                 self._loop.call_later(_CUT_OFF_RETRY_SECONDS, self._retry)
-            self._held.append(piece)
+            self._held.append(flight)
             return
         now = self._loop.now
-        if piece.left_bytes:
-            self.route.down.carry(piece)
-        if piece.left_bytes and piece.tail_at > now:
-            self._loop.call_at(piece.tail_at, self._land, piece)
+        if flight.left_bytes:
+            self.route.down.carry(flight)
+        if flight.left_bytes and flight.tail_at > now:
+            self._loop.call_at(flight.tail_at, self._land, flight)
         if not self._stopped:
-            self._answer(piece, now)
-        if piece.left_bytes and piece.tail_at <= now:
-            self._land(piece)
+            self._answer(flight, now)
+        if flight.left_bytes and flight.tail_at <= now:
+            self._land(flight)
 
     def _retry(self) -> None:
         """Sooner than TCP would, whose waits double: a run is short, and so are its partitions."""
@@ -219,104 +199,94 @@ class Stream:
             self.stop()
         elif self._receiver.hears():
             held, self._held = self._held, []
-            for piece in held:
-                piece.head_at = piece.tail_at = self._loop.now
-                piece.sent_at, piece.sent_seconds = self._loop.now - self.route.delay_seconds, 0.0
-                self._arrive(piece)
+            for flight in held:
+                flight.head_at = flight.tail_at = self._loop.now
+                flight.sent_at, flight.sent_seconds = self._loop.now - self.route.delay_seconds, 0.0
+                self._arrive(flight)
         else:
             self._loop.call_later(_CUT_OFF_RETRY_SECONDS, self._retry)
 
-    def _land(self, piece: _Piece) -> None:
-        (piece.original or piece).missing_bytes -= piece.left_bytes
+    def _land(self, flight: Flight) -> None:
+        (flight.original or flight).missing_bytes -= flight.left_bytes
         undelivered = self._undelivered
         while undelivered and not undelivered[0].missing_bytes:
             first = undelivered.popleft()
-            frame, first.frame = first.frame, b""  # the sender keeps the piece for a while
+            frame, first.frame = first.frame, b""  # the sender keeps the flight for a while
             if frame or frame is None:
                 self._receiver.deliver(frame)
 
-    def _answer(self, piece: _Piece, now: float) -> None:
-        """Work out when the sender will hear of this piece."""
-        left = piece.left_bytes
-        if lost := piece.size_bytes - left:
-            original, number = piece.original or piece, piece.number
-            self._holes.append(_Hole(original, lost, number + (piece.lost_last or not left)))
+    def _answer(self, flight: Flight, now: float) -> None:
+        """Work out when the sender will hear of what came, and of what did not."""
+        left = flight.left_bytes
+        if lost := flight.size_bytes - left:
+            revealed_by = flight.number + (flight.lost_last or not left)
+            self._holes.append(_Hole(flight.original or flight, lost, revealed_by))
         if left:
-            up, delay_seconds, down = self.reverse.route
-            seconds = up.wait_seconds(now) + delay_seconds + down.wait_seconds(now)
-            piece.round_trip_seconds = piece.head_at + seconds - piece.sent_at
-            piece.acked_at = (piece.tail_at if lost else piece.head_at) + seconds
-            acks = self._acks
-            follows = bool(acks) and acks[-1].delayed
-            piece.delayed = left <= PACKET_BYTES and not self._holes and not piece.original
-            piece.delayed = piece.delayed and not (follows and left == PACKET_BYTES)
-            if piece.delayed:
-                piece.acked_at += _DELAYED_ACK_SECONDS
-            elif follows:
-                self._hasten_acks(piece.acked_at)
-            acks.append(piece)
-            if up.header_bytes:
-                size = up.header_bytes * left // _BYTES_PER_ACK or up.header_bytes // 2
-                up.occupy(size, now)
-                self._receiver.count_sent(size)
+            self._acknowledge(flight, now)
         if self._unsent or self._holes or self._repairs:
             self._arm()
 
+    def _acknowledge(self, flight: Flight, now: float) -> None:
+        left, acks = flight.left_bytes, self._acks
+        up, delay_seconds, down = self.reverse.route
+        seconds = up.wait_seconds(now) + delay_seconds + down.wait_seconds(now)
+        flight.round_trip_seconds = flight.head_at + seconds - flight.sent_at
+        flight.acked_at = (flight.tail_at if left < flight.size_bytes else flight.head_at) + seconds
+        one_waits = bool(acks) and acks[-1].delayed
+        is_lone = left < PACKET_BYTES or (left == PACKET_BYTES and not one_waits)
+        flight.delayed = is_lone and not self._holes and not flight.original
+        if flight.delayed:
+            flight.acked_at += _DELAYED_ACK_SECONDS
+        elif one_waits:
+            self._hasten_acks(flight.acked_at)
+        acks.append(flight)
+        if up.header_bytes:  # about half of the lone packets' acknowledgements ride on data
+            size = up.header_bytes * max(left, PACKET_BYTES) // BYTES_PER_ACK
+            up.occupy(size, now)
+            self._receiver.count_sent(size)
+
     def _hasten_acks(self, at: float) -> None:
-        for piece in reversed(self._acks):
-            if not piece.delayed:
+        for flight in reversed(self._acks):
+            if not flight.delayed:
                 break
-            piece.delayed, piece.acked_at = False, min(piece.acked_at, at)
+            flight.delayed, flight.acked_at = False, min(flight.acked_at, at)
         if self._wake:
             self._arm()
 
     # Hearing back
 
-    def _take_ack(self, piece: _Piece) -> None:
-        left = piece.left_bytes
-        self._in_flight_bytes -= left
-        self._acked_bytes += left
-        self._acked_at, self._timeouts, self._last_acked = piece.acked_at, 0, piece
-        self._measure(piece)
-        holes, congested = self._holes, piece.marked and piece.number > self._recovery_ends
-        while holes and holes[0].revealed_by <= piece.number:
+    def _take_ack(self, flight: Flight) -> None:
+        self._in_flight_bytes -= flight.left_bytes
+        self._acked_at, self._timeouts = flight.acked_at, 0
+        self._round_trips.note(flight)
+        holes, congested = self._holes, flight.marked and flight.number > self._recovery_ends
+        while holes and holes[0].revealed_by <= flight.number:
             congested |= holes[0].original.number > self._recovery_ends
             self._give_up(holes.pop(0))
         if congested:
-            self._recovery_ends = self._pieces
+            self._recovery_ends = self._flights
             self._control.congested()
         self._control.acked(
-            piece, self._least_seconds, recovering=piece.number <= self._recovery_ends
+            flight, self._round_trips.least_seconds, recovering=flight.number <= self._recovery_ends
         )
         if congested and self._repairs:  # the first repair does not wait for the smaller window
             self._repair(min(self._repairs[0].size_bytes, PACKET_BYTES))
-
-    def _measure(self, piece: _Piece) -> None:
-        """The kernel gives an eighth of the weight to each acknowledgement, of two packets."""
-        if piece.round_trip_seconds < self._least_seconds:
-            self._least_seconds = piece.round_trip_seconds
-        left = piece.left_bytes
-        weight = 1 - 0.875 ** (left / _BYTES_PER_ACK) if left > _BYTES_PER_ACK else 0.125
-        self._smoothed_seconds += weight * (
-            _round_trip_seconds(piece, 0.5) - self._smoothed_seconds
-        )
-        self._timeout_seconds = self._smoothed_seconds + _LEAST_TIMEOUT_SECONDS
 
     def _give_up(self, hole: _Hole) -> None:
         self._in_flight_bytes -= hole.size_bytes
         self._repairs.append(hole)
 
     def _probe_at(self) -> float:
-        seconds = self._timeout_seconds * 2 ** min(max(0, self._timeouts - 1), 8)
+        seconds = self._round_trips.timeout_seconds * 2 ** min(max(0, self._timeouts - 1), 8)
         if not self._timeouts and self._in_flight_bytes > PACKET_BYTES:
-            seconds = min(seconds, 2 * self._smoothed_seconds + 0.002)
+            seconds = min(seconds, 2 * self._round_trips.smoothed_seconds + 0.002)
         return max(self._sent_at, self._acked_at) + min(seconds, _MOST_TIMEOUT_SECONDS)
 
     def _time_out(self) -> None:
         """First one packet is sent again as a probe. If that is not answered, all starts anew."""
         if self._holes[-1].original.number > self._recovery_ends and not self._timeouts:
             self._control.congested()
-        self._recovery_ends = self._pieces + 1
+        self._recovery_ends = self._flights + 1
         if self._timeouts:
             self._control.timed_out()
             while self._holes:
@@ -344,11 +314,3 @@ class Stream:
         self._wake = None
         self.advance()
         self._sender.drained()
-
-
-def _round_trip_seconds(piece: _Piece, share: float) -> float:
-    """Of the packet that lies so far into the piece."""
-    if piece.left_bytes <= PACKET_BYTES:
-        return piece.acked_at - piece.sent_at
-    stretch_seconds = piece.tail_at - piece.head_at - piece.sent_seconds
-    return piece.round_trip_seconds + share * max(0.0, stretch_seconds)

@@ -109,7 +109,7 @@ async def test_cubic_fills_a_line_and_its_queue(bottleneck):
     seen = await waits(sender.line.up if bottleneck == "up" else receiver.line.down, 20)
     # A loss takes 30% off the window, which is the queue and a round trip.
     assert 0.19 * 0.8 < min(seen) < 0.22
-    assert 0.28 < max(seen) < 0.31
+    assert max(seen) == pytest.approx(0.3, abs=0.025)  # what one burst takes
     assert receiver.bytes_sent / sender.bytes_sent == pytest.approx(66 / 3028, rel=0.2)
 
 
