@@ -100,8 +100,8 @@ class Gauge:
             None if math.isinf(seconds) else seconds, is_echo, delivered_bytes, len(hosts)
         )
 
-    def some_links(self) -> list[Link]:
-        return [link for link in islice(self._paths, _LINKS_TRIED) if self.crosses_uplink(link)]
+    def busy_links(self) -> list[Link]:
+        return [path.link for path in self._active]
 
     def note_calm(self) -> None:
         for path in self._heard:

@@ -126,7 +126,7 @@ class SendQueue:
             link = job.outlet.link
             if now > job.expires_at or job.outlet.closed or link.reason or self._uplink.is_shut:
                 self._finish(heappop(heap)[3])
-            elif link.paused or link is self._uplink.trial.held:
+            elif link.paused or link in self._uplink.trial.held:
                 job.parcel = None  # a peer that does not read must not pin blocks in memory
                 job.parked_at = now
                 self._parked.setdefault(link, []).append(heappop(heap))

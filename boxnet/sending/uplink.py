@@ -135,7 +135,7 @@ class Uplink:
         is_ours = hosts >= _CROWD_HOSTS or trial.is_proved(now) or line.explains(flow)
         if is_ours or not line.queue.is_suspect:
             return True
-        trial.begin(now, self._gauge.some_links())
+        trial.begin(now, self._gauge.busy_links())
         if trial.is_refuted(now):
             line.lift()
         return False

@@ -3,6 +3,7 @@
 from boxnet.coding import encode_stripes, load_codec
 from boxnet.store import formats
 from tests.support.clips import clip_as
+from tests.support.command import run_boxnet
 from tests.support.swarm import wait_until
 
 
@@ -103,3 +104,24 @@ def test_a_box_keeps_to_its_upload(swarm):
     assert viewer.data == video.data
     burst_seconds = 0.25
     assert video.size <= bytes_per_second * (viewer.seconds + burst_seconds)
+
+
+def test_a_new_box_finds_its_rate_keeps_to_its_month_and_an_old_one_keeps_its_default(swarm):
+    video = swarm.publish(clip_as())
+    month_bytes = video.size // 2
+    source = swarm.add_box(upload=None, monthly_upload=f"{month_bytes}B")
+    [box] = swarm.start(boxes=1)
+    assert source.stats()["uplink"]["limit_bytes_per_second"] is None
+    assert source.download(video) == video.data
+    swarm.server.stop()
+    viewer = box.play(video)
+    source.wait_until(lambda: not source.stats()["upload_bytes_per_second"], "to use up its month")
+    viewer.leave()
+    assert month_bytes / 2 < source.stats()["bytes_uploaded"] < 1.1 * month_bytes
+
+    source.stop()
+    (source.data / "defaults").unlink()  # as release 1 left it
+    stats = source.start().stats()
+    assert stats["upload_bytes_per_second"] == 0 and stats["uplink"]["keeps_old_default"]
+    assert "Limited to 2 Mbit. Sent " in run_boxnet("status", "--box", source.url).out
+    assert "--monthly-upload" in run_boxnet("doctor", "--box", source.url).out

@@ -12,6 +12,7 @@ from boxnet.box.api import (
     MappingStatistics,
     MeetingStatistics,
     SourceStatistics,
+    UplinkStatistics,
     ViewingStatistics,
 )
 from boxnet.media.manifest import SoundTrack
@@ -166,3 +167,17 @@ async def test_the_page_names_the_router_and_warns_only_if_it_cannot_be_punched(
         await until(page, "meeting.textContent.includes('No port. Add --upnp.')")
         behind("random-ports")
         await until(page, "/cannot reach.*Add --upnp/s.test(notices.textContent)")
+
+
+async def test_the_uplink_and_what_would_help_are_shown(browser, videos):
+    old = UplinkStatistics(limit_bytes_per_second=250_000, keeps_old_default=True)
+    videos.state = replace(videos.state, uplink=old)
+    async with serving_box(videos) as url, open_page(browser, url) as page:
+        await until(page, "/at most 2.0 Mbit.*--upload auto/s.test(notices.textContent)")
+        metered = UplinkStatistics(1e6, month_bytes=10**9, monthly_limit_bytes=10**9)
+        videos.state = replace(videos.state, uplink=metered)
+        await until(page, "notices.textContent.includes('used up')")
+        assert "--upload auto" not in await page.locator("#notices").inner_text()
+        assert await page.locator("#uplink").inner_text() == (
+            "Upload: measured at 8.0 Mbit/s. Sent 1.0 GB of this month’s 1.0 GB."
+        )
