@@ -6,17 +6,14 @@ true. Loss is no signal: a line loses packets at random too, and its queue shows
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from boxnet.policy.queue_watch import STANDING_SECONDS, QueueWatch
+
 FIRST_BYTES_PER_SECOND = 500_000.0  # of a line never measured; most homes have more
 LEAST_BYTES_PER_SECOND = 4000.0  # a twelfth of the slowest uplink in use
-STANDING_SECONDS = 0.25  # a queue counts after this long, by when a second opinion has come
 
-_JITTER_FACTOR = 2.5
-_JITTER_WEIGHT = 0.08  # of each sample
-_MOST_JITTER_SECONDS = 0.014  # more is a queue that comes and goes
 _CREEP = 0.04  # growth in a second, at the known capacity
 _HASTE = 10.0  # growth in a second, for each square of the relative distance; twice above it
 _MOST_GROWTH = 3.5  # doubles in 0.2 s
@@ -45,64 +42,6 @@ class Flow(NamedTuple):
 
     delivered_bytes_per_second: float
     pressed: bool  # whether more would have been sent at a higher rate
-
-
-class QueueWatch:
-    """Tells a standing queue from jitter.
-
-    Any delay that can be measured is the own line's queue plus something else, such as the queues
-    of the other end. So the least is the best, over links and over a little time.
-    """
-
-    def __init__(self, tolerated_seconds: float) -> None:
-        self.is_doubtful = False  # whether the last sample was high, even if overruled
-        self._cleared_until = -math.inf
-        self._tolerated_seconds = tolerated_seconds
-        self._jitter_seconds = self._exact_seconds = 0.0
-        self._samples: deque[tuple[float, float]] = deque(maxlen=16)
-        self._high_since: float | None = None
-
-    def note(self, now: float, queue_seconds: float, *, exact: bool = True) -> None:
-        """`exact` samples leave out the way back. They teach jitter, and overrule others."""
-        jitter_seconds = min(self._jitter_seconds, _MOST_JITTER_SECONDS)
-        tolerated = max(self._tolerated_seconds, _JITTER_FACTOR * jitter_seconds)
-        if not self.is_fresh(now, _OWN_QUEUE_SECONDS):
-            self._high_since = None
-        self.is_doubtful = queue_seconds > tolerated
-        if not exact and self.is_doubtful and now < self._cleared_until:
-            return
-        if exact:
-            self._cleared_until = -math.inf if self.is_doubtful else now + STANDING_SECONDS
-            last, self._exact_seconds = self._exact_seconds, queue_seconds
-            if min(last, queue_seconds) <= tolerated:
-                change = min(abs(queue_seconds - last), 2 * tolerated)
-                self._jitter_seconds += _JITTER_WEIGHT * (change - self._jitter_seconds)
-        self._samples.append((now, queue_seconds))
-        if queue_seconds <= tolerated:
-            self._high_since = None
-        elif self._high_since is None:
-            self._high_since = now
-
-    @property
-    def latest_seconds(self) -> float:
-        return self._samples[-1][1] if self._samples else 0.0
-
-    @property
-    def is_suspect(self) -> bool:
-        return self._high_since is not None
-
-    def is_calm(self, now: float) -> bool:
-        return self._high_since is None and self.is_fresh(now, 1.5 * STANDING_SECONDS)
-
-    def standing_seconds(self, now: float) -> float:
-        """The queue, or 0 unless one has stood for a while."""
-        since = now - STANDING_SECONDS
-        if self._high_since is None or self._high_since > since:
-            return 0.0
-        return min((seconds for at, seconds in self._samples if at > since), default=0.0)
-
-    def is_fresh(self, now: float, seconds: float) -> bool:
-        return bool(self._samples) and now - self._samples[-1][0] <= seconds
 
 
 @dataclass(slots=True)
@@ -174,6 +113,9 @@ class LineRate:
 
     def steer(self, now: float, flow: Flow) -> None:
         seconds, self._steered_at = now - self._steered_at, now
+        if seconds > _FORGET_SECONDS:  # whoever it gave way to has most likely finished
+            self._retreat, self._gives_way = None, False
+            self._rate = max(self._rate, self.capacity / 2)
         if not self._manners.yields and self._stands_aside(now, flow):
             return
         if queue_seconds := self.queue.standing_seconds(now):
@@ -205,8 +147,8 @@ class LineRate:
             self._retreat = _Retreat(now, delivered, self._least_capacity(queue_seconds, flow))
         retreat = self._retreat
         # While the queue is all ours, the line delivers as much as before, whatever we send.
-        all_ours = delivered > max(0.8 * retreat.carried, 1.05 * self.rate)
-        if all_ours := all_ours and now < retreat.own_until + STANDING_SECONDS:
+        unbroken = now < retreat.own_until + STANDING_SECONDS
+        if all_ours := unbroken and delivered > max(0.8 * retreat.carried, 1.05 * self.rate):
             retreat.own_until, retreat.readings = now, retreat.readings + 1
             retreat.carried += (delivered - retreat.carried) / retreat.readings
         self._gives_way |= self._manners.yields and retreat.is_for_others(now)
@@ -253,7 +195,7 @@ class LineRate:
         if flow.pressed:
             carried = min(self._rate, flow.delivered_bytes_per_second)
             most = max(most, self._knee, (1.3 if self._knee else 2) * carried)
-            if carried > (self.measured or self._first):
+            if carried > (self.measured or self._first):  # a lower bound, but better than none
                 self.measured = carried
         grown = min(most, self._ceiling, self._rate * math.exp(growth * seconds))
         self._rate = max(self._rate, grown)

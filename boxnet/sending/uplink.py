@@ -121,9 +121,8 @@ class Uplink:
             gauge.note_calm()
         needs_news = line.is_recovering or now < self._block_at + STEER_SECONDS
         has_news = line.queue.is_fresh(now, 1.5 * STEER_SECONDS)
-        if (line.queue.is_doubtful and not self.trial.is_refuted(now)) or (
-            needs_news and not has_news
-        ):
+        in_doubt = line.queue.is_doubtful and not self.trial.is_refuted(now)
+        if in_doubt or (needs_news and not has_news):
             gauge.ask_around(now, reading.hosts)
         busy = now < self._block_at + _LINGER_SECONDS or self.trial.held
         self._timer = self._loop.call_later(STEER_SECONDS, self._steer) if busy else None
