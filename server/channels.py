@@ -27,6 +27,11 @@ class _Channel(Outlet):
         self.geometry = supply.geometry
         self.shares = follow.upload > 0
 
+    def expired(self, want: m.Want) -> None:
+        """A box allows a slow path seconds more, during which it would ask nobody else."""
+        if want.stripes:
+            self.link.send(m.Decline(self.channel, want.segment, want.stripes, 0, bits.EVERY))
+
 
 class Channels:
     def __init__(self, queue: SendQueue, supplies: Supplies) -> None:

@@ -10,7 +10,6 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from boxnet.media.catalog import Catalog
-from boxnet.policy import tuning
 from boxnet.policy.line_rate import OWNER
 from boxnet.runtime import Runtime
 from boxnet.sending.queue import SendQueue
@@ -25,6 +24,7 @@ from boxnet.wire.network import Address, Listener, Role
 from boxnet.wire.tracker_link import TrackerLink
 from server.channels import Channels
 from server.library import Library
+from server.more_links import LinkAdvice
 from server.revocations import Revocations, RevokedStore
 from server.statistics import ServerStatistics
 from server.supply import Supplies
@@ -62,6 +62,7 @@ class Server(Handler):
         self._queue = SendQueue(self._uplink, settings.loads_at_once)
         self._supplies = Supplies(runtime, library, publisher)
         self._channels = Channels(self._queue, self._supplies)
+        self._advice = LinkAdvice()
         self._catalog = Catalog.empty()
         self._boxes: dict[Link, None] = {}
         self._link_counts: dict[bytes, int] = {}  # by box
@@ -124,12 +125,14 @@ class Server(Handler):
             self._boxes[link] = None
             self._link_counts[box] = self._link_counts.get(box, 0) + 1
             if self._link_counts[box] == 1:
-                self._suggest_more_links(link)
+                self._advice.consider(link)
+                self._advice.advise(link, len(self._boxes))
 
     def closed(self, link: Link) -> None:
         self._uplink.forget(link)
         if link in self._boxes:
             del self._boxes[link]
+            self._advice.forget(link)
             if others := self._link_counts.pop(link.peer.id) - 1:
                 self._link_counts[link.peer.id] = others
             self._channels.link_closed(link)
@@ -144,6 +147,8 @@ class Server(Handler):
     def notice(self, link: Link, message: m.Message) -> None:
         if not link.dialled:
             self._channels.receive(link, message)
+            if type(message) is m.Request:
+                self._advice.advise(link, len(self._boxes))
         elif isinstance(message, m.Trackers):
             self.tracker.learn(message)
         elif isinstance(message, m.Revoked):
@@ -172,12 +177,6 @@ class Server(Handler):
         self.tracker.send(
             m.AlsoAt(other.host, self._announced().port) if other else m.AlsoAt("", 0)
         )
-
-    def _suggest_more_links(self, link: Link) -> None:
-        state = None if link.tcp.bears_loss else link.tcp.state()
-        far = state and state.least_round_trip_seconds > tuning.FAR_SERVER_SECONDS
-        if far and len(self._boxes) < limits.MAX_SERVER_LINKS // 2:
-            link.send(m.MoreLinks(limits.MAX_LINKS_PER_BOX))
 
     async def _watch_library(self) -> None:
         problem = ""

@@ -241,6 +241,9 @@ class Box(Handler):
     def opened(self, link: Link) -> None:
         if link.peer.role is Role.BOX:
             self.peers.opened(link)
+        elif link.peer.role is Role.SERVER:
+            for fetch in self.fetches.by_channel.values():
+                fetch.wake()
         elif link.peer.role is Role.TRACKER and link.dialled:
             self.tracker.adopt(link)
             link.ping()  # while the uplink is idle, so that a queue can be told from distance

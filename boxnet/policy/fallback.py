@@ -23,6 +23,7 @@ class Segment(NamedTuple):
     asked_of_boxes: int  # and the ones that boxes are expected to send
     in_swarm: int  # stripes that this box holds, has asked for, or is offered
     uncovered: int  # the rank that all of those together still lack
+    claim_failed: bool  # it was claimed a while ago, and the crowd should have had it by now
     too_far: bool  # ahead, to be fetched fresh from the server
 
 
@@ -87,9 +88,10 @@ def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
         return Decision(Rule.LAST_SAFE_MOMENT if stripes else Rule.ALREADY_ASKED, stripes)
     if segment.unasked <= 0:
         return Decision(Rule.ALREADY_ASKED)
-    if segment.uncovered <= 0 and late:
-        stripes = bits.lowest(unasked, min(segment.unasked, room.server))
-        return Decision(Rule.IF_SERVER_HAS_TIME, stripes)
+    if late and (segment.uncovered <= 0 or segment.claim_failed):
+        most = max(room.server, room.one_segment if starts_playback else 0)
+        stripes = bits.lowest(unasked, min(segment.unasked, most))
+        return Decision(Rule.IF_SERVER_HAS_TIME, stripes, max(0, lacking - stripes.bit_count()))
     if segment.uncovered <= 0:
         return Decision(Rule.BOXES_HAVE_IT)
     if crowd.others_go_first(fetch.others_ahead_seconds, segment.due_seconds):
@@ -97,8 +99,7 @@ def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
     if fetch.searching or segment.too_far:
         return Decision(Rule.LOOK_FURTHER)
     full = room.downlink <= 0 or (fetch.server_busy and room.one_segment <= 0)
-    # A share is a few blocks, and the whole crowd waits for them.
-    if full and not (late or starts_playback or (fetch.starting and fetch.in_crowd)):
+    if full and not (late or starts_playback):
         return Decision(Rule.NO_ROOM)
     if fetch.in_crowd and (fetch.server_busy or not starts_playback):
         return Decision(Rule.CLAIM_A_SHARE, claim=lacking)

@@ -50,5 +50,8 @@ class Outlet:
             self._paced_since, self._paced_bytes = now, 0
         return min(self._batch_bytes, limits.MAX_BLOCK_BYTES)
 
+    def expired(self, want: Want) -> None:
+        """What is left of it will not be sent. The asker expects that, and need not be told."""
+
     def note_sent(self, payload_bytes: int) -> None:
         self._paced_bytes += payload_bytes

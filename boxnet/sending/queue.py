@@ -125,7 +125,7 @@ class SendQueue:
             urgency, due_at, number, job = heap[0]
             link = job.outlet.link
             if now > job.expires_at or job.outlet.closed or link.reason or self._uplink.is_shut:
-                self._finish(heappop(heap)[3])
+                self._give_up(heappop(heap)[3])
             elif link.paused or link in self._uplink.trial.held:
                 job.parcel = None  # a peer that does not read must not pin blocks in memory
                 job.parked_at = now
@@ -220,6 +220,11 @@ class SendQueue:
         outlet.hashes_sent[page] = sent | stripes
         want.hashes &= ~stripes
 
+    def _give_up(self, job: _Job) -> None:
+        self._finish(job)
+        if not job.outlet.closed:
+            job.outlet.expired(job.want)
+
     def _finish(self, job: _Job) -> None:
         if (rest := self._queued.pop(job.outlet.link, 0) - job.blocks) > 0:
             self._queued[job.outlet.link] = rest
@@ -230,6 +235,6 @@ class SendQueue:
         for entries in (self._heap, *self._parked.values()):
             for entry in entries:
                 if now > entry[3].expires_at:
-                    self._finish(entry[3])
+                    self._give_up(entry[3])
             entries[:] = [entry for entry in entries if now <= entry[3].expires_at]
         heapify(self._heap)

@@ -13,6 +13,7 @@ SEGMENT = Segment(
     asked_of_boxes=0,
     in_swarm=bits.span(0, 12),
     uncovered=4,
+    claim_failed=False,
     too_far=False,
 )
 SITUATION = Situation(
@@ -41,6 +42,7 @@ CASES = [
     (LATE | {"one_segment": 0, "server": 0}, Rule.NO_ROOM, [], 0),
     (LATE | {"server_busy": True}, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
     (LATE | BUSY_CROWD | OFFERED | PENDING | {"server": 1}, Rule.IF_SERVER_HAS_TIME, [14], 0),
+    (LATE | BUSY_CROWD | {"claim_failed": True, "server": 1}, Rule.IF_SERVER_HAS_TIME, [12], 3),
     (LATE | BUSY_CROWD | {"downlink": 0}, Rule.CLAIM_A_SHARE, [], 4),
     (LATE | BUSY_CROWD, Rule.CLAIM_A_SHARE, [], 4),
     (LATE | BUSY_CROWD | {"stuck": True}, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),

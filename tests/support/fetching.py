@@ -134,6 +134,9 @@ class Rig:
         self.server.heard_at = self.now
         return self.server if self.usable else None
 
+    def is_widening(self, link):
+        return False
+
     def more_links(self, link):
         return self.more
 

@@ -42,26 +42,34 @@ class Claims:
         self._banned = peers.banned
         self._uplink = uplink
         self._random = random
-        self._again_at: dict[int, float] = {}  # by segment, once it has been claimed
+        self._times: dict[
+            int, tuple[float, float]
+        ] = {}  # by segment: the first claim, and the next
         self._unsent: list[tuple[int, int, int, int]] = []
 
     def followers(self) -> list[FollowingViewer]:
         following = self._following.get(self._demand.video.id, ())
         return [each for each in following if each.link.peer.id not in self._banned]
 
+    def has_failed(self, segment: int, now: float) -> bool:
+        return (
+            segment in self._times and now > self._times[segment][0] + tuning.LEAST_RECLAIM_SECONDS
+        )
+
     def add(self, segment: int, in_swarm: int, lacking: int, now: float) -> None:
         """Claim this box's share of a segment at first, and later whatever the others have left."""
-        if now < self._again_at.get(segment, 0):
+        first_at, next_at = self._times.get(segment, (now, now))
+        if now < next_at:
             return
         demand, upload = self._demand, self._uplink.promised
         partial, own_offset = demand.sink.unfinished[segment], demand.playhead(now) - now
         followers = self.followers() if demand.purpose is Purpose.WATCH else []
         members = crowd.members([each.playhead_offset - own_offset for each in followers])
         uploads = [followers[index].upload for index in members]
-        if segment not in self._again_at:
+        if segment not in self._times:
             lacking = min(lacking, crowd.share(partial.needed, upload, uploads, self._random))
         rest_seconds = crowd.rest_after(demand.due(segment, now) - now, upload, uploads)
-        self._again_at[segment] = now + max(tuning.LEAST_RECLAIM_SECONDS, rest_seconds)
+        self._times[segment] = first_at, now + max(tuning.LEAST_RECLAIM_SECONDS, rest_seconds)
         if lacking:
             self._unsent.append((segment, partial.wanted, in_swarm, lacking))
             self.unanswered_blocks += lacking
@@ -69,7 +77,7 @@ class Claims:
     def send(self, server: Link) -> None:
         if self._unsent:
             unfinished, boxes = self._demand.sink.unfinished, self._requests.boxes
-            self._again_at = {n: at for n, at in self._again_at.items() if n in unfinished}
+            self._times = {n: at for n, at in self._times.items() if n in unfinished}
             shunned = list(self._banned)[-limits.MAX_NEIGHBOURS :]
             shunned += [link.peer.id for link, source in boxes.items() if source.withholds]
             claims, self._unsent = self._unsent[: limits.MAX_REQUEST_ITEMS], []
@@ -79,4 +87,4 @@ class Claims:
         self.unanswered_blocks = 0
 
     def start_over(self) -> None:
-        self.unanswered_blocks, self._again_at = 0, {}
+        self.unanswered_blocks, self._times = 0, {}

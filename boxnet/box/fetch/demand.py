@@ -52,5 +52,8 @@ class Demand(ABC):
         """None until playback has started."""
         return 0.0
 
+    def expect_delays(self) -> None:  # noqa: B027 (only a player can do anything about it)
+        """The server is behind, and a crowd is about to share what it sends."""
+
     def _first_lacking(self, start: int) -> int:
         return min(self.sink.first_lacking(start), self.video.geometry.segments)

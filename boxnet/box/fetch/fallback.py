@@ -65,6 +65,8 @@ class Fallback:
         if requests.server is None and first < scout_stop:
             self._attach(now)
         if server := requests.server:
+            if self._servers.is_widening(server.link):
+                return
             for link in self._servers.more_links(server.link):
                 if link not in requests.server_links:
                     requests.add_server(link, now)
@@ -128,7 +130,7 @@ class Fallback:
             if (partial := demand.sink.begin(number)) is None:
                 continue
             situation = situation or self._situation(now, stuck=stuck)
-            segment = self._describe(number, partial, due_seconds)
+            segment = self._describe(number, partial, now)
             rule, stripes, claim = fallback.decide(segment, situation, self._room(partial))
             self._book(number, stripes, now, yields=rule is Rule.IF_SERVER_HAS_TIME)
             if claim:
@@ -142,7 +144,7 @@ class Fallback:
             if rule in (Rule.LOOK_FURTHER, Rule.NO_ROOM):
                 break
 
-    def _describe(self, number: int, partial: PartialSegment, due: float) -> fallback.Segment:
+    def _describe(self, number: int, partial: PartialSegment, now: float) -> fallback.Segment:
         demand, requests = self._demand, self._requests
         unasked, short = requests.unasked(number, partial)
         in_swarm = partial.held | partial.wanted ^ unasked
@@ -151,7 +153,7 @@ class Fallback:
         # What was mixed into recoded blocks would add nothing to them.
         mixed_in = demand.video.source_stripes if partial.decoder.recoded else 0
         return fallback.Segment(
-            due_seconds=due,
+            due_seconds=demand.due(number, now) - now,
             missing=partial.needed - partial.decoder.rank,
             unasked=short,
             wanted=partial.wanted & ~mixed_in,
@@ -159,6 +161,7 @@ class Fallback:
             asked_of_boxes=requests.bookings.with_boxes.get(number, 0) & partial.wanted,
             in_swarm=in_swarm,
             uncovered=partial.needed - in_swarm.bit_count(),
+            claim_failed=self._claims.has_failed(number, now),
             too_far=number >= demand.window.fresh_stop,
         )
 

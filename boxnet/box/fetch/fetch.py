@@ -156,6 +156,7 @@ class Fetch:
                 self._fallback.claimed(message, now)
             case m.Crowded():
                 self._fallback.crowded(now)
+                self.demand.expect_delays()
                 self.wake()
 
     def _take_hashes(self, hashes: m.Hashes) -> None:

@@ -18,6 +18,7 @@ from boxnet.wire.link import Handler, Link, dial
 from boxnet.wire.network import Address, Network, Role, is_ipv6
 
 _IDLE_SECONDS = 60.0
+_DIAL_ROUND_TRIPS = 3.5  # TCP, TLS and Hello, unless a packet is lost
 _PROMPT_DIAL_SECONDS = 0.7  # a server that takes longer is not counted on until it answers
 
 
@@ -26,6 +27,7 @@ class _Server:
         self.address = address
         self.other: Address | None = None  # in the other IP family
         self.link: Link | None = None
+        self.widening_until = 0.0
         self.widened: Link | None = None  # the link beside which more were last opened
         self.more_links: list[Link] = []  # see `messages.MoreLinks`
         self.dialling: asyncio.Task[None] | None = None
@@ -102,6 +104,11 @@ class Servers:
         server = self._with(link)
         return [each for each in server.more_links if each.is_open] if server else []
 
+    def is_widening(self, link: Link) -> bool:
+        """Whether more links are about to open. They soon make up for the wait."""
+        server = self._with(link)
+        return server is not None and self._loop.time() < server.widening_until
+
     def doubt(self, link: Link) -> None:
         """Until it is heard from again, this link comes after those to other servers."""
         if server := self._with(link):
@@ -133,6 +140,7 @@ class Servers:
             return
         more: list[Link] = []
         server.widened, server.more_links = link, more
+        server.widening_until = self._loop.time() + _DIAL_ROUND_TRIPS * link.round_trip_seconds
 
         async def add() -> None:
             with suppress(UnavailableError):
@@ -140,6 +148,7 @@ class Servers:
 
         try:
             await asyncio.gather(*(add() for _ in range(count)))
+            server.widening_until = 0.0
             await link.wait_closed()
         finally:
             for each in more:

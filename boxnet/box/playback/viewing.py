@@ -19,6 +19,7 @@ _GIVE_UP_SECONDS = 20.0
 _GIVE_UP_HOPELESS_SECONDS = 4.0
 _BOXES_ALONE_SECONDS = 2.0
 _STUCK_SECONDS = 2.0
+_CAUTION_CHECK_SECONDS = 0.05
 
 
 class Viewing(Demand):
@@ -40,6 +41,7 @@ class Viewing(Demand):
         self.bytes_from_cache = 0
         self._continued = False  # a second range has gone on from the first
         self._reading = False
+        self._cautious = False
         self._viewings = 1  # that divide the box's memory and cache
         self._blocked_at = 0.0  # when the reader began to wait
         self._flowing_at = 0.0  # when its player last had something to play
@@ -71,6 +73,9 @@ class Viewing(Demand):
             hopeless = now - max(hoped_at, self._blocked_at) > _GIVE_UP_SECONDS
         patience_seconds = _GIVE_UP_HOPELESS_SECONDS if hopeless else _GIVE_UP_SECONDS
         return self.waiting and now - waited_since > patience_seconds
+
+    def expect_delays(self) -> None:
+        self._cautious = self.purpose is Purpose.WATCH
 
     def begin_range(self, stop: int, *, continued: bool) -> None:
         self.range_stop, self._continued, self._reading = stop, continued, True
@@ -135,6 +140,8 @@ class Viewing(Demand):
             if blocks is None:
                 await self._wait_for(segment)
                 continue
+            while self._would_start_too_soon():
+                await asyncio.sleep(_CAUTION_CHECK_SECONDS)
             for chunk in _in_chunks(blocks, skipped, self.range_stop - segment * size):
                 self._advance_clock(self._loop.time())
                 self.position += len(chunk)
@@ -171,6 +178,17 @@ class Viewing(Demand):
             await self._arrival
         finally:
             self._arrival = None
+
+    def _would_start_too_soon(self) -> bool:
+        """A later start is better than a stall just after it."""
+        clock = self.clock
+        if not self._cautious or clock.started_at is not None or self._failure:
+            return False
+        now = self._loop.time()
+        enough_seconds = clock.playhead(now) + tuning.CAUTIOUS_OPENING_SECONDS * clock.speed
+        enough = min(self.video.segment_after(enough_seconds), self.window.stop)
+        patient = now < clock.requested_at + tuning.MOST_CAUTION_SECONDS
+        return patient and self._first_lacking(self.window.first) < enough
 
     def _taken_seconds(self) -> float:
         return self.video.manifest.time_index.time_at(self.position)
