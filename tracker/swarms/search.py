@@ -41,7 +41,8 @@ class Search:
 
     def sources(self, swarm: Swarm) -> list[Member]:
         question, viewers = self._question, swarm.viewers
-        self._spares_open_boxes = not question.short and swarm.has_confined_viewers(self._now)
+        in_need = question.short and question.known  # a viewer with no source yet is always short
+        self._spares_open_boxes = not in_need and swarm.has_confined_viewers(self._now)
         chosen: list[Member] = []
         if question.referred:
             online = filter(None, map(self._members.get, question.referred))

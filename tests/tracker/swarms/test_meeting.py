@@ -145,8 +145,8 @@ def watching(directory, kind, number=1, position=10 * RATE, **stated):
     return members
 
 
-def found(directory, asker, *, seed=0, short=False, apart=()):
-    question = m.FindSources(FILM, 9 * RATE, 0, [], [], [], short)
+def found(directory, asker, *, seed=0, known=(), apart=()):
+    question = m.FindSources(FILM, 9 * RATE, 0, list(known), [], [], True)
     search = Search(directory, asker, question, 0, Random(seed), apart)
     return set(search.sources(directory.swarms[FILM]))
 
@@ -170,7 +170,7 @@ def test_open_boxes_are_saved_for_viewers_that_can_meet_no_others(directory, con
     watching(directory, "random", confined, position=0)
     named = set().union(*(found(directory, box("keeps"), seed=seed) for seed in range(10)))
     assert bool(named & opened) == (not confined)
-    assert found(directory, box("keeps"), short=True) & opened
+    assert found(directory, box("keeps"), known=[bytes(16)]) & opened
 
 
 @pytest.mark.parametrize(
