@@ -1,8 +1,13 @@
-"""Sending idle boxes, and viewers of videos in surplus, to help the videos that lack upload."""
+"""Sending idle boxes, and viewers of videos in surplus, to help the videos that lack upload.
+
+A video with upload to spare may still lack it for its confined viewers, who can meet only open
+boxes. So their need is weighed once more by itself.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
 from random import Random
+from typing import NamedTuple
 
 from boxnet import bits
 from boxnet.media.geometry import SEGMENT_BLOCKS
@@ -18,6 +23,37 @@ _REFRESH_SECONDS = 4.0
 _HOLDER_SHARE = 0.5  # of a holder's upload that one of its titles can count on
 
 
+class _Viewers(NamedTuple):
+    """Those of a video whose need is weighed together."""
+
+    swarm: Swarm
+    number: float
+    audience: Audience
+    fed_by_others: bool = False  # what a helper takes comes from boxes that these cannot meet
+
+    @classmethod
+    def of(cls, swarm: Swarm) -> "_Viewers":
+        audience = Audience(each.location for each in swarm.audience(_SAMPLED))
+        return cls(swarm, len(swarm.moving), audience)
+
+    @classmethod
+    def confined(cls, swarm: Swarm) -> "_Viewers | None":
+        """None unless they are some of the viewers, but not all."""
+        sample = swarm.audience(_SAMPLED)
+        confined = [each.location for each in sample if each.location.is_confined]
+        if not 0 < len(confined) < len(sample):
+            return None
+        return cls(swarm, len(swarm.moving) * len(confined) / len(sample), Audience(confined), True)
+
+    def met_by(self, member: Member) -> float:
+        return self.number * self.audience.share(member.location)
+
+    def gain(self, member: Member, order: Help) -> float:
+        rate, stripes = self.swarm.bytes_per_second / SEGMENT_BLOCKS, order.stripes.bit_count()
+        gain = helping.gain(member.upload, stripes, rate, round(self.met_by(member)))
+        return gain + stripes * rate * self.fed_by_others
+
+
 class HelperBoxes:
     def __init__(
         self, directory: Directory, send: Callable[[Member, Help], None], random: Random
@@ -26,7 +62,6 @@ class HelperBoxes:
         self._send = send
         self._random = random
         self._refreshed_at = 0.0
-        self._audiences: dict[Swarm, Audience] = {}  # of this round
 
     def release(self, member: Member) -> None:
         if order := member.help:
@@ -34,37 +69,43 @@ class HelperBoxes:
             self._send(member, Help(order.video, 0, 0, 0))
 
     def balance(self, now: float) -> None:
-        self._audiences.clear()
         swarms = [s for s in self._directory.watched if len(s.moving) >= tuning.HELP_LEAST_VIEWERS]
-        deficits = {swarm: self._deficit(swarm) for swarm in swarms}
+        everybody = {swarm: _Viewers.of(swarm) for swarm in swarms}
+        deficits = {swarm: self._deficit(viewers) for swarm, viewers in everybody.items()}
+        confined = {each.swarm: each for each in map(_Viewers.confined, swarms) if each}
         refresh = now >= self._refreshed_at + _REFRESH_SECONDS
         if refresh:
             self._refreshed_at = now
         for swarm in list(self._directory.helped):
-            self._review(swarm, deficits.get(swarm), refresh, now)
+            groups = [(everybody[swarm], deficits[swarm])] if swarm in everybody else []
+            if swarm in confined:
+                groups.append((confined[swarm], self._deficit(confined[swarm])))
+            self._review(swarm, groups, refresh, now)
+        for viewers in confined.values():
+            if (lacking := self._deficit(viewers)) > 0:
+                self._assign(viewers, self._idle(viewers.swarm, _SAMPLED), lacking, now)
         shares = helping.caching_shares(deficits)
         idle = min(len(self._directory.idle.everywhere), _ASSIGNED_AT_ONCE)
         for swarm, share in shares.items():
-            zone = self._random.choice(swarm.moving).member.zone
-            boxes = self._directory.idle.sample(zone, max(1, round(idle * share)), self._random)
-            deficits[swarm] -= self._assign(swarm, list(dict.fromkeys(boxes)), deficits[swarm], now)
+            boxes = self._idle(swarm, max(1, round(idle * share)))
+            deficits[swarm] -= self._assign(everybody[swarm], boxes, deficits[swarm], now)
         neediest = sorted(deficits, key=deficits.__getitem__)
         extremes = {swarm: deficits[swarm] for swarm in neediest[:_SAMPLED] + neediest[-_SAMPLED:]}
         for (lender, swarm), amount in helping.transfers(extremes).items():
             amount = min(amount, -deficits[lender])
             boxes = list(self._lenders(lender, amount))
-            deficits[lender] += self._assign(swarm, boxes, amount, now)
+            deficits[lender] += self._assign(everybody[swarm], boxes, amount, now)
 
-    def _deficit(self, swarm: Swarm) -> float:
-        viewers, random = len(swarm.moving), self._random
-        demand = viewers * swarm.bytes_per_second
+    def _idle(self, swarm: Swarm, count: int) -> list[Member]:
+        zone = self._random.choice(swarm.moving).member.zone
+        return list(dict.fromkeys(self._directory.idle.sample(zone, count, self._random)))
+
+    def _deficit(self, needy: _Viewers) -> float:
+        swarm, random = needy.swarm, self._random
+        viewers, bitrate = len(swarm.moving), swarm.bytes_per_second
 
         def upload_of(sample: list[Member], population: int) -> float:
-            free = sum(
-                min(member.upload, demand * self._share_met(swarm, member))
-                for member in sample
-                if not member.help
-            )
+            free = sum(min(m.upload, needy.met_by(m) * bitrate) for m in sample if not m.help)
             return free * population / len(sample) if sample else 0.0
 
         supply = upload_of(swarm.audience(_SAMPLED), viewers)
@@ -79,30 +120,26 @@ class HelperBoxes:
             distinct |= swarm.kept.get(holder, 0)
         supply += min(
             upload_of(holders, len(swarm.holders.everywhere)) * _HOLDER_SHARE,
-            demand * distinct.bit_count() / SEGMENT_BLOCKS / tuning.HELP_EFFICIENCY**2,
+            needy.number
+            * bitrate
+            * distinct.bit_count()
+            / SEGMENT_BLOCKS
+            / tuning.HELP_EFFICIENCY**2,
         )
-        supply += sum(self._gain(swarm, each, each.help) for each in swarm.helpers if each.help)
-        return helping.deficit(viewers, swarm.bytes_per_second, supply, tuning.HELP_EFFICIENCY)
+        supply += sum(needy.gain(each, each.help) for each in swarm.helpers if each.help)
+        return helping.deficit(needy.number, bitrate, supply, tuning.HELP_EFFICIENCY)
 
-    def _gain(self, swarm: Swarm, member: Member, order: Help) -> float:
-        stripe_rate = swarm.bytes_per_second / SEGMENT_BLOCKS
-        stripes = order.stripes.bit_count()
-        viewers = round(len(swarm.moving) * self._share_met(swarm, member))
-        return helping.gain(member.upload, stripes, stripe_rate, viewers)
-
-    def _share_met(self, swarm: Swarm, member: Member) -> float:
-        """Of the video's viewers, those that the box can meet."""
-        if swarm not in self._audiences:
-            self._audiences[swarm] = Audience(each.location for each in swarm.audience(_SAMPLED))
-        return self._audiences[swarm].share(member.location)
-
-    def _review(self, swarm: Swarm, deficit: float | None, refresh: bool, now: float) -> None:
-        """Let helpers go, the latest first, once the video would do without them."""
+    def _review(
+        self, swarm: Swarm, groups: list[tuple[_Viewers, float]], refresh: bool, now: float
+    ) -> None:
+        """Let helpers go, the latest first, once each group of viewers would do without them."""
+        deficits = [deficit for _, deficit in groups]
         for member in reversed(list(swarm.helpers)):
             assert member.help
-            gain = self._gain(swarm, member, member.help)
-            if deficit is None or deficit < -4 * gain:
-                deficit = None if deficit is None else deficit + gain
+            gains = [viewers.gain(member, member.help) for viewers, _ in groups]
+            pairs = list(zip(deficits, gains, strict=True))
+            if all(gain <= 0 or deficit < -4 * gain for deficit, gain in pairs):
+                deficits = [deficit + gain for deficit, gain in pairs]
                 self.release(member)
             elif refresh:
                 order, rate = member.help, swarm.bytes_per_second
@@ -118,22 +155,22 @@ class HelperBoxes:
                 amount -= member.upload
                 yield member
 
-    def _assign(self, swarm: Swarm, boxes: list[Member], lacking: float, now: float) -> float:
+    def _assign(self, needy: _Viewers, boxes: list[Member], lacking: float, now: float) -> float:
         """Returns the upload gained."""
         if not boxes:  # as for most of a round's pairs of videos
             return 0.0
+        swarm, viewers = needy.swarm, round(needy.number)
         stripe_rate, gained = swarm.bytes_per_second / SEGMENT_BLOCKS, 0.0
-        viewers = len(swarm.moving)
         held = Counter(j for m in swarm.helpers if m.help for j in bits.members(m.help.stripes))
         start, front = int(swarm.moving[0].playhead_at(now)), self._front(swarm, now)
-        for member in sorted(boxes, key=lambda each: -self._share_met(swarm, each)):
+        for member in sorted(boxes, key=needy.met_by, reverse=True):
             if gained >= lacking:
                 break
             count = helping.slice_stripes(member.upload, stripe_rate, viewers, SEGMENT_BLOCKS)
             # Source stripes, because every viewer can send and prove them.
             stripes = sorted(range(SEGMENT_BLOCKS), key=held.__getitem__)[:count]
             order = Help(swarm.video, sum(1 << stripe for stripe in stripes), start, front, start)
-            gain = self._gain(swarm, member, order)
+            gain = needy.gain(member, order)
             viewing_it = any(viewer.swarm is swarm for viewer in member.viewers.values())
             holds_it = swarm.video in member.holdings
             settled = member.reachable is not None

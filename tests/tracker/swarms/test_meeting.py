@@ -184,3 +184,22 @@ def test_helper_boxes_are_those_that_the_viewers_can_meet(directory, viewers, he
         directory.join(member)
     HelperBoxes(directory, lambda member, order: None, Random(0)).balance(0)
     assert {kind for kind, member in idle.items() if member.help} == helpers
+
+
+def test_open_boxes_help_confined_viewers_of_a_video_that_has_upload_to_spare(directory):
+    watching(directory, "keeps", 10, upload=10 * RATE)
+    idle = {kind: box(kind) for kind in ("open", "keeps", "random")}
+    for member in idle.values():
+        directory.join(member)
+    helpers = HelperBoxes(directory, lambda member, order: None, Random(0))
+
+    def helping():
+        helpers.balance(0)
+        return {kind for kind, member in idle.items() if member.help}
+
+    assert not helping()
+    confined = watching(directory, "random", 2)
+    assert helping() == helping() == {"open"}
+    for member in confined:
+        directory.leave(member)
+    assert not helping()
