@@ -1,22 +1,44 @@
-"""Publishing many files: passing over those that are unchanged, and noticing replaced ones."""
+"""Publishing many files: passing over those that are unchanged, and noticing replaced ones.
+
+Small files are listed in groups, with one change of the catalog for each group. Until then they are
+only drafts, and are not reported as published, so an interruption takes back nothing that was said.
+"""
 
 import os
+import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 from blake3 import blake3
 
+from boxnet.errors import BoxnetError
+from boxnet.limits import MIB
 from boxnet.media.catalog import Entry
 from server.damage import DamageNotes
 from server.publishing.clutter import is_video_name
 from server.publishing.ledger import Ledger, Record
-from server.publishing.publish import Progress, Publisher, default_title
+from server.publishing.publish import Prepared, Progress, Publisher, default_title
 from server.publishing.refusals import NotVideoError, UnfitError
-from server.publishing.selection import Source
+from server.publishing.selection import Source, size_of
+from server.publishing.writer import GROUP_SECONDS
 
 _READING = 1  # Raise it when publishing gets more out of the same file, or refuses less.
+_GROUP_FILES = 64  # each draft keeps a file open
+_SMALL_BYTES = 8 * MIB  # Nothing is left waiting while a larger file is read.
+
+
+class Published(NamedTuple):
+    entry: Entry
+    was_read: bool
+
+
+class _Waiting(NamedTuple):
+    source: Source
+    stamp: bytes
+    prepared: Prepared
 
 
 class Replacement(NamedTuple):
@@ -33,31 +55,79 @@ class Batch:
         self._published: dict[Path, Entry] = {}
 
     def publish(
-        self, source: Source, title: str | None, progress: Progress
-    ) -> tuple[Entry | None, bool]:
-        """The video, unless the file is none and never claimed to be, and whether it was read."""
+        self,
+        sources: Sequence[Source],
+        title: str | None,
+        watching: Callable[[int], AbstractContextManager[Progress]],
+    ) -> Generator[Published | BoxnetError, None, None]:
+        """What became of each file, in order, unless it is no video and never claimed to be.
+
+        `watching` is entered with a file's index for as long as that is being read.
+        """
+        index = 0
+        while index < len(sources):
+            group: list[_Waiting | Published | BoxnetError] = []
+            until = time.monotonic() + GROUP_SECONDS
+            with ExitStack() as drafts:
+                for source in sources[index : index + _GROUP_FILES]:
+                    if group and (time.monotonic() >= until or size_of(source.path) > _SMALL_BYTES):
+                        break
+                    try:
+                        with watching(index) as progress:
+                            found = self._prepare(source, title, progress, drafts)
+                        group += [found] if found else []
+                    except BoxnetError as error:
+                        group.append(error)
+                    index += 1
+                listed = self._list([each for each in group if isinstance(each, _Waiting)])
+                for each in group:
+                    yield next(listed) if isinstance(each, _Waiting) else each
+
+    def _prepare(
+        self, source: Source, title: str | None, progress: Progress, drafts: ExitStack
+    ) -> _Waiting | Published | None:
         path, stamp = source.path, _stamp_of(source)
         record = self._ledger.latest(path)
         if record and record.stamp == stamp and not source.named and title is None:
             if not record.id and record.outcome:
                 raise UnfitError(record.outcome.decode())
             if not record.id:
-                return None, False
+                return None
             if (entry := self._before.get(record.id)) and self._is_as_left(entry, record):
                 self._published[path] = entry
-                return entry, False
+                return Published(entry, was_read=False)
         try:
-            entry = self._publisher.publish(path, title, progress, source.sidecars)
+            prepared = self._publisher.prepare(path, title, progress, source.sidecars, drafts)
         except UnfitError as error:
             is_clutter = isinstance(error, NotVideoError) and not is_video_name(path.name)
             self._ledger.note(path, Record(b"", stamp, b"" if is_clutter else str(error).encode()))
             if is_clutter and not source.named:
-                return None, True
+                return None
             raise
-        self._damage.clear(entry.id)
-        self._ledger.note(path, Record(entry.id, stamp, self._publisher.stamp(entry)))
+        return _Waiting(source, stamp, prepared)
+
+    def _list(self, waiting: list[_Waiting]) -> Iterator[Published | BoxnetError]:
+        while waiting:
+            try:
+                entries = self._publisher.list_some([each.prepared for each in waiting])
+            except BoxnetError as error:
+                # Any one of them may be the cause, and the others' drafts may be used up.
+                yield from (self._note(each) for each in waiting) if waiting[1:] else [error]
+                return
+            yield from map(self._note, waiting, entries)
+            waiting = waiting[len(entries) :]
+
+    def _note(self, waiting: _Waiting, entry: Entry | None = None) -> Published | BoxnetError:
+        """Without an entry, the file is first published by itself."""
+        source, stamp, (path, title, _) = waiting
+        try:
+            entry = entry or self._publisher.publish(path, title, None, source.sidecars)
+            self._damage.clear(entry.id)
+            self._ledger.note(path, Record(entry.id, stamp, self._publisher.stamp(entry)))
+        except BoxnetError as error:
+            return error
         self._published[path] = entry
-        return entry, True
+        return Published(entry, was_read=True)
 
     def replacements(self) -> Iterator[Replacement]:
         """Ask last: until every file has been seen, one that was renamed looks replaced."""

@@ -3,15 +3,14 @@
 Publishers on one machine take turns by a lock. Those on different machines replace the catalog
 only if it is still the one that they read, and otherwise try again.
 
-The video being uploaded is noted on this machine, so that its next publisher can remove what a
+The videos being uploaded are noted on this machine, so that its next publisher can remove what a
 killed one left in the bucket.
 """
 
 import fcntl
 import logging
-import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -21,11 +20,11 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from boxnet.errors import BusyError, UnavailableError
 from boxnet.limits import MIB
 from boxnet.media.catalog import Catalog, Entry
-from boxnet.media.manifest import Attachment, Manifest, sign_manifest
+from boxnet.media.manifest import Manifest, sign_manifest
 from server.bucket import Bucket
 from server.layout import CONTENT, FORMAT, HASHES
 from server.publishing.drafts import locked_draft, remove_dead_drafts
-from server.publishing.writer import LibraryWriter
+from server.publishing.writer import Addition, LibraryWriter, in_good_time, noted_ids
 from server.storage import check_version
 
 log = logging.getLogger(__name__)
@@ -47,9 +46,7 @@ class BucketWriter(LibraryWriter):
 
     @contextmanager
     def locked(self) -> Iterator[Catalog]:
-        (self._scratch / "drafts").mkdir(parents=True, exist_ok=True)
-        with (self._scratch / "lock").open("ab") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with self._turn():
             remove_dead_drafts(self._scratch / "drafts")
             if not self._bucket.stamp(self.layout.version):
                 self._bucket.has_videos()  # tells a missing bucket from an empty one
@@ -60,50 +57,60 @@ class BucketWriter(LibraryWriter):
             yield self._catalog
 
     def draft(self) -> AbstractContextManager[Path]:
-        return locked_draft(self._scratch / "drafts", self.locked())
+        return locked_draft(self._scratch / "drafts", self._turn())
 
-    def add(
-        self, manifest: Manifest, files: Mapping[Attachment, bytes], draft: Path | None
-    ) -> Entry:
-        layout, id = self.layout, manifest.id
-        if draft:
-            self._uploading.write_text(id.hex())
-            for name in (CONTENT, HASHES):
-                self._bucket.write(layout.video(id) / name, draft / name)
-        for attachment, data in files.items():
-            self._bucket.write(layout.attachment(id, attachment), data)
+    def add_some(self, additions: Sequence[Addition]) -> list[Entry]:
+        layout, placed = self.layout, []
+        for manifest, files, draft in in_good_time(additions):
+            if draft:
+                with self._uploading.open("a") as note:
+                    print(manifest.id.hex(), file=note)
+                for name in (CONTENT, HASHES):
+                    self._bucket.write(layout.video(manifest.id) / name, draft / name)
+            for attachment, data in files.items():
+                self._bucket.write(layout.attachment(manifest.id, attachment), data)
+            placed.append(manifest)
 
-        def list_it() -> None:
-            before = self.manifest(self._catalog.entries.get(id))
-            if change := self._catalog_with(manifest):
-                revised, catalog = change
-                signed = sign_manifest(revised, self._private_key)
-                self._bucket.write(layout.manifest(id, revised.revision), signed)
+        def list_them() -> None:
+            revised, catalog = self._catalog_with(placed)
+            outdated: set[Path] = set()
+            for manifest in revised:
+                if before := self.manifest(self._catalog.entries.get(manifest.id)):
+                    outdated |= self._files(before) - self._files(manifest)
+                signed = sign_manifest(manifest, self._private_key)
+                self._bucket.write(layout.manifest(manifest.id, manifest.revision), signed)
+            if revised:
                 self._store(catalog)
-                if before and before.revision != revised.revision:
-                    self._bucket.delete(list(self._files(before) - self._files(revised)))
+            if outdated:
+                self._bucket.delete(list(outdated))
 
-        self._retrying(list_it)
+        self._retrying(list_them)
         self._uploading.unlink(missing_ok=True)
-        return self._catalog.entries[id]
+        return [self._catalog.entries[manifest.id] for manifest in placed]
 
     def remove(self, id: bytes) -> None:
         self._retrying(lambda: self._store(self._catalog_without(id)))
         self._bucket.delete(list(self._bucket.files_in(self.layout.video(id))))
 
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        (self._scratch / "drafts").mkdir(parents=True, exist_ok=True)
+        with (self._scratch / "lock").open("ab") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
     def _sweep(self) -> None:
         """Remove what was left by this machine's last upload, and long ago by any other's."""
-        noted = self._uploading.read_text("ascii", "replace") if self._uploading.exists() else None
-        if self._has_swept and noted is None:
+        noted = noted_ids(self._uploading) if self._uploading.exists() else []
+        if self._has_swept and not noted:
             return
         self._has_swept = True
-        if noted and re.fullmatch("[0-9a-f]{64}", noted):
-            id = bytes.fromhex(noted)
+        for id in noted:
             if id not in self._catalog.entries:
                 self._bucket.delete(list(self._bucket.files_in(self.layout.video(id))))
-        long_ago = time.time() - _ABANDONED_SECONDS
+        ours, long_ago = {id.hex() for id in noted}, time.time() - _ABANDONED_SECONDS
         try:
-            self._bucket.abort_uploads(lambda path, at: path.parent.name == noted or at < long_ago)
+            self._bucket.abort_uploads(lambda path, at: path.parent.name in ours or at < long_ago)
         except UnavailableError as error:
             log.log(
                 logging.WARNING if noted else logging.DEBUG,

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -47,8 +47,7 @@ def publish(
     title
         The title of a single video. The default is the file's name.
     replace
-        Unpublish the earlier copy of each file that has changed. For one file, also a video of
-        the same title.
+        Unpublish the video that was published from the same path before the file changed.
     json
         Print a list of {"id", "title", "size", "duration"}.
     """
@@ -69,22 +68,23 @@ def publish(
         _tell(message)
     published: dict[bytes, Entry] = {}
     where = str(location.resolve() if isinstance(location, Path) else location)
-    with closing(ledger.Ledger(folder / ledger.FILE_NAME, where)) as records, _tidy_on_sigterm():
+
+    def watching(index: int) -> "AbstractContextManager[Progress]":
+        return _progress_bar(f"{index + 1}/{len(videos)} {plain(videos[index].path.name)}")
+
+    with _tidy_on_sigterm(), ExitStack() as stack:
+        records = stack.enter_context(closing(ledger.Ledger(folder / ledger.FILE_NAME, where)))
         batch = Batch(publisher, records, DamageNotes(folder))
-        for number, source in enumerate(videos, 1):
-            try:
-                with _progress_bar(f"{number}/{len(videos)} {plain(source.path.name)}") as progress:
-                    entry, was_read = batch.publish(source, title, progress)
-            except BoxnetError as error:
-                if len(videos) == 1 and not failures:
-                    _print_json([], json)
-                    raise
-                failures.append(str(error))
-                _tell(str(error))
+        for outcome in stack.enter_context(closing(batch.publish(videos, title, watching))):
+            if not isinstance(outcome, BoxnetError):
+                published[outcome.entry.id] = outcome.entry
+                _print_line("Published" if outcome.was_read else "Unchanged", outcome.entry, json)
+            elif len(videos) == 1 and not failures:
+                _print_json([], json)
+                raise outcome
             else:
-                if entry:
-                    published[entry.id] = entry
-                    _print_line("Published" if was_read else "Unchanged", entry, json)
+                failures.append(str(outcome))
+                _tell(str(outcome))
         is_single = len(videos) == 1 and videos[0].named
         published |= _settle_replacements(batch, title, replace, is_single, json)
     _print_json(list(published.values()), json)
@@ -132,7 +132,7 @@ def _settle_replacements(
     for found in list(batch.replacements()):
         name, old = repr(str(found.path)), found.old
         earlier = f"{plain(old.title)!r} ({old.id.hex()[:SHORT_ID_CHARS]})"
-        if replace and (found.is_certain or is_single):
+        if replace and found.is_certain:
             replaced[found.new.id] = batch.replace(found, keep_title=title is None)
             _print_line("Replaced", old, as_json)
         elif found.is_certain and title is not None and found.new.title != old.title:
@@ -142,10 +142,11 @@ def _settle_replacements(
                 f"{name} has changed since it was published as {earlier}. Both are in the catalog. "
                 "To keep only the new one, publish again with --replace."
             )
-        elif batch.is_news(found):
+        elif batch.is_news(found) or (replace and is_single):
             _tell(
-                f"{name} has the same title as {earlier}. If it is a better copy, publish it "
-                "by itself with --replace."
+                f"{name} has the same title as {earlier}, which is not known to have come from "
+                "that path. Both are in the catalog. If that one is an older copy, remove it with "
+                f"`boxnet unpublish {old.id.hex()[:SHORT_ID_CHARS]}`."
             )
     return replaced
 

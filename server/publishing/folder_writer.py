@@ -1,14 +1,13 @@
 """Writing a library in a folder.
 
 Slow work happens in a draft folder that its publisher keeps locked. Changes are made under the
-library's lock, and take effect in one step, when the catalog is replaced. The video being changed
-is noted first, so that whoever takes the lock next can tidy that folder and need trust no other.
+library's lock, and take effect in one step, when the catalog is replaced. The videos being changed
+are noted first, so that whoever takes the lock next can tidy their folders and need visit no other.
 """
 
 import fcntl
-import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
@@ -16,13 +15,11 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.files import sync_folder, write_atomically
 from boxnet.media.catalog import Catalog, Entry
-from boxnet.media.manifest import Attachment, Manifest, sign_manifest
+from boxnet.media.manifest import sign_manifest
 from server.layout import CONTENT, FORMAT, HASHES
 from server.publishing.drafts import locked_draft, remove_dead_drafts
-from server.publishing.writer import LibraryWriter
+from server.publishing.writer import Addition, LibraryWriter, in_good_time, noted_ids
 from server.storage import FolderStorage, check_version
-
-_HEX_ID = re.compile(r"[0-9a-f]{64}")
 
 
 class FolderWriter(LibraryWriter):
@@ -32,46 +29,51 @@ class FolderWriter(LibraryWriter):
     @contextmanager
     def locked(self) -> Iterator[Catalog]:
         layout = self.layout
-        check_version(self.storage)
-        layout.folder.mkdir(parents=True, exist_ok=True)
-        with layout.lock.open("ab") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with self._turn():
             self._load_catalog()
             if not layout.version.exists():
                 write_atomically(layout.version, b"%d\n" % FORMAT)
             layout.videos.mkdir(exist_ok=True)
-            layout.drafts.mkdir(exist_ok=True)
             remove_dead_drafts(layout.drafts)
             self._tidy()
             yield self._catalog
 
     def draft(self) -> AbstractContextManager[Path]:
-        return locked_draft(self.layout.drafts, self.locked())
+        return locked_draft(self.layout.drafts, self._turn())
 
-    def add(
-        self, manifest: Manifest, files: Mapping[Attachment, bytes], draft: Path | None
-    ) -> Entry:
-        layout, id = self.layout, manifest.id
-        change = self._catalog_with(manifest)
-        with self._changing(id):
-            layout.video(id).mkdir(exist_ok=True)
-            if draft:
-                for name in (CONTENT, HASHES):
-                    (draft / name).replace(layout.video(id) / name)
-            for attachment, data in files.items():
-                write_atomically(layout.attachment(id, attachment), data)
-            sync_folder(layout.video(id))
-            if change:
-                manifest, catalog = change
+    def add_some(self, additions: Sequence[Addition]) -> list[Entry]:
+        layout, placed = self.layout, []
+        with self._changing([each.manifest.id for each in additions]):
+            for manifest, files, draft in in_good_time(additions):
+                folder = layout.video(manifest.id)
+                folder.mkdir(exist_ok=True)
+                if draft:
+                    for name in (CONTENT, HASHES):
+                        (draft / name).replace(folder / name)
+                for attachment, data in files.items():
+                    write_atomically(layout.attachment(manifest.id, attachment), data)
+                sync_folder(folder)
+                placed.append(manifest)
+            revised, catalog = self._catalog_with(placed)
+            for manifest in revised:
                 signed = sign_manifest(manifest, self._private_key)
-                write_atomically(layout.manifest(id, manifest.revision), signed)
+                write_atomically(layout.manifest(manifest.id, manifest.revision), signed)
+            if revised:
                 sync_folder(layout.videos)
                 self._store(catalog)
-        return self._catalog.entries[id]
+        return [catalog.entries[manifest.id] for manifest in placed]
 
     def remove(self, id: bytes) -> None:
-        with self._changing(id):
+        with self._changing([id]):
             self._store(self._catalog_without(id))
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        check_version(self.storage)
+        self.layout.drafts.mkdir(parents=True, exist_ok=True)
+        with self.layout.lock.open("ab") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
 
     def _read_catalog(self) -> bytes:
         return self.layout.catalog.read_bytes()
@@ -80,8 +82,8 @@ class FolderWriter(LibraryWriter):
         write_atomically(self.layout.catalog, stored)
 
     @contextmanager
-    def _changing(self, id: bytes) -> Iterator[None]:
-        write_atomically(self.layout.changing, id.hex().encode())
+    def _changing(self, ids: Sequence[bytes]) -> Iterator[None]:
+        write_atomically(self.layout.changing, "\n".join(id.hex() for id in ids).encode())
         try:
             yield
         except BaseException:
@@ -91,16 +93,15 @@ class FolderWriter(LibraryWriter):
         self._tidy()
 
     def _tidy(self) -> None:
-        """Leave in the changed video's folder only what the catalog names."""
+        """Leave in the changed videos' folders only what the catalog names."""
         layout = self.layout
         for half_written in layout.folder.glob(".*.tmp"):
             half_written.unlink()
         try:
-            noted = layout.changing.read_text("ascii", "replace")
+            noted = noted_ids(layout.changing)
         except FileNotFoundError:
             return
-        if _HEX_ID.fullmatch(noted):
-            id = bytes.fromhex(noted)
+        for id in noted:
             entry = self._catalog.entries.get(id)
             if entry is None:
                 shutil.rmtree(layout.video(id), ignore_errors=True)

@@ -1,13 +1,14 @@
-"""Publishing and unpublishing one video at a time."""
+"""Publishing a file, in two steps: preparing it, and listing it. And unpublishing a video."""
 
 import logging
 import shutil
 import stat
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from blake3 import blake3
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -32,12 +33,20 @@ from server.publishing.poster import make_poster
 from server.publishing.probe import probe
 from server.publishing.refusals import NotVideoError
 from server.publishing.subtitles.sidecars import Sidecar, Sidecars, read_sidecars
-from server.publishing.writer import LibraryWriter
+from server.publishing.writer import Addition, LibraryWriter
 
 log = logging.getLogger(__name__)
 
 # Called with the name of a pass over the file, the bytes that it has covered, and the file's size.
 Progress = Callable[[str, int, int], None]
+
+
+class Prepared(NamedTuple):
+    """A file that has been read, and waits to be listed in the catalog."""
+
+    path: Path
+    title: str | None
+    addition: Addition
 
 
 class Publisher:
@@ -60,16 +69,44 @@ class Publisher:
     ) -> Entry:
         """Add a file and the subtitles beside it. For a known video, update and repair it."""
         path = Path(path)
-        title = None if title is None else checked_title(title)
-        with _failures(f"Cannot publish {str(path)!r}"):
+        with _failures(f"Cannot publish {str(path)!r}"), self._writer.locked():
             if sidecars is None:
                 sidecars = Sidecars(path.parent, [path.name]).of(path.name)
-            return self._publish(path, title, progress or (lambda *_: None), sidecars)
+        with ExitStack() as drafts:
+            prepared = self.prepare(path, title, progress or (lambda *_: None), sidecars, drafts)
+            return self.list_some([prepared])[0]
+
+    def prepare(
+        self,
+        path: Path,
+        title: str | None,
+        progress: Progress,
+        sidecars: Sequence[Sidecar],
+        drafts: ExitStack,
+    ) -> Prepared:
+        """The slow step. It goes by the catalog as last seen, and lasts until `drafts` closes."""
+        title = None if title is None else checked_title(title)
+        with _failures(f"Cannot publish {str(path)!r}"):
+            return Prepared(path, title, self._read(path, progress, sidecars, drafts))
+
+    def list_some(self, waiting: Sequence[Prepared]) -> list[Entry]:
+        """List the first, and those after it that can share one change of the catalog."""
+        action = f"Cannot publish {str(waiting[0].path)!r}"
+        with _failures(action), self._writer.locked() as catalog:
+            additions: dict[bytes, Addition] = {}
+            for _, title, addition in waiting:
+                id = addition.manifest.id
+                if id in additions:
+                    break
+                if not addition.draft and id not in catalog.entries:
+                    raise UnavailableError("It was unpublished meanwhile. Publish it again.")
+                additions[id] = self._merged(catalog, addition, title)
+            return self._writer.add_some(list(additions.values()))
 
     def retitle(self, id: bytes, title: str) -> Entry:
         with _failures(f"Cannot rename {id.hex()}"), self._writer.locked() as catalog:
             if manifest := self._writer.manifest(catalog.entries.get(id)):
-                return self._add(catalog, manifest, title, {}, None)
+                return self._writer.add(*self._merged(catalog, Addition(manifest, {}, None), title))
         raise UnavailableError(f"Video {id.hex()} is not published.")
 
     def stamp(self, entry: Entry) -> bytes:
@@ -90,9 +127,9 @@ class Publisher:
     def _codec(self) -> Codec:
         return load_codec("auto")
 
-    def _publish(
-        self, path: Path, title: str | None, progress: Progress, sidecars: Sequence[Sidecar]
-    ) -> Entry:
+    def _read(
+        self, path: Path, progress: Progress, sidecars: Sequence[Sidecar], drafts: ExitStack
+    ) -> Addition:
         before = path.stat()
         if not stat.S_ISREG(before.st_mode):
             raise NotVideoError("It is not an ordinary file.")
@@ -106,10 +143,7 @@ class Publisher:
         # Release 1 did not look at a video's tracks.
         is_described = known is not None and known.sound is not None
         if known and is_described and is_intact(self._writer.storage, known, stage("Checking")):
-            subtitles = read_sidecars(sidecars)
-            with self._writer.locked() as catalog:
-                if known.id in catalog.entries:  # or else it was unpublished meanwhile
-                    return self._add(catalog, known, title, subtitles, None)
+            return Addition(known, read_sidecars(sidecars), None)
 
         probed = probe(path, stage("Indexing"))
         # Boxes may hold stripes of a known video, so it must be cut as before.
@@ -117,7 +151,8 @@ class Publisher:
         files = {**read_sidecars(sidecars), **probed.subtitles}
         if poster := make_poster(path, probed.duration):
             files[Attachment.describe(poster, "poster.jpg", "poster")] = poster
-        with self._writer.draft() as draft:
+        with ExitStack() as stack:
+            draft = stack.enter_context(self._writer.draft())
             _check_room(draft, geometry)
             id, hash_root = copy_and_hash(path, draft, geometry, self._codec, stage("Copying"))
             after = path.stat()
@@ -135,24 +170,17 @@ class Publisher:
                 hash_root=hash_root,
                 sound=probed.sound,
             )
-            with self._writer.locked() as catalog:
-                return self._add(catalog, manifest, title, files, draft)
+            drafts.push(stack.pop_all())
+        return Addition(manifest, files, draft)
 
     def _known_manifest(self, path: Path, size: int, advance: Advance) -> Manifest | None:
-        with self._writer.locked() as catalog:
-            if not self._writer.may_have_size(size):
-                return None
-        return self._writer.manifest(catalog.entries.get(content_id(path, advance)))
+        if not self._writer.may_have_size(size):
+            return None
+        return self._writer.manifest(self._writer.last_seen(content_id(path, advance)))
 
-    def _add(
-        self,
-        catalog: Catalog,
-        manifest: Manifest,
-        title: str | None,
-        files: dict[Attachment, bytes],
-        draft: Path | None,
-    ) -> Entry:
+    def _merged(self, catalog: Catalog, addition: Addition, title: str | None) -> Addition:
         """A published video keeps its names and attachments, except for those given anew."""
+        manifest, files, draft = addition
         writer, id = self._writer, manifest.id
         entry = catalog.entries.get(id)
         published = writer.manifest(entry)
@@ -171,7 +199,7 @@ class Publisher:
             file_name=(entry or manifest).file_name,
             attachments=attachments,
         )
-        return writer.add(manifest, {a: files[a] for a in attachments if a in files}, draft)
+        return Addition(manifest, {a: files[a] for a in attachments if a in files}, draft)
 
 
 def default_title(path: Path) -> str:

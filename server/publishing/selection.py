@@ -90,7 +90,7 @@ class _Search:
         children = sorted(path for path in folder.iterdir() if not clutter.is_hidden(path.name))
         unfinished = {clutter.being_fetched(child.name) for child in children}
         sizes = {
-            child.name: _size(child) for child in children if clutter.is_video_name(child.name)
+            child.name: size_of(child) for child in children if clutter.is_video_name(child.name)
         }
         films = {name: size for name, size in sizes.items() if not clutter.is_extra(name)}
         holds_samples = films_above is not None and clutter.is_sample_folder(folder.name)
@@ -102,9 +102,9 @@ class _Search:
                     yield from self.files(child, films)
             elif name not in sizes:
                 is_companion = child.suffix.lower() in _COMPANIONS
-                if is_companion or (clutter.may_be_video(name) and _size(child)):
+                if is_companion or (clutter.may_be_video(name) and size_of(child)):
                     yield child
-            elif name in unfinished and (not sizes[name] or _size(folder / f"{name}.aria2")):
+            elif name in unfinished and (not sizes[name] or size_of(folder / f"{name}.aria2")):
                 self._pass_over(child, "is still being downloaded")
             elif clutter.is_sample(name, sizes[name], originals, holds_samples):
                 self._pass_over(child, "looks like a sample. To publish it, name it by itself")
@@ -115,7 +115,7 @@ class _Search:
         self._selection.warnings.append(f"Passed over {str(path)!r}, which {reason}.")
 
 
-def _size(path: Path) -> int:
+def size_of(path: Path) -> int:
     try:
         return path.stat().st_size
     except OSError:

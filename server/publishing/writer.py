@@ -5,12 +5,14 @@ replaced. How files are written and publishers kept apart is up to the kind of s
 """
 
 import logging
+import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -22,6 +24,15 @@ from boxnet.media.records import NewerFormatError
 from server.storage import Storage
 
 log = logging.getLogger(__name__)
+
+# Replacing the catalog costs more the longer it is, so the videos of this long share the cost.
+GROUP_SECONDS = 1.0
+
+
+class Addition(NamedTuple):
+    manifest: Manifest
+    files: Mapping[Attachment, bytes]
+    draft: Path | None  # None if the library has the content already
 
 
 class LibraryWriter(ABC):
@@ -36,17 +47,18 @@ class LibraryWriter(ABC):
 
     @abstractmethod
     def locked(self) -> AbstractContextManager[Catalog]:
-        """Wait for other writers. `add` and `remove` need this."""
+        """Wait for other writers. Adding and removing need this."""
 
     @abstractmethod
     def draft(self) -> AbstractContextManager[Path]:
         """A folder for one video's content and hashes, removed on exit."""
 
     @abstractmethod
-    def add(
-        self, manifest: Manifest, files: Mapping[Attachment, bytes], draft: Path | None
-    ) -> Entry:
-        """Publish a manifest, raising its revision if it differs from the published one."""
+    def add_some(self, additions: Sequence[Addition]) -> list[Entry]:
+        """Publish different videos in one step: the first, and those that follow in good time.
+
+        A manifest's revision is raised if it differs from the published one.
+        """
 
     @abstractmethod
     def remove(self, id: bytes) -> None: ...
@@ -56,6 +68,15 @@ class LibraryWriter(ABC):
 
     @abstractmethod
     def _write_catalog(self, stored: bytes) -> None: ...
+
+    def add(
+        self, manifest: Manifest, files: Mapping[Attachment, bytes], draft: Path | None
+    ) -> Entry:
+        return self.add_some([Addition(manifest, files, draft)])[0]
+
+    def last_seen(self, id: bytes) -> Entry | None:
+        """A video's entry as it was when this writer last held the lock."""
+        return self._catalog.entries.get(id)
 
     def manifest(self, entry: Entry | None) -> Manifest | None:
         """An entry's manifest, unless it is lost or damaged."""
@@ -67,18 +88,25 @@ class LibraryWriter(ABC):
         """If not, a file of that size is new, with no need to hash it."""
         return size in self._sizes
 
-    def _catalog_with(self, manifest: Manifest) -> tuple[Manifest, Catalog] | None:
-        """The manifest at its new revision and the next catalog, or None if nothing changes."""
-        entry = self._catalog.entries.get(manifest.id)
-        if entry:
-            same = replace(manifest, revision=entry.revision)
-            # An older publisher drops from every entry the fields that it does not know.
-            if self.manifest(entry) == same and entry == _entry_of(same, entry.published_at):
-                return None
-        manifest = replace(manifest, revision=self._next_revision())
-        entry = _entry_of(manifest, entry.published_at if entry else time.time())
-        self._sizes.add(entry.size)
-        return manifest, self._catalog.changed({entry.id: entry}, entry.revision, self._private_key)
+    def _catalog_with(self, manifests: Sequence[Manifest]) -> tuple[list[Manifest], Catalog]:
+        """Those that change something, at their new revision, and the next catalog."""
+        revision = self._next_revision()
+        revised = [replace(each, revision=revision) for each in manifests if self._differs(each)]
+        if not revised:
+            return [], self._catalog
+        changes = {}
+        for manifest in revised:
+            entry = self._catalog.entries.get(manifest.id)
+            changes[manifest.id] = _entry_of(manifest, entry.published_at if entry else time.time())
+            self._sizes.add(manifest.geometry.size)
+        return revised, self._catalog.changed(changes, revision, self._private_key)
+
+    def _differs(self, manifest: Manifest) -> bool:
+        if not (entry := self._catalog.entries.get(manifest.id)):
+            return True
+        same = replace(manifest, revision=entry.revision)
+        # An older publisher drops from every entry the fields that it does not know.
+        return self.manifest(entry) != same or entry != _entry_of(same, entry.published_at)
 
     def _catalog_without(self, id: bytes) -> Catalog:
         return self._catalog.changed({id: None}, self._next_revision(), self._private_key)
@@ -134,6 +162,21 @@ class LibraryWriter(ABC):
         except (FileNotFoundError, FormatError):
             return None
         return manifest if path == self.layout.manifest(manifest.id, manifest.revision) else None
+
+
+def in_good_time(additions: Sequence[Addition]) -> Iterator[Addition]:
+    """Stops once the caller has spent a group's time on them, so that the first need not wait."""
+    until = time.monotonic() + GROUP_SECONDS
+    for addition in additions:
+        yield addition
+        if time.monotonic() >= until:
+            return
+
+
+def noted_ids(note: Path) -> list[bytes]:
+    """The videos that a writer was changing, which it lists one to a line."""
+    lines = note.read_text("ascii", "replace").split()
+    return [bytes.fromhex(line) for line in lines if re.fullmatch("[0-9a-f]{64}", line)]
 
 
 def _entry_of(manifest: Manifest, published_at: float) -> Entry:

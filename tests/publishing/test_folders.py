@@ -2,16 +2,19 @@
 
 import json
 import os
+import re
 
 import pytest
+from blake3 import blake3
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire.folders import load_publisher_key
 from server.damage import DamageNotes
 from server.library import FolderLibrary
-from server.publishing import ledger, poster
+from server.publishing import batch, ledger, poster, writer
 from server.publishing import publish as publishing
-from server.publishing.commands import publish
+from server.publishing.commands import publish, unpublish
 from server.publishing.selection import select_files
 from server.storage import FolderStorage
 
@@ -33,13 +36,13 @@ def library(data):
 @pytest.fixture
 def reads(monkeypatch):
     """The names of the files that publishing opens."""
-    names, original = [], publishing.Publisher.publish
+    names, original = [], publishing.Publisher.prepare
 
     def noting(self, path, *others):
         names.append(path.name)
         return original(self, path, *others)
 
-    monkeypatch.setattr(publishing.Publisher, "publish", noting)
+    monkeypatch.setattr(publishing.Publisher, "prepare", noting)
     return names
 
 
@@ -213,14 +216,66 @@ def test_a_script_may_pass_each_video_through_one_file(data, library, films, mak
     assert capsys.readouterr().err == ""
 
 
-def test_one_file_replaces_a_title_whose_source_is_unknown(
-    data, library, films, make_video, capsys
+@pytest.mark.parametrize("is_remembered", [True, False])
+def test_a_title_alone_replaces_nothing(is_remembered, data, library, films, make_video, capsys):
+    publish(make_video(films / "One show" / "Episode 1.mp4"), data=data)
+    if not is_remembered:
+        (data / "server" / ledger.FILE_NAME).unlink()  # as after release 1
+    publish(make_video(films / "Another" / "Episode 1.mp4", 1), data=data, replace=True)
+    assert titles(library) == ["Episode 1", "Episode 1"]
+    unpublish(re.search(r"`boxnet unpublish (\w+)`", capsys.readouterr().err)[1], data=data)
+    [entry] = library.catalog().entries.values()
+    assert entry.id == blake3((films / "Another" / "Episode 1.mp4").read_bytes()).digest()
+
+
+@pytest.fixture
+def group_seconds(monkeypatch):
+    def choose(seconds):
+        for module in (batch, writer):
+            monkeypatch.setattr(module, "GROUP_SECONDS", seconds)
+
+    choose(3600)
+    return choose
+
+
+def test_small_files_share_a_change_of_the_catalog(
+    data, library, films, make_video, group_seconds, capsys
 ):
-    publish(make_video(films / "Film.mp4"), data=data)
-    (data / "server" / ledger.FILE_NAME).unlink()  # as after release 1
-    better = make_video(films / "Film.mp4", 1)
-    publish(films, data=data, replace=True)
-    assert "by itself with --replace" in capsys.readouterr().err
-    assert titles(library) == ["Film", "Film"]
-    publish(better, data=data, replace=True)
-    assert titles(library) == ["Film"]
+    for name, number in zip("abcde", (0, 1, 2, 0, 3), strict=True):
+        make_video(films / f"{name}.mp4", number)
+    (films / "d.srt").write_text(SUBTITLES)
+    publish(films, data=data, json=True)
+    assert [row["title"] for row in json.loads(capsys.readouterr().out)] == list("abce")
+    a, b, c, e = sorted(library.catalog().entries.values(), key=lambda entry: entry.title)
+    assert b.revision == c.revision < e.revision
+    assert a.subtitles  # of its twin
+
+
+@pytest.mark.parametrize("cause", ["time", "a large file"])
+def test_a_video_is_not_left_waiting(
+    cause, data, library, films, make_video, group_seconds, monkeypatch
+):
+    make_video(films / "a.mp4")
+    second, offered, probe = make_video(films / "b.mp4", 1), [], publishing.probe
+    if cause == "time":
+        group_seconds(0)
+    else:
+        os.truncate(second, 9_000_000)
+    monkeypatch.setattr(
+        publishing, "probe", lambda *given: offered.append(titles(library)) or probe(*given)
+    )
+    publish(films, data=data)
+    assert offered == [[], ["a"]]
+
+
+def test_a_group_that_cannot_be_listed_is_tried_file_by_file(
+    data, library, films, make_video, group_seconds, monkeypatch, capsys
+):
+    for number, name in enumerate("abc"):
+        make_video(films / f"{name}.mp4", number)
+    monkeypatch.setattr(limits, "MAX_CATALOG_VIDEOS", 2)
+    with pytest.raises(BoxnetError, match="Published 2, and left out 1"):
+        publish(films, data=data)
+    assert "c.mp4'. A catalog holds at most 2" in capsys.readouterr().err
+    assert titles(library) == ["a", "b"]
+    assert len(list((data / "server" / "library" / "videos").iterdir())) == 2

@@ -250,17 +250,17 @@ def test_a_disk_that_fills_at_any_write_loses_nothing(
 
 
 def test_a_kill_before_any_change_to_the_disk_leaves_a_sound_library(make_video, tmp_path, key):
-    path = make_video(tmp_path / "a.mp4")
-    subprocess.run([sys.executable, KILLED_RUNS, path, tmp_path / "runs"], check=True)
+    paths = [make_video(tmp_path / f"{number}.mp4", number) for number in range(2)]
+    subprocess.run([sys.executable, KILLED_RUNS, *paths, tmp_path / "runs"], check=True)
     states = []
     for folder in sorted((tmp_path / "runs").iterdir()):
         library = FolderLibrary(folder, key.public_key())
-        titles = [read_whole(library, id, key).title for id in library.catalog().entries]
+        titles = {read_whole(library, id, key).title for id in library.catalog().entries}
         if not states or states[-1] != titles:
             states.append(titles)
         Publisher(folder, key).catalog()
         assert_no_leftovers(folder, key)
-    assert states == [[], ["First"], ["Second"], []]
+    assert states == [set(), {"First", "Other"}, {"Second", "Other"}, {"Other"}]
 
 
 def test_publishers_work_beside_each_other_and_a_reader(library, make_video, tmp_path, folder, key):
