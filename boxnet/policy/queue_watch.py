@@ -11,7 +11,7 @@ STANDING_SECONDS = 0.25  # a queue counts after this long, by when a second opin
 
 _JITTER_FACTOR = 2.5
 _JITTER_WEIGHT = 0.08  # of each sample
-_MOST_JITTER_SECONDS = 0.014  # more is a queue that comes and goes
+_MOST_JITTER_SECONDS = 0.012  # more is a queue that comes and goes
 _STALE_SECONDS = 1.2  # without a sample, after which a queue must stand afresh
 
 
