@@ -15,7 +15,7 @@ FIRST_BYTES_PER_SECOND = 500_000.0  # of a line never measured; most homes have 
 LEAST_BYTES_PER_SECOND = 4000.0  # a twelfth of the slowest uplink in use
 
 _CREEP = 0.04  # growth in a second, at the known capacity
-_HASTE = 10.0  # growth in a second, for each square of the relative distance; twice above it
+_HASTE = 10.0  # growth in a second, for each square of the relative distance from it
 _MOST_GROWTH = 3.5  # doubles in 0.2 s
 _UNPROVED_SHARE = 0.9  # of the capacity; beyond it, the rate grows only while it is all used
 _DRAIN_SECONDS = 0.4  # in which a cut is to empty the queue
@@ -70,6 +70,7 @@ class LineRate:
         self._ceiling = ceiling
         self._rate = self._first = min(first, ceiling)
         self._held_rate = math.inf  # while a queue is suspected
+        self._peak = 0.0  # the most that was delivered meanwhile
         self._knee = 0.0  # the rate at which a queue last began; 0 before any did
         self._best_knee, self._best_at = 0.0, -math.inf  # of those found lately
         self._retreat: _Retreat | None = None
@@ -118,6 +119,9 @@ class LineRate:
             self._rate = max(self._rate, self.capacity / 2)
         if not self._manners.yields and self._stands_aside(now, flow):
             return
+        self._peak = (
+            max(self._peak, flow.delivered_bytes_per_second) if self.queue.is_suspect else 0.0
+        )
         if queue_seconds := self.queue.standing_seconds(now):
             self._give_way(now, queue_seconds, flow)
         elif self.queue.is_calm(now):
@@ -144,7 +148,8 @@ class LineRate:
     def _give_way(self, now: float, queue_seconds: float, flow: Flow) -> None:
         delivered = flow.delivered_bytes_per_second
         if self._retreat is None:
-            self._retreat = _Retreat(now, delivered, self._least_capacity(queue_seconds, flow))
+            carried = max(delivered, 0.9 * self._peak)  # the burst that built it may be over
+            self._retreat = _Retreat(now, carried, self._least_capacity(queue_seconds, flow))
         retreat = self._retreat
         # While the queue is all ours, the line delivers as much as before, whatever we send.
         unbroken = now < retreat.own_until + STANDING_SECONDS
@@ -156,7 +161,7 @@ class LineRate:
             return
         kept, cut = max(_LEAST_KEPT, 0.97 - queue_seconds / _DRAIN_SECONDS), math.inf
         if all_ours or not retreat.queue_seconds:
-            cut = kept * delivered
+            cut = kept * max(delivered, retreat.carried / 2)
         elif queue_seconds > 0.7 * retreat.queue_seconds:  # one that drains needs no further cut
             retreat.cuts += 1
             cut = max(_LEAST_KEPT, kept ** (2 * retreat.cuts)) * self.rate
@@ -170,7 +175,7 @@ class LineRate:
             return 0.0
         if flow.pressed:  # a rate further above the line's would have built a longer queue
             return self.rate / (1 + queue_seconds / STANDING_SECONDS)
-        return 0.6 * self.capacity
+        return self.capacity * (0.6 if self._knee else 0.25)
 
     def _learn(self, now: float, retreat: _Retreat) -> None:
         self._retreat = None
@@ -187,14 +192,14 @@ class LineRate:
             self._best_knee, self._best_at = self._knee, now
 
     def _grow(self, seconds: float, flow: Flow) -> None:
-        growth = _MOST_GROWTH
+        growth, carried = _MOST_GROWTH, min(self._rate, flow.delivered_bytes_per_second)
         if self._knee:
-            distance = self._rate / self._knee - 1
-            growth = min(growth, _CREEP + _HASTE * distance**2 * (2 if distance > 0 else 1))
+            # Past the knee, only what the line has really carried is a reason to hurry.
+            below, above = 1 - self._rate / self._knee, carried / self._knee - 1
+            growth = min(growth, _CREEP + _HASTE * max(below, 1.5 * above, 0) ** 2)
         most = _UNPROVED_SHARE * self._knee or self._first
         if flow.pressed:
-            carried = min(self._rate, flow.delivered_bytes_per_second)
-            most = max(most, self._knee, (1.3 if self._knee else 2) * carried)
+            most = max(most, self._knee, 2 * carried)
             if carried > (self.measured or self._first):  # a lower bound, but better than none
                 self.measured = carried
         grown = min(most, self._ceiling, self._rate * math.exp(growth * seconds))
