@@ -49,13 +49,14 @@ def _encode(path: Path, seconds: float, bits_per_second: int, label: str, seed: 
     )
     with av.open(str(path), "w", "mp4", container_options={"movflags": "+faststart"}) as output:
         output.metadata["title"] = label
+        options = {"preset": "ultrafast", "x264-params": x264}
         video = output.add_stream(
-            "libx264", _FRAMES_PER_SECOND, {"preset": "ultrafast", "x264-params": x264}
+            "libx264", _FRAMES_PER_SECOND, options, width=WIDTH, height=HEIGHT, pix_fmt="yuv420p"
         )
         assert isinstance(video, av.VideoStream)
-        video.width, video.height, video.pix_fmt = WIDTH, HEIGHT, "yuv420p"
-        audio = output.add_stream("aac", _SAMPLES_PER_SECOND, {"aac_coder": "fast"}, layout="mono")
-        audio.bit_rate = audio_bits
+        audio = output.add_stream(
+            "aac", _SAMPLES_PER_SECOND, {"aac_coder": "fast"}, layout="mono", bit_rate=audio_bits
+        )
         chimes = _chimes(seconds, seed)
         for pictures in _pictures(Scenery(label, seconds, seed), seconds):
             output.mux(audio.encode(next(chimes)))
