@@ -2,7 +2,8 @@
 
 import mimetypes
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 
 def _words(text: str) -> frozenset[str]:
@@ -22,7 +23,8 @@ _OTHER_SUFFIXES = _words("""
 _OTHER_TYPES = mimetypes.MimeTypes()  # Python's own table, which is the same on every machine
 _UNFINISHED = re.compile(
     r"\.(part|partial|filepart|parts|incomplete|unfinished|te?mp|dctmp|\w*download(ing)?|aria2|ytdl"
-    r"|!\w+|\w+!|xltd|td|bts|rsls\w|crswap|part-frag\d+|(?-i:temp)\.\w+)$",
+    r"|!\w+|\w+!|xltd|td|bts|rsls\w|crswap|part-frag\d+|(?-i:temp)\.\w+"
+    r"|lftp-pget-status|part\.met)$|^(incomplete~|__incomplete__|~utorrentpartfile|~\$)",
     re.IGNORECASE,
 )
 # Bins, snapshots, thumbnails and workplaces of Windows, macOS, storage servers and downloaders.
@@ -32,9 +34,14 @@ _SYSTEM_FOLDERS = re.compile(
     r"|[#@$]trash|trashbox|[#@~]snapsh(ot|ots|t)|@recently-snapshot|@gmt-.*"
     r"|@(eadir|tmp|sharesnap|sharebin|transcode|synoresource)|system volume information"
     r"|lost\+found|found\.\d{3}|__macosx|temporary items|backups\.backupdb|plex versions"
-    r"|_(unpack|failed)_.*|__admin__|_*incomplete_*",
+    r"|_(unpack|failed)(_.*)?|__admin__|_*incomplete([ _-]?downloads?)?_*"
+    r"|[#@]syno\w*|@(trashcan|__thumb|\.snapshots)|_(recycle|snapshots?|gsdata_|syncapp)"
+    r"|filehistory|\$windows\.~.*|(?-i:timeshift)|(hourly|daily|weekly|monthly)\.\d+"
+    r"|.*\.(download|backupbundle|sparsebundle|inprogress)",
     re.IGNORECASE,
 )
+PROGRESS_SUFFIXES = (".aria2", ".lftp-pget-status")  # kept beside a file until it is complete
+_STREAM = re.compile(r"(.+)\.f(\d{3})\.(?:mp4|webm|m4a)(?:\.part)?")
 _SAMPLE = re.compile(r"^!?(sample)(?:[-._]?\d{0,2}$|[-_])|(?:[-._(\[]|- )(sample)[)\]]?$", re.I)
 _TRAILER = re.compile(r"(^|[-._ ])trailer\d?$", re.IGNORECASE)
 _SAMPLE_SHARE = 0.25  # of its film's size, at most
@@ -46,7 +53,7 @@ def is_hidden(name: str) -> bool:
 
 
 def is_system_folder(name: str) -> bool:
-    return bool(_SYSTEM_FOLDERS.fullmatch(name) or name.lower().endswith(".download"))
+    return bool(_SYSTEM_FOLDERS.fullmatch(name) or is_video_name(being_fetched(name) or ""))
 
 
 def is_video_name(name: str) -> bool:
@@ -55,7 +62,9 @@ def is_video_name(name: str) -> bool:
 
 def may_be_video(name: str) -> bool:
     """Whether a file with no video's suffix is worth opening. `Film.mkv.xyz` is a working copy."""
-    if _UNFINISHED.search(name) or is_video_name(_stem(name)) or _suffix(name) in _OTHER_SUFFIXES:
+    if _UNFINISHED.search(name) or _suffix(name) in _OTHER_SUFFIXES:
+        return False
+    if _VIDEO_SUFFIXES.intersection(re.findall(r"\.([a-z0-9]+)[.~_]", name.lower())):
         return False
     known = _OTHER_TYPES.types_map[True].get(f".{_suffix(name)}", "video/")
     return known.startswith("video/") or _suffix(name) in ("bin", "ogg")
@@ -64,6 +73,15 @@ def may_be_video(name: str) -> bool:
 def being_fetched(name: str) -> str | None:
     """The file that this one shows to be unfinished, as `Film.mkv.aria2` does."""
     return _stem(name) if _UNFINISHED.search(name) else None
+
+
+def unmerged_streams(names: Iterable[str]) -> set[str]:
+    """yt-dlp fetches picture and sound apart, as `Film.f137.mp4` and `Film.f140.m4a`."""
+    by_film: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in names:
+        if match := _STREAM.fullmatch(name):
+            by_film[match[1]][name] = match[2]
+    return {name for found in by_film.values() if len(set(found.values())) > 1 for name in found}
 
 
 def is_extra(name: str) -> bool:

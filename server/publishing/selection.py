@@ -89,6 +89,7 @@ class _Search:
     def _files_in(self, folder: Path, films_above: Mapping[str, int] | None) -> Iterator[Path]:
         children = sorted(path for path in folder.iterdir() if not clutter.is_hidden(path.name))
         unfinished = {clutter.being_fetched(child.name) for child in children}
+        streams = clutter.unmerged_streams(child.name for child in children)
         sizes = {
             child.name: size_of(child) for child in children if clutter.is_video_name(child.name)
         }
@@ -104,7 +105,7 @@ class _Search:
                 is_companion = child.suffix.lower() in _COMPANIONS
                 if is_companion or (clutter.may_be_video(name) and size_of(child)):
                     yield child
-            elif name in unfinished and (not sizes[name] or size_of(folder / f"{name}.aria2")):
+            elif name in streams or (name in unfinished and _is_being_filled(child)):
                 self._pass_over(child, "is still being downloaded")
             elif clutter.is_sample(name, sizes[name], originals, holds_samples):
                 self._pass_over(child, "looks like a sample. To publish it, name it by itself")
@@ -120,6 +121,12 @@ def size_of(path: Path) -> int:
         return path.stat().st_size
     except OSError:
         return 0
+
+
+def _is_being_filled(path: Path) -> bool:
+    """Otherwise the working file beside it is only left over."""
+    notes = (path.with_name(path.name + suffix) for suffix in clutter.PROGRESS_SUFFIXES)
+    return not size_of(path) or any(map(size_of, notes))
 
 
 def _is_desktop_bin(folder: Path) -> bool:

@@ -61,15 +61,21 @@ def test_bins_snapshots_and_working_files_are_passed_over(films):
     folders = ["#recycle", "$RECYCLE.BIN/S-1-5", "@Recycle", "RECYCLER", ".Trash-1000", "#snapshot"]
     folders += ["@Recently-Snapshot", "~snapshot", "@eaDir", "__MACOSX", "_UNPACK_Film", "Sample"]
     folders += ["System Volume Information", "incomplete", "b.mp4.download", "Trash/files"]
+    folders += ["@SynoDrive", "FileHistory", "daily.0", "Mac.sparsebundle", "e.mkv.part"]
     suffixes = ["part", "crdownload", "!qB", "!ut", "partial", "bc!", "tmp", "unheard-of"]
     clutter = [f"{folder}/a.mp4" for folder in folders] + [f"a.mkv.{each}" for each in suffixes]
     clutter += ["Trash/info/a.trashinfo", "b.part", "c.temp.mp4", "d.mkv", "d.mkv.aria2"]
+    clutter += ["f.f137.mp4", "f.f140.m4a", "g.mkv", "g.mkv.lftp-pget-status", "h.mkv~"]
+    clutter += ["INCOMPLETE~i.mkv", "j.mkv.part.1"]
     clutter += ["notes.txt", "theme.mp3", "book.m4b", "scan.pdf", "Thumbs.db"]
     kept = [
         "@home/a.mp4",
+        "Jet.f104.mp4",
+        "Mamma.Mia!/a.mp4",
         "Recycled Life/a.mp4",
         "Snapshot/a.mp4",
         "The.Temp.mkv",
+        "Timeshift/a.mp4",
         "Wanted.Part.2.MP4",
         "x/Trash/a.ts",
     ]

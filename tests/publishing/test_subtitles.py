@@ -57,6 +57,12 @@ def labels_in(folder, *names):
         VTT.replace("\n\n", "\n"),
         "\n" + VTT,
         SRT + "\n3\n",
+        SRT + "\x1a",
+        SRT.replace("\n2\n", "\n2 "),
+        SRT.replace("\n2\n", "\n#2\n"),
+        SRT.replace("\n00:01", "\n\u200f00:01"),
+        SRT.replace(":", "\uff1a").replace(">", "&gt;"),
+        SRT.replace("250\n", "250 "),
         ASS,
         ASS.replace("Arial,20", "Arial,big"),
     ],
@@ -200,6 +206,10 @@ def test_a_sequel_keeps_its_own_subtitles(tmp_path):
         "Subs/Copper.Hill.1999/English/1.srt",
         "Subs/English/Copper.Hill.1999.srt",
         "Subs/en/other.srt",
+        "Untertitel/English.srt",
+        "Eng Subs/1.srt",
+        "English/Copper.Hill.1999.srt",
+        "Copper.Hill.1999/en.srt",
         "Subs/It.Is.Another.Release.x264-GRP.eng.srt",
     ],
 )
@@ -211,6 +221,19 @@ def test_episodes_share_a_folder_of_subtitles(tmp_path):
     videos = ("Lane.S01E01.720p.mkv", "Lane.S01E02.720p.mkv")
     files = ("Subs/Lane.S01E01.720p/2_French.srt", "Subs/Lane 1x02.de.srt", "Subs/English.srt")
     assert labels_in(tmp_path, *videos, *files) == [["Français"], ["Deutsch"]]
+
+
+def test_a_season_finds_its_own_in_the_show_s_folder(tmp_path):
+    files = ["Lane.S01E01.fr.srt", "Season 1/Pilot.de.srt"]
+    files += ["Lane.S02E01.it.srt", "Season 2/Pilot.es.srt", "English.srt"]
+    above = [f"../Subs/{name}" for name in files]
+    found = labels_in(tmp_path / "Season 1", "Lane.S01E01.mkv", "Pilot.mkv", *above)
+    assert found == [["Français"], ["Deutsch"]]
+
+
+def test_another_film_s_folder_is_not_taken_for_subtitles(tmp_path):
+    others = ("English/B.mp4", "English/en.srt", "The Subs/C.mp4", "The Subs/en.srt")
+    assert labels_in(tmp_path, "A.mkv", *others) == [[]]
 
 
 def test_files_beside_a_video_are_decoded_and_bad_ones_named(tmp_path, caplog):

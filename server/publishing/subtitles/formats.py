@@ -20,12 +20,18 @@ _SPOILT_TIMING = re.compile(
     r"\s*\S{0,6}:\S{2,3}:\S{1,9}\s*--?>|\s*-?\d+:\d.*-->|.{0,20}-->\s*\d+:\d+[:.,]\d"
     r"|\s*\d+:\d\d:\d\d[,.]\d+\W+\d+:\d\d:"
 )
+# What editors, translators and web pages make of a line of times, and a number run into it.
+_LOOKALIKES = str.maketrans(
+    "\uff1a\uff0c\u060c", ":,,", "\u200b\u200e\u200f\u202a\u202b\u202c\ufeff"
+)
+_NUMBER_BEFORE = re.compile(r"^\d+\s+(?=\d+:\d\d:)")
+_SRT_PLACING = re.compile(r"\s*(\w+:\S+\s*)*")
 _NOT_CUES = re.compile(r"(NOTE|STYLE|REGION)(\s|$)")
 
 
 def to_webvtt(text: str, name: str) -> str:
     """The format is told from the text, since files are often renamed without being converted."""
-    header, lines = "WEBVTT", text.split("\n")
+    header, lines = "WEBVTT", text.replace("\x1a", "").split("\n")  # DOS ends a file with that
     if is_substation(text):
         cues, spoilt = read_substation(text)
     else:
@@ -57,12 +63,16 @@ def _find_timings(lines: list[str]) -> _Timings:
     expected = None  # the next cue's number
     for index, line in enumerate(lines):
         before = lines[index - 1].strip() if index else ""
-        timing = _TIMING.fullmatch(line)
+        timing = _TIMING.fullmatch(line) or _TIMING.fullmatch(_mended(line))
         in_its_place = before == expected and line.strip() and not lines[index - 2].strip()
         if timing or in_its_place or _SPOILT_TIMING.match(line):
             timings[index] = timing
             expected = str(int(before) + 1) if re.fullmatch("[0-9]{1,9}", before) else None
     return timings
+
+
+def _mended(line: str) -> str:
+    return _NUMBER_BEFORE.sub("", line.translate(_LOOKALIKES).replace("&gt;", ">"))
 
 
 def _read_srt(lines: list[str], timings: _Timings) -> list[Cue]:
@@ -74,9 +84,13 @@ def _read_srt(lines: list[str], timings: _Timings) -> list[Cue]:
             is_number = len(body) > 1 or bool(lines[following - 1].strip())
         else:
             is_number = len(body) > 2 and not body[-2].strip()  # of a cue that was cut off
-        if is_number and body[-1].strip("\ufeff \t").isdecimal():
+        is_in_its_place = len(body) > 2 and not body[-2].strip() and following < len(lines)
+        is_spoilt_number = is_in_its_place and re.fullmatch(r"\S{1,6}", lines[following - 1])
+        if is_spoilt_number or (is_number and body[-1].strip("\ufeff \t").isdecimal()):
             body.pop()
         if timing := timings[start]:
+            if not "".join(body).strip() and not _SRT_PLACING.fullmatch(timing[11]):
+                body = [timing[11]]  # The text has been run into the times.
             cues.append(Cue(*_times(timing), from_srt_markup("\n".join(body))))
     return cues
 

@@ -2,7 +2,7 @@
 
 A file belongs to the video with the longest name that its own begins with, so that a sequel keeps
 its subtitles. In a folder like `Subs`, a subfolder's name, an episode's number, or there being only
-one video, will do as well.
+one video, will do as well. A season's videos also look in their show's `Subs`.
 """
 
 import logging
@@ -31,7 +31,13 @@ from server.publishing.subtitles.tracks import (
 log = logging.getLogger(__name__)
 
 SUBTITLE_SUFFIXES = (".srt", ".vtt", ".ass", ".ssa")
-_FOLDERS = ("subs", "sub", "subtitles", "subtitle")
+_FOLDER = re.compile(
+    r"subs?|subtitles?|srt|vtt|captions|untertitel|sous[- ]titres|subt[ií]tulos|legendas"
+    r"|sottotitoli|ondertitels|undertexter|napisy|субтитры|字幕",
+    re.IGNORECASE,
+)
+_FOLDER_WORD = re.compile(r"(?<![a-z])(subs|subtitles)(?![a-z])", re.IGNORECASE)
+_SEASON = re.compile(r"(s|season|series|staffel|saison|temporada)[ ._]?\d+|specials", re.IGNORECASE)
 _EPISODE = re.compile(r"(?<![a-z0-9])s?(\d{1,2})[ .]?[ex](\d{1,3})(?![0-9])", re.IGNORECASE)
 # What marks another film or episode, whose video may be elsewhere.
 _SEQUEL = re.compile(r"\d+|ii|iii|[IVX]+|(?i:(part|cd|dis[ck]|vol|episode)\d*|pt\d+|s\d+e\d+)")
@@ -59,16 +65,45 @@ class Sidecars:
         films = [video for video in videos if not is_extra(video)] or videos
         self._only_film = films if len({film.rsplit(".", 1)[0] for film in films}) == 1 else []
         self._found: dict[str, list[Sidecar]] = defaultdict(list)
-        for path, within in _subtitle_files(folder, names):
-            owners, track = self._match(decode_name(path.stem), within)
-            for video in owners:
-                self._found[video].append(Sidecar(path, track))
+        for path, within in self._files_near(folder, names):
+            self._assign(path, within)
+        if _SEASON.fullmatch((season := folder.absolute()).name):
+            self._only_film = []  # The show's folder has the other seasons' subtitles too.
+            show = folder.parent if folder.name else season.parent
+            for name in filter(_FOLDER.fullmatch, _names_in(show)):
+                for path, within in _files_under(show / name, []):
+                    if _episode_of(" ".join([*within, path.stem])) or season.name in within:
+                        self._assign(path, within)
 
     def of(self, video: str) -> list[Sidecar]:
         return self._found.get(video, [])
 
     def paths(self) -> set[Path]:
         return {sidecar.path for found in self._found.values() for sidecar in found}
+
+    def _files_near(
+        self, folder: Path, names: list[str]
+    ) -> Iterator[tuple[Path, list[str] | None]]:
+        yield from ((folder / name, None) for name in names if _is_subtitles(name))
+        for name in names:
+            if _is_subtitles(name) or is_video_name(name):
+                continue
+            if _FOLDER.fullmatch(name):
+                yield from _files_under(folder / name, [])
+            elif _FOLDER_WORD.search(name) and not _holds_videos(folder / name):
+                yield from _files_under(folder / name, [decode_name(name)])
+            elif os.path.isdir(folder / name) and (  # noqa: PTH112 (it raises nothing)
+                _key(name) in self._by_name or _is_language(name)
+            ):
+                # It may as well be a shelf of other films, so its subfolders are left alone.
+                inside = () if _holds_videos(folder / name) else _names_in(folder / name)
+                for each in filter(_is_subtitles, inside):
+                    yield folder / name / each, [decode_name(name)]
+
+    def _assign(self, path: Path, within: list[str] | None) -> None:
+        owners, track = self._match(decode_name(path.stem), within)
+        for video in owners:
+            self._found[video].append(Sidecar(path, track))
 
     def _match(self, stem: str, within: list[str] | None) -> tuple[list[str], Track]:
         """`within` lists the folders between `Subs` and the file. It is None beside the video."""
@@ -136,16 +171,25 @@ def _names_in(folder: Path) -> list[str]:
     return sorted(name for name in names if not is_hidden(name))
 
 
-def _subtitle_files(
-    folder: Path, names: list[str], within: list[str] | None = None
-) -> Iterator[tuple[Path, list[str] | None]]:
-    for name in names:
-        if name.lower().endswith(SUBTITLE_SUFFIXES):
-            yield folder / name, within
-    for name in names:
-        if name.lower() in _FOLDERS if within is None else len(within) < 2:
-            deeper = [] if within is None else [*within, decode_name(name)]
-            yield from _subtitle_files(folder / name, _names_in(folder / name), deeper)
+def _files_under(folder: Path, within: list[str]) -> Iterator[tuple[Path, list[str]]]:
+    names = _names_in(folder)
+    yield from ((folder / name, within) for name in names if _is_subtitles(name))
+    for name in names if len(within) < 2 else ():
+        if not _is_subtitles(name) and not _holds_videos(folder / name):
+            yield from _files_under(folder / name, [*within, decode_name(name)])
+
+
+def _is_subtitles(name: str) -> bool:
+    return name.lower().endswith(SUBTITLE_SUFFIXES)
+
+
+def _holds_videos(folder: Path) -> bool:
+    return any(map(is_video_name, _names_in(folder)))
+
+
+def _is_language(name: str) -> bool:
+    track = track_from(words_of(decode_name(name)))
+    return bool(track.language and not track.note)
 
 
 def _telling_words(name: str) -> list[str]:
