@@ -29,7 +29,7 @@ from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.wire import messages as m
 from boxnet.wire.folders import load_publisher_key
 from boxnet.wire.network import Role
-from server.publishing.folder_writer import FolderWriter
+from server.publishing.writing.folder_writer import FolderWriter
 from tests.support.members import Identities, publish_noise
 from tests.support.services import S3Server
 from tests.support.swarm import Swarm

@@ -23,7 +23,7 @@ from server.publishing.ledger import Ledger, Record
 from server.publishing.publish import Prepared, Progress, Publisher, default_title
 from server.publishing.refusals import NotVideoError, UnfitError
 from server.publishing.selection import Source, size_of
-from server.publishing.writer import GROUP_SECONDS
+from server.publishing.writing.writer import GROUP_SECONDS
 
 _READING = 1  # Raise it when publishing gets more out of the same file, or refuses less.
 _GROUP_FILES = 64  # each draft keeps a file open

@@ -185,7 +185,7 @@ def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, Path, 
     if isinstance(location, Path):
         publisher = Publisher(location, key)
     else:
-        from server.publishing.bucket_writer import BucketWriter
+        from server.publishing.writing.bucket_writer import BucketWriter
 
         publisher = Publisher(BucketWriter(location, folder / "uploads", key), key)
     publisher.catalog()  # An unusable library is reported once, and not for each file.

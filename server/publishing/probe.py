@@ -18,14 +18,14 @@ from boxnet.errors import BoxnetError
 from boxnet.limits import MAX_SOUND_TRACKS, MIB
 from boxnet.media.manifest import Attachment, SoundTrack
 from boxnet.media.time_index import TimeIndex
-from server.publishing import containers, holes
 from server.publishing.clutter import is_video_name
-from server.publishing.containers import RawFile
+from server.publishing.completeness import containers, holes
+from server.publishing.completeness.containers import RawFile
+from server.publishing.completeness.zeros import MIN_RUN_BYTES, ZeroRuns
 from server.publishing.content import Advance
 from server.publishing.indexing import IndexBuilder
 from server.publishing.refusals import NotVideoError, UnfitError
 from server.publishing.subtitles.embedded import TextTrack, codec_of, is_text, language_of
-from server.publishing.zeros import MIN_RUN_BYTES, ZeroRuns
 
 # Left to itself, FFmpeg also opens playlists, and follows them to other files and hosts.
 _OPTIONS = {"format_whitelist": "mov,matroska,mpegts,mpeg,avi,ogg", "protocol_whitelist": "file"}

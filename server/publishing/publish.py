@@ -28,12 +28,12 @@ from server.publishing.content import (
     has_attachment,
     is_intact,
 )
-from server.publishing.folder_writer import FolderWriter
 from server.publishing.poster import make_poster
 from server.publishing.probe import probe
 from server.publishing.refusals import NotVideoError
 from server.publishing.subtitles.sidecars import Sidecar, Sidecars, read_sidecars
-from server.publishing.writer import Addition, LibraryWriter
+from server.publishing.writing.folder_writer import FolderWriter
+from server.publishing.writing.writer import Addition, LibraryWriter
 
 log = logging.getLogger(__name__)
 

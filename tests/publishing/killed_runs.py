@@ -13,8 +13,8 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.coding import load_codec
-from server.publishing import writer
 from server.publishing.publish import Publisher
+from server.publishing.writing import writer
 
 
 def run(video, other, folder, fatal_step):

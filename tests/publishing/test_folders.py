@@ -12,10 +12,11 @@ from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire.folders import load_publisher_key
 from server.damage import DamageNotes
 from server.library import FolderLibrary
-from server.publishing import batch, ledger, poster, writer
+from server.publishing import batch, ledger, poster
 from server.publishing import publish as publishing
 from server.publishing.commands import publish, unpublish
 from server.publishing.selection import select_files
+from server.publishing.writing import writer
 from server.storage import FolderStorage
 
 SUBTITLES = "1\n00:00:00,100 --> 00:00:00,900\nHello\n"

@@ -5,9 +5,9 @@ from random import Random
 import pytest
 
 from boxnet.errors import BoxnetError
-from server.publishing.containers import RawFile
+from server.publishing.completeness.containers import RawFile
+from server.publishing.completeness.zeros import MIN_RUN_BYTES, ZeroRuns
 from server.publishing.probe import probe
-from server.publishing.zeros import MIN_RUN_BYTES, ZeroRuns
 from tests.support.clips import CONTAINERS, clip_as, convert, real_clip
 
 PIECE_BYTES = 16 * 1024  # the least that BitTorrent asks for

@@ -13,7 +13,7 @@ from boxnet.limits import MIB
 from boxnet.wire.folders import load_publisher_key
 from server.bucket import Bucket
 from server.library import FolderLibrary, StoredLibrary
-from server.publishing.bucket_writer import BucketWriter
+from server.publishing.writing.bucket_writer import BucketWriter
 from tests.support.clips import clip_as
 from tests.support.command import run_boxnet
 from tests.support.members import publish_noise

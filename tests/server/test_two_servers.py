@@ -3,7 +3,7 @@
 import pytest
 
 from boxnet.wire.folders import load_publisher_key
-from server.publishing.folder_writer import FolderWriter
+from server.publishing.writing.folder_writer import FolderWriter
 from tests.support.members import publish_noise
 from tests.support.swarm import Daemon, Swarm, Video, wait_until
 

@@ -23,8 +23,8 @@ from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.manifest import Manifest, sign_manifest
 from server.bucket import Bucket
 from server.layout import CONTENT, FORMAT, HASHES
-from server.publishing.drafts import locked_draft, remove_dead_drafts
-from server.publishing.writer import Addition, LibraryWriter, in_good_time, noted_ids
+from server.publishing.writing.drafts import locked_draft, remove_dead_drafts
+from server.publishing.writing.writer import Addition, LibraryWriter, in_good_time, noted_ids
 from server.storage import check_version
 
 log = logging.getLogger(__name__)

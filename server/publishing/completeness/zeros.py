@@ -4,7 +4,7 @@ from bisect import bisect_right
 from operator import itemgetter
 
 from boxnet.limits import KIB, MIB
-from server.publishing.containers import RawFile
+from server.publishing.completeness.containers import RawFile
 
 MIN_RUN_BYTES = 4 * KIB  # a disk's block; downloaders work in larger pieces
 _ZEROS = bytes(MIN_RUN_BYTES)

@@ -9,9 +9,9 @@ import zlib
 from collections.abc import Callable
 
 from boxnet.limits import KIB
-from server.publishing import containers
-from server.publishing.containers import RawFile
-from server.publishing.zeros import Run, ZeroRuns
+from server.publishing.completeness import containers
+from server.publishing.completeness.containers import RawFile
+from server.publishing.completeness.zeros import Run, ZeroRuns
 
 # Their packets never start with zeros. Those of raw and lossless formats may.
 _PACKED = frozenset((
