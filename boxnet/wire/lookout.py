@@ -17,7 +17,7 @@ from boxnet.errors import UnavailableError
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.messages import Look, Seen
-from boxnet.wire.network import Address, Network, Opening, Role, is_ipv6
+from boxnet.wire.network import Address, DialOptions, Network, Role, is_ipv6
 from boxnet.wire.sites import Router, Site
 from boxnet.wire.tracker_link import TrackerLink
 from boxnet.wire.whereabouts import is_loopback
@@ -131,7 +131,7 @@ class Lookout:
     @asynccontextmanager
     async def _visit(self, address: Address, role: Role, from_port: int = 0) -> AsyncIterator[Link]:
         link = Link(self._network, Handler(), dialled=True)
-        await self._network.punch(address, role, link, Opening(from_port))
+        await self._network.punch(address, role, link, DialOptions(from_port))
         await link.wait_open()
         try:
             yield link

@@ -43,7 +43,7 @@ class Peer(NamedTuple):
     local: Address = Address("", 0)  # our own end, before any router has rewritten it
 
 
-class Opening(NamedTuple):
+class DialOptions(NamedTuple):
     """How one end opens a TCP connection that has to pass routers."""
 
     from_port: int = 0  # 0: any. It may be the port of an open stream to a tracker
@@ -97,7 +97,7 @@ class Network(Protocol):
         """Open a stream to a peer that proves `role`, or raise UnavailableError with the cause."""
 
     async def punch(
-        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+        self, address: Address, role: Role, protocol: asyncio.Protocol, options: DialOptions
     ) -> None:
         """Like `connect`, to a numeric address. The peer may listen, or dial back meanwhile."""
 

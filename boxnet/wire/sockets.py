@@ -14,7 +14,7 @@ from aiohappyeyeballs import AddrInfoType, start_connection
 from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.units import parse_address
-from boxnet.wire.network import Address, Opening
+from boxnet.wire.network import Address, DialOptions
 from boxnet.wire.tcp import prefer_bbr
 
 log = logging.getLogger(__name__)
@@ -98,13 +98,13 @@ async def dial(address: Address, *, shares_port: bool = False) -> socket.socket:
     return connection
 
 
-async def punch(address: Address, opening: Opening) -> socket.socket:
+async def punch(address: Address, options: DialOptions) -> socket.socket:
     found = _numeric(address)[0]
     connection = _sharing_socket(found)
     try:
         connection.setblocking(False)
-        connection.bind(("", opening.from_port))
-        with _first_hops(connection, opening.hops):
+        connection.bind(("", options.from_port))
+        with _first_hops(connection, options.hops):
             code = connection.connect_ex(found[4])
         if code in (errno.EINPROGRESS, errno.EWOULDBLOCK):
             await _writable(connection)

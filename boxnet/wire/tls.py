@@ -17,7 +17,7 @@ from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.limits import CONNECT_SECONDS
 from boxnet.wire import folders, identity, sockets
 from boxnet.wire.description import Description
-from boxnet.wire.network import Address, Listener, Opening, Peer, ResetError, Role
+from boxnet.wire.network import Address, DialOptions, Listener, Peer, ResetError, Role
 from boxnet.wire.tls_stream import TlsStream
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class StrangerNetwork:
             raise _unreachable(role, address, error) from None
 
     async def punch(
-        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+        self, address: Address, role: Role, protocol: asyncio.Protocol, options: DialOptions
     ) -> None:
         raise BoxnetError("Only a member of a network can meet boxes. Join one first.")
 
@@ -164,12 +164,12 @@ class TlsNetwork(StrangerNetwork):
         return sockets.Acceptor(sockets.bind(address), handshake)
 
     async def punch(
-        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+        self, address: Address, role: Role, protocol: asyncio.Protocol, options: DialOptions
     ) -> None:
-        context = self._accepting if opening.serves else self._dialling
+        context = self._accepting if options.serves else self._dialling
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
-                connection = await sockets.punch(address, opening)
+                connection = await sockets.punch(address, options)
                 await self._secure(connection, context, role, lambda: protocol)
         except OSError as error:
             raise _unreachable(role, address, error) from None

@@ -8,13 +8,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 
-class Need(NamedTuple):
+class Wanted(NamedTuple):
     stripes: int  # how many distinct ones
     holders: Mapping[int, Sequence[int]]  # stripe -> boxes
     whole: Sequence[int] = ()  # boxes that can produce any stripe
 
 
-def most_stripes(needs: Sequence[Need], slots: Sequence[int]) -> int:
+def most_stripes(needs: Sequence[Wanted], slots: Sequence[int]) -> int:
     """How many stripes can be sent at once, if box `i` sends at most `slots[i]`."""
     source, sink, node = len(slots), len(slots) + 1, len(slots) + 2
     edges = [(box, sink, count) for box, count in enumerate(slots)]

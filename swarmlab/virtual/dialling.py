@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from boxnet import limits
 from boxnet.errors import UnavailableError
-from boxnet.wire.network import HANDSHAKE_BYTES, Address, Opening, ResetError, Role
+from boxnet.wire.network import HANDSHAKE_BYTES, Address, DialOptions, ResetError, Role
 from swarmlab.virtual.connection import End, join
 from swarmlab.virtual.routers import Router, Stray
 
@@ -40,13 +40,13 @@ class Dial:
         ends: tuple[Address, Address],
         role: Role,
         protocol: asyncio.Protocol,
-        opening: Opening,
+        options: DialOptions,
     ) -> None:
         self._host = host
         self._local, self._remote = ends
         self._role = role
         self._protocol = protocol
-        self._opening = opening
+        self._options = options
         self._loop = host.internet.loop
         self._outcome: asyncio.Future[End] = self._loop.create_future()
         self._timers: list[asyncio.TimerHandle] = []
@@ -57,7 +57,7 @@ class Dial:
         key = self._local.port, self._remote
         self._host.dials[key] = self
         self._after(limits.CONNECT_SECONDS, self._fail, UnavailableError, "does not answer")
-        self._send_syn(self._opening.hops, _SYN_RETRY_SECONDS)
+        self._send_syn(self._options.hops, _SYN_RETRY_SECONDS)
         try:
             end = await self._outcome
         except asyncio.CancelledError:
@@ -156,12 +156,12 @@ class Dial:
             self._after(there + back, self._finish, far)
 
     def _finish(self, far: _Far) -> None:
-        host, serves = self._host, self._opening.serves
+        host, serves = self._host, self._options.serves
         target, addresses, partner, round_trip = far
         fits = host.present and target.present and target.role is self._role
         protocol = None
         if partner and not partner._outcome.done():
-            if fits and partner._opening.serves != serves and partner._role is host.role:
+            if fits and partner._options.serves != serves and partner._role is host.role:
                 protocol = partner._protocol
             else:
                 partner._fail(UnavailableError, "failed the handshake")

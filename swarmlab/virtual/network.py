@@ -14,7 +14,7 @@ from typing import cast
 from blake3 import blake3
 
 from boxnet.errors import UnavailableError
-from boxnet.wire.network import PEER_ID_BYTES, Address, Listener, Opening, Peer, Role
+from boxnet.wire.network import PEER_ID_BYTES, Address, DialOptions, Listener, Peer, Role
 from swarmlab.virtual.congestion import Algorithm
 from swarmlab.virtual.connection import End
 from swarmlab.virtual.dialling import Dial
@@ -177,19 +177,19 @@ class Host:
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
         if not (found := await self.resolve(address)):
             raise UnavailableError(f"the host name of {address} is not known")
-        await self.punch(found[0], role, protocol, Opening())
+        await self.punch(found[0], role, protocol, DialOptions())
 
     async def punch(
-        self, address: Address, role: Role, protocol: asyncio.Protocol, opening: Opening
+        self, address: Address, role: Role, protocol: asyncio.Protocol, options: DialOptions
     ) -> None:
-        local = Address(self.address, opening.from_port or self._free_port())
-        if opening.from_port and (
+        local = Address(self.address, options.from_port or self._free_port())
+        if options.from_port and (
             local.port in self.listening
             or (local.port, address) in self.dials
             or any((end.local, end.remote) == (local, address) for end in self.ends)
         ):
             raise UnavailableError(f"port {local.port} is in use towards {address}")
-        await Dial(self, (local, address), role, protocol, opening).run()
+        await Dial(self, (local, address), role, protocol, options).run()
 
     def reaches(self, other: "Host") -> bool:
         return self.present and other.present and self.side == other.side

@@ -8,7 +8,7 @@ import pytest
 
 from boxnet import limits
 from boxnet.errors import UnavailableError
-from boxnet.wire.network import Address, Opening, ResetError, Role
+from boxnet.wire.network import Address, DialOptions, ResetError, Role
 from swarmlab.virtual.network import Host, Internet
 from tests.lab.test_lines import Sink
 from tests.support.lab import simulated
@@ -33,10 +33,10 @@ def outside(host):
     return Address((router or host).address, PORT)
 
 
-async def punch(host, other, opening, after_seconds=0.0):
+async def punch(host, other, options, after_seconds=0.0):
     await asyncio.sleep(after_seconds)
     sink = Sink()
-    await host.punch(outside(other), Role.BOX, sink, opening)
+    await host.punch(outside(other), Role.BOX, sink, options)
     sink.end.write(f"from {host.name}".encode())
     return sink
 
@@ -44,8 +44,8 @@ async def punch(host, other, opening, after_seconds=0.0):
 async def meet(one, other, hops=0, apart_seconds=0.1):
     """Both dial once. The second is too late for their SYNs to cross on the way."""
     sinks = await asyncio.gather(
-        punch(one, other, Opening(PORT, True, hops)),
-        punch(other, one, Opening(PORT), apart_seconds),
+        punch(one, other, DialOptions(PORT, True, hops)),
+        punch(other, one, DialOptions(PORT), apart_seconds),
         return_exceptions=True,
     )
     await asyncio.sleep(1)
@@ -88,7 +88,7 @@ async def test_syns_that_cross_on_the_way_pass_routers_that_reset():
 async def test_two_clients_of_tls_do_not_meet():
     net = internet()
     one, other = home(net, "drops"), home(net, "drops")
-    dials = punch(one, other, Opening(PORT)), punch(other, one, Opening(PORT))
+    dials = punch(one, other, DialOptions(PORT)), punch(other, one, DialOptions(PORT))
     assert all("handshake" in str(e) for e in await asyncio.gather(*dials, return_exceptions=True))
 
 
@@ -102,7 +102,7 @@ async def test_a_listener_behind_a_router_cannot_be_dialled(kind, error, seconds
     caller, hidden = home(net, None), home(net, kind)
     await hidden.listen(Address("", PORT), Sink)
     with pytest.raises(UnavailableError) as raised:
-        await punch(caller, hidden, Opening())
+        await punch(caller, hidden, DialOptions())
     assert (raised.type, net.loop.now) == (error, pytest.approx(seconds))
 
 
@@ -112,7 +112,7 @@ async def test_a_listener_sees_the_router_and_not_the_box(kind, keeps_port):
     net, far = internet(), Sink()
     hidden, public = home(net, kind), home(net, None)
     await public.listen(Address("", PORT), lambda: far)
-    near = await punch(hidden, public, Opening(6000))
+    near = await punch(hidden, public, DialOptions(6000))
     await asyncio.sleep(0.1)
     seen = public.identify(far.end)
     assert hidden.identify(near.end).local == ("192.168.1.2", 6000)
@@ -139,7 +139,7 @@ async def test_a_router_that_comes_back_at_a_new_address_has_lost_its_connection
     net, far = internet(), Sink()
     hidden, public = home(net, "drops"), home(net, None)
     await public.listen(Address("", PORT), lambda: far)
-    near = await punch(hidden, public, Opening())
+    near = await punch(hidden, public, DialOptions())
     await asyncio.sleep(0.1)
     net.restart_router(hidden.router)
     far.end.write(b"to the old address")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from boxnet.policy import granting
-from swarmlab.papers.flow import Need, most_stripes
+from swarmlab.papers.flow import Wanted, most_stripes
 from swarmlab.papers.viennot import allocation, growth, patterns
 from swarmlab.papers.viennot.scheduler import Network
 from swarmlab.papers.viennot.trials import Setting, Trial
@@ -67,5 +67,5 @@ def test_the_model_obeys_the_products_granting(monkeypatch):
 
 
 def test_a_stripe_held_twice_counts_once_in_the_flow():
-    assert most_stripes([Need(2, {0: [0, 1]})], [5, 5]) == 1
-    assert most_stripes([Need(2, {0: [0]}, whole=[1]), Need(3, {}, whole=[1])], [1, 3]) == 4
+    assert most_stripes([Wanted(2, {0: [0, 1]})], [5, 5]) == 1
+    assert most_stripes([Wanted(2, {0: [0]}, whole=[1]), Wanted(3, {}, whole=[1])], [1, 3]) == 4

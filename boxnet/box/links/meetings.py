@@ -18,7 +18,7 @@ from boxnet.policy.allowance import Allowance
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.messages import AskDialOut, Contact, Meet, Missed, Route
-from boxnet.wire.network import Address, Network, Opening, ResetError, Role
+from boxnet.wire.network import Address, DialOptions, Network, ResetError, Role
 from boxnet.wire.sites import Way
 from boxnet.wire.tracker_link import TrackerLink
 
@@ -163,8 +163,8 @@ class Meetings:
         if way is None or await _within(route.after_ms / 1000, meeting.over):
             return
         if way is Way.PUNCHED or (way is Way.LAN and not route.serves):
-            opening = Opening(route.from_port, route.serves, route.hops)
-            await self._punch(meeting, address, way, opening)
+            options = DialOptions(route.from_port, route.serves, route.hops)
+            await self._punch(meeting, address, way, options)
         elif way is Way.LAN:
             await self._listen(meeting, address)
         elif route.serves:
@@ -181,11 +181,13 @@ class Meetings:
         except BoxnetError as error:
             log.debug("No link by a dial to %s: %s", address, error)
 
-    async def _punch(self, meeting: _Meeting, address: Address, way: Way, opening: Opening) -> None:
+    async def _punch(
+        self, meeting: _Meeting, address: Address, way: Way, options: DialOptions
+    ) -> None:
         for dials in range(limits.MAX_ROUTE_DIALS):
-            link = self._new_link(way, dialled=not opening.serves)
+            link = self._new_link(way, dialled=not options.serves)
             try:
-                await self._network.punch(address, Role.BOX, link, opening)
+                await self._network.punch(address, Role.BOX, link, options)
                 await link.wait_open()
                 return
             except ResetError:

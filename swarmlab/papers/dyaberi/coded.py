@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from boxnet import bits
 from swarmlab.papers.dyaberi.evening import Requests
-from swarmlab.papers.flow import Need, most_stripes
+from swarmlab.papers.flow import Wanted, most_stripes
 from tracker.planning.dyaberi import Placement
 from tracker.planning.model import OTHER_ZONES, BoxProfile, Demand, Title
 from tracker.planning.solver.planner import plan
@@ -50,7 +50,7 @@ def best_fall(kept: Kept, requests: Requests) -> float:
             else:
                 for stripe in bits.members(stripes & ~own):
                     holders.setdefault(stripe, []).append(box)
-        needs.append(Need(max(0, _BLOCKS - own.bit_count()), holders, whole))
+        needs.append(Wanted(max(0, _BLOCKS - own.bit_count()), holders, whole))
     missing = sum(need.stripes for need in needs)
     missing -= most_stripes(needs, [_UPLOAD_STRIPES] * len(kept))
     return 1 - missing / (_BLOCKS * len(requests))

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from swarmlab.papers.flow import Need, most_stripes
+from swarmlab.papers.flow import Wanted, most_stripes
 from swarmlab.papers.viennot import allocation, patterns
 from swarmlab.papers.viennot.balancing import Balancer
 from swarmlab.papers.viennot.scheduler import Network
@@ -73,7 +73,9 @@ class Trial:
         for count, video in enumerate(videos):
             earlier = range(max(0, count + 1 - round(1 / _DELAYS_PER_REQUEST)))
             ahead = [self._viewers[at] for at in earlier if videos[at] == video]
-            needs.append(Need(self._blocks, dict(enumerate(self._holders[video].tolist())), ahead))
+            needs.append(
+                Wanted(self._blocks, dict(enumerate(self._holders[video].tolist())), ahead)
+            )
 
         def fails(count: int) -> bool:
             return most_stripes(needs[:count], [*self._slots, 0]) < count * self._blocks
