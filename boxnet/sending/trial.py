@@ -11,6 +11,7 @@ from boxnet.wire.link import Link
 
 _PROOF_SECONDS = 3.0  # for which a verdict of "ours" holds
 _REST_SECONDS = 5.0  # after any other, since a trial leaves a downlink idle for a moment
+_MOST_REST_SECONDS = 40.0  # the rest doubles while the verdict stays the same
 _MOST_SECONDS = 2.0  # of one trial
 _BLIND_DRAIN_SECONDS = 0.5  # where the kernel does not tell what has been delivered
 
@@ -22,6 +23,7 @@ class Trial:
         self._subject: Link | None = None  # the one of them that is pinged
         self._began_at = self._pinged_at = math.inf
         self._delivered_bytes = -1
+        self._rest_seconds = _REST_SECONDS
         self._proved_until = self._rest_until = -math.inf
 
     def is_proved(self, now: float) -> bool:
@@ -47,7 +49,10 @@ class Trial:
             if link.echoes.outward_seconds(least) > queue_seconds / 2:
                 self._proved_until = now + _PROOF_SECONDS
             else:
-                self._rest_until = now + _REST_SECONDS
+                repeated = now < self._rest_until + _REST_SECONDS
+                longer = min(2 * self._rest_seconds, _MOST_REST_SECONDS)
+                self._rest_seconds = longer if repeated else _REST_SECONDS
+                self._rest_until = now + self._rest_seconds
             self._subject = None
         elif link.reason or now > self._began_at + _MOST_SECONDS:
             self._subject = None
