@@ -127,9 +127,7 @@ class SendQueue:
             if now > job.expires_at or job.outlet.closed or link.reason or self._uplink.is_shut:
                 self._give_up(heappop(heap)[3])
             elif link.paused or link in self._uplink.trial.held:
-                job.parcel = None  # a peer that does not read must not pin blocks in memory
-                job.parked_at = now
-                self._parked.setdefault(link, []).append(heappop(heap))
+                self._park(heappop(heap), now)
             elif (wait_seconds := self._uplink.wait_seconds(now)) > _LEAST_WAIT_SECONDS:
                 self._wake = self._loop.call_later(wait_seconds, self._pump)
                 return
@@ -154,6 +152,20 @@ class SendQueue:
                 self._tasks.spawn(self._load(heappop(heap)))
             else:
                 return
+
+    def _park(self, entry: _Entry, now: float) -> None:
+        """A peer that does not read pins one parcel in memory, and no more.
+
+        Without that one, the most urgent job would be overtaken each time it was loaded anew.
+        """
+        job = entry[3]
+        parked = self._parked.setdefault(job.outlet.link, [])
+        job.parked_at = now
+        parked.append(entry)
+        if entry < parked[0]:
+            parked[0], parked[-1] = entry, parked[0]
+        if len(parked) > 1:
+            parked[-1][3].parcel = None
 
     def _account(self, job: _Job, urgency: int, size_bytes: int, now: float) -> None:
         if urgency == Urgency.BACKGROUND:

@@ -20,7 +20,7 @@ def test_a_crowd_shares_even_its_first_second_when_the_server_is_thin():
 
 
 def test_a_line_slower_than_the_video_carries_hardly_anything_twice():
-    found = metrics("slow-line", "videos.seconds=12")
+    found = metrics("slow-line", "videos.seconds=12", "links.congestion=cubic")
     assert found["useless_share"] < 0.02
     # 12 s of video take 17 s on this line. The rest is for the first second, and TCP's losses.
     assert found["stall_seconds"] / 3 + found["startup_max"] < 17 - 12 + 3
