@@ -131,10 +131,6 @@ class SendQueue:
             elif (wait_seconds := self._uplink.wait_seconds(now)) > _LEAST_WAIT_SECONDS:
                 self._wake = self._loop.call_later(wait_seconds, self._pump)
                 return
-            elif seconds := self._uplink.backlog_seconds(link):
-                if link not in self._parked:
-                    self._loop.call_later(seconds, self.resume, link)
-                self._parked.setdefault(link, []).append(heappop(heap))
             elif self.payload_bytes >= turn_ends:
                 self._wake = self._loop.call_soon(self._pump)
                 return

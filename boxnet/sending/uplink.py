@@ -15,7 +15,6 @@ from boxnet.wire.messages import UNLIMITED_UPLOAD
 STEER_SECONDS = 0.1
 _FLOW_READINGS = 3
 _PRESSED_SHARE = 0.8  # of the rate, when used
-_BACKLOG_SECONDS, _BACKLOG_BYTES = 0.02, 3000  # that a socket may hold, whichever is more
 _CROWD_HOSTS = 8  # so many downlinks are seldom all full at once, and a crowd cannot wait
 _LINGER_SECONDS = 2.0  # of steering after the last block, to see a queue go
 
@@ -74,18 +73,6 @@ class Uplink:
         if for_the_line:
             self._block_at = now
         return max(self._ceiling.wait_seconds(now), min(for_the_line, STEER_SECONDS))
-
-    def backlog_seconds(self, link: Link) -> float:
-        """How long a link should send what it holds before it gets more; 0 if it need not.
-
-        On a slow line, what several sockets hold would leave at once, past the limiter.
-        """
-        rate = self._limiter.bytes_per_second
-        most_bytes = max(_BACKLOG_SECONDS * rate, _BACKLOG_BYTES)
-        state = link.tcp.state() if most_bytes < 2 * limits.SOCKET_UNSENT_BYTES else None
-        if state is None or state.unsent_bytes <= most_bytes:
-            return 0.0
-        return min(state.unsent_bytes / rate / 2, STEER_SECONDS)
 
     def sent(self, link: Link, size_bytes: int) -> None:
         now = self._loop.time()
