@@ -152,7 +152,7 @@ class LineRate:
             self._retreat = _Retreat(now, carried, self._least_capacity(queue_seconds, flow))
         retreat = self._retreat
         # While the queue is all ours, the line delivers as much as before, whatever we send.
-        unbroken = now < retreat.own_until + STANDING_SECONDS
+        unbroken = now < retreat.own_until + STANDING_SECONDS or not self._manners.yields
         if all_ours := unbroken and delivered > max(0.8 * retreat.carried, 1.05 * self.rate):
             retreat.own_until, retreat.readings = now, retreat.readings + 1
             retreat.carried += (delivered - retreat.carried) / retreat.readings
