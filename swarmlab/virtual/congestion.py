@@ -124,24 +124,34 @@ class Bbr:
         self.pacing_rate = _STARTUP_GAIN * INITIAL_WINDOW / max(round_trip_seconds, 0.001)
         self._rates = deque([0.0], _RATE_ROUNDS)  # the best of each round
         self._delivered_bytes = self._round_ends_bytes = self._starved_until_bytes = 0
-        self._delivered_at = 0.0
+        self._delivered_at = self._delivered_sent_at = 0.0  # of the last packet delivered
         self._rate_to_beat = 0.0
         self._flat_rounds = 0
         self._phase = 0
 
     def resume(self, idle_seconds: float, timeout_seconds: float, now: float) -> None:
-        self._delivered_at = max(self._delivered_at, now)
+        if now >= self._delivered_at:
+            self._delivered_at = self._delivered_sent_at = now
 
     def sent(self, flight: Flight, in_flight: int, waiting: bool, timeout_seconds: float) -> None:
         if not waiting:
             self._starved_until_bytes = self._delivered_bytes + in_flight
         flight.delivered_bytes, flight.delivered_at = self._delivered_bytes, self._delivered_at
+        flight.delivered_sent_at = self._delivered_sent_at
         flight.starved = self._delivered_bytes < self._starved_until_bytes
 
     def acked(self, flight: Flight, least_seconds: float, *, recovering: bool) -> None:
         self._delivered_bytes += flight.left_bytes
-        self._delivered_at = flight.acked_at + flight.tail_at - flight.head_at
-        seconds = max(self._delivered_at - flight.delivered_at, least_seconds, 1e-4)
+        # Acknowledgements that bunch up on their way back must not pass for a faster path.
+        last_at = flight.sent_at + flight.round_trip_seconds + flight.tail_at - flight.head_at
+        self._delivered_at = max(self._delivered_at, last_at)
+        self._delivered_sent_at = flight.sent_at + flight.sent_seconds
+        seconds = max(
+            self._delivered_at - flight.delivered_at,
+            self._delivered_sent_at - flight.delivered_sent_at,
+            least_seconds,
+            1e-4,
+        )
         rate = (self._delivered_bytes - flight.delivered_bytes) / seconds
         if flight.delivered_bytes >= self._round_ends_bytes:
             self._end_round(starved=flight.starved)

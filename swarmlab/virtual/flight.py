@@ -14,6 +14,7 @@ class Flight(Burst):
         "delayed",
         "delivered_at",
         "delivered_bytes",
+        "delivered_sent_at",
         "frame",
         "missing_bytes",
         "number",
@@ -38,6 +39,7 @@ class Flight(Burst):
     # BBR's own notes from when it was sent.
     delivered_bytes: int
     delivered_at: float
+    delivered_sent_at: float
     starved: bool
 
     def timed_seconds(self, share: float) -> float:
