@@ -33,7 +33,7 @@ def test_boxes_behind_routers_share(changes):
 
 def test_boxes_that_cannot_meet_cost_the_server_every_byte_with_its_headers():
     metrics = measure("homes", "boxes.0.routers=['random']")
-    assert 1514 / 1448 < metrics["server_share"] < 1.15
+    assert 1514 / 1448 < metrics["server_share"] < 1.2  # small blocks leave packets half full
     assert metrics["ping_gain_p95_ms"] is None
 
 
