@@ -32,7 +32,7 @@ class SocketTcp:
 
     @property
     def bears_loss(self) -> bool:
-        with suppress(OSError, AttributeError):  # closed, or not Linux
+        with suppress(OSError, ValueError, AttributeError):  # closed, or not Linux
             name = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, _NAME_BYTES)
             return name.startswith(b"bbr")
         return False
@@ -43,7 +43,7 @@ class SocketTcp:
         try:
             info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _INFO.size)
             packet_bytes, sacked, smoothed_us, acked_bytes, unsent, least_us = _INFO.unpack(info)
-        except (OSError, struct.error):  # closed, or a kernel before 4.6
+        except (OSError, ValueError, struct.error):  # closed, or a kernel before 4.6
             return None
         delivered_bytes = acked_bytes + sacked * packet_bytes
         if delivered_bytes > self._delivered_bytes and packet_bytes:
@@ -55,7 +55,7 @@ class SocketTcp:
     def pace(self, bytes_per_second: float) -> None:
         if sys.platform == "linux":
             rate = struct.pack("=I", int(min(bytes_per_second, _UNPACED)))
-            with suppress(OSError):
+            with suppress(OSError, ValueError):  # uvloop raises the latter once it is closed
                 self._socket.setsockopt(socket.SOL_SOCKET, _SO_MAX_PACING_RATE, rate)
 
     def _note(self, smoothed_seconds: float, acknowledgements: float) -> None:
