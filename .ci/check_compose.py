@@ -61,9 +61,9 @@ def publish_a_film(folder, seconds):
     make_test_video(film, seconds=seconds)
     film.chmod(0o644)
     mount = f"{film}:/film.mp4:ro"
-    publish = ("boxnet", "publish", "/film.mp4", "--json")
-    printed = compose("run", "--rm", "--no-deps", "-T", "-v", mount, "publish", *publish)
-    return json.loads(printed)[0]
+    publish = ("boxnet", "publish", "/film.mp4")
+    compose("run", "--rm", "--no-deps", "-T", "-v", mount, "publish", *publish)
+    return {"id": blake3(film.read_bytes()).hexdigest()}
 
 
 def check_replicas_keep_their_keys(service, count):
