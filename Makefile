@@ -9,6 +9,7 @@
 
 PYTHON ?= python3
 WORKERS ?= 2
+MARKS ?= not long
 RUNNABLE = $(basename $(notdir $(shell grep -l '^if __name__ ==' benchmarks/*.py)))
 # These two take 30 minutes and 41 GB of disk, so they run only when named: BENCHMARKS=soak
 BENCHMARKS ?= $(filter-out soak large_video,$(RUNNABLE))
@@ -16,7 +17,7 @@ BIN := .venv/bin
 UPGRADE ?= --upgrade
 INPUTS := pyproject.toml deploy/pins.txt setup.py $(wildcard boxnet/coding/c/*.[ch])
 
-.PHONY: help demo test lint bench pins clean
+.PHONY: help demo test long-test lint bench pins clean
 
 help:
 	@sed -n '1,8s/^# \{0,1\}//p' Makefile
@@ -25,7 +26,10 @@ demo: .venv/installed
 	@exec $(BIN)/boxnet demo $(ARGS)
 
 test: .venv/installed-dev
-	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/pytest -q -n $(WORKERS) --dist worksteal $(ARGS)
+	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/pytest -q -n $(WORKERS) --dist worksteal -m "$(MARKS)" $(ARGS)
+
+long-test:
+	@$(MAKE) --no-print-directory test MARKS=long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

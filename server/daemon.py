@@ -31,6 +31,7 @@ from server.supply import Supplies
 
 log = logging.getLogger(__name__)
 _LIBRARY_SECONDS = 1.0  # between looks for newly published videos
+_QUIET_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,8 @@ class Server(Handler):
 
     def opened(self, link: Link) -> None:
         box = link.peer.id
+        if self._link_counts.get(box, 0) >= limits.MAX_LINKS_PER_BOX:
+            self._close_quiet_links(box, link.heard_at)
         if link.dialled:
             self.tracker.adopt(link)
             link.send(m.Join(*self._announced()))
@@ -177,6 +180,12 @@ class Server(Handler):
         self.tracker.send(
             m.AlsoAt(other.host, self._announced().port) if other else m.AlsoAt("", 0)
         )
+
+    def _close_quiet_links(self, box: bytes, now: float) -> None:
+        """A box that lost power has left its links open, and must not be locked out by them."""
+        for link in [each for each in self._boxes if each.peer.id == box]:
+            if now - link.heard_at > _QUIET_SECONDS:
+                link.close("there is a newer link")
 
     async def _watch_library(self) -> None:
         problem = ""

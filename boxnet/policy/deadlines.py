@@ -24,12 +24,12 @@ def margin(server_seconds: float, playing_seconds: float | None) -> float:
 
 
 def first_server_delay(round_trip_seconds: float, segment_bytes: int, downlink: float) -> float:
-    """One round trip for the request, one for TCP's window to open, and the segment's own time.
+    """One round trip for the request, two for TCP to open its window, and the segment's own time.
 
     A `downlink` that was never measured is 0, and is taken to keep up with a lone viewer.
     """
     seconds = segment_bytes / downlink if downlink else SEGMENT_SECONDS / tuning.LONE_SPEED
-    return 2 * round_trip_seconds + min(seconds, SEGMENT_SECONDS)
+    return 3 * round_trip_seconds + min(seconds, SEGMENT_SECONDS)
 
 
 def server_delay(expected: float, seconds: float, since_last_seconds: float) -> float:

@@ -98,7 +98,9 @@ def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
         return Decision(Rule.OTHERS_GO_FIRST)
     if fetch.searching or segment.too_far:
         return Decision(Rule.LOOK_FURTHER)
-    full = room.downlink <= 0 or (fetch.server_busy and room.one_segment <= 0)
+    # Blocks for later would share the line with those that playback is waiting for.
+    sparing = fetch.server_busy or fetch.starting
+    full = room.downlink <= 0 or (sparing and room.one_segment <= 0)
     if full and not (late or starts_playback):
         return Decision(Rule.NO_ROOM)
     if fetch.in_crowd and (fetch.server_busy or not starts_playback):

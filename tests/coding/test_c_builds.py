@@ -8,6 +8,8 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import pytest
+
 from tests.support.needs import need, need_program
 
 HERE = Path(__file__).parent
@@ -21,6 +23,7 @@ def run(*command, **options):
     return result.stdout
 
 
+@pytest.mark.long
 def test_neon_matches_galois(tmp_path, products):
     compiler, qemu = need_program("aarch64-linux-gnu-gcc"), need_program("qemu-aarch64")
     sources = [path for path in SOURCES.glob("*.c") if path.name != "module.c"]
@@ -38,6 +41,7 @@ def test_neon_matches_galois(tmp_path, products):
     assert outputs == b"".join(block for _, _, expected in cases for block in expected)
 
 
+@pytest.mark.long
 def test_no_sanitizer_objects_to_odd_lengths_and_alignments(tmp_path, products):
     compiler = need_program("gcc")
     runtime = Path(run(compiler, "-print-file-name=libasan.so").decode().strip())

@@ -11,6 +11,7 @@ from swarmlab.faults.command import faults
 from swarmlab.faults.trial import run_seed
 
 
+@pytest.mark.long
 def test_some_seeds_keep_every_promise(capsys):
     faults(seeds=8, jobs=1, json=True)
     totals = json.loads(capsys.readouterr().out)
@@ -18,6 +19,7 @@ def test_some_seeds_keep_every_promise(capsys):
     assert totals["faults"] >= 8 and totals["bytes_checked"] > 8e6
 
 
+@pytest.mark.long
 def test_a_seed_replays():
     assert run_seed(26) == run_seed(26)
 

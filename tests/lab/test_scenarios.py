@@ -53,6 +53,7 @@ def measure(name, changes, seed=0):
     return metrics
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", SMALL)
 def test_small_scenario(name):
     changes, most_share = SMALL[name]
@@ -67,6 +68,7 @@ def test_small_scenario(name):
         assert metrics["bytes_watched"] == metrics["viewers"] * size
 
 
+@pytest.mark.long
 def test_helper_boxes_take_load_off_the_server():
     changes = [
         "boxes.0.count=6",
@@ -80,12 +82,14 @@ def test_helper_boxes_take_load_off_the_server():
     assert helped["startup_max"] <= 3
 
 
+@pytest.mark.long
 def test_a_box_that_overstates_its_uplink_does_no_harm():
     changes, most_share = SMALL["premiere"]
     metrics = measure("premiere", [*changes, "boxes.0.upload=20Mbit", "boxes.0.real_upload=5Mbit"])
     assert metrics["server_share"] < most_share + 0.05
 
 
+@pytest.mark.long
 def test_a_crowd_shares_what_a_saturated_server_sends():
     changes = [TEN, "videos.seconds=20", "links.server_upload=12Mbit"]
     metrics = run(scenario.load("flash", changes)).metrics

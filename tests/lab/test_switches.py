@@ -32,6 +32,7 @@ BITES_IN = {
     "choice by rarity (lab only)": "long",
     "back-fill (lab only)": "seeking",
     "recoding": "holders",
+    "asking elsewhere for late blocks": "short of upload",
     "replacing idle neighbours": "late blocks",
 }
 
@@ -48,6 +49,7 @@ def test_a_run_repeats_exactly():
     assert is_same_run(metrics("few"), as_shipped("few"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", SWITCHES)
 def test_every_switch_changes_what_the_daemons_do(name):
     trial = BITES_IN.get(name, "few")

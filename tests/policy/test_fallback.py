@@ -52,6 +52,7 @@ CASES = [
     ({"searching": True}, Rule.LOOK_FURTHER, [], 0),
     ({"too_far": True}, Rule.LOOK_FURTHER, [], 0),
     ({"downlink": 0}, Rule.NO_ROOM, [], 0),
+    ({"starting": True, "one_segment": 0}, Rule.NO_ROOM, [], 0),
     ({"server": 0}, Rule.NO_ROOM, [], 0),
     (BUSY_CROWD | {"one_segment": 0}, Rule.NO_ROOM, [], 0),
     ({"in_crowd": True, "others_ahead_seconds": [2]}, Rule.CLAIM_A_SHARE, [], 4),

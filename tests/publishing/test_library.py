@@ -249,6 +249,7 @@ def test_a_disk_that_fills_at_any_write_loses_nothing(
     assert failures > 5
 
 
+@pytest.mark.long
 def test_a_kill_before_any_change_to_the_disk_leaves_a_sound_library(make_video, tmp_path, key):
     paths = [make_video(tmp_path / f"{number}.mp4", number) for number in range(2)]
     subprocess.run([sys.executable, KILLED_RUNS, *paths, tmp_path / "runs"], check=True)

@@ -1,5 +1,7 @@
 """Boxes serving each other, on real processes."""
 
+import pytest
+
 from boxnet.coding import encode_stripes, load_codec
 from boxnet.store import formats
 from tests.support.clips import clip_as
@@ -63,6 +65,7 @@ def test_coded_stripes_alone_serve_a_whole_video(swarm):
     assert all(holder.stats()["bytes_uploaded"] > video.size / 4 for holder in holders)
 
 
+@pytest.mark.long
 def test_a_swarm_runs_on_galois(swarm):
     """One box decodes coded stripes, and another gets the video from that one."""
     video = swarm.publish(clip_as())

@@ -3,6 +3,8 @@
 import asyncio
 from dataclasses import replace
 
+import pytest
+
 from tests.support.lab import play, play_smoothly, restart, simulated, stage_of
 
 VIEWERS = 5
@@ -21,6 +23,7 @@ async def helping(stage, home):
     await stage.until(lambda: home.box.store.kept_bytes(), "it stores a stripe", 30)
 
 
+@pytest.mark.long
 @simulated
 async def test_a_helper_box_gives_more_than_it_takes_and_stops_when_the_deficit_ends():
     stage, idle, watching = await crowd_with_an_idle_box(24)

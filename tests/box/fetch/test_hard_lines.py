@@ -1,7 +1,10 @@
 """Small crowds on the simulator's lines, with default options."""
 
+import asyncio
+
 from swarmlab import scenario
 from swarmlab.run import run
+from tests.support.lab import fill, play, restart, simulated, stage_of
 
 
 def metrics(name, *changes):
@@ -24,3 +27,16 @@ def test_a_line_slower_than_the_video_carries_hardly_anything_twice():
     assert found["useless_share"] < 0.02
     # 12 s of video take 17 s on this line. The rest is for the first second, and TCP's losses.
     assert found["stall_seconds"] / 3 + found["startup_max"] < 17 - 12 + 3
+
+
+@simulated
+async def test_a_box_that_lost_power_with_all_its_links_open_is_served_again():
+    stage = stage_of(1, 4, titles=2)
+    stage.internet.server_round_trip_seconds = 0.08
+    await stage.start()
+    await fill(stage, stage.homes[0])
+    assert len(stage.server_host.ends) == 5  # and one to the tracker
+    await restart(stage, stage.homes[0])
+    await asyncio.sleep(1)
+    player = await play(stage, stage.homes[0], 1)
+    assert not player.failure and player.startup_seconds < 2

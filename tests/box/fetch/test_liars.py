@@ -34,6 +34,7 @@ def premiere(lie, seed=0):
     return watch_with_liars(scenario.load("premiere", SMALL_PREMIERE), lie, seed)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lie", ["plain", "occasional", "recoded", "hashes", "offers"])
 def test_a_fifth_of_a_crowd_lying_stalls_nobody_and_is_banned(lie):
     lied = premiere(lie)
@@ -44,6 +45,7 @@ def test_a_fifth_of_a_crowd_lying_stalls_nobody_and_is_banned(lie):
         assert lied.false_recoded_blocks and not lied.false_blocks
 
 
+@pytest.mark.long
 def test_liars_cost_at_most_15_points_of_server_share_on_average():
     """It depends on where they arrive: the foremost viewers have the fewest sources to spare."""
     shares = [premiere("plain", seed).server_share for seed in range(3)]
