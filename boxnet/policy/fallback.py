@@ -24,6 +24,7 @@ class Segment(NamedTuple):
     in_swarm: int  # stripes that this box holds, has asked for, or is offered
     uncovered: int  # the rank that all of those together still lack
     claim_failed: bool  # it was claimed a while ago, and the crowd should have had it by now
+    is_next: bool  # no earlier one is lacking
     too_far: bool  # ahead, to be fetched fresh from the server
 
 
@@ -32,6 +33,7 @@ class Situation(NamedTuple):
 
     margin_seconds: float  # see `deadlines.margin`
     starting: bool  # playback has not begun
+    pressed: bool  # the next segment is nearly the server's to send
     in_crowd: bool  # other boxes want the same video now
     others_ahead_seconds: Sequence[float]  # how far the playhead of each neighbour is ahead
     searching: bool  # sources or the link to the server may yet come
@@ -46,6 +48,7 @@ class Room(NamedTuple):
     downlink: int  # before they would queue on this box's own line
     server: int  # before they would pass what the server delivers promptly
     one_segment: int  # before the server would owe more than that
+    claimed: int  # blocks for which the server's answer is still to come
 
 
 class Rule(Enum):
@@ -79,11 +82,12 @@ def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
 
     # Rescues would swamp a busy server, so a crowd then shares what is late like any other gap.
     if late and (fetch.stuck or not (fetch.server_busy and fetch.in_crowd)):
-        # On a full downlink, a second copy of a block would only come after the first.
-        coming = segment.assured | (segment.asked_of_boxes if fetch.downlink_full else 0)
+        # On a line that cannot keep up, a second copy of a block only adds to the wait.
+        overloaded = fetch.downlink_full and segment.due_seconds <= 0
+        coming = segment.assured | (segment.asked_of_boxes if overloaded else 0)
         stripes = bits.lowest(segment.wanted & ~coming, segment.missing - coming.bit_count())
         has_room = room.one_segment > 0 or min(room.server, room.downlink) > 0
-        if stripes and not (has_room or starts_playback):
+        if stripes and not (has_room or starts_playback or segment.is_next):
             return Decision(Rule.NO_ROOM)
         return Decision(Rule.LAST_SAFE_MOMENT if stripes else Rule.ALREADY_ASKED, stripes)
     if segment.unasked <= 0:
@@ -99,8 +103,8 @@ def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
     if fetch.searching or segment.too_far:
         return Decision(Rule.LOOK_FURTHER)
     # Blocks for later would share the line with those that playback is waiting for.
-    sparing = fetch.server_busy or fetch.starting
-    full = room.downlink <= 0 or (sparing and room.one_segment <= 0)
+    sparing = fetch.server_busy or fetch.starting or fetch.pressed
+    full = room.downlink <= 0 or (sparing and room.one_segment <= room.claimed)
     if full and not (late or starts_playback):
         return Decision(Rule.NO_ROOM)
     if fetch.in_crowd and (fetch.server_busy or not starts_playback):

@@ -34,7 +34,8 @@ class Manners:
 
 
 GUEST = Manners(0.015, yields=True)  # a box, on a household's line
-OWNER = Manners(0.04, yields=False)  # a server, whose late blocks are stalls
+# A server, whose late blocks are stalls. A crowd on slow lines shows a shorter queue on every link.
+OWNER = Manners(0.12, yields=False)
 
 
 class Flow(NamedTuple):

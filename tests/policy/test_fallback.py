@@ -14,11 +14,13 @@ SEGMENT = Segment(
     in_swarm=bits.span(0, 12),
     uncovered=4,
     claim_failed=False,
+    is_next=False,
     too_far=False,
 )
 SITUATION = Situation(
     margin_seconds=0.5,
     starting=False,
+    pressed=False,
     in_crowd=False,
     others_ahead_seconds=[],
     searching=False,
@@ -26,7 +28,7 @@ SITUATION = Situation(
     stuck=False,
     downlink_full=False,
 )
-ROOM = Room(downlink=20, server=20, one_segment=16)
+ROOM = Room(downlink=20, server=20, one_segment=16, claimed=0)
 LATE, STARTS = {"due_seconds": 0.4}, {"due_seconds": 0.8, "starting": True}
 OFFERED = {"in_swarm": bits.EVERY, "uncovered": -48}
 PENDING = {"asked_of_boxes": 0b11 << 12, "unasked": 2}
@@ -38,8 +40,14 @@ CASES = [
     (LATE | {"assured": 0b101 << 12}, Rule.LAST_SAFE_MOMENT, [13, 15], 0),
     (LATE | {"assured": bits.span(12, 16)}, Rule.ALREADY_ASKED, [], 0),
     (LATE | PENDING, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
-    (LATE | PENDING | {"downlink_full": True}, Rule.LAST_SAFE_MOMENT, [14, 15], 0),
+    (PENDING | {"downlink_full": True, "due_seconds": 0}, Rule.LAST_SAFE_MOMENT, [14, 15], 0),
     (LATE | {"one_segment": 0, "server": 0}, Rule.NO_ROOM, [], 0),
+    (
+        LATE | {"one_segment": 0, "server": 0, "is_next": True},
+        Rule.LAST_SAFE_MOMENT,
+        [12, 13, 14, 15],
+        0,
+    ),
     (LATE | {"server_busy": True}, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
     (LATE | BUSY_CROWD | OFFERED | PENDING | {"server": 1}, Rule.IF_SERVER_HAS_TIME, [14], 0),
     (LATE | BUSY_CROWD | {"claim_failed": True, "server": 1}, Rule.IF_SERVER_HAS_TIME, [12], 3),
@@ -53,6 +61,7 @@ CASES = [
     ({"too_far": True}, Rule.LOOK_FURTHER, [], 0),
     ({"downlink": 0}, Rule.NO_ROOM, [], 0),
     ({"starting": True, "one_segment": 0}, Rule.NO_ROOM, [], 0),
+    ({"pressed": True, "claimed": 16}, Rule.NO_ROOM, [], 0),
     ({"server": 0}, Rule.NO_ROOM, [], 0),
     (BUSY_CROWD | {"one_segment": 0}, Rule.NO_ROOM, [], 0),
     ({"in_crowd": True, "others_ahead_seconds": [2]}, Rule.CLAIM_A_SHARE, [], 4),

@@ -162,6 +162,7 @@ class Fallback:
             in_swarm=in_swarm,
             uncovered=partial.needed - in_swarm.bit_count(),
             claim_failed=self._claims.has_failed(number, now),
+            is_next=number == demand.window.first,
             too_far=number >= demand.window.fresh_stop,
         )
 
@@ -169,9 +170,11 @@ class Fallback:
         demand, boxes = self._demand, self._requests.boxes.values()
         in_crowd = self._is_in_crowd()
         own_offset = demand.playhead(now) - now
+        next_seconds = demand.due(demand.window.first, now) - now
         return fallback.Situation(
             margin_seconds=self.estimate.margin_seconds,
             starting=demand.playing_seconds(now) is None,
+            pressed=next_seconds < self.estimate.margin_seconds + tuning.OVERDRAFT_SECONDS,
             in_crowd=in_crowd,
             others_ahead_seconds=[
                 source.playhead_offset - own_offset
@@ -190,6 +193,7 @@ class Fallback:
             downlink=requests.room - self._claims.unanswered_blocks,
             server=sum([source.room for source in requests.server_links.values()]),
             one_segment=partial.needed - requests.owed_by_server,
+            claimed=self._claims.unanswered_blocks,
         )
 
     def _is_in_crowd(self) -> bool:

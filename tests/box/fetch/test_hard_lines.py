@@ -16,10 +16,11 @@ def test_a_lone_viewer_on_a_lossy_line_does_not_stall():
     assert metrics("lossy", "boxes.0.count=1", "videos.seconds=40")["stall_seconds"] == 0
 
 
-def test_a_crowd_shares_even_its_first_second_when_the_server_is_thin():
+def test_a_crowd_on_a_thin_server_shares_all_but_its_first_second():
     changes = "boxes.0.count=8", "videos.seconds=4", "links.server_upload=12Mbit"
     found = metrics("thin-server", *changes)
-    assert found["server_share"] < 0.3 and found["stall_seconds"] < 8 * 0.2
+    # A second each and one copy of the other three are 0.34, and headers add a twentieth.
+    assert found["server_share"] < 0.36 and found["stall_seconds"] < 8 * 0.2
 
 
 def test_a_line_slower_than_the_video_carries_hardly_anything_twice():
