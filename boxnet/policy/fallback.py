@@ -82,9 +82,8 @@ def decide(segment: Segment, fetch: Situation, room: Room) -> Decision:
 
     # Rescues would swamp a busy server, so a crowd then shares what is late like any other gap.
     if late and (fetch.stuck or not (fetch.server_busy and fetch.in_crowd)):
-        # On a line that cannot keep up, a second copy of a block only adds to the wait.
-        overloaded = fetch.downlink_full and segment.due_seconds <= 0
-        coming = segment.assured | (segment.asked_of_boxes if overloaded else 0)
+        # On a full downlink, a second copy of a block would only come after the first.
+        coming = segment.assured | (segment.asked_of_boxes if fetch.downlink_full else 0)
         stripes = bits.lowest(segment.wanted & ~coming, segment.missing - coming.bit_count())
         has_room = room.one_segment > 0 or min(room.server, room.downlink) > 0
         if stripes and not (has_room or starts_playback or segment.is_next):

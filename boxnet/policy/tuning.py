@@ -47,6 +47,7 @@ FAR_SERVER_SECONDS = 0.05  # of round trip; beyond it, CUBIC with 0.5% loss carr
 SERVER_PATIENCE_SECONDS = 4.0  # nobody else is left to ask, so a request may wait long
 YIELDING_PATIENCE_SECONDS = 1.0  # for what boxes have too, and may then be asked for
 SLOW_LINK_BLOCKS = 4  # no more than this is already in the server's socket, and cannot be moved
+RELIEF_PAUSE_SECONDS = 8.0  # between moves off a slow link, since those blocks then come twice
 SCOUT_SEGMENTS = 8  # the tracker is asked about a gap this long before the server is
 SCOUT_SECONDS = 0.24  # between looks for gaps; just under a calm tick
 BUSY_WAIT_SECONDS = 0.8  # a shorter wait at the server may be a hiccup, and rescues must go on

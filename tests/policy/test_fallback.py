@@ -40,7 +40,7 @@ CASES = [
     (LATE | {"assured": 0b101 << 12}, Rule.LAST_SAFE_MOMENT, [13, 15], 0),
     (LATE | {"assured": bits.span(12, 16)}, Rule.ALREADY_ASKED, [], 0),
     (LATE | PENDING, Rule.LAST_SAFE_MOMENT, [12, 13, 14, 15], 0),
-    (PENDING | {"downlink_full": True, "due_seconds": 0}, Rule.LAST_SAFE_MOMENT, [14, 15], 0),
+    (LATE | PENDING | {"downlink_full": True}, Rule.LAST_SAFE_MOMENT, [14, 15], 0),
     (LATE | {"one_segment": 0, "server": 0}, Rule.NO_ROOM, [], 0),
     (
         LATE | {"one_segment": 0, "server": 0, "is_next": True},

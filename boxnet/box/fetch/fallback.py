@@ -41,7 +41,7 @@ class Fallback:
         self._neighbours = neighbours
         self._claims = claims
         self._servers = servers
-        self._resume_at = self._scout_at = 0.0
+        self._resume_at = self._scout_at = self._relieve_at = 0.0
         self._hashes_asked: dict[int, float] = {}
         self._unsent: dict[Source, list[Want]] = {}
 
@@ -224,7 +224,8 @@ class Fallback:
     def _relieve_slow_link(self, now: float) -> None:
         """A loss can leave one link with seconds of work, while the others have none."""
         links = self._requests.server_links.values()
-        if not self._requests.downlink_is_full and not all(source.owed for source in links):
+        may_relieve = now >= self._relieve_at and not self._requests.downlink_is_full
+        if may_relieve and not all(source.owed for source in links):
             for source in links:
                 if len(source.owed) > tuning.SLOW_LINK_BLOCKS:
                     (segment, _), (asked_at, _) = next(iter(source.owed.items()))
@@ -232,6 +233,7 @@ class Fallback:
                     waited = now - asked_at > source.transit.least_seconds + tuning.PROMPT_SECONDS
                     if waited and due_seconds <= self.estimate.margin_seconds:
                         self._requests.withdraw(source, now)
+                        self._relieve_at = now + tuning.RELIEF_PAUSE_SECONDS
 
     def _attach(self, now: float) -> None:
         video = self._demand.video

@@ -70,6 +70,7 @@ async def test_trackers_follow_the_old_primary_to_the_new_one_and_back(trackers,
     pair = [await trackers.start(), await trackers.start()]
     async with trackers.state() as (state, _):
         await state.write("other", {b"before": b""})
+        await until(lambda: standby.command("KEYS", "*table:other"))  # replication is not instant
         standby.command("REPLICAOF", "NO", "ONE")
         redis.command("REPLICAOF", "127.0.0.1", standby.port)
         with pytest.raises(UnavailableError, match="read-only replica"):
