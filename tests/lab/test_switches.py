@@ -24,6 +24,7 @@ TINY = {
 BITES_IN = {
     "choice set": "short of upload",
     "reserved slot": "short of upload",
+    "connection flipping": "short of upload",
     "helper boxes": "short of upload",
     "adaptive neighbours": "many",
     "preferring the own zone": "many",
