@@ -6,6 +6,7 @@ A page with no entries is zero bytes long.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 from typing import Annotated
 
@@ -17,6 +18,8 @@ from msgspec import Meta
 from boxnet import limits
 from boxnet.errors import BoxnetError, FormatError
 from boxnet.media import records
+from boxnet.media.details import Details
+from boxnet.media.renditions import Rendition, Renditions, Rung
 from boxnet.media.signing import sign, verify
 
 CATALOG_PAGES = 64
@@ -37,6 +40,29 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     subtitles: Annotated[
         tuple[records.AttachmentName, ...], Meta(max_length=limits.MAX_LISTED_SUBTITLES)
     ] = ()
+    details: Details = Details()
+    renditions: Renditions | None = None
+
+    @property
+    def display_title(self) -> str:
+        return self.details.display_title or self.title
+
+    def carried(self) -> list["Entry"]:
+        """Itself, and an entry for each of its renditions."""
+        return [self, *map(self._entry_of, self.renditions.all if self.renditions else ())]
+
+    def _entry_of(self, rendition: Rendition) -> "Entry":
+        return Entry(
+            id=rendition.id,
+            revision=rendition.revision,
+            title=self.title,
+            file_name=self.file_name,
+            media_type="video/mp4" if isinstance(rendition, Rung) else "audio/mp4",
+            size=rendition.size,
+            duration=rendition.duration,
+            published_at=self.published_at,
+            has_poster=False,
+        )
 
 
 class _Head(msgspec.Struct):
@@ -55,15 +81,31 @@ class _Stored(msgspec.Struct):
     pages: Annotated[list[bytes], Meta(min_length=CATALOG_PAGES, max_length=CATALOG_PAGES)]
 
 
-@dataclass(frozen=True, slots=True, repr=False)
+@dataclass(frozen=True, repr=False)
 class Catalog:
     revision: int
-    entries: MappingProxyType[bytes, Entry]
+    entries: MappingProxyType[bytes, Entry]  # the titles, which people see
     head: bytes
     pages: Sequence[bytes]
     # Each page's hash and entries, so that a change costs only as much as its own pages.
     _hashes: Sequence[bytes] = (blake3(b"").digest(),) * CATALOG_PAGES
     _listed: Sequence[Sequence[Entry]] = ((),) * CATALOG_PAGES
+
+    @cached_property
+    def carried(self) -> Mapping[bytes, Entry]:
+        """All that the swarm carries: the titles and their renditions."""
+        if not self.titles_of_renditions:
+            return self.entries
+        return {one.id: one for entry in self.entries.values() for one in entry.carried()}
+
+    @cached_property
+    def titles_of_renditions(self) -> Mapping[bytes, Entry]:
+        return {
+            rendition.id: entry
+            for entry in self.entries.values()
+            if entry.renditions
+            for rendition in entry.renditions.all
+        }
 
     @classmethod
     def empty(cls) -> "Catalog":
