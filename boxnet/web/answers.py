@@ -4,11 +4,13 @@ import asyncio
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import msgspec
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from boxnet.web.conditions import check_conditions, validators
 
@@ -53,14 +55,35 @@ def json_answer(value: object) -> web.Response:
 
 
 def page_routes(folder: Path, shared: Iterable[str] = ()) -> list[web.RouteDef]:
-    """One route for each file, so that no part of a request ever becomes a path on disk."""
-    routes = []
-    for path in [*folder.iterdir(), *(STATIC_FOLDER / name for name in shared)]:
-        if path.suffix in _MEDIA_TYPES:
-            document = Document.of(path.read_bytes(), _MEDIA_TYPES[path.suffix])
-            route = "/" if path.name == "index.html" else f"/static/{path.name}"
-            routes.append(web.get(route, document.answer))
-    return routes
+    """One route for each file, so that no part of a request ever becomes a path on disk.
+
+    A folder's index.html is a page, at the folder's name. `shared` names files of the box's page.
+    """
+    files = {path.relative_to(folder): path for path in folder.rglob("*")}
+    files |= {Path(name): STATIC_FOLDER / name for name in shared}
+    return [
+        web.get(_route_of(name), _file_handler(path))
+        for name, path in files.items()
+        if path.suffix in _MEDIA_TYPES
+    ]
+
+
+def _route_of(name: Path) -> str:
+    return "/" + "/".join(
+        name.parent.parts if name.name == "index.html" else ("static", *name.parts)
+    )
+
+
+def _file_handler(path: Path) -> Handler:
+    # Read when first asked for, since many boxes never show their page.
+    @cache
+    def document() -> Document:
+        return Document.of(path.read_bytes(), _MEDIA_TYPES[path.suffix])
+
+    async def get_file(request: web.Request) -> web.Response:
+        return await document().answer(request)
+
+    return get_file
 
 
 def status_routes(

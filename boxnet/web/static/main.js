@@ -1,13 +1,13 @@
 // Switching between the catalog and the player, and keeping both up to date.
 
-import { findEntry, returnToCatalog, setEntries } from "./catalog.js";
+import { findEntry, returnToCatalog, setEntries } from "./library/catalog.js";
 import { byId, showNotices, showStatus } from "./dom.js";
-import { meetsHiddenBoxes, showMeeting } from "./meeting.js";
-import { playing, startPlaying, stopPlaying } from "./player.js";
+import { meetsHiddenBoxes, showMeeting } from "./status/meeting.js";
+import { playing, startPlaying, stopPlaying } from "./player/player.js";
 import { followArrowKeys } from "./remote.js";
 import { ask, readJson, repeat } from "./requests.js";
-import { showSources } from "./sources.js";
-import { showUplink, uplinkAdvice } from "./uplink.js";
+import { showSources } from "./player/sources.js";
+import { showUplink, uplinkAdvice } from "./status/uplink.js";
 
 const CATALOG_SECONDS = 5;
 

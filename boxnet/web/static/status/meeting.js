@@ -1,6 +1,6 @@
 // How this box meets others: its router in each IP family, its mapped port, and how each link was made.
 
-import { byId } from "./dom.js";
+import { byId } from "../dom.js";
 
 const ROUTERS = {
   none: "no router in the way",

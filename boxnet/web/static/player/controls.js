@@ -1,8 +1,8 @@
 // The player's buttons. They are our own because a browser's cannot be reached with arrow keys.
 
-import { byId, html } from "./dom.js";
-import { clock } from "./format.js";
-import { rememberSubtitles, subtitleChoice } from "./memory.js";
+import { byId, html } from "../dom.js";
+import { clock } from "../format.js";
+import { rememberSubtitles, subtitleChoice } from "../memory.js";
 
 const SPEEDS = [0.5, 0.75, 1, 1.25, 1.5, 2];
 const IDLE_SECONDS = 3;

@@ -1,7 +1,7 @@
 // What this box knows of its uplink, and what would let it share more.
 
-import { byId } from "./dom.js";
-import { rate, size } from "./format.js";
+import { byId } from "../dom.js";
+import { rate, size } from "../format.js";
 
 export function showUplink({ uplink }) {
   const { measured_bytes_per_second: measured, limit_bytes_per_second: limit } = uplink;

@@ -1,6 +1,6 @@
 // Saying why a video is silent. A browser that lacks its sound's format plays on without a word.
 
-import { byId } from "./dom.js";
+import { byId } from "../dom.js";
 
 const FORMATS = { ac3: "AC-3", eac3: "E-AC-3", truehd: "TrueHD", vorbis: "Vorbis", opus: "Opus" };
 const EVIDENCE_SECONDS = 0.5; // of playback, by when any sound has been decoded

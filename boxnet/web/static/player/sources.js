@@ -1,9 +1,9 @@
 // The live panel: where the bytes of the video on screen come from, and the lead.
 
 import { bufferedUntil } from "./controls.js";
-import { byId, html } from "./dom.js";
-import { clock, percent, plural, rate, size } from "./format.js";
-import { wayTo } from "./meeting.js";
+import { byId, html } from "../dom.js";
+import { clock, percent, plural, rate, size } from "../format.js";
+import { wayTo } from "../status/meeting.js";
 
 const MAX_PEER_ROWS = 16;
 const HISTORY_POINTS = 60; // the width of the chart's view box

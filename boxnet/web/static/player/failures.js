@@ -1,8 +1,8 @@
 // Saying why a video does not play. A browser reports a 503 and an unknown format alike.
 
 import { bufferedUntil } from "./controls.js";
-import { byId } from "./dom.js";
-import { ask } from "./requests.js";
+import { byId } from "../dom.js";
+import { ask } from "../requests.js";
 
 export const UNPLAYABLE = {
   title: "This browser cannot play this video’s format",

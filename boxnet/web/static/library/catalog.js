@@ -1,8 +1,8 @@
 // The shelf of videos. Cards are made as they scroll near, so a catalog's size costs little.
 
-import { byId, html, meter } from "./dom.js";
-import { clock, count } from "./format.js";
-import { positions } from "./memory.js";
+import { byId, html, meter } from "../dom.js";
+import { clock, count } from "../format.js";
+import { positions } from "../memory.js";
 
 const BATCH_CARDS = 60;
 const MAX_UNFINISHED = 4;

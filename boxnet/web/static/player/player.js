@@ -1,12 +1,12 @@
 // Playing one video: starting it, resuming it, and telling the box where its playhead is.
 
-import { posterPath } from "./catalog.js";
+import { posterPath } from "../library/catalog.js";
 import { play, resetControls, setSubtitles } from "./controls.js";
-import { byId } from "./dom.js";
+import { byId } from "../dom.js";
 import { diagnose, showFailure, UNPLAYABLE } from "./failures.js";
-import { clock, size } from "./format.js";
-import { positions, rememberPosition } from "./memory.js";
-import { ask, readJson } from "./requests.js";
+import { clock, size } from "../format.js";
+import { positions, rememberPosition } from "../memory.js";
+import { ask, readJson } from "../requests.js";
 import { setSound } from "./sound.js";
 import { resetSources } from "./sources.js";
 
