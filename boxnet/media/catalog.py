@@ -47,6 +47,20 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     def display_title(self) -> str:
         return self.details.display_title or self.title
 
+    def brief(self) -> dict[str, object]:
+        """What `/api/videos` and the commands' `--json` say of it."""
+        return {
+            "id": self.id.hex(),
+            "title": self.title,
+            "size": self.size,
+            "duration": self.duration,
+            "display_title": self.display_title,
+            "series": self.details.series,
+            "season": self.details.season,
+            "episode": self.details.episode,
+            "year": self.details.year,
+        }
+
     def carried(self) -> list["Entry"]:
         """Itself, and an entry for each of its renditions."""
         return [self, *map(self._entry_of, self.renditions.all if self.renditions else ())]

@@ -12,6 +12,7 @@ from msgspec import Meta
 from boxnet import limits
 from boxnet.errors import FormatError
 from boxnet.media import records
+from boxnet.media.details import Details
 from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import HASH_BYTES
 from boxnet.media.signing import sign, verify
@@ -19,7 +20,14 @@ from boxnet.media.time_index import TimeIndex
 
 _KIND = "manifest"
 
-AttachmentKind = Literal["poster", "subtitles"]
+AttachmentKind = Literal["poster", "thumbnail", "plot", "subtitles", "fragments"]
+_MEDIA_TYPES = {
+    "poster": "image/jpeg",
+    "thumbnail": "image/jpeg",
+    "plot": "text/plain",
+    "subtitles": "text/vtt",
+    "fragments": "application/octet-stream",
+}
 # Words that the name of subtitles may have between its dots.
 FORCED = "forced"
 EMBEDDED = "embedded"
@@ -38,8 +46,9 @@ class Attachment(msgspec.Struct, frozen=True):
     def describe(
         cls, data: bytes, name: str, kind: AttachmentKind, language: str = "", label: str = ""
     ) -> "Attachment":
-        media_type = "image/jpeg" if kind == "poster" else "text/vtt"
-        return cls(name, kind, media_type, language, label, len(data), blake3(data).digest())
+        return cls(
+            name, kind, _MEDIA_TYPES[kind], language, label, len(data), blake3(data).digest()
+        )
 
     @property
     def is_forced(self) -> bool:
@@ -73,6 +82,8 @@ class Manifest:
     hash_root: bytes
     attachments: tuple[Attachment, ...] = ()
     sound: tuple[SoundTrack, ...] | None = None  # None if the publisher did not look
+    details: Details = field(default_factory=Details)
+    is_titled: bool = False  # by the publisher, so that no name or .nfo file overrules it
     bytes_per_second: float = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -100,6 +111,8 @@ class _Record(msgspec.Struct, omit_defaults=True):
     hash_root: Annotated[bytes, Meta(min_length=HASH_BYTES, max_length=HASH_BYTES)]
     attachments: Annotated[tuple[Attachment, ...], Meta(max_length=limits.MAX_ATTACHMENTS)]
     sound: _Sound | None = None
+    details: Details = Details()
+    is_titled: bool = False
 
 
 def sign_manifest(manifest: Manifest, private_key: Ed25519PrivateKey) -> bytes:
@@ -121,6 +134,8 @@ def sign_manifest(manifest: Manifest, private_key: Ed25519PrivateKey) -> bytes:
             hash_root=manifest.hash_root,
             attachments=manifest.attachments,
             sound=manifest.sound,
+            details=manifest.details,
+            is_titled=manifest.is_titled,
         )
     )
     _parse(payload)  # Never sign what a box would refuse.
@@ -153,4 +168,6 @@ def _parse(payload: bytes) -> Manifest:
         hash_root=record.hash_root,
         attachments=record.attachments,
         sound=record.sound,
+        details=record.details,
+        is_titled=record.is_titled,
     )

@@ -1,6 +1,7 @@
 """The routes of a box."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated
 
 import msgspec
@@ -8,7 +9,9 @@ from aiohttp import web
 
 from boxnet import limits
 from boxnet.box.api import Videos
+from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
+from boxnet.media.details import PLOT
 from boxnet.media.manifest import Attachment
 from boxnet.web.answers import JSON, STATIC_FOLDER, json_answer, page_routes, status_routes
 from boxnet.web.conditions import check_conditions, validators
@@ -86,7 +89,11 @@ class _Routes:
     async def details(self, request: web.Request) -> web.Response:
         entry = self._entry(request)
         manifest = await self._videos.manifest(entry.id)
-        return json_answer(describe(entry) | describe_tracks(entry, manifest))
+        plot = None
+        if any(one.name == PLOT for one in manifest.attachments):
+            with suppress(UnavailableError):  # A video plays without it.
+                plot = (await self._videos.attachment(entry.id, PLOT)).decode(errors="replace")
+        return json_answer(describe(entry) | describe_tracks(entry, manifest) | {"plot": plot})
 
     async def poster(self, request: web.Request) -> web.Response:
         entry = self._entry(request)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from urllib.parse import quote
 
@@ -11,6 +11,7 @@ from aiohttp import hdrs, web
 
 from boxnet.media.catalog import Entry
 from boxnet.media.manifest import Manifest
+from boxnet.media.shelves import Shelves
 from boxnet.web.answers import JSON, Document
 
 _LINE_BREAKERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
@@ -23,23 +24,26 @@ class Listing:
         self.catalog = catalog
 
     @cached_property
-    def _entries(self) -> list[Entry]:
-        return sorted(self.catalog.values(), key=_shelf_order)
+    def shelves(self) -> Shelves:
+        return Shelves(self.catalog.values())
 
     @cached_property
     def brief(self) -> Document:
-        return Document.of(msgspec.json.encode([_brief(one) for one in self._entries]), JSON)
+        return Document.of(msgspec.json.encode([one.brief() for one in self.shelves.entries]), JSON)
 
     @cached_property
     def full(self) -> Document:
-        return Document.of(msgspec.json.encode([describe(one) for one in self._entries]), JSON)
+        return Document.of(msgspec.json.encode(list(map(describe, self.shelves.entries))), JSON)
 
     def playlist(self, request: web.Request) -> bytes:
         base, direct_base = _playlist_base(request), _direct_base(request)
         is_mpv = "mpv" in request.headers.get(hdrs.USER_AGENT, "").lower()
         lines = ["#EXTM3U"]
-        for entry in self._entries:
-            lines.append(f"#EXTINF:{round(entry.duration)},{_LINE_BREAKERS.sub(' ', entry.title)}")
+        for group, entry in self._grouped():
+            title = _LINE_BREAKERS.sub(" ", entry.display_title)
+            lines.append(f"#EXTINF:{round(entry.duration)},{title}")
+            if self.shelves.series:  # Not as `group-title`, where mpv takes a comma for the end.
+                lines.append(f"#EXTGRP:{_LINE_BREAKERS.sub(' ', group)}")
             if entry.subtitles and is_mpv:
                 lines.append(f"{entry.id.hex()}.edl")
                 continue
@@ -48,6 +52,12 @@ class Listing:
                 lines.append(f"#EXTVLCOPT:input-slave={'#'.join(links)}")
             lines.append(base + _video_path(entry))
         return "\n".join([*lines, ""]).encode()
+
+    def _grouped(self) -> Iterator[tuple[str, Entry]]:
+        for series in self.shelves.series:
+            yield from ((series.name, entry) for entry in series.entries)
+        for film in self.shelves.films:
+            yield from (("Films", entry) for entry in film.entries)
 
 
 def edit_list(entry: Entry, manifest: Manifest) -> bytes:
@@ -87,12 +97,14 @@ def _direct_base(request: web.Request) -> str | None:
 
 
 def describe(entry: Entry) -> dict[str, object]:
-    return _brief(entry) | {
+    return entry.brief() | {
         "revision": entry.revision,
         "file_name": entry.file_name,
         "media_type": entry.media_type,
         "published_at": entry.published_at,
         "has_poster": entry.has_poster,
+        "extra_of": entry.details.extra_of,
+        "adaptive": entry.renditions is not None,
     }
 
 
@@ -120,17 +132,3 @@ def _video_path(entry: Entry) -> str:
 
 def _attachment_path(entry: Entry, name: str) -> str:
     return f"api/videos/{entry.id.hex()}/attachments/{quote(name, safe='')}"
-
-
-def _brief(entry: Entry) -> dict[str, object]:
-    return {
-        "id": entry.id.hex(),
-        "title": entry.title,
-        "size": entry.size,
-        "duration": entry.duration,
-    }
-
-
-def _shelf_order(entry: Entry) -> tuple[str, bytes]:
-    """By title, with episode 2 before episode 10."""
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(8), entry.title.casefold()), entry.id

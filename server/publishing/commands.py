@@ -230,16 +230,12 @@ def _print_line(verb: str, entry: "Entry", as_json: bool) -> None:
 
     if not as_json:
         facts = f"{format_duration(entry.duration)}, {format_size(entry.size)}"
-        print(f"{verb} {entry.id.hex()}  {plain(entry.title)} ({facts})", flush=True)
+        print(f"{verb} {entry.id.hex()}  {plain(entry.display_title)} ({facts})", flush=True)
 
 
 def _print_json(entries: "Sequence[Entry]", as_json: bool) -> None:
     if as_json:
-        rows = [
-            {"id": each.id.hex(), "title": each.title, "size": each.size, "duration": each.duration}
-            for each in entries
-        ]
-        print(json_module.dumps(rows))
+        print(json_module.dumps([each.brief() for each in entries]))
 
 
 def _tell(message: str) -> None:

@@ -27,7 +27,8 @@ def test_a_folder_is_published_around_its_bad_files(data, make_video, tmp_path, 
         "title": "L’été 日本 #1%",
         "size": good.stat().st_size,
         "duration": pytest.approx(1, abs=0.1),
-    }
+        "display_title": "L’été 日本 #1%",
+    } | dict.fromkeys(("series", "season", "episode", "year"))
     assert second["title"] == "vidéo"
     for reason in (
         "cut.mp4'. It is truncated",

@@ -12,6 +12,8 @@ async def test_the_list_follows_the_catalog(videos, url, client, small):
     first = await client.get(f"{url}/api/videos")
     assert await first.json() == [
         {"id": tenth, "title": "Episode 10", "size": 1000, "duration": 10}
+        | {"display_title": "Episode 10"}
+        | dict.fromkeys(("series", "season", "episode", "year"))
     ]
     unless_same = {"If-None-Match": first.headers["ETag"]}
     assert (await client.get(f"{url}/api/videos", headers=unless_same)).status == 304

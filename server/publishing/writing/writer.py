@@ -193,4 +193,5 @@ def _entry_of(manifest: Manifest, published_at: float) -> Entry:
         published_at=published_at,
         has_poster=any(attachment.kind == "poster" for attachment in manifest.attachments),
         subtitles=tuple(each.name for each in beside[:MAX_LISTED_SUBTITLES]),
+        details=manifest.details,
     )
