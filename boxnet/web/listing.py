@@ -33,7 +33,10 @@ class Listing:
 
     @cached_property
     def full(self) -> Document:
-        return Document.of(msgspec.json.encode(list(map(describe, self.shelves.entries))), JSON)
+        groups = [(series.name, series.entries) for series in self.shelves.series]
+        groups += [(film.entry.id.hex(), film.entries) for film in self.shelves.films]
+        listed = [describe(one) | {"group": name} for name, entries in groups for one in entries]
+        return Document.of(msgspec.json.encode(listed), JSON)
 
     def playlist(self, request: web.Request) -> bytes:
         base, direct_base = _playlist_base(request), _direct_base(request)

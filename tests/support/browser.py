@@ -61,3 +61,9 @@ async def until(page, expression):
         }}""",
         [expression, _WAIT_MILLISECONDS],
     )
+
+
+async def press(page, keys):
+    """Press a remote control's keys, such as "Down Right Enter Back"."""
+    for key in keys.split():
+        await page.keyboard.press({"Enter": "Enter", "Back": "Escape"}.get(key, f"Arrow{key}"))

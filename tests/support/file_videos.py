@@ -10,6 +10,7 @@ from blake3 import blake3
 from boxnet.box.api import BoxStatistics
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
+from boxnet.media.details import PLOT
 from boxnet.media.geometry import geometry_for
 from boxnet.media.manifest import Attachment, Manifest
 from boxnet.media.time_index import TimeIndex
@@ -43,10 +44,19 @@ class FileVideos:
         self._paths, self._attachments, self._sound = {}, {}, {}
 
     def add(
-        self, path, title="A video", duration=10.0, poster=None, subtitles=(), sound=None, **changes
+        self,
+        path,
+        title="A video",
+        duration=10.0,
+        poster=None,
+        subtitles=(),
+        sound=None,
+        plot=None,
+        **changes,
     ):
         video = blake3(title.encode()).digest()
         files = [(poster, "poster.jpg", "poster")] if poster else []
+        files += [(plot.encode(), PLOT, PLOT)] if plot else []
         files += [
             (text, f"{name}.vtt", "subtitles", name.split(".")[0], label)
             for name, label, text in subtitles

@@ -1,52 +1,75 @@
-// Switching between the catalog and the player, and keeping both up to date.
+// Switching between the catalog, a work and the player, and keeping them up to date.
 
-import { findEntry, returnToCatalog, setEntries } from "./library/catalog.js";
-import { byId, showNotices, showStatus } from "./dom.js";
-import { meetsHiddenBoxes, showMeeting } from "./status/meeting.js";
-import { playing, startPlaying, stopPlaying } from "./player/player.js";
+import { byId, showNotices } from "./dom.js";
+import { openAbout, showAbout } from "./library/about.js";
+import { clearFilters, showCatalog } from "./library/catalog.js";
+import { findVideo, findWork, setVideos } from "./library/works.js";
+import { currentPlace, followAddress, isBackKey, returnTo } from "./navigation.js";
+import { playing, refreshPlaying, startPlaying, stopPlaying } from "./player/player.js";
+import { showSources } from "./player/sources.js";
 import { followArrowKeys } from "./remote.js";
 import { ask, readJson, repeat } from "./requests.js";
-import { showSources } from "./player/sources.js";
-import { showUplink, uplinkAdvice } from "./status/uplink.js";
+import { adviceFor, problemsOf, showBox } from "./status/box.js";
 
 const CATALOG_SECONDS = 5;
 
 let catalogTag; // undefined until the catalog has come
-let problems = [];
-let catalogScroll = 0;
-
-const wantedId = () => location.hash.slice(1);
+let troubles = { problems: [], advice: [] };
+let view; // the id of the one on screen
+let shown; // the hash that it shows, which is empty for the catalog
+let catalogPlace;
 
 function route() {
-  const left = playing();
-  const entry = findEntry(wantedId());
-  if (!left || left.id !== wantedId()) {
-    if (!left) catalogScroll = scrollY;
-    stopPlaying();
-    byId("watch").hidden = byId("back").hidden = !entry;
-    byId("catalog").hidden = byId("search").hidden = Boolean(entry);
-    if (entry) {
-      scrollTo(0, 0);
-      startPlaying(entry);
-    } else if (left) {
-      scrollTo(0, catalogScroll);
-      returnToCatalog(left.id);
-    }
-  }
+  if (catalogTag === undefined) return;
+  const { hash } = location;
+  const [video, work] = [findVideo(hash.slice(1)), findWork(hash)];
+  const wanted = video || work ? hash : "";
+  if (hash === shown && playing()) refreshPlaying(video); // even if it has left the catalog
+  else if (wanted === shown) redraw(work);
+  else arrive(wanted, video, work);
   drawNotices();
 }
 
+function redraw(work) {
+  const place = currentPlace();
+  if (work) showAbout(work);
+  else showCatalog();
+  returnTo(place);
+}
+
+function arrive(hash, video, work) {
+  if (view === "catalog") catalogPlace = currentPlace();
+  const left = playing();
+  [shown, view] = [hash, video ? "watch" : work ? "about" : "catalog"];
+  if (!video) stopPlaying();
+  for (const main of document.querySelectorAll("main")) main.hidden = main.id !== view;
+  byId("search").hidden = view !== "catalog";
+  byId("back").hidden = view === "catalog";
+  byId("back").href = video?.work.hasView ? video.work.link : "#";
+  const name = video?.display_title ?? work?.name;
+  document.title = name ? `${name} – boxnet` : "boxnet";
+  scrollTo(0, 0);
+  if (video) return startPlaying(video);
+  if (work) return openAbout(work, left);
+  showCatalog();
+  if (!catalogPlace) return;
+  returnTo(catalogPlace);
+  // The row for continuing may have appeared above it.
+  document.activeElement.closest(".card")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+}
+
 function drawNotices() {
-  const missing = catalogTag !== undefined && wantedId() && !playing();
+  const { problems, advice } = troubles;
   const gone = ["warning", "That video is not in the catalog.", "It may have been taken out."];
-  showNotices(missing ? [...problems, gone] : problems);
+  const more = view === "catalog" ? [...advice, ...(location.hash ? [gone] : [])] : [];
+  showNotices([...problems, ...more]);
 }
 
 async function refreshCatalog() {
   async function read(response) {
     const tag = response.headers.get("ETag");
     if (tag && tag === catalogTag) return response.body?.cancel();
-    setEntries(await readJson(response));
+    setVideos(await readJson(response));
     catalogTag = tag;
     route();
   }
@@ -57,36 +80,30 @@ async function refreshCatalog() {
 
 async function refreshStatus() {
   const box = await ask("api/stats", readJson).catch(() => null);
-  if (box) {
-    problems = problemsOf(box);
-    const [tone, text] = box.tracker_connected ? ["good", "Connected"] : ["warning", "No tracker"];
-    showStatus(byId("connection"), tone, text);
-    showMeeting(box);
-    showUplink(box);
-    if (playing()) showSources(box, playing());
-  } else {
-    const remedy = "Check that it is on and on this network. This page keeps trying.";
-    problems = [["bad", "The box does not answer.", remedy]];
-    showStatus(byId("connection"), "bad", "Offline");
-  }
+  troubles = { problems: problemsOf(box), advice: adviceFor(box) };
+  showBox(box);
+  if (box && playing()) showSources(box, playing());
   drawNotices();
 }
 
-function problemsOf(box) {
-  const found = [
-    ["warning", "No link to the tracker, so new videos will not appear.", box.tracker_problem],
-    ["warning", "Only videos that boxes hold can play for now.", box.server_problem],
-    ["warning", "The box’s disk has a problem.", box.disk_problem],
-  ].filter(([, , detail]) => detail);
-  if (box.reachable === false && !meetsHiddenBoxes(box) && !playing()) {
-    const remedy = `Videos still play, but it shares less. ${box.mapping.remedy}`;
-    found.push(["disk", "Other boxes cannot reach this one.", remedy]);
-  }
-  return playing() ? found : [...found, ...uplinkAdvice(box)];
+// In the catalog, Back undoes a search, then goes to the top, and only then is the browser's.
+function goBack() {
+  if (view !== "catalog") byId("back").click();
+  else if (clearFilters() || scrollY > 0) scrollToTop();
+  else return false;
+  return true;
 }
 
-history.scrollRestoration = "manual";
-addEventListener("hashchange", route);
+function scrollToTop() {
+  scrollTo(0, 0);
+  if (document.activeElement !== byId("search")) document.activeElement.blur();
+}
+
+followAddress(route);
 followArrowKeys();
+document.addEventListener("keydown", (event) => {
+  if (!isBackKey(event) || event.defaultPrevented || event.repeat) return;
+  if (goBack()) event.preventDefault();
+});
 repeat(refreshCatalog, () => CATALOG_SECONDS);
 repeat(refreshStatus, () => 1);

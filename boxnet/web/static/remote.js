@@ -1,6 +1,8 @@
 // Moving the focus with the arrow keys of a TV's remote control.
 
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const CHOSEN_CHIP = ".chip[aria-pressed=true]";
+const ENCLOSURES = "dialog, [role=dialog], [role=menu]"; // which the focus does not leave
 
 export function followArrowKeys() {
   document.addEventListener("keydown", (event) => {
@@ -10,11 +12,11 @@ export function followArrowKeys() {
     const from = document.activeElement;
     if (movesCaret(from, direction)) return;
 
-    const scope = from.closest("[role=menu]") ?? document.fullscreenElement ?? document;
+    const scope = from.closest(ENCLOSURES) ?? document.fullscreenElement ?? document;
     // From shelf to shelf, the buttons between them are passed over.
     const browsing = from.matches(".card") && event.key === "ArrowDown";
-    const selector = browsing ? ".card" : "a[href], button, input";
-    const choices = [...scope.querySelectorAll(selector)].filter(isShown);
+    const selector = browsing ? ".card" : "a[href], button, input, select";
+    const choices = [...scope.querySelectorAll(selector)].filter(isUsable);
     const to = choices.includes(from)
       ? nearest(from, choices, direction)
       : (choices.find((choice) => choice.matches(".card, #play, .primary")) ?? choices[0]);
@@ -26,10 +28,11 @@ export function followArrowKeys() {
   });
 }
 
-const isShown = (element) => element.getClientRects().length > 0;
+const isUsable = (element) => !element.disabled && element.getClientRects().length > 0;
 
 function movesCaret(element, [x]) {
-  if (element.type !== "search" || !x) return false;
+  if (!x || !element.matches("input:not([type=range], [type=checkbox], [type=radio])")) return false;
+  if (element.selectionStart === null) return true; // a time or a number, whose caret is hidden
   return x < 0 ? element.selectionEnd > 0 : element.selectionStart < element.value.length;
 }
 
@@ -46,7 +49,10 @@ function nearest(from, choices, [x, y]) {
   const first = least(ahead, (one) => one.along);
   if (x || !first) return first?.choice;
   const row = ahead.filter(({ box }) => box.top < first.box.bottom && box.bottom > first.box.top);
-  return least(row, ({ box }) => Math.abs(box.left - here.left)).choice;
+  const { choice } = least(row, ({ box }) => Math.abs(box.left - here.left));
+  // A set of chips is entered at the one that is chosen.
+  const isChosen = (one) => one.parentElement === choice.parentElement && one.matches(CHOSEN_CHIP);
+  return row.map((one) => one.choice).find(isChosen) ?? choice;
 }
 
 const least = (items, cost) =>

@@ -1,158 +1,106 @@
-// The shelf of videos. Cards are made as they scroll near, so a catalog's size costs little.
+// The first view: rows for continuing and for what is new, and the shelf of all works.
 
-import { byId, html, meter } from "../dom.js";
-import { clock, count } from "../format.js";
-import { positions } from "../memory.js";
+import { byId, html } from "../dom.js";
+import { count } from "../format.js";
+import { progress } from "../memory.js";
+import { BATCH_CARDS, episodeNumber, joined, lazyShelf, videoCard, workCard } from "./cards.js";
+import { allWorks, search, videoCount, videosToContinue } from "./works.js";
 
-const BATCH_CARDS = 60;
-const MAX_UNFINISHED = 4;
+const ROW_CARDS = 12;
+const FEW_VIDEOS = 4; // among which a row of the new ones would only repeat the shelf
 const MAX_INITIALS = 36;
+const KINDS = {
+  all: ["All videos", () => true],
+  films: ["Films", (work) => !work.isSeries],
+  series: ["Series", (work) => work.isSeries],
+};
 
-let entries = null; // by title, as the box sends them
-let matches = [];
-let initial = "";
-let newestFirst = false;
-let lastShelf = null; // holds the card that was opened
+const showShelf = lazyShelf(byId("cards"), byId("more"));
+const chosen = { kind: "all", order: "title", initial: "" };
 
-// Searching ignores case and accents.
-const fold = (text) =>
-  text
-    .normalize("NFKD")
-    .replace(/[\u0300-\u036f]/g, "")
-    .replace(/[‘’]/g, "'")
-    .toLowerCase();
-const initialOf = (folded) => /\p{L}|\p{N}/u.exec(folded)?.[0].replace(/\p{N}/u, "#") ?? "#";
+const query = () => byId("search").value.trim();
+const isFiltered = () => Boolean(query() || chosen.initial || chosen.kind !== "all");
+const newestFirst = (a, b) => (b.newest ?? b).published_at - (a.newest ?? a).published_at;
 
-export const posterPath = (entry) => `api/videos/${entry.id}/poster?revision=${entry.revision}`;
-export const findEntry = (id) => entries?.find((entry) => entry.id === id);
-
-export function setEntries(list) {
-  entries = list.map((entry) => {
-    const folded = fold(entry.title);
-    return { ...entry, folded, initial: initialOf(folded) };
-  });
-  keepingFocus(() => {
-    showInitials();
-    redraw(byId("cards").childElementCount);
-  });
-}
-
-// After watching: progress has changed, and the viewer expects to be where they left.
-export function returnToCatalog(id) {
+export function showCatalog() {
+  const works = allWorks();
+  const isMixed = works.some((work) => work.isSeries) && works.some((work) => !work.isSeries);
+  byId("kinds").hidden = !isMixed;
+  if (!isMixed) chosen.kind = "all";
+  showInitials(works);
   redraw(byId("cards").childElementCount);
-  const cards = [...document.querySelectorAll(`.card[href="#${id}"]`)];
-  const card = cards.find((one) => one.parentElement === lastShelf) ?? cards[0];
-  card?.focus({ preventScroll: true });
-  card?.scrollIntoView({ block: "nearest" });
 }
 
-function keepingFocus(change) {
-  const { hash, parentElement } = document.activeElement;
-  change();
-  if (hash) [...parentElement.children].find((card) => card.hash === hash)?.focus();
+// Returns whether there were any.
+export function clearFilters() {
+  if (!isFiltered()) return false;
+  byId("search").value = "";
+  choose({ kind: "all", initial: "" });
+  return true;
 }
 
-function redraw(atLeast = 0) {
-  if (!entries) return;
-  const query = byId("search").value.trim();
-  const words = fold(query).split(/\s+/);
-  matches = entries.filter(
-    (entry) =>
-      (!initial || entry.initial === initial) && words.every((word) => entry.folded.includes(word)),
-  );
-  if (newestFirst) matches.sort((a, b) => b.published_at - a.published_at);
+function choose(changes) {
+  Object.assign(chosen, changes);
+  redraw();
+}
 
-  const filtered = Boolean(query || initial);
-  byId("shelf-name").textContent = filtered ? "Matches" : "All videos";
+function redraw(atLeast) {
+  const seen = progress();
+  const [heading, isOfKind] = KINDS[chosen.kind];
+  const isWanted = (work) => isOfKind(work) && (!chosen.initial || work.initial === chosen.initial);
+  const [works, parts] = query() ? search(query()) : [allWorks(), []];
+  const matches = [...works.filter(isWanted), ...parts.filter((video) => isWanted(video.work))];
+  if (chosen.order === "newest") matches.sort(newestFirst);
+
+  byId("shelf-name").textContent = query() ? "Matches" : heading;
   byId("count").textContent = count(matches.length);
   byId("empty").hidden = matches.length > 0;
-  byId("empty").textContent = entries.length
-    ? `No title matches “${query}”.`
+  byId("empty").textContent = videoCount()
+    ? `No title matches “${query() || chosen.initial.toUpperCase()}”.`
     : "No videos yet. They appear here as soon as they are published.";
-  byId("order-title").setAttribute("aria-pressed", !newestFirst);
-  byId("order-newest").setAttribute("aria-pressed", newestFirst);
-  for (const chip of byId("initials").children) {
-    chip.setAttribute("aria-pressed", chip.value === initial);
+  for (const chip of byId("catalog").querySelectorAll("button.chip")) {
+    chip.setAttribute("aria-pressed", chosen[chip.name] === chip.value);
   }
-  showUnfinished(filtered);
-  byId("cards").replaceChildren();
-  addCards(Math.max(atLeast, BATCH_CARDS));
+  showRows(seen);
+  showShelf(matches, (one) => (one.work ? videoCard : workCard)(one, seen), atLeast);
 }
 
-function showUnfinished(hide) {
-  const seen = positions();
-  const unfinished = hide ? [] : [...seen.keys()].map(findEntry).filter(Boolean);
-  byId("unfinished").hidden = !unfinished.length;
-  byId("unfinished-cards").replaceChildren(
-    ...unfinished.slice(0, MAX_UNFINISHED).map((entry) => card(entry, seen.get(entry.id))),
+// Only a search hides them. Were a button below them to do so, it would jump away from the finger.
+function showRows(seen) {
+  const showRow = (id, items, cardOf) => {
+    byId(id).hidden = !items.length || Boolean(query());
+    byId(`${id}-cards`).replaceChildren(...items.slice(0, ROW_CARDS).map(cardOf));
+  };
+  showRow("unfinished", videosToContinue(seen), (video) => {
+    if (!video.work.isSeries || video.extra_of) return videoCard(video, seen);
+    const isNext = !seen.get(video.id)?.seconds;
+    return videoCard(video, seen, video.work.name, episodeNumber(video), isNext && "up next");
+  });
+  showRow("new", videoCount() > FEW_VIDEOS ? allWorks().sort(newestFirst) : [], (work) =>
+    workCard(work, seen, joined(work.isSeries ? episodeNumber(work.newest) : work.year)),
   );
 }
 
 // First letters let a remote control cross a long catalog without typing.
-function showInitials() {
+function showInitials(works) {
   const uses = new Map();
-  for (const entry of entries) uses.set(entry.initial, (uses.get(entry.initial) ?? 0) + 1);
+  for (const { initial } of works) uses.set(initial, (uses.get(initial) ?? 0) + 1);
   const common = [...uses.keys()].sort((a, b) => uses.get(b) - uses.get(a)).slice(0, MAX_INITIALS);
-  const letters = entries.length > BATCH_CARDS ? ["", ...common.sort()] : [];
-  if (!letters.includes(initial)) initial = "";
-  const chip = (value) => {
-    const onclick = () => {
-      initial = value;
-      byId("search").value = "";
-      redraw();
-    };
-    return html("button", { class: "chip", value, onclick }, value.toUpperCase() || "All");
-  };
+  const letters = works.length > BATCH_CARDS ? ["", ...common.sort()] : [];
+  if (!letters.includes(chosen.initial)) chosen.initial = "";
+  const chip = (value) =>
+    html("button", { class: "chip", name: "initial", value }, value.toUpperCase() || "All");
   byId("initials").replaceChildren(...letters.map(chip));
 }
 
-function addCards(number) {
-  const shown = byId("cards").childElementCount;
-  const seen = positions();
-  const more = matches.slice(shown, shown + number);
-  byId("cards").append(...more.map((entry) => card(entry, seen.get(entry.id))));
-  // Observing afresh reports again, in case the end is still near.
-  nearEnd.disconnect();
-  if (shown + more.length < matches.length) nearEnd.observe(byId("more"));
-}
-
-function card(entry, seconds) {
-  const onerror = (event) => event.target.remove();
-  const onclick = (event) => (lastShelf = event.currentTarget.parentElement);
-  const style = { "--hue": parseInt(entry.id.slice(0, 4), 16) % 360 };
-  return html(
-    "a",
-    { class: "card", href: `#${entry.id}`, title: entry.title, onclick },
-    html(
-      "div",
-      { class: "poster", "data-initial": entry.initial.toUpperCase(), style },
-      entry.has_poster &&
-        html("img", { alt: "", loading: "lazy", onerror, src: posterPath(entry) }),
-      html("span", { class: "length" }, clock(Math.round(entry.duration))),
-      seconds && meter(seconds / entry.duration),
-    ),
-    html("span", { class: "name", dir: "auto" }, entry.title),
-    seconds && html("small", {}, `${clock(entry.duration - seconds)} left`),
-  );
-}
-
-const nearEnd = new IntersectionObserver(
-  (reports) => reports.some((report) => report.isIntersecting) && addCards(BATCH_CARDS),
-  { rootMargin: "100%" },
-);
-
-byId("search").addEventListener("input", () => {
-  initial = "";
-  redraw();
+byId("catalog").addEventListener("click", ({ target }) => {
+  if (!target.matches("button.chip")) return;
+  if (target.name === "initial") byId("search").value = "";
+  choose({ [target.name]: target.value });
 });
+byId("search").addEventListener("input", () => choose({ kind: "all", initial: "" }));
 byId("search").addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || event.isComposing || !event.target.value) return;
   event.preventDefault();
   byId("cards").firstElementChild?.focus();
 });
-for (const id of ["order-title", "order-newest"]) {
-  byId(id).addEventListener("click", () => {
-    newestFirst = id === "order-newest";
-    redraw();
-  });
-}

@@ -2,7 +2,9 @@
 
 import { byId, html } from "../dom.js";
 import { clock } from "../format.js";
-import { rememberSubtitles, subtitleChoice } from "../memory.js";
+import { choiceOf, rememberChoice } from "../memory.js";
+import { isBackKey } from "../navigation.js";
+import { withdrawOffer } from "./next.js";
 
 const SPEEDS = [0.5, 0.75, 1, 1.25, 1.5, 2];
 const IDLE_SECONDS = 3;
@@ -30,7 +32,7 @@ export function setSubtitles(subtitles, spokenLanguage = "") {
     ),
   );
   byId("subtitles").hidden = !subtitles.length;
-  const chosen = tracks().find((track) => trackName(track) === subtitleChoice());
+  const chosen = tracks().find((track) => trackName(track) === choiceOf("subtitles"));
   const forced = tracks().filter((_, number) => subtitles[number].forced);
   const first = chosen ?? inLanguage(forced, [spokenLanguage, ...navigator.languages]) ?? forced[0];
   // A browser switches on a track of its own choice unless each has had its mode changed.
@@ -128,7 +130,7 @@ function chooseSubtitles() {
     track === tracks().find((one) => one.mode === "showing"),
     () => {
       showTrack(track);
-      rememberSubtitles(track ? trackName(track) : null);
+      rememberChoice("subtitles", track ? trackName(track) : null);
     },
   ];
   openMenu(byId("subtitles"), [undefined, ...tracks()].map(option));
@@ -191,7 +193,9 @@ document.addEventListener("keydown", (event) => {
   wake();
   let action = { MediaPlayPause: toggle, f: toggleFullscreen, m: clicks.mute }[event.key];
   if (!menu.hidden) {
-    if (["Escape", "ArrowLeft", "ArrowRight"].includes(event.key)) action = closeMenu;
+    if (isBackKey(event) || ["ArrowLeft", "ArrowRight"].includes(event.key)) action = closeMenu;
+  } else if (isBackKey(event)) {
+    if (withdrawOffer()) event.preventDefault();
   } else if (event.target === seek || event.target === document.body) {
     action ??= SEEK_KEYS[event.key];
   }

@@ -1,12 +1,14 @@
 // Playing one video: starting it, resuming it, and telling the box where its playhead is.
 
-import { posterPath } from "../library/catalog.js";
+import { joined, posterPath } from "../library/cards.js";
+import { nextEpisode } from "../library/works.js";
 import { play, resetControls, setSubtitles } from "./controls.js";
 import { byId } from "../dom.js";
 import { diagnose, showFailure, UNPLAYABLE } from "./failures.js";
 import { clock, size } from "../format.js";
-import { positions, rememberPosition } from "../memory.js";
+import { progress, rememberPosition } from "../memory.js";
 import { ask, readJson } from "../requests.js";
+import { setNext } from "./next.js";
 import { setSound } from "./sound.js";
 import { resetSources } from "./sources.js";
 
@@ -23,10 +25,10 @@ const address = () =>
   new URL(`videos/${entry.id}/${encodeURIComponent(entry.file_name)}`, location.href).href;
 
 export function startPlaying(chosen) {
-  entry = chosen;
-  document.title = `${entry.title} – boxnet`;
-  byId("title").textContent = entry.title;
+  close(); // but full screen stays, for the next episode
+  refreshPlaying(chosen);
   showFacts();
+  byId("plot").textContent = "";
   byId("download").href = `${address()}?download=1`;
   byId("copy").textContent = "Copy link for VLC";
   if (entry.has_poster) video.poster = posterPath(entry);
@@ -35,26 +37,42 @@ export function startPlaying(chosen) {
   reportTimer = setInterval(report, 1000 * REPORT_SECONDS);
 }
 
+// Takes the video as a newer catalog has it, which may hold the next episode.
+export function refreshPlaying(newer) {
+  entry = newer ?? entry;
+  const { work } = entry;
+  byId("title").textContent = entry.display_title;
+  byId("to-work").hidden = !work.isSeries && !work.extras.length;
+  byId("to-work").textContent = work.isSeries ? "All episodes" : "Film and extras";
+  byId("to-work").href = work.link;
+  setNext(nextEpisode(entry));
+}
+
 function showFacts(...more) {
-  const facts = [clock(Math.round(entry.duration)), size(entry.size), entry.file_name, ...more];
-  byId("facts").textContent = facts.join(" · ");
+  const { year, duration, file_name: name } = entry;
+  const length = clock(Math.round(duration));
+  byId("facts").textContent = joined(year, length, size(entry.size), name, ...more);
 }
 
 export function stopPlaying() {
+  close();
+  if (document.fullscreenElement) document.exitFullscreen();
+}
+
+function close() {
   if (!entry) return;
   remember();
   entry = null;
   attempt++;
   clearInterval(reportTimer);
-  document.title = "boxnet";
-  if (document.fullscreenElement) document.exitFullscreen();
+  setNext(undefined);
   // This closes the connection, which is what stops the box from fetching.
   video.removeAttribute("src");
   video.removeAttribute("poster");
   video.load();
 }
 
-const rememberedSeconds = () => positions().get(entry.id) ?? 0;
+const rememberedSeconds = () => progress().get(entry.id)?.seconds ?? 0;
 
 async function load(seconds) {
   const mine = ++attempt;
@@ -71,6 +89,7 @@ async function load(seconds) {
   if (!details || mine !== attempt) return;
   setSubtitles(details.subtitles, details.sound?.[0]?.language);
   setSound(details.sound);
+  byId("plot").textContent = details.plot ?? "";
   if (details.sound?.length === 0) showFacts("no sound track");
 }
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import msgspec
 import pytest
-import pytest_asyncio
 
 from boxnet.box.api import (
     AddressStatistics,
@@ -17,7 +16,7 @@ from boxnet.box.api import (
 )
 from boxnet.media.manifest import SoundTrack
 from tests.support import waiting
-from tests.support.browser import chromium, open_page, until
+from tests.support.browser import open_page, press, until
 from tests.support.clips import convert
 from tests.support.file_videos import CHUNK_BYTES, blank, serving_box
 
@@ -26,17 +25,6 @@ pytestmark = pytest.mark.asyncio(loop_scope="module")
 TITLE = "L’été <img src=x> 日本 #1%"
 SUBTITLES = [("fr", "Français", b"WEBVTT\n\n00:00.000 --> 01:00.000\nBonjour\n")]
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    async with chromium() as browser:
-        yield browser
-
-
-async def press(page, keys):
-    for key in keys.split():
-        await page.keyboard.press(key if key == "Enter" else f"Arrow{key}")
 
 
 async def test_watching_with_only_arrow_keys_and_enter(browser, videos, clips):
@@ -129,7 +117,7 @@ async def test_ten_thousand_titles(browser, videos, small):
         await page.evaluate("more.scrollIntoView()")
         await until(page, f"cards.childElementCount > {at_first}")
         await page.fill("#search", "l'ETE zoe")
-        assert await page.locator(".card .name").all_inner_texts() == ["Zoé à l’été"]
+        assert await page.locator("#cards .name").all_inner_texts() == ["Zoé à l’été"]
         await page.locator("#initials").get_by_text("F", exact=True).press("Enter")
         assert await page.inner_text("#count") == "10,000"
 
