@@ -25,6 +25,8 @@ function route() {
   const [video, work] = [findVideo(hash.slice(1)), findWork(hash)];
   const wanted = video || work ? hash : "";
   if (hash === shown && playing()) refreshPlaying(video); // even if it has left the catalog
+  // In full screen, no other view could take the focus.
+  else if (!video && document.fullscreenElement) document.exitFullscreen().finally(route);
   else if (wanted === shown) redraw(work);
   else arrive(wanted, video, work);
   drawNotices();
@@ -41,7 +43,7 @@ function arrive(hash, video, work) {
   if (view === "catalog") catalogPlace = currentPlace();
   const left = playing();
   [shown, view] = [hash, video ? "watch" : work ? "about" : "catalog"];
-  if (!video) stopPlaying();
+  stopPlaying();
   for (const main of document.querySelectorAll("main")) main.hidden = main.id !== view;
   byId("search").hidden = view !== "catalog";
   byId("back").hidden = view === "catalog";

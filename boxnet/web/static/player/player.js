@@ -25,7 +25,6 @@ const address = () =>
   new URL(`videos/${entry.id}/${encodeURIComponent(entry.file_name)}`, location.href).href;
 
 export function startPlaying(chosen) {
-  close(); // but full screen stays, for the next episode
   refreshPlaying(chosen);
   showFacts();
   byId("plot").textContent = "";
@@ -55,11 +54,6 @@ function showFacts(...more) {
 }
 
 export function stopPlaying() {
-  close();
-  if (document.fullscreenElement) document.exitFullscreen();
-}
-
-function close() {
   if (!entry) return;
   remember();
   entry = null;
