@@ -49,7 +49,7 @@ class Shelves:
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         by_series: dict[str, list[Entry]] = defaultdict(list)
-        others = []
+        others: list[Entry] = []
         for entry in sorted(entries, key=_title_order):
             name = entry.details.series
             (by_series[_folded(name)] if name else others).append(entry)

@@ -19,13 +19,15 @@ from boxnet.limits import MIB
 from boxnet.media.catalog import Entry
 from server.damage import DamageNotes
 from server.publishing.clutter import is_video_name
+from server.publishing.describing.describer import Describer
+from server.publishing.describing.description import Description
 from server.publishing.ledger import Ledger, Record
-from server.publishing.publish import Prepared, Progress, Publisher, default_title
+from server.publishing.publish import Prepared, Progress, Publisher, was_titled
 from server.publishing.refusals import NotVideoError, UnfitError
 from server.publishing.selection import Source, size_of
 from server.publishing.writing.writer import GROUP_SECONDS
 
-_READING = 1  # Raise it when publishing gets more out of the same file, or refuses less.
+_READING = 2  # Raise it when publishing gets more out of the same file, or refuses less.
 _GROUP_FILES = 64  # each draft keeps a file open
 _SMALL_BYTES = 8 * MIB  # Nothing is left waiting while a larger file is read.
 
@@ -53,6 +55,8 @@ class Batch:
         self._publisher, self._ledger, self._damage = publisher, ledger, damage
         self._before = publisher.catalog().entries
         self._published: dict[Path, Entry] = {}
+        self._describer = Describer()
+        self._described: set[bytes] = set()
 
     def publish(
         self,
@@ -86,7 +90,8 @@ class Batch:
     def _prepare(
         self, source: Source, title: str | None, progress: Progress, drafts: ExitStack
     ) -> _Waiting | Published | None:
-        path, stamp = source.path, _stamp_of(source)
+        path, description = source.path, self._describer.describe(source.path)
+        stamp = _stamp_of(source, description)
         record = self._ledger.latest(path)
         if record and record.stamp == stamp and not source.named and title is None:
             if not record.id and record.outcome:
@@ -95,16 +100,27 @@ class Batch:
                 return None
             if (entry := self._before.get(record.id)) and self._is_as_left(entry, record):
                 self._published[path] = entry
+                self._note_described(entry.id, description)
                 return Published(entry, was_read=False)
         try:
-            prepared = self._publisher.prepare(path, title, progress, source.sidecars, drafts)
+            prepared = self._publisher.prepare(
+                path, title, progress, source.sidecars, description, drafts
+            )
         except UnfitError as error:
             is_clutter = isinstance(error, NotVideoError) and not is_video_name(path.name)
             self._ledger.note(path, Record(b"", stamp, b"" if is_clutter else str(error).encode()))
             if is_clutter and not source.named:
                 return None
             raise
+        # Or else two copies would take turns to describe a video, and both be read at every run.
+        if (id := prepared.addition.manifest.id) in self._described:
+            prepared = prepared._replace(portrayal=None)
+        self._note_described(id, description)
         return _Waiting(source, stamp, prepared)
+
+    def _note_described(self, id: bytes, description: Description) -> None:
+        if description != Description():
+            self._described.add(id)
 
     def _list(self, waiting: list[_Waiting]) -> Iterator[Published | BoxnetError]:
         while waiting:
@@ -119,7 +135,7 @@ class Batch:
 
     def _note(self, waiting: _Waiting, entry: Entry | None = None) -> Published | BoxnetError:
         """Without an entry, the file is first published by itself."""
-        source, stamp, (path, title, _) = waiting
+        source, stamp, (path, title, *_) = waiting
         try:
             entry = entry or self._publisher.publish(path, title, None, source.sidecars)
             self._damage.clear(entry.id)
@@ -156,8 +172,7 @@ class Batch:
     def replace(self, replacement: Replacement, *, keep_title: bool) -> Entry:
         """Unpublish the old video. A title that it was given goes to the new one."""
         path, old, new, _ = replacement
-        was_titled = old.title != default_title(Path(old.file_name))
-        if keep_title and was_titled and new.title == default_title(Path(new.file_name)):
+        if keep_title and was_titled(old) and not was_titled(new):
             new = self._publisher.retitle(new.id, old.title)
             if record := self._ledger.latest(path):
                 self._ledger.note(path, record._replace(outcome=self._publisher.stamp(new)))
@@ -176,10 +191,13 @@ class Batch:
         return any(is_current and os.path.lexists(path) for path, is_current in files.items())
 
 
-def _stamp_of(source: Source) -> bytes:
-    """The time of change is in it because copying tools keep a file's size and date."""
-    facts: list[object] = [_READING]
-    for path in (source.path, *(sidecar.path for sidecar in source.sidecars)):
+def _stamp_of(source: Source, description: Description) -> bytes:
+    """The time of change is in it because copying tools keep a file's size and date.
+
+    An .nfo file counts by what it says, because library managers write them again and again.
+    """
+    facts: list[object] = [_READING, description.details, description.plot]
+    for path in (source.path, *(sidecar.path for sidecar in source.sidecars), *description.images):
         try:
             status = path.stat()
             facts.append((path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))

@@ -1,18 +1,25 @@
-"""Choosing a frame of a video and making a small JPEG of it."""
+"""A video's poster, as a small JPEG: from an image beside it, or else from one of its frames."""
 
 import logging
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import av
 import numpy as np
 from av.container import InputContainer
+from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
+from boxnet import limits
+from boxnet.errors import BoxnetError
+from boxnet.media.details import THUMBNAIL_PIXELS
 from server.publishing.probe import open_video, packets_of
 
 log = logging.getLogger(__name__)
@@ -22,18 +29,65 @@ _PLACES = (0.1, 0.25, 0.4, 0.6, 0.0)  # shares of the duration: past the titles,
 _ENOUGH_CONTRAST = 30  # deviation of brightness; fades and blank frames are well below it
 _MAX_PACKETS = 600  # read at one place in search of a whole picture
 _QUANTISER = "4"  # from 2, the finest, to 31
+# By how a file begins, since its suffix is often wrong. FFmpeg's own search would follow playlists.
+_IMAGE_CODECS = {
+    rb"\xff\xd8": "mjpeg",
+    rb"\x89PNG": "png",
+    rb"(?s)RIFF....WEBP": "webp",
+    rb"GIF8": "gif",
+    rb"BM": "bmp",
+}
 
 
-def make_poster(path: Path, duration: float) -> bytes | None:
+def make_poster(path: Path, duration: float, images: Sequence[Path] = ()) -> bytes | None:
     """None if there can be none. Players may still have a decoder that PyAV lacks."""
+    for image in images:
+        try:
+            return _poster_from(_read_image(image))
+        except Exception as error:  # The next will do.
+            reason = getattr(error, "strerror", None) or error
+            log.warning("%r cannot be used as a poster: %s.", str(image), reason)
     try:
         if (picture := _best_picture(path, duration)) is not None:
-            return _jpeg(VideoFrame.from_ndarray(np.ascontiguousarray(picture), format="rgb24"))
+            return _jpeg(_frame_of(picture))
         reason = "none of its frames could be decoded"
     except Exception as error:  # Whatever it is, it is no reason to refuse the video.
         reason = str(error).rstrip(".")
     log.warning("%r gets no poster: %s.", path.name, reason)
     return None
+
+
+def make_thumbnail(poster: bytes) -> bytes:
+    frame = _decoded(poster)
+    width, height = _fitted(frame.width, frame.height, THUMBNAIL_PIXELS)
+    if (width, height) == (frame.width, frame.height):
+        return poster
+    return _jpeg(frame.reformat(width, height, interpolation="AREA"))
+
+
+def _read_image(path: Path) -> bytes:
+    if not path.is_file():
+        raise BoxnetError("it is not an ordinary file")
+    if path.stat().st_size > limits.MAX_IMAGE_BYTES:
+        raise BoxnetError(f"it is larger than {limits.MAX_IMAGE_BYTES // limits.MIB} MiB")
+    return path.read_bytes()
+
+
+@lru_cache(maxsize=1)  # A series' episodes follow one another.
+def _poster_from(image: bytes) -> bytes:
+    return _jpeg(_frame_of(_upright_picture(_decoded(image), Fraction(1))))
+
+
+def _decoded(image: bytes) -> VideoFrame:
+    name = next((name for start, name in _IMAGE_CODECS.items() if re.match(start, image)), None)
+    if not name:
+        raise BoxnetError("it is not a JPEG, PNG, WebP, GIF or BMP image")
+    decoder = cast(VideoCodecContext, av.CodecContext.create(name, "r"))
+    decoder.options, decoder.thread_count = {"max_pixels": str(limits.MAX_IMAGE_PIXELS)}, 1
+    with suppress(av.FFmpegError):
+        for frame in decoder.decode(av.Packet(image)) or decoder.decode(None):
+            return frame
+    raise BoxnetError(f"it is damaged, or has more than {limits.MAX_IMAGE_PIXELS:,} pixels")
 
 
 def _best_picture(path: Path, duration: float) -> np.ndarray | None:
@@ -74,15 +128,22 @@ def _frame_near(
 
 
 def _upright_picture(frame: VideoFrame, pixel_aspect: Fraction) -> np.ndarray:
-    shown_width = frame.width * float(pixel_aspect)
-    scale = min(_LONG_SIDE_PIXELS / max(shown_width, frame.height), 1)
-    width, height = (max(round(side * scale / 2), 1) * 2 for side in (shown_width, frame.height))
+    width, height = _fitted(frame.width * float(pixel_aspect), frame.height, _LONG_SIDE_PIXELS)
     turns = round(frame.rotation / 90)
     try:
         small = frame.reformat(width, height, "rgb24", interpolation="AREA")
     except av.FFmpegError:
         small = _untagged(frame).reformat(width, height, "rgb24", interpolation="AREA")
     return np.rot90(small.to_ndarray(), turns)
+
+
+def _fitted(width: float, height: float, long_side: int) -> list[int]:
+    scale = min(long_side / max(width, height), 1)
+    return [max(round(side * scale / 2), 1) * 2 for side in (width, height)]
+
+
+def _frame_of(picture: np.ndarray) -> VideoFrame:
+    return VideoFrame.from_ndarray(np.ascontiguousarray(picture), format="rgb24")
 
 
 def _untagged(frame: VideoFrame) -> VideoFrame:

@@ -17,6 +17,7 @@ from boxnet import limits
 from boxnet.coding import Codec, load_codec
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.media.catalog import Catalog, Entry
+from boxnet.media.details import PLOT
 from boxnet.media.geometry import Geometry, geometry_for
 from boxnet.media.manifest import Attachment, Manifest
 from boxnet.text import decode_name
@@ -28,7 +29,9 @@ from server.publishing.content import (
     has_attachment,
     is_intact,
 )
-from server.publishing.poster import make_poster
+from server.publishing.describing.attaching import Portrayal, portray, with_details
+from server.publishing.describing.describer import Describer
+from server.publishing.describing.description import Description
 from server.publishing.probe import probe
 from server.publishing.refusals import NotVideoError
 from server.publishing.subtitles.sidecars import Sidecar, Sidecars, read_sidecars
@@ -47,6 +50,7 @@ class Prepared(NamedTuple):
     path: Path
     title: str | None
     addition: Addition
+    portrayal: Portrayal | None  # None to keep what is published
 
 
 class Publisher:
@@ -72,8 +76,10 @@ class Publisher:
         with _failures(f"Cannot publish {str(path)!r}"), self._writer.locked():
             if sidecars is None:
                 sidecars = Sidecars(path.parent, [path.name]).of(path.name)
+            description = Describer().describe(path)
         with ExitStack() as drafts:
-            prepared = self.prepare(path, title, progress or (lambda *_: None), sidecars, drafts)
+            progress = progress or (lambda *_: None)
+            prepared = self.prepare(path, title, progress, sidecars, description, drafts)
             return self.list_some([prepared])[0]
 
     def prepare(
@@ -82,25 +88,28 @@ class Publisher:
         title: str | None,
         progress: Progress,
         sidecars: Sequence[Sidecar],
+        description: Description,
         drafts: ExitStack,
     ) -> Prepared:
         """The slow step. It goes by the catalog as last seen, and lasts until `drafts` closes."""
         title = None if title is None else checked_title(title)
         with _failures(f"Cannot publish {str(path)!r}"):
-            return Prepared(path, title, self._read(path, progress, sidecars, drafts))
+            addition = self._read(path, progress, sidecars, drafts)
+            portrayal = portray(path, addition.manifest.duration, description)
+            return Prepared(path, title, addition, portrayal)
 
     def list_some(self, waiting: Sequence[Prepared]) -> list[Entry]:
         """List the first, and those after it that can share one change of the catalog."""
         action = f"Cannot publish {str(waiting[0].path)!r}"
         with _failures(action), self._writer.locked() as catalog:
             additions: dict[bytes, Addition] = {}
-            for _, title, addition in waiting:
+            for _, title, addition, portrayal in waiting:
                 id = addition.manifest.id
                 if id in additions:
                     break
                 if not addition.draft and id not in catalog.entries:
                     raise UnavailableError("It was unpublished meanwhile. Publish it again.")
-                additions[id] = self._merged(catalog, addition, title)
+                additions[id] = self._merged(catalog, addition, title, portrayal)
             return self._writer.add_some(list(additions.values()))
 
     def retitle(self, id: bytes, title: str) -> Entry:
@@ -149,8 +158,6 @@ class Publisher:
         # Boxes may hold stripes of a known video, so it must be cut as before.
         geometry = known.geometry if known else geometry_for(before.st_size, probed.duration)
         files = {**read_sidecars(sidecars), **probed.subtitles}
-        if poster := make_poster(path, probed.duration):
-            files[Attachment.describe(poster, "poster.jpg", "poster")] = poster
         with ExitStack() as stack:
             draft = stack.enter_context(self._writer.draft())
             _check_room(draft, geometry)
@@ -178,18 +185,28 @@ class Publisher:
             return None
         return self._writer.manifest(self._writer.last_seen(content_id(path, advance)))
 
-    def _merged(self, catalog: Catalog, addition: Addition, title: str | None) -> Addition:
+    def _merged(
+        self,
+        catalog: Catalog,
+        addition: Addition,
+        title: str | None,
+        portrayal: Portrayal | None = None,
+    ) -> Addition:
         """A published video keeps its names and attachments, except for those given anew."""
         manifest, files, draft = addition
         writer, id = self._writer, manifest.id
         entry = catalog.entries.get(id)
         published = writer.manifest(entry)
+        details, outdated = (entry or manifest).details, None
+        if portrayal and portrayal.overrules(published):
+            details, files, outdated = portrayal.details, {**files, **portrayal.files}, PLOT
         # Subtitles that were renamed are not kept under their old name too.
         given = {each.hash for each in files}
         kept = [
             each
             for each in (published.attachments if published else ())
             if (each.hash not in given or each.is_embedded)
+            and each.name != outdated
             and has_attachment(writer.storage, id, each)
         ]
         attachments = _within_limit([*kept, *files], manifest.file_name)
@@ -199,6 +216,8 @@ class Publisher:
             file_name=(entry or manifest).file_name,
             attachments=attachments,
         )
+        is_titled = bool(title) or (published or manifest).is_titled or was_titled(manifest)
+        manifest = with_details(manifest, details, is_titled=is_titled)
         return Addition(manifest, {a: files[a] for a in attachments if a in files}, draft)
 
 
@@ -206,15 +225,22 @@ def default_title(path: Path) -> str:
     return decode_name(path.stem).strip()[: limits.MAX_TITLE_CHARS]
 
 
+def was_titled(video: Manifest | Entry) -> bool:
+    """As far as the title shows it, which is all that release 1 recorded."""
+    return video.title != (default_title(Path(video.file_name)) or video.id.hex()[:12])
+
+
 def _within_limit(attachments: list[Attachment], file_name: str) -> tuple[Attachment, ...]:
     """The last of each name. Tracks that players also find inside the video give way first."""
     latest = {each.name: each for each in attachments}.values()
-    ranked = sorted(latest, key=lambda each: (each.kind != "poster", each.is_embedded, each.name))
+    ranked = sorted(
+        latest, key=lambda each: (each.kind == "subtitles", each.is_embedded, each.name)
+    )
     if dropped := ranked[limits.MAX_ATTACHMENTS :]:
         log.warning(
             "%r has more subtitles than the limit of %d. Left out: %s.",
             file_name,
-            limits.MAX_ATTACHMENTS - 1,
+            sum(each.kind == "subtitles" for each in ranked[: limits.MAX_ATTACHMENTS]),
             ", ".join(each.label for each in dropped),
         )
     return tuple(

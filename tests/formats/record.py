@@ -76,7 +76,10 @@ def _publish(swarm):
     path.write_bytes(CONTENT)
     path.with_suffix(".fr.vtt").write_bytes(SUBTITLES)
     probed = Probed("video/mp4", 1.0, TimeIndex.constant(len(CONTENT), 1.0))
-    with patch.multiple(publish, probe=lambda *_: probed, make_poster=lambda *_: None):
+    with (
+        patch.object(publish, "probe", lambda *_: probed),
+        patch("server.publishing.describing.attaching.make_poster", lambda *_: None),
+    ):
         publisher = publish.Publisher(folder / "library", load_publisher_key(folder))
         return publisher.publish(path, TITLE).id.hex()
 

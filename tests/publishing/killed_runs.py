@@ -13,6 +13,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.coding import load_codec
+from server.publishing.describing.description import Description
 from server.publishing.publish import Publisher
 from server.publishing.writing import writer
 
@@ -33,7 +34,7 @@ def run(video, other, folder, fatal_step):
     writer.GROUP_SECONDS = 3600
     with ExitStack() as drafts:
         group = [
-            publisher.prepare(path, title, lambda *_: None, [], drafts)
+            publisher.prepare(path, title, lambda *_: None, [], Description(), drafts)
             for path, title in ((video, "First"), (other, "Other"))
         ]
         publisher.list_some(group)

@@ -162,7 +162,7 @@ def test_damage_is_never_served_and_publishing_repairs_it(
 ):
     path = make_video(tmp_path / "a.mp4")
     id = publisher.publish(path, "Kept").id
-    (victim,) = (folder / "videos" / id.hex()).glob(pattern)
+    victim = min((folder / "videos" / id.hex()).glob(pattern))
     data = bytearray(victim.read_bytes())
     data[100] ^= 1
     victim.write_bytes(data if harm == "flip" else data[:50])
