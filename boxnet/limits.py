@@ -20,6 +20,7 @@ MAX_LISTED_SUBTITLES = 8  # of one video in the catalog; a player fetches all be
 MAX_SOUND_TRACKS = 32  # described in a manifest; a disc has no more
 MAX_RUNGS = 3  # each splits the swarm
 MAX_FRAGMENTS = 86_400  # of a rendition: two days, and the list fits an attachment
+MAX_CONVERTED_HOURS = 24  # within MAX_FRAGMENTS, however a copied picture is cut
 MAX_CATALOG_VIDEOS = 50_000  # every box keeps the catalog in memory
 MAX_CATALOG_HEAD_BYTES = 8 * KIB  # the hashes take 2 KiB; the rest is room for later fields
 MAX_CATALOG_PAGE_BYTES = 900 * KIB  # fits one frame

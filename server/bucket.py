@@ -127,7 +127,11 @@ class Bucket:
 
     def abort_uploads(self, is_dead: Callable[[Path, float], bool]) -> None:
         """End unfinished uploads, whose parts are charged for. Each has a path and a start time."""
-        query = {"Bucket": self._bucket, "Prefix": f"{self._prefix / self.layout.videos}/"}
+        for folder in (self.layout.videos, self.layout.renditions):
+            self._abort_uploads_in(folder, is_dead)
+
+    def _abort_uploads_in(self, folder: Path, is_dead: Callable[[Path, float], bool]) -> None:
+        query = {"Bucket": self._bucket, "Prefix": f"{self._prefix / folder}/"}
         with suppress(FileNotFoundError), self._failures():
             for page in self._client.get_paginator("list_multipart_uploads").paginate(**query):
                 for each in page.get("Uploads", ()):

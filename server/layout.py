@@ -11,14 +11,19 @@ MANIFEST_PREFIX = "manifest."
 
 
 class Layout:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, videos: Path | None = None) -> None:
         self.folder = folder
         self.version = folder / "version"
         self.catalog = folder / "catalog"
         self.lock = folder / "lock"
         self.changing = folder / "changing"
         self.drafts = folder / "drafts"
-        self.videos = folder / "videos"
+        self.videos = videos or folder / "videos"
+        self.renditions = folder / "renditions"
+
+    def renditions_of(self, title: bytes) -> "Layout":
+        """Apart from the titles, so that no release which rebuilds the catalog lists them."""
+        return Layout(self.folder, self.renditions / title.hex())
 
     def video(self, id: bytes) -> Path:
         return self.videos / id.hex()

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Protocol
 
@@ -23,7 +23,7 @@ from boxnet.media.manifest import Manifest, open_manifest
 from boxnet.media.records import NewerFormatError
 from server.damage import DamageNotes
 from server.hash_file import ReadRange, preload_page, read_hash_page, read_source_hashes
-from server.layout import CONTENT, HASHES
+from server.layout import CONTENT, HASHES, Layout
 from server.storage import FolderStorage, Storage, check_version
 
 log = logging.getLogger(__name__)
@@ -50,8 +50,15 @@ class Library(Protocol):
 class _Video:
     signed: bytes
     manifest: Manifest
-    content: Path
-    hashes: Path
+    layout: Layout
+
+    @cached_property
+    def content(self) -> Path:
+        return self.layout.video(self.manifest.id) / CONTENT
+
+    @cached_property
+    def hashes(self) -> Path:
+        return self.layout.video(self.manifest.id) / HASHES
 
 
 class StoredLibrary:
@@ -114,9 +121,10 @@ class StoredLibrary:
         return hash_page
 
     def attachment(self, id: bytes, name: str) -> bytes:
-        for attachment in self._current(id, fresh=not self._storage.remote).manifest.attachments:
+        video = self._current(id, fresh=not self._storage.remote)
+        for attachment in video.manifest.attachments:
             if attachment.name == name:
-                path = self._layout.attachment(id, attachment)
+                path = video.layout.attachment(id, attachment)
                 with self._reading(id, path) as read:
                     data = read(0, attachment.size)
                 if not attachment.matches(data):
@@ -145,24 +153,28 @@ class StoredLibrary:
 
     def _current(self, id: bytes, *, fresh: bool = False) -> _Video:
         """Unless `fresh`, the stored catalog is looked at only when the one at hand fails."""
-        entry = None if fresh else self._catalog.entries.get(id)
-        while entry := entry or self.catalog().entries.get(id):
+        entry = None if fresh else self._catalog.carried.get(id)
+        while entry := entry or self.catalog().carried.get(id):
             try:
                 return self._video_at(id, entry.revision)
             except (OSError, FormatError) as error:
                 # A publisher removes a manifest once the catalog names its successor.
-                if self.catalog().entries.get(id) == entry:
+                if self.catalog().carried.get(id) == entry:
                     raise self._damaged(id, "its manifest cannot be read") from error
                 entry = None
         raise _not_published(id)
 
     def _load_video(self, id: bytes, revision: int) -> _Video:
-        signed = self._storage.read(self._layout.manifest(id, revision))
+        layout = self._layout_of(id)
+        signed = self._storage.read(layout.manifest(id, revision))
         manifest = open_manifest(signed, self._public_key)
         if (manifest.id, manifest.revision) != (id, revision):
             raise FormatError("The manifest is not the one that the catalog names.")
-        folder = self._layout.video(id)
-        return _Video(signed, manifest, folder / CONTENT, folder / HASHES)
+        return _Video(signed, manifest, layout)
+
+    def _layout_of(self, id: bytes) -> Layout:
+        title = self._catalog.titles_of_renditions.get(id)
+        return self._layout.renditions_of(title.id) if title else self._layout
 
     def _preload(self, video: _Video, page: int) -> ReadRange:
         with self._reading(video.manifest.id, video.hashes) as read:
@@ -173,16 +185,20 @@ class StoredLibrary:
         try:
             yield partial(self._storage.read_range, path)
         except OSError as error:
-            if id not in self.catalog().entries:
+            if id not in self.catalog().carried:
                 raise _not_published(id) from None
             raise self._damaged(id, f"{path.name}: {error.strerror}") from error
 
     def _damaged(self, id: bytes, cause: str) -> UnavailableError:
         self._preloaded.cache_clear()  # so that a repair is seen
         for name in (CONTENT, HASHES):
-            self._storage.forget(self._layout.video(id) / name)
+            self._storage.forget(self._layout_of(id).video(id) / name)
+        title = self._catalog.titles_of_renditions.get(id)
         message = (
-            f"The server's copy of video {id.hex()} is damaged ({cause}). "
+            f"A rendition of video {title.id.hex()} is damaged ({cause}). "
+            "Publish the file again, with --adaptive, to repair it."
+            if title
+            else f"The server's copy of video {id.hex()} is damaged ({cause}). "
             "Publish the file again, by its name, to repair it."
         )
         if self._damage:

@@ -15,6 +15,7 @@ from boxnet.media import records
 from boxnet.media.details import Details
 from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import HASH_BYTES
+from boxnet.media.renditions import Renditions
 from boxnet.media.signing import sign, verify
 from boxnet.media.time_index import TimeIndex
 
@@ -84,6 +85,7 @@ class Manifest:
     sound: tuple[SoundTrack, ...] | None = None  # None if the publisher did not look
     details: Details = field(default_factory=Details)
     is_titled: bool = False  # by the publisher, so that no name or .nfo file overrules it
+    renditions: Renditions | None = None
     bytes_per_second: float = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -113,6 +115,7 @@ class _Record(msgspec.Struct, omit_defaults=True):
     sound: _Sound | None = None
     details: Details = Details()
     is_titled: bool = False
+    renditions: Renditions | None = None
 
 
 def sign_manifest(manifest: Manifest, private_key: Ed25519PrivateKey) -> bytes:
@@ -136,6 +139,7 @@ def sign_manifest(manifest: Manifest, private_key: Ed25519PrivateKey) -> bytes:
             sound=manifest.sound,
             details=manifest.details,
             is_titled=manifest.is_titled,
+            renditions=manifest.renditions,
         )
     )
     _parse(payload)  # Never sign what a box would refuse.
@@ -170,4 +174,5 @@ def _parse(payload: bytes) -> Manifest:
         sound=record.sound,
         details=record.details,
         is_titled=record.is_titled,
+        renditions=record.renditions,
     )

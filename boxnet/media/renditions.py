@@ -57,7 +57,7 @@ _Sizes = Annotated[list[records.Positive], Meta(min_length=1, max_length=limits.
 class Fragments(msgspec.Struct, frozen=True):
     """The file is its header and then these, each of which starts with a keyframe."""
 
-    header_bytes: records.Positive
+    header: Annotated[bytes, Meta(min_length=1, max_length=64 * limits.KIB)]  # ftyp and moov
     sizes: _Sizes
     microseconds: _Sizes
 

@@ -57,6 +57,7 @@ class Batch:
         self._published: dict[Path, Entry] = {}
         self._describer = Describer()
         self._described: set[bytes] = set()
+        self._read: set[Path] = set()
 
     def publish(
         self,
@@ -143,7 +144,34 @@ class Batch:
         except BoxnetError as error:
             return error
         self._published[path] = entry
+        self._read.add(path)
         return Published(entry, was_read=True)
+
+    def read_without_renditions(self) -> list[Path]:
+        published = self._published.items()
+        return [path for path, entry in published if path in self._read and not entry.renditions]
+
+    def to_convert(self) -> list[Path]:
+        """One file for each video whose renditions are missing, or ought to be checked."""
+        wanting = {
+            entry.id: path
+            for path, entry in self._published.items()
+            if path in self._read
+            or not self._publisher.seems_converted(entry)
+            or any(each.id in self._damage for each in entry.carried())
+        }
+        return list(wanting.values())
+
+    def convert(self, path: Path, progress: Progress) -> Entry | None:
+        """None if its renditions were all sound."""
+        before = self._published[path]
+        if entry := self._publisher.convert(path, before.id, progress):
+            for same in [each for each, its in self._published.items() if its.id == entry.id]:
+                if record := self._ledger.latest(same):
+                    self._ledger.note(same, record._replace(outcome=self._publisher.stamp(entry)))
+        for each in before.carried()[1:]:
+            self._damage.clear(each.id)
+        return entry
 
     def replacements(self) -> Iterator[Replacement]:
         """Ask last: until every file has been seen, one that was renamed looks replaced."""

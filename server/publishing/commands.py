@@ -16,6 +16,7 @@ from server.location import LibraryOption, locate_library
 
 if TYPE_CHECKING:
     from boxnet.media.catalog import Entry
+    from boxnet.media.renditions import Renditions
     from server.publishing.batch import Batch
     from server.publishing.publish import Progress, Publisher
 
@@ -25,6 +26,7 @@ def publish(
     data: Path,
     title: str | None = None,
     replace: Flag = False,
+    adaptive: Flag = False,
     library: LibraryOption = None,
     json: Flag = False,
 ) -> None:
@@ -37,6 +39,7 @@ def publish(
       boxnet publish film.mkv --data network --title "A Film"
       boxnet publish ~/Videos --data network
       boxnet publish ~/Videos --data network --replace
+      boxnet publish ~/Videos --data network --adaptive
 
     Parameters
     ----------
@@ -48,6 +51,9 @@ def publish(
         The title of a single video. The default is the file's name.
     replace
         Unpublish the video that was published from the same path before the file changed.
+    adaptive
+        Also make HLS renditions, which every browser and phone plays, on slow lines too. This
+        takes long, so it comes after every original is published. Run it again to resume.
     json
         Print a list of {"id", "title", "size", "duration"}.
     """
@@ -67,6 +73,7 @@ def publish(
     for message in selection.warnings + failures:
         _tell(message)
     published: dict[bytes, Entry] = {}
+    unconverted: list[str] = []
     where = str(location.resolve() if isinstance(location, Path) else location)
 
     def watching(index: int) -> "AbstractContextManager[Progress]":
@@ -87,9 +94,17 @@ def publish(
                 _tell(str(outcome))
         is_single = len(videos) == 1 and videos[0].named
         published |= _settle_replacements(batch, title, replace, is_single, json)
+        if adaptive:
+            published |= _convert(batch, unconverted, json)
+        else:
+            _advise_converting(batch.read_without_renditions())
     _print_json(list(published.values()), json)
     if failures:
         raise BoxnetError(f"Published {len(published)}, and left out {len(failures)}. See above.")
+    if unconverted:
+        raise BoxnetError(
+            f"Published {len(published)}, but could not convert {len(unconverted)}. See above."
+        )
     if not published:
         raise BoxnetError("No video was found there. Name video files, or folders that hold them.")
 
@@ -122,6 +137,49 @@ def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: Fla
     for entry in entries:
         _print_line("Unpublished", publisher.unpublish(entry.id), json)
     _print_json(entries, json)
+
+
+def _convert(batch: "Batch", failures: list[str], as_json: bool) -> "dict[bytes, Entry]":
+    """Returns the videos that gained renditions."""
+    converted, paths = {}, batch.to_convert()
+    for number, path in enumerate(paths, 1):
+        try:
+            with _progress_bar(f"{number}/{len(paths)} {plain(path.name)}") as progress:
+                entry = batch.convert(path, progress)
+        except BoxnetError as error:
+            failures.append(str(error))
+            _tell(f"{error} The original is still published.")
+            continue
+        if entry and entry.renditions:
+            converted[entry.id] = entry
+            if not as_json:
+                facts = _describe(entry.renditions)
+                print(
+                    f"Converted {entry.id.hex()}  {plain(entry.display_title)} ({facts})",
+                    flush=True,
+                )
+    return converted
+
+
+def _describe(renditions: "Renditions") -> str:
+    rungs = [
+        f"{each.width}x{each.height} at {8e-6 * each.size / each.duration:.2g} Mbit/s"
+        for each in reversed(renditions.rungs)
+    ]
+    return "; ".join(
+        filter(None, [", ".join(rungs), ", ".join(plain(each.label) for each in renditions.sound)])
+    )
+
+
+def _advise_converting(paths: Sequence[Path]) -> None:
+    from server.publishing.browsers import obstacle
+
+    found = [f"  {plain(str(path))} ({why})" for path in paths if (why := obstacle(path))]
+    if found:
+        _tell(
+            "Browsers will not play these, or not with all their sound. Publish them with "
+            "--adaptive to add renditions that they play.\n" + "\n".join(found)
+        )
 
 
 def _settle_replacements(

@@ -15,7 +15,7 @@ from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import short_hash, verify_page
 from boxnet.media.manifest import Attachment, Manifest
 from server.hash_file import HashFileWriter, read_hash_page
-from server.layout import CONTENT, HASHES
+from server.layout import CONTENT, HASHES, Layout
 from server.storage import Storage
 
 Advance = Callable[[int], None]  # told how many of the file's bytes a pass has covered
@@ -61,10 +61,13 @@ def copy_and_hash(
     return hasher.digest(), root
 
 
-def is_intact(storage: Storage, manifest: Manifest, advance: Advance) -> bool:
+def is_intact(
+    storage: Storage, manifest: Manifest, advance: Advance, layout: Layout | None = None
+) -> bool:
     """Whether the library still holds exactly what the manifest describes."""
     id, geometry, hasher = manifest.id, manifest.geometry, blake3()
-    folder = storage.layout.video(id)
+    layout = layout or storage.layout
+    folder = layout.video(id)
     for name in (CONTENT, HASHES):
         storage.forget(folder / name)
     try:
@@ -78,12 +81,16 @@ def is_intact(storage: Storage, manifest: Manifest, advance: Advance) -> bool:
             advance(min(start + MIB, geometry.size))
     except OSError:
         return False
-    attached = all(has_attachment(storage, id, each) for each in manifest.attachments)
+    attached = all(has_attachment(storage, id, each, layout) for each in manifest.attachments)
     return attached and hasher.digest() == id
 
 
-def has_attachment(storage: Storage, id: bytes, attachment: Attachment) -> bool:
+def has_attachment(
+    storage: Storage, id: bytes, attachment: Attachment, layout: Layout | None = None
+) -> bool:
     try:
-        return attachment.matches(storage.read(storage.layout.attachment(id, attachment)))
+        return attachment.matches(
+            storage.read((layout or storage.layout).attachment(id, attachment))
+        )
     except OSError:
         return False

@@ -37,8 +37,8 @@ warnings.filterwarnings("ignore", "The demuxer did not use these options.*merge_
 _ANY_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
-_SCATTERING_DEMUXERS = ("mpegts", "mpeg", "ogg")  # a packet's bytes need not be in one piece
-_JUMP_SECONDS = 10.0  # players skip a longer gap in such a file's timestamps, as at a splice
+SCATTERING_DEMUXERS = ("mpegts", "mpeg", "ogg")  # a packet's bytes need not be in one piece
+JUMP_SECONDS = 10.0  # players skip a longer gap in such a file's timestamps, as at a splice
 _FRAMING_BYTES = 8  # a packet's position may be that of its header
 _PROGRESS_PACKETS = 256
 _LAST_PACKET_BYTES = 2 * MIB  # that FFmpeg may hold back when it fails
@@ -170,7 +170,7 @@ class _ScatteredTrack(_Track):
 
     def _playback_time(self, stamp: float) -> float:
         jump = stamp - self._origin - self._due
-        if self.packets and not -1 < jump < _JUMP_SECONDS:
+        if self.packets and not -1 < jump < JUMP_SECONDS:
             self._origin += jump
         return stamp - self._origin
 
@@ -196,7 +196,7 @@ class _Walk:
         self, container: InputContainer, demuxer: str, raw: RawFile, zeros: ZeroRuns
     ) -> None:
         self._container, self._demuxer, self._raw, self._zeros = container, demuxer, raw, zeros
-        self._is_scattered = demuxer in _SCATTERING_DEMUXERS
+        self._is_scattered = demuxer in SCATTERING_DEMUXERS
         self._index = IndexBuilder(raw.size)
         self._reached = 0
         origin, streams = (container.start_time or 0) / av.time_base, container.streams

@@ -3,8 +3,8 @@
 import logging
 import shutil
 import stat
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -33,12 +33,14 @@ from server.publishing.describing.attaching import Portrayal, portray, with_deta
 from server.publishing.describing.describer import Describer
 from server.publishing.describing.description import Description
 from server.publishing.probe import probe
-from server.publishing.refusals import NotVideoError
+from server.publishing.refusals import NotVideoError, failures
 from server.publishing.subtitles.sidecars import Sidecar, Sidecars, read_sidecars
 from server.publishing.writing.folder_writer import FolderWriter
 from server.publishing.writing.writer import Addition, LibraryWriter
 
 log = logging.getLogger(__name__)
+
+_FILES_OF_RENDITION = 4  # content, hashes, manifest and fragments
 
 # Called with the name of a pass over the file, the bytes that it has covered, and the file's size.
 Progress = Callable[[str, int, int], None]
@@ -61,7 +63,7 @@ class Publisher:
 
     def catalog(self) -> Catalog:
         where = self._writer.storage.describe(self._writer.layout.folder)
-        with _failures(f"Cannot open {where}"), self._writer.locked() as found:
+        with failures(f"Cannot open {where}"), self._writer.locked() as found:
             return found
 
     def publish(
@@ -73,7 +75,7 @@ class Publisher:
     ) -> Entry:
         """Add a file and the subtitles beside it. For a known video, update and repair it."""
         path = Path(path)
-        with _failures(f"Cannot publish {str(path)!r}"), self._writer.locked():
+        with failures(f"Cannot publish {str(path)!r}"), self._writer.locked():
             if sidecars is None:
                 sidecars = Sidecars(path.parent, [path.name]).of(path.name)
             description = Describer().describe(path)
@@ -93,7 +95,7 @@ class Publisher:
     ) -> Prepared:
         """The slow step. It goes by the catalog as last seen, and lasts until `drafts` closes."""
         title = None if title is None else checked_title(title)
-        with _failures(f"Cannot publish {str(path)!r}"):
+        with failures(f"Cannot publish {str(path)!r}"):
             addition = self._read(path, progress, sidecars, drafts)
             portrayal = portray(path, addition.manifest.duration, description)
             return Prepared(path, title, addition, portrayal)
@@ -101,7 +103,7 @@ class Publisher:
     def list_some(self, waiting: Sequence[Prepared]) -> list[Entry]:
         """List the first, and those after it that can share one change of the catalog."""
         action = f"Cannot publish {str(waiting[0].path)!r}"
-        with _failures(action), self._writer.locked() as catalog:
+        with failures(action), self._writer.locked() as catalog:
             additions: dict[bytes, Addition] = {}
             for _, title, addition, portrayal in waiting:
                 id = addition.manifest.id
@@ -113,20 +115,36 @@ class Publisher:
             return self._writer.add_some(list(additions.values()))
 
     def retitle(self, id: bytes, title: str) -> Entry:
-        with _failures(f"Cannot rename {id.hex()}"), self._writer.locked() as catalog:
+        with failures(f"Cannot rename {id.hex()}"), self._writer.locked() as catalog:
             if manifest := self._writer.manifest(catalog.entries.get(id)):
-                return self._writer.add(*self._merged(catalog, Addition(manifest, {}, None), title))
+                return self._writer.add(
+                    *self._merged(catalog, Addition(manifest, {}, None), title)[:3]
+                )
         raise UnavailableError(f"Video {id.hex()} is not published.")
+
+    def convert(self, path: Path, id: bytes, progress: Progress | None = None) -> Entry | None:
+        """Make those of a published file's renditions that are missing or damaged, if any are."""
+        from server.publishing.renditions.converter import Converter
+
+        with failures(f"Cannot convert {str(path)!r}"):
+            return Converter(self._writer).complete(path, id, progress or (lambda *_: None))
+
+    def seems_converted(self, entry: Entry) -> bool:
+        """Whether it has renditions, and none has lost a file. It reads none of them."""
+        storage, layout = self._writer.storage, self._writer.layout.renditions_of(entry.id)
+        with failures(f"Cannot check {entry.id.hex()}"):
+            files = [storage.stamps_in(layout.video(each.id)) for each in entry.carried()[1:]]
+        return bool(files) and all(len(each) >= _FILES_OF_RENDITION for each in files)
 
     def stamp(self, entry: Entry) -> bytes:
         """Changes when the entry or any of the video's files does. It reads none of them."""
         storage = self._writer.storage
-        with _failures(f"Cannot check {entry.id.hex()}"):
+        with failures(f"Cannot check {entry.id.hex()}"):
             stamps = storage.stamps_in(storage.layout.video(entry.id))
         return blake3(ascii((entry, sorted(stamps.items()))).encode()).digest()
 
     def unpublish(self, id: bytes) -> Entry:
-        with _failures(f"Cannot unpublish {id.hex()}"), self._writer.locked() as catalog:
+        with failures(f"Cannot unpublish {id.hex()}"), self._writer.locked() as catalog:
             if entry := catalog.entries.get(id):
                 self._writer.remove(id)
                 return entry
@@ -193,7 +211,7 @@ class Publisher:
         portrayal: Portrayal | None = None,
     ) -> Addition:
         """A published video keeps its names and attachments, except for those given anew."""
-        manifest, files, draft = addition
+        manifest, files, draft, _ = addition
         writer, id = self._writer, manifest.id
         entry = catalog.entries.get(id)
         published = writer.manifest(entry)
@@ -215,6 +233,7 @@ class Publisher:
             title=title or (entry or manifest).title,
             file_name=(entry or manifest).file_name,
             attachments=attachments,
+            renditions=known.renditions if (known := published or entry) else None,
         )
         is_titled = bool(title) or (published or manifest).is_titled or was_titled(manifest)
         manifest = with_details(manifest, details, is_titled=is_titled)
@@ -265,18 +284,3 @@ def _check_room(draft: Path, geometry: Geometry) -> None:
             f"The library's copy needs {geometry.size / 1e6:,.0f} MB, and its disk has "
             f"{free / 1e6:,.0f} MB free. Make room, or unpublish something."
         )
-
-
-@contextmanager
-def _failures(action: str) -> Iterator[None]:
-    try:
-        yield
-    except BoxnetError as error:
-        raise type(error)(f"{action}. {error}") from error
-    except OSError as error:
-        named = error.filename and repr(str(error.filename)) not in action
-        where = f": {str(error.filename)!r}" if named else ""
-        raise BoxnetError(f"{action}. {error.strerror or error}{where}.") from error
-    except Exception as error:  # PyAV fails in many ways, and one file must not end a batch.
-        log.debug("%s.", action, exc_info=True)
-        raise BoxnetError(f"{action}. It failed unexpectedly, with {error!r:.200}.") from error

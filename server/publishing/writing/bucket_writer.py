@@ -22,7 +22,7 @@ from boxnet.limits import MIB
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.manifest import Manifest, sign_manifest
 from server.bucket import Bucket
-from server.layout import CONTENT, FORMAT, HASHES
+from server.layout import CONTENT, FORMAT, HASHES, Layout
 from server.publishing.writing.drafts import locked_draft, remove_dead_drafts
 from server.publishing.writing.writer import Addition, LibraryWriter, in_good_time, noted_ids
 from server.storage import check_version
@@ -38,7 +38,7 @@ class BucketWriter(LibraryWriter):
     def __init__(self, url: str, scratch: Path, private_key: Ed25519PrivateKey) -> None:
         """Videos wait in the folder `scratch` for their upload."""
         self._bucket = Bucket(url, _CACHE_BYTES, patient=True)
-        super().__init__(self._bucket, private_key)
+        super().__init__(self._bucket, scratch, private_key)
         self._scratch = scratch
         self._tag: str | None = None
         self._uploading = scratch / f"uploading-{blake3(url.encode()).hexdigest(8)}"
@@ -61,15 +61,17 @@ class BucketWriter(LibraryWriter):
 
     def add_some(self, additions: Sequence[Addition]) -> list[Entry]:
         layout, placed = self.layout, []
-        for manifest, files, draft in in_good_time(additions):
-            if draft:
+        for addition in in_good_time(additions):
+            id = addition.manifest.id
+            if addition.draft or addition.renditions:
                 with self._uploading.open("a") as note:
-                    print(manifest.id.hex(), file=note)
-                for name in (CONTENT, HASHES):
-                    self._bucket.write(layout.video(manifest.id) / name, draft / name)
-            for attachment, data in files.items():
-                self._bucket.write(layout.attachment(manifest.id, attachment), data)
-            placed.append(manifest)
+                    print(id.hex(), file=note)
+            self._place(layout, addition)
+            for each in addition.renditions:
+                self._place(layout.renditions_of(id), each)
+                path = layout.renditions_of(id).manifest(each.manifest.id, each.manifest.revision)
+                self._bucket.write(path, sign_manifest(each.manifest, self._private_key))
+            placed.append(addition.manifest)
 
         def list_them() -> None:
             revised, catalog = self._catalog_with(placed)
@@ -85,12 +87,29 @@ class BucketWriter(LibraryWriter):
                 self._bucket.delete(list(outdated))
 
         self._retrying(list_them)
+        for addition in additions[: len(placed)]:
+            if addition.renditions:
+                self._remove_unlisted(addition.manifest.id)
         self._uploading.unlink(missing_ok=True)
         return [self._catalog.entries[manifest.id] for manifest in placed]
 
     def remove(self, id: bytes) -> None:
         self._retrying(lambda: self._store(self._catalog_without(id)))
         self._bucket.delete(list(self._bucket.files_in(self.layout.video(id))))
+        self._remove_unlisted(id)
+        self.workshops.remove_idle(keeping=self._catalog.entries)
+
+    def _place(self, layout: Layout, addition: Addition) -> None:
+        id = addition.manifest.id
+        if addition.draft:
+            for name in (CONTENT, HASHES):
+                self._bucket.write(layout.video(id) / name, addition.draft / name)
+        for attachment, data in addition.files.items():
+            self._bucket.write(layout.attachment(id, attachment), data)
+
+    def _remove_unlisted(self, title: bytes) -> None:
+        files = self._bucket.files_in(self.layout.renditions_of(title).videos)
+        self._bucket.delete(list(filter(self._is_unlisted, files)))
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -105,12 +124,16 @@ class BucketWriter(LibraryWriter):
         if self._has_swept and not noted:
             return
         self._has_swept = True
+        self.workshops.remove_idle(keeping=self._catalog.entries)
         for id in noted:
+            self._remove_unlisted(id)
             if id not in self._catalog.entries:
                 self._bucket.delete(list(self._bucket.files_in(self.layout.video(id))))
         ours, long_ago = {id.hex() for id in noted}, time.time() - _ABANDONED_SECONDS
         try:
-            self._bucket.abort_uploads(lambda path, at: path.parent.name in ours or at < long_ago)
+            self._bucket.abort_uploads(
+                lambda path, at: bool(ours & set(path.parts)) or at < long_ago
+            )
         except UnavailableError as error:
             log.log(
                 logging.WARNING if noted else logging.DEBUG,

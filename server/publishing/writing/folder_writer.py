@@ -7,7 +7,7 @@ are noted first, so that whoever takes the lock next can tidy their folders and 
 
 import fcntl
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from boxnet.files import sync_folder, write_atomically
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.manifest import sign_manifest
-from server.layout import CONTENT, FORMAT, HASHES
+from server.layout import CONTENT, FORMAT, HASHES, Layout
 from server.publishing.writing.drafts import locked_draft, remove_dead_drafts
 from server.publishing.writing.writer import Addition, LibraryWriter, in_good_time, noted_ids
 from server.storage import FolderStorage, check_version
@@ -24,7 +24,8 @@ from server.storage import FolderStorage, check_version
 
 class FolderWriter(LibraryWriter):
     def __init__(self, folder: Path, private_key: Ed25519PrivateKey) -> None:
-        super().__init__(FolderStorage(folder), private_key)
+        super().__init__(FolderStorage(folder), folder, private_key)
+        self._has_swept = False
 
     @contextmanager
     def locked(self) -> Iterator[Catalog]:
@@ -36,6 +37,7 @@ class FolderWriter(LibraryWriter):
             layout.videos.mkdir(exist_ok=True)
             remove_dead_drafts(layout.drafts)
             self._tidy()
+            self._sweep()
             yield self._catalog
 
     def draft(self) -> AbstractContextManager[Path]:
@@ -44,16 +46,10 @@ class FolderWriter(LibraryWriter):
     def add_some(self, additions: Sequence[Addition]) -> list[Entry]:
         layout, placed = self.layout, []
         with self._changing([each.manifest.id for each in additions]):
-            for manifest, files, draft in in_good_time(additions):
-                folder = layout.video(manifest.id)
-                folder.mkdir(exist_ok=True)
-                if draft:
-                    for name in (CONTENT, HASHES):
-                        (draft / name).replace(folder / name)
-                for attachment, data in files.items():
-                    write_atomically(layout.attachment(manifest.id, attachment), data)
-                sync_folder(folder)
-                placed.append(manifest)
+            for addition in in_good_time(additions):
+                _place(layout, addition)
+                self._place_renditions(addition)
+                placed.append(addition.manifest)
             revised, catalog = self._catalog_with(placed)
             for manifest in revised:
                 signed = sign_manifest(manifest, self._private_key)
@@ -66,6 +62,30 @@ class FolderWriter(LibraryWriter):
     def remove(self, id: bytes) -> None:
         with self._changing([id]):
             self._store(self._catalog_without(id))
+        self.workshops.remove_idle(keeping=self._catalog.entries)
+
+    def _place_renditions(self, title: Addition) -> None:
+        layout = self.layout.renditions_of(title.manifest.id)
+        for each in title.renditions:
+            _place(layout, each)
+            signed = sign_manifest(each.manifest, self._private_key)
+            write_atomically(layout.manifest(each.manifest.id, each.manifest.revision), signed)
+        for folder in (layout.videos, layout.renditions, layout.folder) if title.renditions else ():
+            sync_folder(folder)
+
+    def _sweep(self) -> None:
+        """An older publisher leaves the renditions of the titles that it unpublishes."""
+        if not self._has_swept:
+            self._has_swept = True
+            self._remove_unlisted(self.layout.renditions.glob("*"))
+            self.workshops.remove_idle(keeping=self._catalog.entries)
+
+    def _remove_unlisted(self, paths: Iterable[Path]) -> None:
+        for path in filter(self._is_unlisted, list(paths)):
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -102,6 +122,8 @@ class FolderWriter(LibraryWriter):
         except FileNotFoundError:
             return
         for id in noted:
+            if (folder := layout.renditions_of(id).videos).exists():
+                self._remove_unlisted([folder, *folder.rglob("*")])
             entry = self._catalog.entries.get(id)
             if entry is None:
                 shutil.rmtree(layout.video(id), ignore_errors=True)
@@ -112,3 +134,14 @@ class FolderWriter(LibraryWriter):
                     if path.name not in wanted:
                         path.unlink()
         layout.changing.unlink()
+
+
+def _place(layout: Layout, addition: Addition) -> None:
+    id = addition.manifest.id
+    layout.video(id).mkdir(parents=True, exist_ok=True)
+    if addition.draft:
+        for name in (CONTENT, HASHES):
+            (addition.draft / name).replace(layout.video(id) / name)
+    for attachment, data in addition.files.items():
+        write_atomically(layout.attachment(id, attachment), data)
+    sync_folder(layout.video(id))

@@ -21,22 +21,28 @@ from boxnet.limits import MAX_LISTED_SUBTITLES
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.manifest import Attachment, Manifest, open_manifest
 from boxnet.media.records import NewerFormatError
+from boxnet.media.renditions import Rendition
+from server.layout import MANIFEST_PREFIX, Layout
+from server.publishing.writing.workshops import Workshops
 from server.storage import Storage
 
 log = logging.getLogger(__name__)
 
 # Replacing the catalog costs more the longer it is, so the videos of this long share the cost.
 GROUP_SECONDS = 1.0
+_ID = "[0-9a-f]{64}"
 
 
 class Addition(NamedTuple):
     manifest: Manifest
     files: Mapping[Attachment, bytes]
     draft: Path | None  # None if the library has the content already
+    renditions: Sequence["Addition"] = ()  # those of the manifest's that the library lacks
 
 
 class LibraryWriter(ABC):
-    def __init__(self, storage: Storage, private_key: Ed25519PrivateKey) -> None:
+    def __init__(self, storage: Storage, scratch: Path, private_key: Ed25519PrivateKey) -> None:
+        self.workshops = Workshops(scratch / "converting")
         self.storage = storage
         self.layout = storage.layout
         self._private_key = private_key
@@ -84,6 +90,10 @@ class LibraryWriter(ABC):
             return None
         return self._read_manifest(self.layout.manifest(entry.id, entry.revision))
 
+    def rendition_manifest(self, title: bytes, rendition: Rendition) -> Manifest | None:
+        layout = self.layout.renditions_of(title)
+        return self._read_manifest(layout.manifest(rendition.id, rendition.revision), layout)
+
     def may_have_size(self, size: int) -> bool:
         """If not, a file of that size is new, with no need to hash it."""
         return size in self._sizes
@@ -107,6 +117,21 @@ class LibraryWriter(ABC):
         same = replace(manifest, revision=entry.revision)
         # An older publisher drops from every entry the fields that it does not know.
         return self.manifest(entry) != same or entry != _entry_of(same, entry.published_at)
+
+    def _is_unlisted(self, path: Path) -> bool:
+        """Whether a file or folder among the renditions belongs to none that a title has."""
+        title, *inside = path.relative_to(self.layout.renditions).parts
+        if not re.fullmatch(_ID, title):
+            return False
+        if not (entry := self._catalog.entries.get(bytes.fromhex(title))):
+            return True
+        # Its manifest outlasts an older publisher, which drops renditions from every entry.
+        renditions = (self.manifest(entry) or entry).renditions if inside else None
+        listed = {each.id.hex(): each for each in (renditions.all if renditions else ())}
+        if inside and (rendition := listed.get(inside[0])):
+            current = self.layout.manifest(rendition.id, rendition.revision).name
+            return path.name.startswith(MANIFEST_PREFIX) and path.name != current
+        return bool(inside)
 
     def _catalog_without(self, id: bytes) -> Catalog:
         return self._catalog.changed({id: None}, self._next_revision(), self._private_key)
@@ -154,14 +179,15 @@ class LibraryWriter(ABC):
         self._store(Catalog.build(entries, revision, self._private_key))
         log.warning("The catalog was lost or damaged, and was rebuilt from the videos' manifests.")
 
-    def _read_manifest(self, path: Path) -> Manifest | None:
+    def _read_manifest(self, path: Path, layout: Layout | None = None) -> Manifest | None:
         try:
             manifest = open_manifest(self.storage.read(path), self._public_key)
         except NewerFormatError:
             raise
         except (FileNotFoundError, FormatError):
             return None
-        return manifest if path == self.layout.manifest(manifest.id, manifest.revision) else None
+        expected = (layout or self.layout).manifest(manifest.id, manifest.revision)
+        return manifest if path == expected else None
 
 
 def in_good_time(additions: Sequence[Addition]) -> Iterator[Addition]:
@@ -176,7 +202,7 @@ def in_good_time(additions: Sequence[Addition]) -> Iterator[Addition]:
 def noted_ids(note: Path) -> list[bytes]:
     """The videos that a writer was changing, which it lists one to a line."""
     lines = note.read_text("ascii", "replace").split()
-    return [bytes.fromhex(line) for line in lines if re.fullmatch("[0-9a-f]{64}", line)]
+    return [bytes.fromhex(line) for line in lines if re.fullmatch(_ID, line)]
 
 
 def _entry_of(manifest: Manifest, published_at: float) -> Entry:
@@ -194,4 +220,5 @@ def _entry_of(manifest: Manifest, published_at: float) -> Entry:
         has_poster=any(attachment.kind == "poster" for attachment in manifest.attachments),
         subtitles=tuple(each.name for each in beside[:MAX_LISTED_SUBTITLES]),
         details=manifest.details,
+        renditions=manifest.renditions,
     )
