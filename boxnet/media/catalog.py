@@ -47,6 +47,12 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     def display_title(self) -> str:
         return self.details.display_title or self.title
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What a person may call it. The year tells a film from its remake."""
+        names, year = (self.title, self.display_title), self.details.year
+        return (*names, f"{self.display_title} ({year})") if year else names
+
     def brief(self) -> dict[str, object]:
         """What `/api/videos` and the commands' `--json` say of it."""
         return {

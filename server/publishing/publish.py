@@ -215,7 +215,7 @@ class Publisher:
         writer, id = self._writer, manifest.id
         entry = catalog.entries.get(id)
         published = writer.manifest(entry)
-        details, outdated = (entry or manifest).details, None
+        details, outdated = (published or entry or manifest).details, None
         if portrayal and portrayal.overrules(published):
             details, files, outdated = portrayal.details, {**files, **portrayal.files}, PLOT
         # Subtitles that were renamed are not kept under their old name too.

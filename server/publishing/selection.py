@@ -136,23 +136,24 @@ def _is_desktop_bin(folder: Path) -> bool:
 
 
 def select_video(catalog: Catalog, wanted: str) -> Entry:
-    """The one video with that id, start of an id, or exact title."""
+    """The one video with that id, start of an id, or exact title, as published or as shown."""
     title = unicodedata.normalize("NFC", wanted).strip()
     prefix = title.lower() if re.fullmatch(f"[0-9a-fA-F]{{{MIN_PREFIX_DIGITS},}}", title) else None
     entries = list(catalog.entries.values())
     found = [entry for entry in entries if entry.id.hex() == prefix] or [
         entry
         for entry in entries
-        if entry.title == title or (prefix and entry.id.hex().startswith(prefix))
+        if title in entry.names or (prefix and entry.id.hex().startswith(prefix))
     ]
     if len(found) == 1:
         return found[0]
     if found:
         choices = ", ".join(
-            f"{entry.id.hex()[:SHORT_ID_CHARS]} ({entry.file_name!r})" for entry in found[:10]
+            f"{entry.id.hex()[:SHORT_ID_CHARS]} ({entry.display_title!r}, {entry.file_name!r})"
+            for entry in found[:10]
         )
         raise BoxnetError(f"{wanted!r} matches {len(found)} videos. Give one's id: {choices}.")
-    nearest = get_close_matches(title, [entry.title for entry in entries], n=1)
+    nearest = get_close_matches(title, {name for one in entries for name in one.names}, n=1)
     raise BoxnetError(
         f"No published video matches {wanted!r}. "
         + (

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 from boxnet.cli.client import saving
 from boxnet.cli.client.catalog import Video, choose
 from boxnet.errors import BoxnetError
+from boxnet.media.details import Details
 from tests.support.command import run_boxnet
 from tests.support.file_videos import CHUNK_BYTES, FileVideos, serving_box
 
@@ -25,12 +26,12 @@ AWKWARD = "L’été [red]日本[/red]\x1b[2J\n\u202e#1%"
 
 
 class ServedBox(FileVideos):
-    def publish(self, title, file_name="film.mp4"):
+    def publish(self, title, file_name="film.mp4", **changes):
         """Returns the content, whose hash is the id."""
         data = Random(title).randbytes(SIZE)
         path, video = self.folder / f"{len(self.catalog)}.mp4", blake3(data).digest()
         path.write_bytes(data)
-        by_title = bytes.fromhex(self.add(path, title, file_name=file_name))
+        by_title = bytes.fromhex(self.add(path, title, file_name=file_name, **changes))
         self.catalog[video] = replace(self.catalog.pop(by_title), id=video)
         self._paths[video] = path
         return data
@@ -66,6 +67,19 @@ def interrupted(box, name):
     [part] = Path().iterdir()
     assert part.suffix == ".part"
     return part
+
+
+def test_either_title_names_a_video(box):
+    old = box.publish("Slate.1984.720p", "old.mp4", details=Details("Slate", year=1984))
+    new = box.publish("Slate.2021.720p", "new.mp4", details=Details("Slate", year=2021))
+    episode = box.publish("Episode 1", details=Details("Moss Lane - S02E01", "Moss Lane", 2, 1))
+    assert "2 videos match 'Slate'" in box.run("get", "Slate").err
+    for name in ("Slate.1984.720p", "Slate (2021)", "moss s02e01"):
+        box.run("get", name)
+    assert files_here() == {"old.mp4": old, "new.mp4": new, "film.mp4": episode}
+    assert box.run("videos", "episode").out.endswith("  Moss Lane - S02E01\n")
+    [found] = json.loads(box.run("videos", "moss", "--json").out)
+    assert found == box.catalog[blake3(episode).digest()].brief()
 
 
 def test_titles_stay_text(box):

@@ -28,6 +28,7 @@ from boxnet.wire.mapping import nat_pmp, pcp, upnp_texts
 from boxnet.wire.messages import BY_KIND, Look, Meet
 from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
+from server.publishing.describing import names, nfo
 from server.publishing.subtitles.formats import to_webvtt
 from tests.support import router_samples as routers
 from tests.support.wire_samples import random_message
@@ -199,6 +200,39 @@ def check_subtitles(data):
             assert "<" not in re.sub("</?[ibu]>", "", shown)
 
 
+def nfo_seeds():
+    film = "<movie><title>Été &amp; co</title><year>1999</year><plot><![CDATA[a]]></plot></movie>"
+    episode = "<episodedetails><season>1</season><episode>2</episode></episodedetails>"
+    declared = f'<?xml version="1.0" encoding="latin-1"?>{film}'
+    return [film.encode(), film.encode("utf-16"), episode.encode() * 2, declared.encode("latin-1")]
+
+
+def check_nfo(data):
+    with suppress(BoxnetError):
+        if facts := nfo.parse(data, "'a.nfo'"):
+            assert len(facts.plot) <= limits.MAX_PLOT_CHARS
+            assert not re.search(r"[\x00-\x1f\ud800-\udfff]", facts.title + facts.series)
+            assert max(facts.season or 0, facts.episode or 0, facts.year or 0) < 100_000
+
+
+def name_seeds():
+    return [
+        b"Show.S01E02-E03.Title",
+        b"[Group] Show - 012v2",
+        b"Film (1999) - cd1",
+        b"A 2024-03-05",
+    ]
+
+
+def check_names(data):
+    text = data.decode(errors="replace")[: limits.MAX_FILE_NAME_CHARS]
+    readers = (names.film, names.series, names.seasoned_episode, names.released_episode)
+    for name in filter(
+        None, [*(read(text) for read in readers), names.numbered_episode(text, "A")]
+    ):
+        assert max(name.season or 0, name.episode or 0, name.year or 0) < 100_000
+
+
 def router_datagram_seeds():
     answer = routers.search_answer("http://192.168.1.1:5000/root.xml?a=b")
     return [routers.PCP_ANSWER, routers.NAT_PMP_ADDRESS, routers.NAT_PMP_MAPPING, answer]
@@ -247,5 +281,7 @@ TARGETS = {
     "ranges": Target(range_seeds, check_ranges),
     "router-datagrams": Target(router_datagram_seeds, check_router_datagrams),
     "router-documents": Target(router_document_seeds, check_router_documents),
+    "nfo": Target(nfo_seeds, check_nfo),
+    "names": Target(name_seeds, check_names),
     "subtitles": Target(subtitle_seeds, check_subtitles),
 }

@@ -3,6 +3,7 @@ from dataclasses import fields
 import pytest
 
 from boxnet.box.api import BoxStatistics
+from boxnet.media.details import Details
 
 SUBTITLES = "WEBVTT\n\n00:00.000 --> 00:05.000\nÉté\n".encode()
 
@@ -33,6 +34,17 @@ async def test_the_playlist_keeps_titles_as_text(videos, url, client, small, hea
         "#EXTM3U",
         "#EXTINF:10,Été #EXTINF:1,x y",
         f"{'' if relative else url + '/'}videos/{video}/%C3%A9%20%231%25.mkv",
+    ]
+
+
+async def test_the_playlist_is_grouped(videos, url, client, small):
+    videos.add(small, "Amber")
+    for number in (10, 2):
+        videos.add(small, f"e{number}", details=Details(f"Z, {number}", "Z,\nz", 1, number))
+    lines = (await (await client.get(f"{url}/playlist.m3u")).text()).splitlines()
+    assert [line for line in lines[1:] if line.startswith("#")] == [
+        *("#EXTINF:10,Z, 2", "#EXTGRP:Z, z", "#EXTINF:10,Z, 10", "#EXTGRP:Z, z"),
+        *("#EXTINF:10,Amber", "#EXTGRP:Films"),
     ]
 
 

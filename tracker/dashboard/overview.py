@@ -118,6 +118,7 @@ class Overview:
         return TitleRow(
             id=swarm.video.hex(),
             title=entry.title,
+            display_title=entry.display_title,
             size=entry.size,
             duration=entry.duration,
             viewers=swarm.viewers,

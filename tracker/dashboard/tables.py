@@ -62,10 +62,10 @@ BOXES = Table[BoxRow](
     },
 )
 TITLES = Table[TitleRow](
-    lambda title: title.title,
+    lambda title: f"{title.display_title} {title.title}",
     {
         "viewers": lambda title: -title.viewers,
-        "title": lambda title: title.title.casefold(),
+        "title": lambda title: title.display_title.casefold(),
         "helpers": lambda title: -title.helper_boxes,
         "caches": lambda title: -title.caches,
         "coverage": lambda title: title.distinct_stripes,

@@ -74,6 +74,7 @@ class BoxRow:
 class TitleRow:
     id: str
     title: str
+    display_title: str
     size: int
     duration: float
     viewers: int

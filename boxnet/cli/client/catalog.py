@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from boxnet.cli.client.endpoint import Endpoint
 from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration, plain
@@ -22,13 +22,31 @@ class Video(Struct):
     size: Annotated[int, Meta(ge=0, le=1 << 62)]
     duration: float
     file_name: str
+    # A box of release 1 sends none of these.
+    display_title: str = ""
+    series: str | None = None
+    season: int | None = None
+    episode: int | None = None
+    year: int | None = None
+
+    def __post_init__(self) -> None:
+        self.display_title = self.display_title or self.title
+
+    @property
+    def label(self) -> str:
+        """With a film's year, which tells it from a remake."""
+        return self.display_title + (f" ({self.year})" if self.year and not self.series else "")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.title, self.display_title, self.label
 
     def brief(self) -> dict[str, object]:
-        return {"id": self.id, "title": self.title, "size": self.size, "duration": self.duration}
+        return {key: value for key, value in structs.asdict(self).items() if key != "file_name"}
 
     def line(self) -> str:
         length, size = format_duration(self.duration), format_size(self.size)
-        return f"{self.id[:SHORT_ID_CHARS]}  {length:>8}  {size:>7}  {plain(self.title)}"
+        return f"{self.id[:SHORT_ID_CHARS]}  {length:>8}  {size:>7}  {plain(self.label)}"
 
 
 def load_catalog(box: Endpoint) -> list[Video]:
@@ -37,7 +55,12 @@ def load_catalog(box: Endpoint) -> list[Video]:
 
 def search(videos: Sequence[Video], words: str) -> list[Video]:
     wanted = _folded(words).split()
-    return [video for video in videos if all(word in _folded(video.title) for word in wanted)]
+    texts = (_folded(f"{video.label} {video.title}") for video in videos)
+    return [
+        video
+        for video, text in zip(videos, texts, strict=True)
+        if all(word in text for word in wanted)
+    ]
 
 
 def choose(videos: Sequence[Video], name: str) -> Video:
@@ -48,8 +71,8 @@ def choose(videos: Sequence[Video], name: str) -> Video:
     is_id = re.fullmatch(f"[0-9a-f]{{{MIN_PREFIX_CHARS},64}}", text)
     matches = (
         [video for video in videos if video.id == text]
-        or [video for video in videos if video.title == name]
-        or [video for video in videos if _folded(video.title) == text]
+        or [video for video in videos if name in video.names]
+        or [video for video in videos if text in map(_folded, video.names)]
         or [video for video in videos if is_id and video.id.startswith(text)]
         or search(videos, name)
     )

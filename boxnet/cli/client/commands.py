@@ -69,7 +69,7 @@ def videos(*words: str, box: Box = DEFAULT_BOX, json: Flag = False) -> None:
     words
         List only titles that have all of these.
     json
-        Print a list of {"id", "title", "size", "duration"}.
+        Print a list of {"id", "title", "size", "duration", "display_title", "series", ...}.
     """
     from boxnet.cli.client.catalog import load_catalog, search
     from boxnet.cli.client.endpoint import Endpoint
@@ -104,13 +104,13 @@ def get(
     Parameters
     ----------
     video
-        Its id, at least 4 digits of that, or its title or words from it.
+        Its id, at least 4 digits of that, its title as published or as shown, or words from them.
     output
         A file, or a folder. The default is the published name, in the current folder.
     force
         Replace another file of that name.
     json
-        Print {"id", "title", "size", "duration", "path", "bytes_fetched"}.
+        Print {"id", "title", "size", "duration", "path", "bytes_fetched", ...}.
     """
     from boxnet.cli.client.catalog import choose, load_catalog
     from boxnet.cli.client.endpoint import Endpoint

@@ -89,7 +89,7 @@ def describe(daemon: Endpoint, document: bytes) -> list[tuple[str, str]]:
     if "bytes_sent" in fields:
         return [("Server", daemon.url), *_server(daemon.decode(document, _ServerState))]
     state = daemon.decode(document, BoxState)
-    titles = {video.id: video.title for video in load_catalog(daemon)}
+    titles = {video.id: video.display_title for video in load_catalog(daemon)}
     return [("Box", f"{state.id[:SHORT_ID_CHARS]} at {daemon.url}"), *_box(state, titles)]
 
 

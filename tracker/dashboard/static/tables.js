@@ -19,7 +19,7 @@ const TITLE_COLUMNS = [
     "Title",
     "31%",
     (row) => [
-      html("bdi", { title: row.title }, row.title),
+      html("bdi", { title: row.display_title }, row.display_title),
       note(`${clock(Math.round(row.duration))} · ${size(row.size)}`),
     ],
   ],

@@ -151,7 +151,12 @@ def show(*, data: Data, redis: RedisUrl = None, zone: str = "", json: Json = Fal
         print(json_module.dumps(answer))
         return
     rows = [
-        (row["id"][:SHORT_ID_CHARS], f"{row['share']:.2%}", "yes" * row["pinned"], row["title"])
+        (
+            row["id"][:SHORT_ID_CHARS],
+            f"{row['share']:.2%}",
+            "yes" * row["pinned"],
+            row["display_title"],
+        )
         for row in answer["videos"]
     ]
     print_table(("Id", "Views", "Pinned", "Title"), rows)
@@ -173,11 +178,16 @@ def _set_pin(name: str, data: Path, redis: str | None, json: bool, *, pinned: bo
     if json:
         print(json_module.dumps(_described(entry, pinned)))
     else:
-        print(f"{'Pinned' if pinned else 'Unpinned'} {plain(entry.title)}.")
+        print(f"{'Pinned' if pinned else 'Unpinned'} {plain(entry.display_title)}.")
 
 
 def _described(entry: "Entry", pinned: bool) -> dict[str, object]:
-    return {"id": entry.id.hex(), "title": entry.title, "pinned": pinned}
+    return {
+        "id": entry.id.hex(),
+        "title": entry.title,
+        "display_title": entry.display_title,
+        "pinned": pinned,
+    }
 
 
 def _see_videos(entries: Entries) -> str:

@@ -1,4 +1,4 @@
-"""Finding the video that an operator means by a title, a file name or an id."""
+"""Finding the video that an operator means by either title, a file name or an id."""
 
 import re
 from collections import defaultdict
@@ -21,7 +21,7 @@ class Lookup:
         self._by_id_start: dict[str, set[bytes]] = defaultdict(set)
         for video, entry in entries.items():
             self._exact[tidy(entry.title)].add(video)
-            for name in (entry.title, entry.file_name, PurePath(entry.file_name).stem):
+            for name in (*entry.names, entry.file_name, PurePath(entry.file_name).stem):
                 self._loose[_loosened(name)].add(video)
             self._by_id_start[video.hex()[:_MIN_ID_CHARS]].add(video)
 
