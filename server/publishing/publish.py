@@ -237,7 +237,11 @@ class Publisher:
         )
         is_titled = bool(title) or (published or manifest).is_titled or was_titled(manifest)
         manifest = with_details(manifest, details, is_titled=is_titled)
-        return Addition(manifest, {a: files[a] for a in attachments if a in files}, draft)
+        # Writing one again would make every other copy of the file look changed.
+        held = set(published.attachments if published else ())
+        intact = {a for a in held.intersection(files) if has_attachment(writer.storage, id, a)}
+        new = {a: files[a] for a in attachments if a in files and a not in intact}
+        return Addition(manifest, new, draft)
 
 
 def default_title(path: Path) -> str:

@@ -105,7 +105,7 @@ def test_a_given_title_and_the_details_outlast_the_catalog(title, film, data):
 def test_copies_do_not_take_turns_to_describe_a_video(film, data, tmp_path, capsys):
     for name in ("Other (2001).mp4", "zz.mp4"):
         shutil.copy(film, tmp_path / name)
-    for _ in range(2):
+    for _ in range(3):
         capsys.readouterr()
         publish(film.parent, tmp_path, data=data)
     assert "Published" not in capsys.readouterr().out
