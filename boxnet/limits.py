@@ -69,6 +69,20 @@ MAX_JSON_ANSWER_BYTES = 128 * MIB  # read by a command: the largest catalog, in 
 MAX_DASHBOARD_ROWS = 500  # in one answer, of about 150 kB
 MAX_DASHBOARD_SEARCH_WORDS = 8  # each is looked for in every row
 
+# Televisions
+MAX_SSDP_DATAGRAM_BYTES = 2 * KIB  # a search takes about 200
+SEARCHES_PER_HOST_SECOND = 10  # answered; a set repeats each of a few searches three times
+SEARCHES_PER_SECOND = 50  # answered on one network
+MAX_SOAP_BYTES = 16 * KIB  # a call that names every property it wants takes 3
+MAX_SEARCH_TOKENS = 100  # about 20 comparisons, each made with every title
+MAX_BROWSED_OBJECTS = 1000  # in one answer, of about 2 MB; sets ask for the rest
+MAX_SUBSCRIPTIONS = 64  # to one service
+MAX_HOST_SUBSCRIPTIONS = 4  # of those, for one address; its oldest makes way
+MAX_SUBSCRIPTION_SECONDS = 1800  # without being renewed; what UPnP recommends
+MAX_JOINED_SOUND_TRACKS = 4  # in a file for a set; all are fetched, whichever is heard
+MAX_MOOF_BYTES = 32 * KIB  # that describe a fragment of picture: 2,000 frames
+MAX_JOINED_PART_BYTES = 4 * MIB  # held whole: a header, or a fragment of sound
+
 # Box
 MAX_READERS = 64  # a household's players, each with several ranges open
 MAX_FETCHES = 80  # every reader, with room for pre-seeding and helping

@@ -52,10 +52,10 @@ class Shelves:
         others: list[Entry] = []
         for entry in sorted(entries, key=_title_order):
             name = entry.details.series
-            (by_series[_folded(name)] if name else others).append(entry)
+            (by_series[folded(name)] if name else others).append(entry)
         self.series = sorted(
             (series for alike in by_series.values() for series in _series_of(alike)),
-            key=lambda series: _natural(series.name),
+            key=lambda series: natural(series.name),
         )
         self.films = _films_of(others)
 
@@ -108,7 +108,7 @@ def _films_of(entries: list[Entry]) -> list[Film]:
 
 
 def _title_order(entry: Entry) -> tuple[str, int, bytes]:
-    return _natural(entry.display_title), entry.details.year or 0, entry.id
+    return natural(entry.display_title), entry.details.year or 0, entry.id
 
 
 def _episode_order(entry: Entry) -> tuple[bool, int, bool, int]:
@@ -117,10 +117,10 @@ def _episode_order(entry: Entry) -> tuple[bool, int, bool, int]:
     return season == 0, season or 0, episode is None, episode or 0
 
 
-def _natural(name: str) -> str:
+def natural(name: str) -> str:
     """With episode 2 before episode 10, and É among the Es."""
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(8), _folded(name))
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(8), folded(name))
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name.casefold()))

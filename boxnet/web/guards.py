@@ -37,6 +37,7 @@ _PREFLIGHT_HEADERS = {
     ),
     "Access-Control-Max-Age": "600",
 }
+_PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via")
 _EXPOSED_HEADERS = "Accept-Ranges, Content-Range, Content-Length, Content-Disposition, ETag"
 
 
@@ -57,6 +58,11 @@ def guarded_app(
 def is_public(request: web.Request) -> bool:
     """Whether the answer is the same on every installation, and so gives nothing away."""
     return request.path in ("/", "/healthz") or request.path.startswith("/static/")
+
+
+def is_proxied(request: web.Request) -> bool:
+    """Whether its headers show a proxy, which hides who is asking."""
+    return any(name.lower().startswith(_PROXY_HEADERS) for name in request.headers)
 
 
 def _host_guard(configured: frozenset[str]) -> Middleware:

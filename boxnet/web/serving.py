@@ -38,6 +38,12 @@ _log.addFilter(_is_our_fault)
 @asynccontextmanager
 async def serve(app: web.Application, address: Address) -> AsyncIterator[Address]:
     """Serve `app`, and yield the address with its real port. An empty host is every interface."""
+    async with running(app) as listeners, listeners.listen(address) as bound:
+        yield Address(address.host, bound.port)
+
+
+@asynccontextmanager
+async def running(app: web.Application) -> AsyncIterator["Listeners"]:
     runner = web.AppRunner(
         app,
         handler_cancellation=True,
@@ -46,29 +52,44 @@ async def serve(app: web.Application, address: Address) -> AsyncIterator[Address
         access_log=None,
         logger=_log,
     )
-    with _bind(address) as bound:
-        await runner.setup()
-        server = runner.server
-        assert server is not None
+    await runner.setup()
+    assert runner.server is not None
+    listeners = Listeners(runner.server)
+    try:
+        yield listeners
+    finally:
+        listeners.end_connections()
+        await runner.cleanup()
 
-        refusals: dict[_Refusal, None] = {}
 
-        def accept() -> asyncio.Protocol:
-            has_room = len(server.connections) < limits.MAX_HTTP_CONNECTIONS
-            return server() if has_room else _Refusal(refusals)
+class Listeners:
+    """The ways into one application, which share its limit of connections."""
 
-        listener = await asyncio.get_running_loop().create_server(accept, sock=bound)
-        try:
-            yield Address(address.host, bound.getsockname()[1])
-        finally:
-            listener.close()
-            for refusal in list(refusals):
-                refusal.end()
-            for connection in server.connections:
-                # Closing would wait for a paused player to take what is buffered.
-                if connection.transport is not None:
-                    connection.transport.abort()
-            await runner.cleanup()
+    def __init__(self, server: web.Server) -> None:
+        self._server = server
+        self._refusals: dict[_Refusal, None] = {}
+
+    @asynccontextmanager
+    async def listen(self, address: Address) -> AsyncIterator[Address]:
+        """Yields the address as it was bound, in numbers. Connections outlast the listening."""
+        with _bind(address) as bound:
+            listener = await asyncio.get_running_loop().create_server(self._accept, sock=bound)
+            try:
+                yield Address(*bound.getsockname()[:2])
+            finally:
+                listener.close()
+
+    def end_connections(self) -> None:
+        for refusal in list(self._refusals):
+            refusal.end()
+        for connection in self._server.connections:
+            # Closing would wait for a paused player to take what is buffered.
+            if connection.transport is not None:
+                connection.transport.abort()
+
+    def _accept(self) -> asyncio.Protocol:
+        has_room = len(self._server.connections) < limits.MAX_HTTP_CONNECTIONS
+        return self._server() if has_room else _Refusal(self._refusals)
 
 
 def check_free(address: Address) -> None:

@@ -7,13 +7,14 @@ failure aborts the connection, so that a short body is never mistaken for a whol
 import logging
 import math
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AbstractContextManager
+from typing import Protocol
 from urllib.parse import quote
 
 from aiohttp import hdrs, web
 
 from boxnet import limits
-from boxnet.box.api import Videos
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.media.catalog import Entry
 from boxnet.web.conditions import check_conditions, range_applies, validators
@@ -23,7 +24,15 @@ _FLAGS = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": F
 _log = logging.getLogger(__name__)
 
 
-async def send_video(request: web.Request, videos: Videos, entry: Entry) -> web.StreamResponse:
+class Readable(Protocol):
+    def read(
+        self, video: bytes, start: int, stop: int, *, speed: float = 1.0, download: bool = False
+    ) -> AbstractContextManager[AsyncIterator[bytes]]: ...
+
+
+async def send_video(
+    request: web.Request, videos: Readable, entry: Entry, headers: Mapping[str, str] = {}
+) -> web.StreamResponse:
     speed, download = _speed(request), _download(request)
     tag, modified_at = entry.id.hex(), int(entry.published_at)
     check_conditions(request, tag, modified_at)
@@ -36,6 +45,7 @@ async def send_video(request: web.Request, videos: Videos, entry: Entry) -> web.
             "Accept-Ranges": "bytes",
             # Otherwise nginx reads far ahead of the player, which the box takes for playback.
             "X-Accel-Buffering": "no",
+            **headers,
         }
     )
     if request.method == hdrs.METH_HEAD:

@@ -1,0 +1,1 @@
+"""The media server that televisions find and play. A box imports it only with --dlna."""

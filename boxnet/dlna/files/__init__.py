@@ -1,0 +1,1 @@
+"""The files that a television fetches: videos, joined renditions, pictures and subtitles."""

@@ -1,0 +1,1 @@
+"""UPnP itself: the descriptions of the device, calls by SOAP, and events."""
