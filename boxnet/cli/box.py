@@ -33,6 +33,7 @@ def box(
     preseed_hours: str = "02:00-06:00",
     preseed_rate: Rate = "8Mbit",
     helps: bool = True,
+    dlna: bool = False,
     host_name: list[str] | None = None,
     cors_origin: list[str] | None = None,
     codec: CodecName = "auto",
@@ -80,6 +81,8 @@ def box(
         How fast it fetches its allocation.
     helps
         Whether it may forward videos that it is not playing, when idle.
+    dlna
+        Let televisions find and play it. This opens its page and videos to the home's network.
     host_name
         A further name by which browsers may call it, as behind a proxy. May be repeated.
     cors_origin
@@ -160,7 +163,10 @@ def box(
         stack.push_async_callback(tasks.stop)
         tasks.spawn_essential(keep_renewed(network, settings.trackers))
         start_mapping(core, tasks, upnp, upgraded=made_by_release_1(folder))
-        served = await stack.enter_async_context(serve(app, page))
+        if dlna:
+            from boxnet.dlna.daemon import serve_home
+        serving = serve_home(app, page, core, network.own_id) if dlna else serve(app, page)
+        served = await stack.enter_async_context(serving)
         log.info(
             "Box %s is on port %d. Upload: %s. Storage: %s, in %s.",
             network.own_id.hex()[:SHORT_ID_CHARS],

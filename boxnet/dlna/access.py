@@ -14,7 +14,7 @@ PREFIX = "/dlna"
 
 
 def home_guard(homes: Callable[[], Iterable[Home]], is_open: Callable[[str], bool]) -> Middleware:
-    """`is_open` tells whether --http covers an address. Other routes there are left as they were."""
+    """`is_open` tells whether --http covers an address. There, only /dlna/ is guarded."""
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:

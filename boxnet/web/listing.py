@@ -13,9 +13,9 @@ from boxnet.media.catalog import Entry
 from boxnet.media.manifest import Manifest
 from boxnet.media.shelves import Shelves
 from boxnet.web.answers import JSON, Document
+from boxnet.web.guards import is_proxied
 
 _LINE_BREAKERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
-_PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via")
 _PLAYERS = re.compile(r"vlc|mpv|lavf|kodi", re.IGNORECASE)
 
 
@@ -93,9 +93,7 @@ def _playlist_base(request: web.Request) -> str:
 
 def _direct_base(request: web.Request) -> str | None:
     """The box's own address as the client knows it, which a proxy hides."""
-    proxied = request.version < (1, 1) or any(
-        name.lower().startswith(_PROXY_HEADERS) for name in request.headers
-    )
+    proxied = request.version < (1, 1) or is_proxied(request)
     return None if proxied else f"http://{request.host}/"
 
 

@@ -90,7 +90,7 @@ def parse_search(criteria: str) -> Test:
 def _either(tokens: list[str]) -> Test:
     test = _both(tokens)
     if _take(tokens, "or"):
-        other = _either(tokens)
+        other: Test = _either(tokens)
         return lambda node: test(node) or other(node)
     return test
 
@@ -105,7 +105,7 @@ def _both(tokens: list[str]) -> Test:
     else:
         raise _invalid()
     if _take(tokens, "and"):
-        other = _both(tokens)
+        other: Test = _both(tokens)
         return lambda node: test(node) and other(node)
     return test
 

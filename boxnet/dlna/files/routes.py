@@ -98,8 +98,9 @@ def _video_headers(request: web.Request, entry: Entry, kind: Format) -> dict[str
 
 
 def _caption_header(request: web.Request, entry: Entry, names: Sequence[str]) -> dict[str, str]:
-    paths = (offers.subtitles(entry, name).path for name in names[:1])
-    return {"CaptionInfo.sec": origin_of(request) + path for path in paths}
+    if not names:
+        return {}
+    return {"CaptionInfo.sec": origin_of(request) + offers.subtitles(entry, names[0]).path}
 
 
 def _small_file(request: web.Request, body: bytes, kind: Format) -> web.Response:
