@@ -61,8 +61,7 @@ class JoinedFile:
 
     async def _open(self, track: Rendition) -> tuple[Fragments, bytes]:
         fragments = Fragments.from_bytes(await self._videos.attachment(track.id, FRAGMENTS))
-        with self._videos.read(track.id, 0, fragments.header_bytes) as chunks:
-            return fragments, await _Track(chunks).take(fragments.header_bytes)
+        return fragments, fragments.header
 
 
 class _Track:

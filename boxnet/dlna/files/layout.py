@@ -66,7 +66,7 @@ class Layout:
         self, joined: Joined, lists: Sequence[Fragments], headers: Sequence[bytes]
     ) -> None:
         times = [list(accumulate(each.microseconds, initial=0)) for each in lists]
-        places = [list(accumulate(each.sizes, initial=each.header_bytes)) for each in lists]
+        places = [list(accumulate(each.sizes, initial=len(each.header))) for each in lists]
         if list(map(len, times)) != list(map(len, places)):
             raise FormatError("The converted video's list of fragments is damaged.")
         steps = _interleave(times)
