@@ -27,6 +27,9 @@ Moss Lane/Season 02/Moss.Lane.S02E17.720p-GRP/a8f3.mkv | Moss Lane - S02E17
 Moss Lane/Season 02/Moss Lane S02E18 Bluray-1080p.mkv | Moss Lane - S02E18
 Moss Lane/Season 02/Moss Lane S02E19-part2.mkv | Moss Lane - S02E19 - part2
 Moss Lane/Season 02/Finale.mkv | Moss Lane - Finale
+Moss Lane/Season 02/2.20 Sleet.mkv | Moss Lane - S02E20 - Sleet
+Moss Lane/Season 02/2x21 - 2x22 - Hail.mkv | Moss Lane - S02E21-E22 - Hail
+Moss Lane/Season 02/The 39 Gates.mkv | Moss Lane - The 39 Gates
 Moss Lane/Specials/01 Christmas.mkv | Moss Lane - S00E01 - Christmas
 Moss Lane/Season 00/Moss Lane S00E02.mkv | Moss Lane - S00E02
 Moss Lane/Moss.Lane.S03.1080p.BluRay/01.mkv | Moss Lane - S03E01
@@ -48,6 +51,9 @@ Extras/Season 1/Extras S01E01.mkv | Extras - S01E01
 Late News/Season 2024/Late News 2024-03-05 Guest.mkv | Late News - 2024-03-05 - Guest | 2024
 Late News/Late News - 06.03.2024.mkv | Late News - 2024-03-06 | 2024
 Tide/Tide - 1001.mkv | Tide - Episode 1001
+Tide/Season 1/Tide - 099.mkv | Tide - S01E99
+Tide/Season 1/Tide - 101.mkv | Tide - S01E101
+Orbit 1999 Complete/Season 1/Orbit.1999.S01E01.mkv | Orbit 1999 - S01E01
 Harbour Watch/Episode 2.mkv | Harbour Watch - Episode 2
 Anime/Ember/012.mkv | Ember - Episode 12
 
@@ -93,6 +99,9 @@ Far Wars Episode 1 (1999).mkv | Far Wars Episode 1 | 1999
 (500) Days (2009).mkv | (500) Days | 2009
 [REC] (2007).mkv | [REC] | 2007
 Onyx.1979.Directors.Cut.1080p.BluRay.mkv | Onyx - Director's Cut | 1979
+Onyx.1979.1080p.BluRay.mkv | Onyx | 1979
+Ruby.1980.REMASTERED.1080p.BluRay.mkv | Ruby | 1980
+Movies/Coal 1995/Coal 1995.mkv | Coal | 1995
 Jade.1995.CD1.XviD.avi | Jade - Part 1 | 1995
 Amber.Hill.1999.mkv | Amber Hill | 1999
 Opal.Hill.FRENCH.DVDRip.XviD.avi | Opal Hill
@@ -108,6 +117,9 @@ Copper Hill (1999)/Shorts/Ore.mkv | Copper Hill - Ore | 1999
 Copper Hill (1999)/The Cave-deleted.mkv | Copper Hill - The Cave | 1999
 Copper Hill (1999)/trailer.mkv | Copper Hill - Trailer | 1999
 Copper Hill (1999)/Copper Hill (1999)-trailer2.mkv | Copper Hill - Trailer 2 | 1999
+Tin (2000)/Tin.mkv | Tin | 2000
+Tin (2000)/Other.Film.2001.mkv | Other Film | 2001
+Tin (2000)/Extras/Gags.mkv | Tin - Gags | 2000
 Slate (1995).mkv | Slate | 1995
 Slate (1995)-featurette.mkv | Slate - Featurette | 1995
 Moss Lane/Season 1/S01E01.mkv | Moss Lane - S01E01
@@ -121,7 +133,7 @@ Apollo 13.mkv, Lesson - 01.mp4, test 1920x1080.mp4, 4x4 trip.mp4, The-Big-Short.
 Party.2019.07.04.mp4, Holiday (2019)/IMG_0001.mp4, Trip (2018)/beach.mp4, Trip (2018)/hotel.mp4,
 Galaxy S10/20190704_123456.mp4, Galaxy S10/Dog 2.mp4, 2019/07/01.mp4, Rocky/Rocky 2.mkv,
 Family/Family.mp4, Family/Clips/Dog.mp4, Downloads/Episode 1.mp4, Our new trailer.mp4,
-Screen Recording 2024-01-02 at 10.11.12.mov
+Screen Recording 2024-01-02 at 10.11.12.mov, Kids 2019 4K.mp4, bunny_1080p_h264.mov
 """
 
 

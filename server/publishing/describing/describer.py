@@ -83,7 +83,11 @@ def _owner_beside(folder: Folder, stem: str, before: str) -> _Owner | None:
     if (name := names.film(before)).year:
         return _Owner(name.title, name.year)
     is_numbered = folder.season and names.numbered_episode(stem, "")
-    return None if is_numbered or folder.is_shelf else _owner_of(folder, is_telling=False)
+    return (
+        None
+        if is_numbered or folder.is_shelf
+        else _owner_of(folder, is_telling=before == folder.name)
+    )
 
 
 def _owner_of(folder: Folder, *, is_telling: bool) -> _Owner | None:
@@ -98,10 +102,11 @@ def _owner_of(folder: Folder, *, is_telling: bool) -> _Owner | None:
     if owner and owner.is_series:
         other = _owner_by(place, last)
         return owner if other and other.title == owner.title else None
-    if len(place.films) > 1:
+    if not place.main_film:
         return None
-    is_namesake = names.key(first) == names.key(folder.name)
-    return owner or (_Owner(first, None) if is_telling and is_namesake else None)
+    stem = place.films[place.main_film][0]
+    is_namesake = names.key(stem) == names.key(folder.name)
+    return _owner_by(place, stem) or (_Owner(stem, None) if is_telling and is_namesake else None)
 
 
 def _owner_by(folder: Folder, stem: str) -> _Owner | None:

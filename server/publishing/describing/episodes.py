@@ -37,11 +37,12 @@ def describe_episode(folder: Folder, stem: str, facts: Facts | None) -> Descript
     if not series:
         return None
     season = _first(facts.season, name.season, folder.season.number if folder.season else None)
-    if season and name.season is None and name.episode and name.episode // 100 == season:
+    if season and name.season is None and name.episode and folder.hundreds == {season}:
         name = replace(name, episode=name.episode % 100)  # 203 in Season 2
     episode = _first(facts.episode, name.episode)
     # The series' year comes first, since it is what tells a remake from its original.
-    year = _first(about.year, *(one.year for one in candidates), facts.year)
+    years = (one.year for one in candidates if not series.endswith(f" {one.year}"))  # Space 1999
+    year = _first(about.year, *years, facts.year)
     details = Details(
         joined(series, _numbers(season, episode, name), facts.title or name.rest),
         joined(series),
@@ -71,7 +72,8 @@ def _name_by_place(folder: Folder, stem: str, *, is_episode: bool) -> Name | Non
         return None
     if marked:
         is_its_own = _is_same(marked.title, series) or not (marked.title or marked.aired)
-        return marked if is_its_own or home.parent.holds_series else None
+        is_spelled_out = marked.title and " - episode " in stem.lower()
+        return marked if is_its_own or is_spelled_out or home.parent.holds_series else None
     if season or home.is_series or home.parent.holds_series:
         found = names.numbered_episode(stem, series)
         return found if found and not found.title else None
@@ -91,10 +93,12 @@ def _series_folder(folder: Folder, name: Name) -> Folder | None:
 
 
 def _is_same(title: str, other: str) -> bool:
-    """One of them may leave out an article, a country or a year."""
+    """One of them may leave out an article, a studio, a country or a year."""
     short, long = sorted((names.key(title), names.key(other)), key=len)
     extra = long.replace(short, "", 1)
-    is_slight = extra in ("", "the", "us", "uk", "au") or (len(extra) == 4 and extra.isdecimal())
+    is_slight = extra in ("", "the", "marvels", "us", "uk", "au") or (
+        len(extra) == 4 and extra.isdecimal()
+    )
     return bool(short) and short in long and is_slight
 
 

@@ -25,16 +25,26 @@ def describe_film(folder: Folder, stem: str, facts: Facts | None) -> Film:
     images = folder.images(f"{stem}-poster", f"{whole}-poster", stem, whole, f"{stem}-thumb")
     facts = facts or (folder.nfo(whole) if whole != stem else None)
     part = names.part_in(stem) if _versions(folder, stem)[1:] else ""
-    if home := own_folder(folder, stem):
+    if home := _own_folder(folder, stem):
         part = part if home is folder else names.part_in(folder.name)
         facts = facts or home.nfo("movie") or home.nfo(home.name)
         images += home.images(*_POSTERS)
         if _is_named_by(home, name, stem):
-            name = Name(home.as_film.title, home.as_film.year, rest=name.rest or home.as_film.rest)
+            name = Name(
+                home.as_film.title,
+                home.as_film.year,
+                rest=name.rest or home.as_film.rest,
+                tags=name.tags,
+            )
     facts = facts or Facts()
     title = facts.title or name.title
-    is_twin = sum(names.film(each).rest == name.rest for each in _versions(folder, stem)) > 1
+    others = [names.film(each) for each in _versions(folder, stem) if each != stem]
+    edition = releases.edition_in(name.tags) if others else ""
+    is_twin = any(
+        (one.rest, releases.edition_in(one.tags)) == (name.rest, edition) for one in others
+    )
     labels = (
+        edition,
         name.rest,
         "" if part in name.rest or part in title else part,
         releases.picture_size(stem) if is_twin else "",
@@ -44,9 +54,9 @@ def describe_film(folder: Folder, stem: str, facts: Facts | None) -> Film:
     return Film(title, Description(details, facts.plot, tuple(images)))
 
 
-def own_folder(folder: Folder, stem: str) -> Folder | None:
-    """The folder that holds no other film, so that its name and its poster.jpg are this one's."""
-    if any(key != folder.film_key(stem) for key in folder.films):
+def _own_folder(folder: Folder, stem: str) -> Folder | None:
+    """The folder whose name and whose poster.jpg are this film's."""
+    if folder.films and folder.main_film != folder.film_key(stem):
         return None
     return folder.parent if folder.is_disc else folder
 

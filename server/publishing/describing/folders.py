@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from boxnet.text import decode_name
 from server.publishing.clutter import is_extra, is_hidden, is_video_name
-from server.publishing.describing import extras, names, nfo
+from server.publishing.describing import extras, names, nfo, releases
 from server.publishing.describing.names import SEASON_WORDS, Name
 
 _COUNTING = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
@@ -29,6 +29,7 @@ _OTHER_SHELVES = re.compile(
     r"|(my|home)?(videos?|movies|films?|filme)|downloads?|media|library|desktop|documents|te?mp"
     r"|complete|torrents|incoming|new|unsorted|recordings|public|data|mnt"
 )
+_HUNDREDS = re.compile(r"(?<!\d)(\d)\d\d(?!\d)")
 _IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".webp", ".tbn", ".gif", ".bmp")
 
 
@@ -83,12 +84,33 @@ class Folder:
         return bool(_SERIES_SHELVES.fullmatch(names.key(self.name)))
 
     @cached_property
+    def hundreds(self) -> set[int]:
+        """Of its videos' three-digit numbers. Episodes that count straight through have several."""
+        found = (_HUNDREDS.search(releases.before_sure_tags(stem)) for stem in self.features)
+        return {int(match[1]) for match in found if match}
+
+    @cached_property
     def as_series(self) -> Name:
         return names.series(self.name)
 
     @cached_property
     def as_film(self) -> Name:
-        return names.film(self.name)
+        is_shelved = names.key(self.parent.name) in ("movies", "films")  # so `Heat 1995` is one
+        return names.film(
+            re.sub(r" (\d{4})$", _bracketed, self.name)
+            if is_shelved and self.name in self.features
+            else self.name
+        )
+
+    @cached_property
+    def main_film(self) -> tuple[str, int | None] | None:
+        """The only one of `films`, or the one that the folder is named for."""
+        if len(self.films) == 1:
+            return next(iter(self.films))
+        title, year = names.key(self.as_film.title), self.as_film.year
+        return next(
+            (key for key in ((title, year), (title, None)) if year and key in self.films), None
+        )
 
     @cached_property
     def series_nfo(self) -> nfo.Facts | None:
@@ -146,6 +168,10 @@ def _is_folder(entry: os.DirEntry[str]) -> bool:
         return entry.is_dir()
     except OSError:  # such as a link to itself
         return False
+
+
+def _bracketed(year: re.Match[str]) -> str:
+    return f" ({year[1]})" if names.is_year(int(year[1])) else year[0]
 
 
 def _number(text: str) -> int:

@@ -19,7 +19,8 @@ _EPISODE_WORDS = (
 )
 _START, _END, _GAP = r"(?<![^\W_])", r"(?![^\W_])", r"[-._, ]*"
 _NUMBER = r"(?P<episode>\d{1,4})"
-_FURTHER = r"(?:(?:[-._ ]?(?:s\d+)?e|-?(?:\d\d?)?x|-(?=\d\d\b))(?P<last>\d{1,3})(?![\dpi]))*"
+_AGAIN = r"(?:[-._ ]?e|[-._ ]*s\d+e|-?x|(?:-| - )\d\d?x|-(?=\d\d\b))"
+_FURTHER = rf"(?:{_AGAIN}(?P<last>\d{{1,3}})(?![\dpi]))*"
 _VERSION = r"(?:v\d)?"
 
 
@@ -41,9 +42,9 @@ _CALLED_EPISODE = _patterns(
 )
 _AFTER_DASH = _patterns(rf"[ _]-[ _]{_NUMBER}(?:-(?P<last>\d{{2,4}}))?{_VERSION}(?=[ _\[(]|$)")
 _BARE = _patterns(
-    rf"^{_NUMBER}(?:-(?P<last>\d\d))?{_VERSION}{_END}",
-    rf"{_START}(?P<episode>\d{{2,4}}){_VERSION}{_END}",
-    rf"{_START}{_NUMBER}$",
+    rf"^(?P<season>[1-9])(?:x|[-.](?=\d\d{_END})){_NUMBER}{_END}",
+    rf"^e?{_NUMBER}(?:-(?P<last>\d\d))?{_VERSION}{_END}",
+    rf"{_START}(?P<episode>0\d{{1,3}}|\d{{1,4}}(?=$| - )){_VERSION}{_END}",
 )
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-._ ](\d\d)[-._ ](\d\d)(?!\d)")
 _DAY_FIRST = re.compile(r"(?<!\d)(\d\d)[-.](\d\d)[-.]((?:19|20)\d\d)(?!\d)")
@@ -54,6 +55,7 @@ _PART = re.compile(rf"(?i){_START}(?:cd|dvd|part|pt|dis[ck])[-._ ]?(\d\d?|[a-d])
 _EDITION = re.compile(r"\{edition-([^}]*)\}", re.IGNORECASE)
 _LABELS = re.compile(r"(?i) ?[\[{](?:imdb|tmdb|tvdb|anidb|edition)[^\]}]*[\]}]|^www\.\S+ +- +")
 _GROUP = re.compile(r"^\[[^\]]*\][-._ ]*(?=[^\W\d]|\d+[^\W\d]|\d+ )")
+_ALL_SEASONS = re.compile(r"(?i)[-._ (]+(?:complete(?: series)?\b|(?:s|seasons? )\d+-s?\d+).*")
 _BRACKETS = re.compile(rf"\[(?!{_YEAR}\])[^\]]*\]")
 
 
@@ -66,6 +68,7 @@ class Name:
     last_episode: int | None = None  # of several in one file
     aired: date | None = None
     rest: str = ""  # an episode's own title, or a film's edition and part
+    tags: str = ""  # of a film's release, which may name an edition
 
 
 def key(title: str) -> str:
@@ -137,14 +140,16 @@ def film(name: str) -> Name:
         title, tail = _title(releases.before_tags(name)), name[len(releases.before_tags(name)) :]
     else:
         return Name()
-    label = edition[1] if edition else _edition(tail, is_free=bool(year and year[0] != year[1]))
+    is_bracketed = year and year[0] != year[1]  # after which people write what they like
+    label = edition[1] if edition else _label(tail) if is_bracketed else ""
     rest = ", ".join(filter(None, (label, part_in(tail))))
-    return Name(title, int(year[1]) if year else None, rest=rest) if title else Name()
+    tags = "" if label else without_part(releases.before_sure_tags(tail)).strip("[]() ")
+    return Name(title, int(year[1]) if year else None, rest=rest, tags=tags) if title else Name()
 
 
 def series(name: str) -> Name:
     """From a series' folder, or from what stands before an episode's number."""
-    name = _unlabelled(name).rstrip("-._ ([")
+    name = _ALL_SEASONS.sub("", _unlabelled(name)).rstrip("-._ ([")
     year = _BRACKETED_YEAR.search(name, 1) or re.search(rf"(?<=\w\.)({_YEAR})$", name)
     if year and is_year(int(year[1])):
         return Name(_title(name[: year.start()]), int(year[1]))
@@ -190,7 +195,6 @@ def _episode(name: str, patterns: list[re.Pattern[str]]) -> Name | None:
 
 def _around(name: str, match: re.Match[str]) -> Name:
     after = releases.before_tags(name[match.end() :])
-    after = re.sub(r"^-[^-._ ]+$" if " " not in name and "." in name else "^$", "", after)  # -GROUP
     return replace(series(name[: match.start()]), rest=words(_BRACKETS.sub("", after)))
 
 
@@ -200,18 +204,16 @@ def _release_year(name: str) -> re.Match[str] | None:
     years = [each for each in _BARE_YEAR.finditer(head) if is_year(int(each[1]))]
     if not years or _DATE.search(head) or _DAY_FIRST.search(head):
         return None
-    if releases.has_tags(name):
+    if releases.is_release(name) or releases.picture_size(name).endswith("p"):
         return years[-1]
-    is_dotted = " " not in name and name[years[-1].start() - 1] == "."
+    is_dotted = " " not in name and name[years[-1].start() - 1] == "." and not name.islower()
     tail = without_part(name[years[-1].end() :])
     return years[-1] if is_dotted and (not tail or releases.edition_in(tail)) else None
 
 
-def _edition(tail: str, is_free: bool) -> str:
-    """After a year in brackets, people write what they like."""
-    if is_free and (label := words(without_part(releases.before_tags(_BRACKETS.sub("", tail))))):
-        return label.removeprefix("(").removesuffix(")") if label[0] == "(" else label
-    return releases.edition_in(without_part(releases.before_sure_tags(tail)).strip("[]() "))
+def _label(tail: str) -> str:
+    label = words(without_part(releases.before_tags(_BRACKETS.sub("", tail))))
+    return label[1:].removesuffix(")") if label.startswith("(") else label
 
 
 def _unlabelled(name: str) -> str:

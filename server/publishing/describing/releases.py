@@ -27,9 +27,9 @@ def has_tags(name: str) -> bool:
 
 
 def is_release(name: str) -> bool:
-    """One size or codec is not enough: people call their own videos `Garden 4K` too."""
-    tags = list(_SURE_TAG.finditer(name))
-    return len(tags) > 1 or any(tag[1] for tag in tags)
+    """A size or a codec alone is not enough: people call their own videos `Garden 4K` too."""
+    has_source = any(tag[1] for tag in _SURE_TAG.finditer(name))
+    return has_source or (has_tags(name) and " " not in name and name.count(".") > 1)
 
 
 def picture_size(name: str) -> str:
@@ -52,8 +52,7 @@ def before_tags(text: str) -> str:
 
 def edition_in(tags: str) -> str:
     found = guess(f"Film.2000.{tags}.720p").get("edition", []) if tags else []
-    editions = found if isinstance(found, list) else [found]
-    return ", ".join(each for each in editions if each != "Limited")  # that one is about cinemas
+    return ", ".join(found) if isinstance(found, list) else str(found)
 
 
 @lru_cache(maxsize=4096)
