@@ -114,9 +114,16 @@ MAX_UNSAVED_UPLOAD_BYTES = 256 * MIB  # of the month's count, which a power cut 
 MAX_ROUTER_DATAGRAM_BYTES = 2 * KIB  # PCP allows 1,100, and SSDP's answers take about 500
 MAX_UPNP_DOCUMENT_BYTES = 64 * KIB  # a router's description takes 3 to 15
 UPNP_ANSWER_SECONDS = 5.0  # for a whole document, however it trickles in
+MAX_PROTOCOL_NAME_CHARS = 16  # of the one that mapped a port; NAT-PMP is the longest
 MAX_UPNP_CONNECTIONS = 4  # tried in one router, which lists one for each kind of line
 MAX_UPNP_ROUTERS = 8  # that answer one search; a home has one or two
 MAX_UPNP_PORTS_TRIED = 8  # a router that refuses so many will refuse all
+
+# Settings
+MAX_SETTING_CHARS = 64  # a rate, a size or two times of day
+MAX_PAUSE_SECONDS = 7 * 86400  # for longer, set the upload to 0
+CODE_GUESSES_BURST = 5  # from all devices together, since a device can change its address
+CODE_GUESS_SECONDS = 60.0  # for each further one: eight digits then last a century
 
 # Server
 SERVER_CACHE_BYTES = 128 * MIB  # of segments: four minutes of a crowd's video at 4 Mbit/s
@@ -134,6 +141,7 @@ MAX_HELD_RANGES = 32  # of one video on one box; the longest are reported
 MAX_HELD_VIDEOS = 20_000  # of one box
 MAX_ZONE_CHARS = 64  # it is sent with every contact
 MAX_STRANGER_SECONDS = 15.0  # that a link without a certificate stays open; enough to enrol
+MAX_NAME_CHARS = 60  # that an operator gives a box or an invite; a household and its street
 MAX_INVITE_USES = 10_000  # a limited invite lists the boxes that used it
 MAX_REDIS_CONNECTIONS = 16  # of one tracker; further commands wait for a free one
 MAX_UNSHARED_CHANGE_BYTES = 16 * MIB  # waiting for Redis; more are dropped until a roll call

@@ -58,6 +58,7 @@ class UplinkStatistics:
     gives_way: bool = False  # to the household, now
     month_bytes: int = 0
     monthly_limit_bytes: int | None = None
+    paused: bool = False  # by its owner
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
@@ -72,7 +73,7 @@ class Box(Handler):
         self.address_news = asyncio.Event()  # set when the tracker has seen or tested it anew
         self._loop = asyncio.get_running_loop()
         self.runtime = runtime
-        self.settings = settings
+        self.settings = settings = replace(settings)
         self._replies = ReplyBudget()
         self._listener: Listener | None = None
         network, random = runtime.network, runtime.random
@@ -80,6 +81,7 @@ class Box(Handler):
         self.tasks = tasks = Tasks()
         self.meter = meter = Meter()
         self.uplink = uplink = Uplink(GUEST, settings.upload, settings.first_upload)
+        uplink.paused = settings.paused
         self.store = store = Store(runtime, disk, publisher, settings.storage, self._shelf_changed)
         self.tracker = tracker = TrackerLink(network, settings.trackers, self, random)
         self.servers = servers = Servers(network, self, random)
@@ -103,7 +105,9 @@ class Box(Handler):
             publisher,
             self._catalog_changed,
         )
-        self.announcer = announcer = Announcer(tracker, store, meter, uplink, queue, peers)
+        self.announcer = announcer = Announcer(
+            tracker, store, meter, uplink, queue, peers, lambda: self.mapping
+        )
         self._documents = Documents(uplink, videos)
         self.uploading = Uploading(queue, videos, fetches, peers, uplink, random, tasks)
         self._uplink_record = UplinkRecord(
@@ -177,6 +181,23 @@ class Box(Handler):
         self.advertised = address
         self.tracker.send(self._join())
         self.lookout.look()
+
+    def change(self, settings: BoxSettings) -> None:
+        """Take up new limits, hours or a pause at once."""
+        before = replace(self.settings)
+        vars(self.settings).update(vars(settings))
+        self.uplink.paused = settings.paused
+        self._uplink_record.set_limit(settings.monthly_upload)
+        if (settings.upload, settings.first_upload) != (before.upload, before.first_upload):
+            self.uplink.set_ceiling(settings.upload, settings.first_upload)
+            self.tracker.rejoin()
+        if settings.storage != before.storage:
+            self.store.resize(settings.storage)
+            self.tracker.rejoin()
+        if self.uplink.is_shut or settings.upload < before.upload:  # it cannot keep its promises
+            self.uploading.dismiss_all()
+            self.helping.stop()
+        self.preseeding.recheck()
 
     # What the HTTP endpoint uses; see `api.Videos`.
 

@@ -36,8 +36,10 @@ class Hours(NamedTuple):
         return (local.tm_hour * 60 + local.tm_min - self.start) % _DAY_MINUTES < length
 
 
-@dataclass(frozen=True)
+@dataclass
 class BoxSettings:
+    """A running box's parts share one, which only `Box.change` alters."""
+
     trackers: tuple[Address, ...]
     listen: Address
     upload: float  # the most bytes per second; may be 0 or infinite
@@ -51,6 +53,7 @@ class BoxSettings:
     finds_upload: bool = False  # whether it starts modestly, and not at `upload`
     keeps_old_upload: bool = False  # whether `upload` is release 1's default, which nobody chose
     monthly_upload: float = math.inf  # bytes
+    paused: bool = False  # it then fetches only what it plays, and sends nothing
 
     @property
     def first_upload(self) -> float:

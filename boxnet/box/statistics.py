@@ -42,4 +42,5 @@ def of_uplink(uplink: Uplink, settings: BoxSettings, record: UplinkRecord) -> Up
         gives_way=uplink.gives_way,
         month_bytes=record.month_bytes,
         monthly_limit_bytes=None if math.isinf(monthly) else int(monthly),
+        paused=settings.paused,
     )

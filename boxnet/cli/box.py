@@ -1,19 +1,24 @@
 """`boxnet box`: puts the real network, disk and HTTP endpoint around the box."""
 
 import logging
+import sys
+from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, Size, parsed
 from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 
+if TYPE_CHECKING:
+    from boxnet.box.settings import BoxSettings
+    from boxnet.owner.choices import Setting
+
 log = logging.getLogger(__name__)
 
 HTTP_PORT = 8080
 STORE = "store"
-MOST_DEFAULT_STORAGE_BYTES = 10**10
-DEFAULT_DISK_SHARE = 0.1
 
 
 def box(
@@ -26,11 +31,11 @@ def box(
     advertise: HostPort | None = None,
     upnp: bool | None = None,
     upload: Rate | None = None,
-    monthly_upload: Size = "unlimited",
+    monthly_upload: Size | None = None,
     storage: str | None = None,
     zone: str = "",
     allocation_share: float = 0.75,
-    preseed_hours: str = "02:00-06:00",
+    preseed_hours: str | None = None,
     preseed_rate: Rate = "8Mbit",
     helps: bool = True,
     dlna: bool = False,
@@ -41,6 +46,9 @@ def box(
     config: Config = None,
 ) -> None:
     """Run a box: play the network's videos, and share them with other boxes.
+
+    Its page at /settings sets the upload, the monthly limit, storage, port mapping and pre-seeding
+    hours while it runs. Those that are given here are fixed.
 
     Examples:
       boxnet box --join INVITE
@@ -68,7 +76,8 @@ def box(
         household. The default is auto, which finds the line's rate; in a folder that release 1
         made, it is 2Mbit.
     monthly_upload
-        The most that it sends in a calendar month, such as 100GB, for a metered plan.
+        The most that it sends in a calendar month, such as 100GB, for a metered plan. The default
+        is unlimited.
     storage
         The most that it stores, such as 50GB. The default is a tenth of the disk, up to 10GB.
     zone
@@ -76,7 +85,8 @@ def box(
     allocation_share
         The part of --storage, from 0 to 1, that the tracker may fill ahead of demand.
     preseed_hours
-        The local time of day in which it fetches its allocation, or always.
+        The local time of day in which it fetches its allocation, or always. The default is
+        02:00-06:00.
     preseed_rate
         How fast it fetches its allocation.
     helps
@@ -102,18 +112,21 @@ def box(
 
     from boxnet import units
     from boxnet.box.box import Box
-    from boxnet.box.settings import BoxSettings, Hours
-    from boxnet.cli.defaults import RELEASE_1_UPLOAD, made_by_release_1
+    from boxnet.box.settings import BoxSettings
+    from boxnet.cli.defaults import disk_bytes
     from boxnet.cli.joining import AnyPortNetwork, become_member
-    from boxnet.cli.port_mapping import check_mappable, start_mapping
+    from boxnet.cli.port_mapping import check_mappable, follow_choice
     from boxnet.coding import load_codec
     from boxnet.files import sole_use
+    from boxnet.owner.controls import Controls
+    from boxnet.owner.lock import Lock
     from boxnet.runtime import Runtime
     from boxnet.store.folder_disk import FolderDisk
     from boxnet.tasks import Tasks
     from boxnet.web.app import box_app
     from boxnet.web.guards import guarded_app
     from boxnet.web.serving import check_free, serve
+    from boxnet.web.settings import settings_routes
     from boxnet.wire.enrol import keep_renewed
     from boxnet.wire.invite import parse_invite
     from boxnet.wire.sockets import bind
@@ -124,24 +137,24 @@ def box(
     invite = parsed("--join", parse_invite, join) if join else None
     page = parsed("--http", units.parse_address, http, HTTP_PORT, "127.0.0.1")
     listener = parsed("--listen", units.parse_address, listen or f":{BOX_PORT}", BOX_PORT)
-    keeps_old_upload = upload is None and made_by_release_1(folder)
-    if upload is None:
-        upload = RELEASE_1_UPLOAD if keeps_old_upload else "auto"
     wishes = BoxSettings(
         trackers=(),
         listen=listener,
-        upload=parsed("--upload", units.parse_upload, upload),
-        finds_upload=units.is_auto(upload),
-        keeps_old_upload=keeps_old_upload,
-        monthly_upload=parsed("--monthly-upload", units.parse_allowance, monthly_upload),
-        storage=parsed("--storage", units.parse_size, storage) if storage else _safe_size(folder),
+        upload=0,  # `Controls` fills in what the owner can change
+        storage=0,
         advertise=parse_advertise(advertise, listener),
         zone=" ".join(zone.split()),
         allocation_share=allocation_share,
-        preseed_hours=parsed("--preseed-hours", Hours.parse, preseed_hours),
         preseed_rate=parsed("--preseed-rate", units.parse_rate, preseed_rate),
         helps=helps,
     )
+    given = {
+        "upload": upload,
+        "monthly_upload": monthly_upload,
+        "storage": storage or None,
+        "preseed_hours": preseed_hours,
+    }
+    at_start = _settings_at_start(folder, given, upnp, wishes)
     if upnp:
         check_mappable(listener, wishes.advertise)
     arithmetic = load_codec(codec)
@@ -154,15 +167,20 @@ def box(
         guarded_app(cors_origins=cors_origin or (), host_names=host_name or ())
         await become_member(folder, invite, join_file)
         network = (TlsNetwork if listen else AnyPortNetwork)(folder)
-        settings = replace(wishes, trackers=tracker_addresses(folder))
+        base = replace(wishes, trackers=tracker_addresses(folder))
+        controls, lock = Controls(folder, base, at_start, disk_bytes(folder)), Lock(folder)
+        settings = controls.for_box()
         publisher = network.description.publisher
         core = Box(Runtime(network, arithmetic), FolderDisk(folder / STORE), publisher, settings)
         app = box_app(core, cors_origins=cors_origin or (), host_names=host_name or ())
+        app.add_routes(settings_routes(core, controls, lock, behind_proxy=bool(host_name)))
+        controls.watchers.append(lambda: core.change(controls.for_box()))
         await start_daemon(stack, core)
         tasks = Tasks()
         stack.push_async_callback(tasks.stop)
         tasks.spawn_essential(keep_renewed(network, settings.trackers))
-        start_mapping(core, tasks, upnp, upgraded=made_by_release_1(folder))
+        tasks.spawn_essential(controls.keep())
+        tasks.spawn(follow_choice(core, controls))
         if dlna:
             from boxnet.dlna.daemon import serve_home
         serving = serve_home(app, page, core, network.own_id) if dlna else serve(app, page)
@@ -175,6 +193,8 @@ def box(
             units.format_size(settings.storage),
             folder,
         )
+        # Whatever the level of the log, and not where scripts look for the URL.
+        print(f"To change settings from another device, the code is {lock.code}", file=sys.stderr)
         announce("Watch at", served)
 
     _claim(folder, may_create=bool(invite or join_file))
@@ -186,6 +206,25 @@ def default_box_folder() -> Path:
     from platformdirs import user_data_path
 
     return user_data_path("boxnet") / "box"
+
+
+def _settings_at_start(
+    folder: Path, given: Mapping[str, str | None], upnp: bool | None, wishes: "BoxSettings"
+) -> dict[str, "Setting"]:
+    from boxnet.cli.defaults import defaults_of
+    from boxnet.cli.port_mapping import fixed_mapping
+    from boxnet.owner.choices import PARSERS, Setting
+
+    fixed = {"port_mapping": fixed_mapping(upnp, wishes)}
+    for name, text in given.items():
+        if text is not None:
+            option = "--" + name.replace("_", "-")
+            parsed(option, PARSERS[name], text)
+            fixed[name] = text, option
+    return {
+        name: Setting(default, None, *fixed.get(name, (None, None)))
+        for name, default in defaults_of(folder).items()
+    }
 
 
 def _claim(folder: Path, *, may_create: bool) -> None:
@@ -204,12 +243,3 @@ def _claim(folder: Path, *, may_create: bool) -> None:
         )
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     mark_new(folder)
-
-
-def _safe_size(folder: Path) -> int:
-    """From the disk's size, and not its free space, which shrinks as the box fills it."""
-    import shutil
-
-    existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
-    share = int(shutil.disk_usage(existing).total * DEFAULT_DISK_SHARE)
-    return min(share, MOST_DEFAULT_STORAGE_BYTES)

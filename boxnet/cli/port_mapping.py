@@ -12,7 +12,10 @@ from blake3 import blake3
 
 from boxnet.box.api import MappingStatistics
 from boxnet.box.box import Box
+from boxnet.box.settings import BoxSettings
 from boxnet.errors import BoxnetError
+from boxnet.owner.choices import Setting
+from boxnet.owner.controls import Controls
 from boxnet.tasks import Tasks, backoff
 from boxnet.wire.mapping.datagrams import hear_announcements
 from boxnet.wire.mapping.gateway import SSDP_GROUP, find_gateway, own_host_towards
@@ -32,10 +35,11 @@ _MOST_RETRY_SECONDS = 300.0
 _NO_ANSWER = "no router answers PCP, NAT-PMP or UPnP"
 _NO_OUTSIDE = "the router has no public address, as behind a second router or a provider's NAT"
 _ANY_HOST = ("", "0.0.0.0", "::")
+_IN_SETTINGS = "on the box's settings page"
 _SECOND_ROUTER = (
     "If the outer router is yours, connect the box to that one, or have it forward all ports to "
-    "the inner one and start the box with --upnp. Otherwise only the provider can help, with a "
-    "public address or IPv6."
+    f"the inner one and set port mapping to Always {_IN_SETTINGS}. Otherwise only the provider "
+    "can help, with a public address or IPv6."
 )
 
 
@@ -51,22 +55,49 @@ def check_mappable(listener: Address, advertise: Address | None) -> None:
         )
 
 
-def start_mapping(box: Box, tasks: Tasks, upnp: bool | None, *, upgraded: bool) -> None:
-    """`upnp` is the option, or None if the owner has not chosen."""
-    settings = box.settings
-    if upnp is False:
+def fixed_mapping(upnp: bool | None, settings: BoxSettings) -> tuple[str | None, str | None]:
+    """The choice that the options make, and the option that makes it, if any does."""
+    if upnp is not None:
+        return ("on", "--upnp") if upnp else ("off", "--no-upnp")
+    if settings.advertise or not _can_be_forwarded_to(settings.listen.host):
+        return "off", "--advertise" if settings.advertise else "--listen"
+    return None, None
+
+
+async def follow_choice(box: Box, controls: Controls) -> NoReturn:
+    """Each change of the owner's choice removes the mapping, and starts afresh."""
+    tasks, changed = Tasks(), asyncio.Event()
+    controls.watchers.append(changed.set)
+    while True:
+        choice = controls.settings["port_mapping"]
+        start_mapping(box, tasks, choice)
+        try:
+            while controls.settings["port_mapping"] == choice:
+                await changed.wait()
+                changed.clear()
+        finally:
+            await tasks.stop()
+        if box.advertised:
+            box.advertise(None)
+
+
+def start_mapping(box: Box, tasks: Tasks, choice: Setting) -> None:
+    if choice.value != "off":
+        box.mapping = MappingStatistics()
+        tasks.spawn(_Keeper(box, insists=choice.value == "on").run())
+    elif choice.fixed_by == "--no-upnp":
         remedy = "Start the box without --no-upnp, so that it asks the router for a port."
         box.mapping = _unmapped("off", "--no-upnp is set", f"{remedy} {_or_by_hand(box)}")
-    elif settings.advertise or not _can_be_forwarded_to(settings.listen.host):
-        option = "--advertise" if settings.advertise else "--listen"
+    elif option := choice.fixed_by:
         remedy = f"Check that {option} gives an address at which other boxes can reach this one."
         box.mapping = _unmapped("off", f"{option} says where the box is", remedy)
-    elif upnp is None and upgraded:
-        reason = "a box that was upgraded asks its router for nothing until its owner says so"
-        remedy = "Start the box with --upnp, so that it asks the router for a port."
-        box.mapping = _unmapped("not-chosen", reason, f"{remedy} {_or_by_hand(box)}")
     else:
-        tasks.spawn(_Keeper(box, insists=bool(upnp)).run())
+        remedy = f"Turn on port mapping {_IN_SETTINGS}. {_or_by_hand(box)}"
+        if choice.chosen:
+            box.mapping = _unmapped("off", "the owner turned port mapping off", remedy)
+        else:
+            reason = "a box that was upgraded asks its router for nothing until its owner says so"
+            box.mapping = _unmapped("not-chosen", reason, remedy)
 
 
 class _Keeper:
@@ -160,7 +191,8 @@ class _Keeper:
             return _unmapped("failed", "this machine has no IPv4 network", remedy)
         remedy = f"Let TCP port {self._box.port} in through any firewall."
         if self._box.lookout.behind_router is None:  # as with a tracker of release 1
-            remedy = f"Behind a router, start the box with --upnp. {_or_by_hand(self._box)}"
+            remedy = f"Behind a router, set port mapping to Always {_IN_SETTINGS}."
+            remedy += f" {_or_by_hand(self._box)}"
         return _unmapped("not-needed", "no router has been found to be in the way", remedy)
 
     async def _map(self, port: "ForwardedPort") -> Lease | None:

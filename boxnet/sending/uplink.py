@@ -27,7 +27,9 @@ class Uplink:
         self.trial = Trial()
         self.total_bytes = 0
         self.most_total_bytes = math.inf  # after which no block is sent
+        self.paused = False
         self._loop = asyncio.get_running_loop()
+        self._manners = manners
         self._yields, self._tolerated_seconds = manners.yields, manners.queue_seconds
         self._ceiling = Limiter(ceiling)
         self._limiter = Limiter(self.line.rate)
@@ -40,7 +42,8 @@ class Uplink:
 
     @property
     def is_shut(self) -> bool:
-        return self.total_bytes >= self.most_total_bytes or not self._ceiling.bytes_per_second
+        used_up = self.total_bytes >= self.most_total_bytes
+        return used_up or self.paused or not self._ceiling.bytes_per_second
 
     @property
     def gives_way(self) -> bool:
@@ -66,6 +69,16 @@ class Uplink:
     def recall(self, measured: float) -> None:
         self.line.recall(measured)
         self._limiter = Limiter(self.line.rate)
+
+    def set_ceiling(self, ceiling: float, first: float) -> None:
+        """It goes on as after a restart, knowing only the line's measured rate."""
+        if self._timer:
+            self._timer.cancel()
+        measured, self._timer = self.line.measured, None
+        self.line = LineRate(self._manners, ceiling, first)
+        self._ceiling, self._limiter = Limiter(ceiling), Limiter(self.line.rate)
+        if measured:
+            self.recall(measured)
 
     def wait_seconds(self, now: float) -> float:
         """Until it is worth asking again whether a block may go; 0 if one may."""

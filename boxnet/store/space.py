@@ -119,6 +119,17 @@ class Space:
                 names = [name for stripe in shelf.runs for name in shelf.run_names(stripe)]
                 await self._delete(shelf, [*names, *shelf.other_files])
 
+    async def shrink(self) -> None:
+        """Like `fit` in a box that may be playing: what readers are about to take waits."""
+        while True:
+            async with self._turn:
+                if await self._make_room(0):
+                    return
+                await self._drop_stripes_over_limit()
+                if await self._make_room(0):
+                    return
+            await asyncio.sleep(RETRY_SECONDS)
+
     def fail(self, error: OSError) -> None:
         if self._failed_at is None:
             log.warning("Cannot write to the disk (%s). Playback goes on from memory.", error)
@@ -145,6 +156,18 @@ class Space:
             if self.resting:
                 return False
         return True
+
+    async def _drop_stripes_over_limit(self) -> None:
+        shelves = list(self.shelves.values())
+        spared_bytes = sum(
+            shelf.on_disk.bit_count() * formats.segment_file_bytes(shelf.geometry)
+            for shelf in shelves
+        )
+        for shelf in shelves:
+            for stripe in list(shelf.runs):
+                if self.resting or self.used_bytes - spared_bytes <= self.limit_bytes:
+                    return
+                await self._delete(shelf, shelf.run_names(stripe))
 
     async def _delete(self, shelf: Shelf, names: Sequence[str]) -> None:
         def delete() -> None:

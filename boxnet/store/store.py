@@ -49,6 +49,7 @@ class Store:
         self._unscanned: dict[bytes, None] = {}
         self._scanning = asyncio.Lock()
         self._saving = asyncio.Lock()
+        self._shrinking: asyncio.Task[None] | None = None
         self.scanned = asyncio.Event()
         self.space = Space(disk, runtime.offload, self._tasks, limit_bytes, changed)
         self.cache = Cache(runtime, disk, self.space, self._tasks, changed)
@@ -69,6 +70,15 @@ class Store:
 
     async def close(self) -> None:
         await self._tasks.stop()
+
+    def resize(self, limit_bytes: int) -> None:
+        async def shrink() -> None:
+            await self.scanned.wait()
+            await self.space.shrink()
+
+        self.space.limit_bytes = limit_bytes
+        if self._shrinking is None or self._shrinking.done():
+            self._shrinking = self._tasks.spawn(shrink())
 
     async def document(self, name: str) -> bytes | None:
         try:

@@ -38,6 +38,7 @@ _PREFLIGHT_HEADERS = {
     "Access-Control-Max-Age": "600",
 }
 _PROXY_HEADERS = ("forwarded", "x-forwarded-", "x-real-ip", "via")
+_NAMES = web.AppKey("names", frozenset[str])
 _EXPOSED_HEADERS = "Accept-Ranges, Content-Range, Content-Length, Content-Disposition, ETag"
 
 
@@ -47,7 +48,7 @@ def guarded_app(
     """An application with no routes yet. `any_host` suits one that is guarded by a token."""
     sites = _Sites(cors_origins)
     app = web.Application(client_max_size=limits.MAX_HTTP_BODY_BYTES)
-    names = frozenset(map(_configured_name, host_names))
+    names = app[_NAMES] = frozenset(map(_configured_name, host_names))
     if not any_host:
         app.middlewares.append(_host_guard(names))
     app.middlewares.extend([sites.guard(names), _explain_failures])
@@ -63,6 +64,12 @@ def is_public(request: web.Request) -> bool:
 def is_proxied(request: web.Request) -> bool:
     """Whether its headers show a proxy, which hides who is asking."""
     return any(name.lower().startswith(_PROXY_HEADERS) for name in request.headers)
+
+
+def refuse_other_sites(request: web.Request) -> None:
+    """For routes that not even a site named by --cors-origin may use."""
+    if _is_cross_site(request, request.app[_NAMES]):
+        raise web.HTTPForbidden(text="No other web site may do this.\n")
 
 
 def _host_guard(configured: frozenset[str]) -> Middleware:

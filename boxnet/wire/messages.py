@@ -266,6 +266,8 @@ class Report(Message):
     bytes_preseeded: Count = 0  # from a server: the part of `bytes_uploaded` for allocations
     links: Annotated[list[Count], Meta(max_length=limits.MAX_ROUTES)] = []  # open, by `sites.Way`
     line_upload: Count = 0  # what it can send while its household does not; 0 if it does not say
+    mapped_port: Port = 0  # outside, while its router maps one
+    mapped_by: Annotated[str, Meta(max_length=limits.MAX_PROTOCOL_NAME_CHARS)] = ""
 
 
 class Trackers(Message):

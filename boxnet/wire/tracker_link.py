@@ -104,6 +104,12 @@ class TrackerLink:
             self._moved_at, self._moving = now, True
             self.link.close("moving to another tracker")
 
+    def rejoin(self) -> None:
+        """A tracker takes what a box has to offer only from the first `Join` of a link."""
+        if self.link and self.link.is_open:
+            self._moving = True
+            self.link.close("joining afresh")
+
     async def _stay(self, link: Link) -> None:
         """A tracker refuses just after it has greeted, and that must not fill the log."""
         if self._warned:

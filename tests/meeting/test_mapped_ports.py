@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.support.changing import changed
 from tests.support.clips import clip_as
 from tests.support.command import run_boxnet
 from tests.support.router_samples import description
@@ -104,7 +105,7 @@ def test_an_upgraded_box_asks_for_nothing_and_nor_does_one_that_is_told_not_to(s
     (box.data / "defaults").unlink()
     box.restart().wait_until(lambda: box.stats()["reachable"] is False, "to be tested")
     finding = reachability(box)
-    assert finding["result"] == "warning" and "with --upnp" in finding["remedy"]
+    assert finding["result"] == "warning" and "settings page" in finding["remedy"]
     assert (mapping(box)["state"], packets_to_router(box)) == ("not-chosen", asked)
 
 
@@ -141,6 +142,30 @@ def test_a_mapping_outlives_a_restart_and_a_new_address_but_not_the_box(swarm):
     wait_until_reached(swarm, box)
     box.stop()
     assert router.mappings() == []
+
+
+def test_the_owner_of_an_upgraded_box_turns_mapping_on_and_off_while_it_runs(swarm):
+    box = swarm.named["new"]
+    if box.running:
+        box.stop()
+    (box.data / "defaults").unlink()
+    wait_for_state(box.start(), "not-chosen")
+
+    def choose(value):
+        with box.host.entered():
+            changed(f"{box.url}/api/settings", {"port_mapping": value})
+
+    def shown():
+        rows = swarm.tracker.api(f"boxes?search={box.stats()['id']}")["rows"]
+        return [(each["mapped_by"], each["mapped_port"], each["reachable"]) for each in rows]
+
+    choose("auto")
+    wait_for_state(box, "mapped")
+    box.wait_until(lambda: shown() == [("PCP", mapping(box)["port"], True)], "to be shown")
+    choose("off")
+    wait_for_state(box, "off")
+    assert box.home.miniupnpd.mappings() == []
+    box.wait_until(lambda: not box.stats()["reachable"], "to be tested again")
 
 
 def test_a_port_forwarded_by_hand_works_and_a_new_address_is_the_same_box(swarm):

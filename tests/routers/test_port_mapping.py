@@ -10,6 +10,7 @@ from boxnet import limits
 from boxnet.cli import port_mapping
 from boxnet.cli.port_mapping import _Keeper, check_mappable
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
+from boxnet.owner.choices import Setting
 from boxnet.tasks import Tasks
 from boxnet.wire.mapping import nat_pmp, pcp, upnp
 from boxnet.wire.mapping.gateway import find_gateway
@@ -129,7 +130,7 @@ def test_renewals_alone_win_back_a_port_from_a_router_that_restarts_unannounced(
 
     async def live():
         tasks = Tasks()
-        port_mapping.start_mapping(box, tasks, True, upgraded=True)
+        port_mapping.start_mapping(box, tasks, Setting("on"))
         await asyncio.to_thread(wait_until, lambda: told)
         router.stop()
         router.speak("UPnP")  # on another port

@@ -127,4 +127,4 @@ def test_a_new_box_finds_its_rate_keeps_to_its_month_and_an_old_one_keeps_its_de
     stats = source.start().stats()
     assert stats["upload_bytes_per_second"] == 0 and stats["uplink"]["keeps_old_default"]
     assert "Limited to 2 Mbit. Sent " in run_boxnet("status", "--box", source.url).out
-    assert "--monthly-upload" in run_boxnet("doctor", "--box", source.url).out
+    assert "monthly limit" in run_boxnet("doctor", "--box", source.url).out

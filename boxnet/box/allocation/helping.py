@@ -47,7 +47,7 @@ class Helping:
                 self._demand.move_front(order.front, self._loop.time())
             return
         self.stop()
-        if order.stripes and self._settings.helps:
+        if order.stripes and self._settings.helps and not self._settings.paused:
             self.order = order
             self._task = self._tasks.spawn(self._help(order))
 

@@ -142,6 +142,8 @@ class Preseeding:
                 self._unsaved = True
 
     def _in_hours(self) -> bool:
+        if self._settings.paused:
+            return False
         return self._now or self._settings.preseed_hours.include(self._wall_time())
 
     def _retire(self, stripes: dict[bytes, int]) -> None:

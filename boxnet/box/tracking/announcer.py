@@ -5,9 +5,11 @@ drifts from the prediction, as after a pause.
 """
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from boxnet import bits, limits
+from boxnet.box.api import MappingStatistics
 from boxnet.box.fetch.fetch import Fetch
 from boxnet.box.links.peers import Peers
 from boxnet.box.meter import Meter
@@ -43,6 +45,7 @@ class Announcer:
         uplink: Uplink,
         queue: SendQueue,
         peers: Peers,
+        mapping: Callable[[], MappingStatistics],
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._tracker = tracker
@@ -51,6 +54,7 @@ class Announcer:
         self._uplink = uplink
         self._queue = queue
         self._peers = peers
+        self._mapping = mapping
         self._told: dict[Fetch, _Told] = {}
         self._changed: dict[Shelf, None] = {}
         self._timer: asyncio.TimerHandle | None = None
@@ -143,6 +147,8 @@ class Announcer:
             allocation_bytes=allocation_bytes,
             links=self._peers.counts_by_way(),
             line_upload=self._uplink.capacity,
+            mapped_port=self._mapping().port,
+            mapped_by=self._mapping().protocol,
         )
         meter.flows.clear()
         meter.startups_seconds.clear()

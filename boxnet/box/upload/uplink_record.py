@@ -60,6 +60,10 @@ class UplinkRecord:
         self._count_from(self._saved.month, self._saved.month_bytes)
         self._turn_month()
 
+    def set_limit(self, monthly_limit_bytes: float) -> None:
+        self._limit_bytes = monthly_limit_bytes
+        self._count_from(self._month, self.month_bytes)
+
     async def keep(self) -> None:
         was_used_up = False
         while True:

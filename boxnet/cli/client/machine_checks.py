@@ -17,7 +17,7 @@ from boxnet.wire.enrol import CLOCK_SLACK_SECONDS
 LEAST_FREE_BYTES = 100_000_000  # a few minutes of video
 EARLIEST_TIME = 1_735_689_600  # the start of 2025, before any release
 _SET_CLOCK = "Set the clock, for example with `sudo timedatectl set-ntp true`."
-_MAKE_ROOM = "Free some space, lower --storage, or move --data to another disk."
+_MAKE_ROOM = "Free some space, lower the storage setting, or move --data to another disk."
 _BUILD_KERNEL = (
     "Install a C compiler and Python's headers (apt install gcc python3-dev), reinstall boxnet "
     "with pip's --force-reinstall --no-cache-dir, and leave out --codec galois."

@@ -13,6 +13,7 @@ class UplinkState(Struct):
     gives_way: bool
     month_bytes: int
     monthly_limit_bytes: int | None
+    paused: bool = False
 
 
 def describe_uplink(uplink: UplinkState) -> str:
@@ -20,6 +21,8 @@ def describe_uplink(uplink: UplinkState) -> str:
     sentences = [f"Measured at {format_rate(measured)}." if measured else "Not measured yet."]
     if limit is not None:
         sentences.append(f"Limited to {format_rate(limit)}.")
+    if uplink.paused:
+        sentences.append("Its owner has paused sharing.")
     if uplink.gives_way:
         sentences.append("Giving way to the household now.")
     if uplink.monthly_limit_bytes is not None:
@@ -33,9 +36,9 @@ def check_uplink(uplink: UplinkState | None) -> Finding:
         return Finding("upload", "skipped", "A running box measures it, from release 2 on.")
     detail, most = describe_uplink(uplink), uplink.monthly_limit_bytes
     if most is not None and uplink.month_bytes >= most:
-        remedy = "It shares again next month, or with a larger --monthly-upload."
+        remedy = "It shares again next month, or with a larger monthly limit on its settings page."
         return Finding("upload", "warning", detail, remedy)
     if uplink.keeps_old_default:
-        remedy = "Start it with --upload auto to share what the line can spare, or choose a rate."
+        remedy = "On its settings page, set the upload to Automatic, or choose a rate."
         return Finding("upload", "warning", f"{detail} That was release 1's default.", remedy)
     return Finding("upload", "ok", detail)
