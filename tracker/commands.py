@@ -80,6 +80,7 @@ def tracker(
     from tracker.dashboard.access import dashboard_token
     from tracker.dashboard.app import tracker_app
     from tracker.membership.enrolment import Enrolment
+    from tracker.membership.roster import Roster
     from tracker.settings import TrackerSettings
 
     folder = role_folder(data.expanduser(), Role.TRACKER)
@@ -100,7 +101,10 @@ def tracker(
         publisher = network.description.publisher
         core = Tracker(runtime, state, Enrolment(folder, state), publisher, settings, bus=bus)
         app = tracker_app(
-            core.overview, dashboard_token(folder, page, token), host_names=host_name or ()
+            core.overview,
+            Roster(folder, state),
+            dashboard_token(folder, page, token),
+            host_names=host_name or (),
         )
         await running.start_daemon(stack, core)
         served = await stack.enter_async_context(serve(app, page))

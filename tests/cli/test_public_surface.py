@@ -10,6 +10,7 @@ from boxnet.box.api import BoxStatistics, SourceStatistics, ViewingStatistics
 from server.statistics import ServerStatistics
 from swarmlab.papers.sizing import Sizing
 from tests.support.command import run_boxnet
+from tracker.membership.roster import InviteRow, MemberRow
 from tracker.statistics.snapshots import BoxRow, Sample, TitleRow, TrackerStatistics
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
@@ -17,7 +18,7 @@ COMMANDS = ["demo", "status", "videos", "get", "doctor", "publish", "unpublish",
 COMMANDS += [f"popularity {each}" for each in ("show", "pin", "unpin", "import")]
 COMMANDS += ["lab run", "lab paper"]
 _ANSWERS = (BoxStatistics, ViewingStatistics, SourceStatistics, ServerStatistics)
-_ANSWERS += (TrackerStatistics, Sample, BoxRow, TitleRow)
+_ANSWERS += (TrackerStatistics, Sample, BoxRow, TitleRow, InviteRow, MemberRow)
 
 
 def section_on(command):

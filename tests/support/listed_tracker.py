@@ -1,9 +1,21 @@
 """What the dashboard reads from a tracker, drawn from a seed at any size."""
 
+import asyncio
 from random import Random
 
 from tests.support.file_videos import blank
+from tracker.dashboard.app import tracker_app
+from tracker.membership.roster import Roster
+from tracker.state.sqlite_state import SqliteState
 from tracker.statistics.snapshots import BoxRow, Flow, Sample, TitleRow, TrackerStatistics
+
+
+def dashboard_of(tracker, token):
+    """With an empty register."""
+    state = SqliteState(":memory:", asyncio.to_thread)
+    app = tracker_app(tracker, Roster(None, state), token)
+    app.on_cleanup.append(lambda _: state.close())
+    return app
 
 
 class ListedTracker:
@@ -50,7 +62,7 @@ class ListedTracker:
             ),
         )
 
-    def boxes(self):
+    def boxes(self, name_of=None):
         self.listings += 1
         return self.box_rows
 

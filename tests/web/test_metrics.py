@@ -9,9 +9,8 @@ from boxnet.web.app import box_app
 from server.http import server_app
 from server.statistics import ServerStatistics
 from tests.support.file_videos import FileVideos, blank, serving
-from tests.support.listed_tracker import ListedTracker
+from tests.support.listed_tracker import ListedTracker, dashboard_of
 from tests.support.needs import need_program
-from tracker.dashboard.app import tracker_app
 
 
 def box():
@@ -31,7 +30,7 @@ def server():
 
 
 def tracker():
-    return tracker_app(ListedTracker(12), None)
+    return dashboard_of(ListedTracker(12), None)
 
 
 @pytest.mark.parametrize(

@@ -11,14 +11,20 @@ from aiohttp import web
 from boxnet.web.answers import JSON, json_answer, page_routes, status_routes
 from boxnet.web.guards import guarded_app
 from tracker.dashboard.access import token_guard
+from tracker.dashboard.latest_roster import LatestRoster
+from tracker.dashboard.members import MemberRoutes
 from tracker.dashboard.metrics import tracker_metrics
 from tracker.dashboard.picture import draw_swarm
 from tracker.dashboard.tables import BOXES, TITLES
+from tracker.membership.roster import Roster
 from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatistics
 
 # Listing a large network takes the tracker's time, so open dashboards share each list.
 SNAPSHOT_SECONDS = 1.0
-_SHARED_FILES = ("base.css", "icon.svg", "dom.js", "format.js", "requests.js")
+_SHARED_FILES = [
+    *("base.css", "dialog.css", "icon.svg"),
+    *("dialog.js", "dom.js", "format.js", "remote.js", "requests.js"),
+]
 
 T = TypeVar("T")
 
@@ -26,7 +32,7 @@ T = TypeVar("T")
 class TrackerView(Protocol):
     def statistics(self) -> TrackerStatistics: ...
 
-    def boxes(self) -> Sequence[BoxRow]: ...
+    def boxes(self, name_of: Callable[[str], str]) -> Sequence[BoxRow]: ...
 
     def titles(self) -> Sequence[TitleRow]: ...
 
@@ -36,15 +42,21 @@ class TrackerView(Protocol):
 
 
 def tracker_app(
-    tracker: TrackerView, token: str | None, *, host_names: Iterable[str] = ()
+    tracker: TrackerView, roster: Roster, token: str | None, *, host_names: Iterable[str] = ()
 ) -> web.Application:
     app = guarded_app(host_names=host_names, any_host=token is not None)
     if token is not None:
         app.middlewares.append(token_guard(token))
-    boxes, titles = _Snapshot(tracker.boxes), _Snapshot(tracker.titles)
+    boxes, titles = _Snapshot(lambda: tracker.boxes(latest.name_of)), _Snapshot(tracker.titles)
+    latest: LatestRoster = LatestRoster(roster, boxes.expire)
+    app.on_cleanup.append(latest.stop)
+    members = MemberRoutes(
+        latest, lambda: {box.id for box in boxes.get()}, has_token=token is not None
+    )
     swarm = _Snapshot(lambda: draw_swarm(boxes.get(), tracker.flows()))
 
     async def get_boxes(request: web.Request) -> web.Response:
+        await latest.refresh()
         return json_answer(BOXES.page(boxes.get(), request.query))
 
     async def get_titles(request: web.Request) -> web.Response:
@@ -70,6 +82,7 @@ def tracker_app(
             web.get("/api/titles", get_titles),
             web.get("/api/swarm", get_swarm),
             web.post("/api/preseed", preseed),
+            *members.routes(),
         ]
     )
     return app
@@ -80,6 +93,9 @@ class _Snapshot(Generic[T]):
         self._take = take
         self._stale_at = -math.inf
         self._value: T
+
+    def expire(self) -> None:
+        self._stale_at = -math.inf
 
     def get(self) -> T:
         now = asyncio.get_running_loop().time()

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable
 
 from boxnet.limits import MAX_BOX_LINKS
 from boxnet.media.geometry import SEGMENT_BLOCKS
@@ -39,10 +40,13 @@ class Overview:
         """Have boxes fetch their allocation without waiting for the off-peak window."""
         self._boxes.order(OrderPreseeding())
 
-    def boxes(self) -> list[BoxRow]:
+    def boxes(self, name_of: Callable[[str], str]) -> list[BoxRow]:
         now, planned = self._loop.time(), self._placement.planned_bytes
         members = self._directory.members
-        return [self._box(member, planned.get(box, 0), now) for box, member in members.items()]
+        return [
+            self._box(member, name_of(box.hex()), planned.get(box, 0), now)
+            for box, member in members.items()
+        ]
 
     def titles(self) -> list[TitleRow]:
         return list(map(self._title, self._directory.swarms.values()))
@@ -85,7 +89,7 @@ class Overview:
             missed_meetings=self._boxes.introductions.missed,
         )
 
-    def _box(self, member: Member, planned_bytes: int, now: float) -> BoxRow:
+    def _box(self, member: Member, name: str, planned_bytes: int, now: float) -> BoxRow:
         _, last = self._traffic.latest.get(member.id, _NO_REPORT)
         current = self._traffic.current(member.id, now)
         return BoxRow(
@@ -107,6 +111,9 @@ class Overview:
             line_bytes_per_second=last.line_upload
             if 0 < last.line_upload < UNLIMITED_UPLOAD
             else None,
+            name=name,
+            mapped_port=last.mapped_port,
+            mapped_by=last.mapped_by,
         )
 
     def _title(self, swarm: Swarm) -> TitleRow:

@@ -32,7 +32,13 @@ def draw_swarm(boxes: Sequence[BoxRow], flows: Sequence[Flow]) -> dict[str, obje
     largest = heapq.nlargest(MAX_DRAWN_FLOWS, rates, key=rates.__getitem__)
     return {
         "boxes": [
-            {"id": box.id, "zone": box.zone, "state": state_of(box), "reachable": box.reachable}
+            {
+                "id": box.id,
+                "name": box.name,
+                "zone": box.zone,
+                "state": state_of(box),
+                "reachable": box.reachable,
+            }
             for box in drawn
         ],
         "others": others,

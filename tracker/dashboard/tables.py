@@ -9,11 +9,12 @@ from typing import Generic, TypeVar
 from aiohttp import web
 
 from boxnet import limits
+from tracker.membership.roster import InviteRow, MemberRow
 from tracker.statistics.snapshots import BoxRow, TitleRow
 
 DEFAULT_PAGE_ROWS = 25
 
-Row = TypeVar("Row", BoxRow, TitleRow)
+Row = TypeVar("Row", BoxRow, TitleRow, InviteRow, MemberRow)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,14 @@ def state_of(box: BoxRow) -> str:
 
 def _box_text(box: BoxRow) -> str:
     marks = ("unreachable" * (box.reachable is False), "confined" * box.confined)
-    return " ".join((box.id, box.host, box.zone, state_of(box), box.router, *marks))
+    mapping = f"mapped {box.mapped_by}" if box.mapped_port else ""
+    where = (box.host, box.zone, box.router, mapping)
+    return " ".join((box.id, box.name, *where, state_of(box), *marks))
+
+
+def _by_name(row: BoxRow | InviteRow | MemberRow) -> str:
+    """Those with a name come first."""
+    return f"0{row.name.casefold()}" if row.name else "1"
 
 
 BOXES = Table[BoxRow](
@@ -54,6 +62,7 @@ BOXES = Table[BoxRow](
     {
         "state": lambda box: -(2 * box.viewing + box.helping),
         "id": lambda box: box.id,
+        "name": _by_name,
         "zone": lambda box: box.zone.casefold(),
         "reachable": lambda box: (False, None, True).index(box.reachable),
         "upload": lambda box: -box.uploading_bytes_per_second,
@@ -70,5 +79,22 @@ TITLES = Table[TitleRow](
         "caches": lambda title: -title.caches,
         "coverage": lambda title: title.distinct_stripes,
         "preseeding": lambda title: title.stripes_held - title.stripes_planned,
+    },
+)
+AWAY = Table[MemberRow](
+    lambda box: f"{box.id} {box.name} {'revoked' if box.revoked else 'offline'}",
+    {
+        "status": lambda box: box.revoked,
+        "name": _by_name,
+        "joined": lambda box: -(box.enrolled_at or 0),
+    },
+)
+INVITES = Table[InviteRow](
+    lambda invite: f"{invite.id} {invite.name} {invite.status}",
+    {
+        "made": lambda invite: -invite.created_at,
+        "name": _by_name,
+        "status": lambda invite: "" if invite.status == "open" else invite.status,
+        "boxes": lambda invite: -invite.boxes,
     },
 )

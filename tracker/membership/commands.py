@@ -6,7 +6,7 @@ import shlex
 import sys
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from cyclopts import Parameter
 
@@ -15,6 +15,7 @@ from boxnet.cli.terminal import SHORT_ID_CHARS
 from tracker.state.backends import RedisUrl, with_state
 
 if TYPE_CHECKING:
+    from tracker.membership.invites import MadeInvite
     from tracker.state.register import Register
 
 T = TypeVar("T")
@@ -148,31 +149,19 @@ def revoke(
             )
 
 
-class _Made(TypedDict):
-    invite: str
-    id: str
-    trackers: list[str]
-
-
 def _make_invite(
     data: Path, redis: str | None, seconds: float, uses: int | None, hosts: list[str] | None = None
-) -> _Made:
-    from boxnet.wire.folders import load_description, role_folder
-    from boxnet.wire.invite import Invite
+) -> "MadeInvite":
+    from boxnet.wire.folders import role_folder
     from boxnet.wire.network import Role
-    from boxnet.wire.whereabouts import public_addresses
+    from tracker.membership.invites import make_invite
     from tracker.membership.new_network import check_hosts
-    from tracker.state.register import invite_id
 
     folder = role_folder(data, Role.TRACKER)
     check_hosts(hosts or [])
-    trackers = public_addresses(folder, hosts)
-    secret = _with_register(folder, redis, lambda register: register.add_invite(seconds, uses))
-    return {
-        "invite": Invite(trackers, load_description(folder).fingerprint, secret).to_text(),
-        "id": invite_id(secret).hex(),
-        "trackers": [str(address) for address in trackers],
-    }
+    return _with_register(
+        folder, redis, lambda register: make_invite(folder, register, seconds, uses, hosts)
+    )
 
 
 def _with_register(

@@ -14,12 +14,14 @@ MIN_ID_CHARS = 6  # a slip of the finger should not name somebody else
 
 class BoxLine(TypedDict):
     id: str
+    name: str
     enrolled_at: float
     revoked: bool
 
 
 class InviteLine(TypedDict):
     id: str
+    name: str
     created_at: float
     expires_at: float | None
     max_uses: int | None
@@ -34,9 +36,11 @@ class Struck(NamedTuple):
 
 
 async def list_invites(register: Register) -> list[InviteLine]:
+    names = await register.names()
     invites: dict[bytes, InviteLine] = {
         key: {
             "id": key.hex(),
+            "name": names.get(key, ""),
             "created_at": record.created_at,
             "expires_at": record.expires_at,
             "max_uses": record.max_uses,
@@ -49,7 +53,12 @@ async def list_invites(register: Register) -> list[InviteLine]:
     for key, box in (await register.boxes()).items():
         if box.invite in invites:
             invites[box.invite]["boxes"].append(
-                {"id": key.hex(), "enrolled_at": box.enrolled_at, "revoked": key in revoked}
+                {
+                    "id": key.hex(),
+                    "name": names.get(key, ""),
+                    "enrolled_at": box.enrolled_at,
+                    "revoked": key in revoked,
+                }
             )
     return sorted(invites.values(), key=lambda line: line["created_at"])
 
@@ -64,11 +73,12 @@ def format_invites(invites: list[InviteLine]) -> str:
         limit = f" of {invite['max_uses']}" if invite["max_uses"] else ""
         lines.append(
             f"invite {invite['id']}  made {format_time(invite['created_at'])}, "
-            f"{status}{until}, boxes: {len(invite['boxes'])}{limit}"
+            f"{status}{until}, boxes: {len(invite['boxes'])}{limit}  {invite['name']}".rstrip()
         )
         lines.extend(
             f"   box {box['id']}  joined {format_time(box['enrolled_at'])}"
             + (", revoked" if box["revoked"] else "")
+            + f"  {box['name']}".rstrip()
             for box in sorted(invite["boxes"], key=lambda box: box["enrolled_at"])
         )
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""The register of invites, enrolled boxes and revocations, kept in the tracker's state.
+"""The register of invites, boxes, revocations and names, kept in the tracker's state.
 
 An invite is known only by the hash of its secret, so a copy of the state lets nobody in.
 """
@@ -6,6 +6,7 @@ An invite is known only by the hash of its secret, so a copy of the state lets n
 import math
 import secrets
 import time
+import unicodedata
 from collections.abc import Callable
 from typing import Literal
 
@@ -57,6 +58,10 @@ class BoxRecord(_Record, kw_only=True):
 
 class _Revocation(_Record, kw_only=True):
     revoked_at: float
+
+
+class _Name(_Record, kw_only=True):
+    name: str
 
 
 class Register:
@@ -128,6 +133,15 @@ class Register:
         rows = await self._state.items("boxes")
         return {key: read_record(value, BoxRecord, VERSION) for key, value in rows}
 
+    async def names(self) -> dict[bytes, str]:
+        """Of boxes and invites. They have a table of their own, which release 1 passes over."""
+        rows = await self._state.items("names")
+        return {key: read_record(value, _Name, VERSION).name for key, value in rows}
+
+    async def set_name(self, key: bytes, name: str) -> None:
+        """An empty name is stored too, so that an older copy of the state cannot bring one back."""
+        await self._state.write("names", {key: _encode(_Name(version=VERSION, name=name))})
+
     async def _change_invite(self, invite: bytes, change: Callable[[InviteRecord], None]) -> None:
         while True:  # repeats only when another change got through
             old = await self._state.get("invites", invite)
@@ -148,6 +162,13 @@ def merged(table: str, own: bytes, other: bytes) -> bytes:
     record.revoked |= ours.revoked
     record.used_by = list(dict.fromkeys(record.used_by + ours.used_by))
     return _encode(record)
+
+
+def tidy_name(text: str) -> str:
+    name = unicodedata.normalize("NFC", " ".join(text.split()))
+    if len(name) > limits.MAX_NAME_CHARS or any(unicodedata.category(c) == "Cc" for c in name):
+        raise BoxnetError(f"A name is up to {limits.MAX_NAME_CHARS} plain characters.")
+    return name
 
 
 def invite_id(secret: bytes) -> bytes:

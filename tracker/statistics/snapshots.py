@@ -68,6 +68,9 @@ class BoxRow:
     confined: bool = False
     links: dict[str, int] = field(default_factory=dict)  # by way
     line_bytes_per_second: float | None = None  # what it sends while its household does not
+    name: str = ""  # as the operator gave it
+    mapped_port: int = 0  # outside, if the box says that its router maps one
+    mapped_by: str = ""
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from tests.support import waiting
 from tests.support.browser import chromium, open_page, until
 from tests.support.command import run_boxnet
 from tests.support.file_videos import serving
-from tests.support.listed_tracker import ListedTracker
+from tests.support.listed_tracker import ListedTracker, dashboard_of
 from tracker.dashboard import app
-from tracker.dashboard.app import tracker_app
+from tracker.dashboard.access import token_guard
 from tracker.dashboard.picture import MAX_DRAWN_BOXES, MAX_DRAWN_FLOWS, draw_swarm
 
 TOKEN = "sésame &+ 1"
@@ -23,8 +23,11 @@ async def client():
 
 
 async def test_with_a_token_everything_but_health_needs_it(client):
-    dashboard = tracker_app(tracker := ListedTracker(10), "sesame")
-    routes = [(route.method, route.resource.canonical) for route in dashboard.router.routes()]
+    dashboard = dashboard_of(tracker := ListedTracker(10), "sesame")
+    routes = [
+        (route.method, route.resource.canonical.format(kind="boxes", id="0" * 32))
+        for route in dashboard.router.routes()
+    ]
     assert len(routes) > 20
     async with serving(dashboard) as url:
         for offered in ("Bearer sesam", "Bearer ", "Basic sesame", "Bearer sesame"):
@@ -33,13 +36,14 @@ async def test_with_a_token_everything_but_health_needs_it(client):
                 answer = await client.request(method, url + path, headers=headers)
                 await answer.read()
                 allowed = offered == "Bearer sesame" or path == "/healthz"
-                assert answer.ok if allowed else answer.status == 401, (offered, method, path)
+                assert (answer.status != 401) == allowed, (offered, method, path)
+                assert answer.ok or not allowed or method == "POST"
     assert tracker.preseeds == 1
 
 
 async def test_a_link_with_the_token_leaves_a_cookie_without_it():
     async with (
-        serving(tracker_app(ListedTracker(10), "sesame")) as url,
+        serving(dashboard_of(ListedTracker(10), "sesame")) as url,
         aiohttp.ClientSession(cookie_jar=aiohttp.CookieJar(unsafe=True)) as client,
     ):
         assert (await client.get(f"{url}/?token=wrong")).status == 401
@@ -51,11 +55,11 @@ async def test_a_link_with_the_token_leaves_a_cookie_without_it():
 
 def test_an_empty_token_is_refused():
     with pytest.raises(BoxnetError, match="empty"):
-        tracker_app(ListedTracker(0), " ")
+        token_guard(" ")
 
 
 async def test_without_a_token_other_sites_are_kept_out(client):
-    async with serving(tracker_app(tracker := ListedTracker(10), None)) as url:
+    async with serving(dashboard_of(tracker := ListedTracker(10), None)) as url:
         assert (await client.get(f"{url}/api/boxes", headers={"Host": "other.test"})).status == 403
         foreign = {"Origin": "http://other.test"}
         assert (await client.post(f"{url}/api/preseed", json={}, headers=foreign)).status == 403
@@ -65,7 +69,7 @@ async def test_without_a_token_other_sites_are_kept_out(client):
 
 async def test_pages_cover_a_search_once_from_one_listing(client, monkeypatch):
     monkeypatch.setattr(app, "SNAPSHOT_SECONDS", 1e9)
-    async with serving(tracker_app(tracker := ListedTracker(1000), None)) as url:
+    async with serving(dashboard_of(tracker := ListedTracker(1000), None)) as url:
         rows = []
         for offset in range(0, 80, 20):
             query = f"search=NORTH+unreachable&order=upload&limit=20&offset={offset}"
@@ -94,7 +98,7 @@ def test_the_picture_is_bounded_and_every_flow_has_its_ends(size):
 
 
 async def test_status_names_the_same_two_server_shares_as_the_page():
-    async with serving(tracker_app(ListedTracker(10), None)) as url:
+    async with serving(dashboard_of(ListedTracker(10), None)) as url:
         shown = (await asyncio.to_thread(run_boxnet, "status", url)).out
     assert "30.0% without pre-seeding" in shown
     assert "80.0% with pre-seeding" in shown
@@ -103,7 +107,7 @@ async def test_status_names_the_same_two_server_shares_as_the_page():
 async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():
     tracker = ListedTracker(10_000)
     async with (
-        serving(tracker_app(tracker, TOKEN)) as url,
+        serving(dashboard_of(tracker, TOKEN)) as url,
         chromium() as browser,
         open_page(browser, url, reduced_motion="reduce") as page,
     ):

@@ -3,6 +3,8 @@
 import { recentShares, showCharts } from "./charts.js";
 import { byId, html, meter, showNotices, showStatus } from "./dom.js";
 import { count, percent, plural, size } from "./format.js";
+import { invite } from "./members.js";
+import { followArrowKeys } from "./remote.js";
 import { ask, readJson, repeat } from "./requests.js";
 import { showSwarm } from "./swarm.js";
 import { tableRefreshers } from "./tables.js";
@@ -109,6 +111,9 @@ byId("preseed").addEventListener("click", async ({ target }) => {
   target.textContent = done ? "Pre-seeding has started" : "That failed; try again";
   setTimeout(() => (target.textContent = "Pre-seed now"), 5000);
 });
+byId("new-invite").addEventListener("click", invite);
+document.addEventListener("members-changed", () => refresh().catch(showTrouble));
+followArrowKeys();
 repeat(
   () => refresh().catch(showTrouble),
   () => (boxesOnline < LARGE_NETWORK_BOXES ? 1.5 : 5),

@@ -5,6 +5,7 @@ import { count, plural, rate } from "./format.js";
 
 const [RING_X, RING_Y] = [205, 180];
 const HUB_RADIUS = 27;
+const MAX_LABEL_LETTERS = 10; // what fits beside the ring
 const MAX_MOVING_FLOWS = 60; // animating more keeps a processor busy
 
 export function showSwarm({ boxes, others, flows }) {
@@ -45,15 +46,21 @@ function drawFlow(flow, places, largest, moving) {
   return [line, svg("path", { class: `${tone} moving`, d, "stroke-width": width + 1, style })];
 }
 
+function label({ name, id }) {
+  const letters = [...name];
+  if (letters.length > MAX_LABEL_LETTERS) return `${letters.slice(0, MAX_LABEL_LETTERS - 1).join("")}…`;
+  return name || id.slice(0, 4);
+}
+
 function drawBox(box, [x, y], radius) {
   const out = 1 + (radius + 7) / RING_Y;
   const anchor = Math.abs(x) < 25 ? "middle" : x < 0 ? "end" : "start";
   return svg(
     "g",
     { class: `${box.state} ${box.reachable === false ? "unreachable" : ""}` },
-    svg("title", {}, [box.id, box.zone, box.state].filter(Boolean).join(" · ")),
+    svg("title", {}, [box.name, box.id, box.zone, box.state].filter(Boolean).join(" · ")),
     svg("circle", { cx: x, cy: y, r: radius }),
-    svg("text", { x: x * out, y: y * out, "text-anchor": anchor }, box.id.slice(0, 4)),
+    svg("text", { x: x * out, y: y * out, "text-anchor": anchor }, label(box)),
   );
 }
 

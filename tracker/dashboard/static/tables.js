@@ -1,103 +1,29 @@
-// The tables of titles and boxes. The tracker searches, orders and pages them.
+// The dashboard's tables. The tracker searches, orders and pages them.
 
-import { byId, html, meter } from "./dom.js";
-import { clock, count, percent, rate, size } from "./format.js";
+import { AWAY_COLUMNS, BOX_COLUMNS, INVITE_COLUMNS, TITLE_COLUMNS } from "./columns.js";
+import { byId, html } from "./dom.js";
+import { count } from "./format.js";
 import { ask, readJson } from "./requests.js";
 
 const PAGE_ROWS = 12;
-const DECODING_STRIPES = 16;
 
-const note = (text) => html("small", {}, text);
-const marked = (tone, text) => [html("i", { class: `dot ${tone}` }), text];
-const progress = (done, planned, text) =>
-  planned ? [text, meter(done / planned, "disk")] : [note("none planned")];
-
-// Each column is [order, heading, width, cell].
-const TITLE_COLUMNS = [
-  [
-    "title",
-    "Title",
-    "31%",
-    (row) => [
-      html("bdi", { title: row.display_title }, row.display_title),
-      note(`${clock(Math.round(row.duration))} · ${size(row.size)}`),
-    ],
-  ],
-  ["viewers", "Viewers", "9%", (row) => [count(row.viewers)]],
-  ["helpers", "Helper boxes", "11%", (row) => [count(row.helper_boxes)]],
-  ["caches", "In caches", "9%", (row) => [count(row.caches)]],
-  [
-    "coverage",
-    "Coverage",
-    "22%",
-    ({ distinct_stripes: stripes }) =>
-      stripes >= DECODING_STRIPES
-        ? [`whole: ${stripes} distinct stripes`, meter(1, "good")]
-        : [`${stripes} of ${DECODING_STRIPES} stripes`, meter(stripes / DECODING_STRIPES)],
-  ],
-  [
-    "preseeding",
-    "Pre-seeded",
-    "18%",
-    ({ stripes_held: held, stripes_planned: planned }) =>
-      progress(held, planned, `${count(held)} of ${count(planned)} stripes`),
-  ],
-];
-
-const REACH = { true: ["good", "yes"], false: ["bad", "no"], null: ["idle", "untested"] };
-function meeting({ reachable, confined, router, links }) {
-  const reach = reachable === false && !confined ? ["warning", "by punching"] : REACH[reachable];
-  const ways = Object.entries(links).map(([way, number]) => `${count(number)} ${way}`);
-  const details = [router === "none" ? "no router" : router.replace("-", " "), ...ways].join(" · ");
-  return [...marked(...reach), html("small", { title: details }, details)];
+// Only what differs is replaced, so that a button can be pressed, and keeps the focus.
+function showRows(body, rows, columns) {
+  const focused = document.activeElement;
+  const known = new Map([...body.rows].map((line) => [line.dataset.id, line]));
+  const lines = rows.map((row) => {
+    const line = known.get(row.id) ?? html("tr", { "data-id": row.id });
+    columns.forEach(([, heading, , cell], i) => {
+      const fresh = html("td", { "data-heading": heading }, ...cell(row));
+      if (!line.cells[i]) line.append(fresh);
+      else if (!line.cells[i].isEqualNode(fresh)) line.cells[i].replaceWith(fresh);
+    });
+    return line;
+  });
+  if (lines.length === body.rows.length && lines.every((line, i) => line === body.rows[i])) return;
+  body.replaceChildren(...lines);
+  if (body.contains(focused)) focused.focus({ preventScroll: true });
 }
-const BOX_COLUMNS = [
-  [
-    "id",
-    "Box",
-    "13%",
-    (row) => [html("span", { title: row.id }, row.id.slice(0, 8)), note(row.host)],
-  ],
-  ["zone", "Zone", "8%", (row) => [html("bdi", { title: row.zone }, row.zone || "–")]],
-  [
-    "state",
-    "State",
-    "10%",
-    (row) => {
-      const state = row.viewing ? "viewing" : row.helping ? "helping" : "idle";
-      return marked(state, state);
-    },
-  ],
-  ["reachable", "Reachable", "20%", meeting],
-  [
-    "upload",
-    "Upload",
-    "19%",
-    (row) => {
-      const { uploading_bytes_per_second: used, upload_bytes_per_second: promised } = row;
-      if (promised === null) return [`${rate(used)}, no limit`];
-      const most = row.line_bytes_per_second ?? promised;
-      const held = promised < most / 2 ? ", held back" : "";
-      return [`${rate(used)} of ${rate(most)}${held}`, meter(used / most, "good")];
-    },
-  ],
-  [
-    "disk",
-    "Disk",
-    "17%",
-    (row) => {
-      const used = row.cache_bytes + row.allocation_bytes;
-      return [`${size(used)} of ${size(row.storage_bytes)}`, meter(used / row.storage_bytes)];
-    },
-  ],
-  [
-    "preseeding",
-    "Pre-seeded",
-    "13%",
-    ({ allocation_bytes: held, allocation_planned_bytes: planned }) =>
-      progress(held, planned, percent(Math.min(1, held / planned))),
-  ],
-];
 
 // Builds the table in the section called `name`, and returns the function that refreshes it.
 function table(name, columns, order, whenEmpty) {
@@ -113,13 +39,14 @@ function table(name, columns, order, whenEmpty) {
   const turn = (text, rows) =>
     html("button", { class: "button", onclick: () => change(offset + rows) }, text);
   const [previous, next] = [turn("‹ Previous", -PAGE_ROWS), turn("Next ›", PAGE_ROWS)];
-  const buttons = columns.map(([value, heading]) =>
+  const ordered = columns.filter(([value]) => value); // they come first
+  const buttons = ordered.map(([value, heading]) =>
     html("button", { value, title: "Order by this", onclick: () => change(0, value) }, heading),
   );
   const headings = columns.map(([, , width], i) => html("th", { style: { width } }, buttons[i]));
   const head = html("thead", {}, html("tr", {}, ...headings));
   byId(name).append(
-    html("div", { class: "scroller" }, html("table", {}, head, body)),
+    html("table", {}, head, body),
     html("div", { class: "pager" }, summary, previous, next),
   );
   search.addEventListener("input", () => change(0));
@@ -130,8 +57,8 @@ function table(name, columns, order, whenEmpty) {
     const { total, rows } = await ask(`api/${name}?${query}`, readJson);
     if (mine !== latest) return;
     if (offset && !rows.length) return change(PAGE_ROWS * Math.floor((total - 1) / PAGE_ROWS));
-    const cells = (row) => columns.map(([, , , cell]) => html("td", {}, ...cell(row)));
-    body.replaceChildren(...rows.map((row) => html("tr", {}, ...cells(row))));
+    showRows(body, rows, columns);
+    head.hidden = !total;
     for (const button of buttons) button.setAttribute("aria-pressed", button.value === order);
     if (total) {
       summary.textContent = `${count(offset + 1)}–${count(offset + rows.length)} of ${count(total)}`;
@@ -147,10 +74,7 @@ function table(name, columns, order, whenEmpty) {
 
 export const tableRefreshers = [
   table("titles", TITLE_COLUMNS, "viewers", "No videos yet. Add some with boxnet publish."),
-  table(
-    "boxes",
-    BOX_COLUMNS,
-    "state",
-    "No box is online. Start one with boxnet box --join INVITE.",
-  ),
+  table("boxes", BOX_COLUMNS, "state", "No box is online. Make an invite below."),
+  table("away", AWAY_COLUMNS, "status", "Every box is online."),
+  table("invites", INVITE_COLUMNS, "made", "No invites yet."),
 ];
