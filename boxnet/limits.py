@@ -65,6 +65,8 @@ HTTP_REFUSAL_SECONDS = 5.0  # for each of those
 MAX_HTTP_BODY_BYTES = 4 * KIB  # the largest body is a playhead report or a token
 MAX_HTTP_RANGES = 16  # in one header; players send one
 HTTP_IDLE_SECONDS = 75.0  # without a request; longer than proxies keep a spare connection
+MAX_PACED_FRAGMENT_BYTES = 8 * MIB  # held until whole; 2 s at 32 Mbit/s. Larger ones just flow
+MAX_FRAGMENT_HEAD_BYTES = 1 * MIB  # before a fragment's pictures; it takes 16 for each
 MAX_JSON_ANSWER_BYTES = 128 * MIB  # read by a command: the largest catalog, in any script
 MAX_DASHBOARD_ROWS = 500  # in one answer, of about 150 kB
 MAX_DASHBOARD_SEARCH_WORDS = 8  # each is looked for in every row
@@ -85,6 +87,7 @@ MAX_JOINED_PART_BYTES = 4 * MIB  # held whole: a header, or a fragment of sound
 
 # Box
 MAX_READERS = 64  # a household's players, each with several ranges open
+MAX_PLAYERS = 32  # of renditions, remembered between requests; idle ones make way
 MAX_FETCHES = 80  # every reader, with room for pre-seeding and helping
 MAX_NEIGHBOURS = 40  # of one fetch: more than twice the 16 holders that decoding needs
 MAX_FOLLOWERS = 512  # of all videos; each is sent news

@@ -6,6 +6,7 @@ import socket
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet.media.catalog import Catalog
+from boxnet.media.renditions import Sound
 from boxnet.runtime import Runtime
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
@@ -26,7 +27,7 @@ from tracker.settings import TrackerSettings
 from tracker.state.bus import Bus
 from tracker.state.tables import State
 from tracker.statistics.traffic import Traffic
-from tracker.swarms.directory import Directory
+from tracker.swarms.directory import Carried, Directory
 from tracker.swarms.helper_boxes import HelperBoxes
 from tracker.swarms.swarm import Member
 
@@ -124,10 +125,14 @@ class Tracker:
 
     def _catalog_changed(self, catalog: Catalog) -> None:
         for member in list(self._boxes.members.values()):
-            if member.help and member.help.video not in catalog.entries:
+            if member.help and member.help.video not in catalog.carried:
                 self._helpers.release(member)
-        self.directory.set_videos({e.id: (e.size, e.duration) for e in catalog.entries.values()})
-        self.placement.set_catalog(catalog.entries)
+        videos = {each.id: Carried(each.size, each.duration) for each in catalog.entries.values()}
+        for title in catalog.entries.values():
+            for each in title.renditions.all if title.renditions else ():
+                videos[each.id] = Carried(each.size, each.duration, title.id, type(each) is Sound)
+        self.directory.set_videos(videos)
+        self.placement.set_catalog(catalog)
 
     async def _balance(self) -> None:
         if self.plans:

@@ -1,12 +1,16 @@
 """What a box offers to its HTTP endpoint."""
 
+import asyncio
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Protocol
+from enum import StrEnum
+from typing import NamedTuple, Protocol
 
 from boxnet.media.catalog import Entry
+from boxnet.media.layout import Layout
 from boxnet.media.manifest import Manifest
+from boxnet.media.renditions import Rendition
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class ViewingStatistics:
     bytes_from_peers: int
     sources: tuple[SourceStatistics, ...]
     problem: str  # why it is waiting, in plain words; empty when all is well
+    rung: int | None = None  # that is being played, from 0; None for an original
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,49 @@ class BoxStatistics:
     mapping: MappingStatistics = field(default_factory=MappingStatistics)
 
 
+class Chooser(StrEnum):
+    """Who picks a player's rung."""
+
+    BOX = "box"  # and the player does as it is told
+    VIEWER = "viewer"
+    PLAYER = "player"  # by how fast fragments come
+    SPLICER = "splicer"  # the box, for a player that never changes what it asks for
+
+
+class Offer(NamedTuple):
+    rung: int  # to play now
+    highest: int  # that the line has been able to carry
+
+
+class Player(Protocol):
+    """All the requests that one player makes for a title's renditions. They share a clock."""
+
+    @property
+    def chooser(self) -> Chooser: ...
+
+    @property
+    def rung(self) -> int:
+        """For its next fragment."""
+
+    async def offer(self, start_seconds: float = 0.0) -> Offer:
+        """The first call may take a few seconds, to try the line on the video at that place."""
+
+    async def layout(self, rendition: Rendition) -> Layout: ...
+
+    def read(
+        self, rendition: Rendition, wanted: range
+    ) -> AbstractContextManager[AsyncIterator[bytes]]:
+        """Like `Videos.read`, but fetching goes on for a while, for the next request."""
+
+    def turn(self, wanted_rung: int) -> asyncio.Lock:
+        """Held while a fragment is spliced, so that the next one's rung is chosen late."""
+
+    def rung_for(self, fragment: int, wanted_rung: int) -> int:
+        """What to splice in, for a player that asks for this."""
+
+    def report(self, playhead_seconds: float, speed: float, chooser: Chooser) -> None: ...
+
+
 class Videos(Protocol):
     """Failures are UnavailableError or BusyError, with a text fit to show."""
 
@@ -116,6 +164,9 @@ class Videos(Protocol):
         self, video: bytes, start: int, stop: int, *, speed: float = 1.0, download: bool = False
     ) -> AbstractContextManager[AsyncIterator[bytes]]:
         """Verified bytes `start` to `stop` (exclusive). Leaving the context ends the fetching."""
+
+    def player(self, title: bytes, name: str, chooser: Chooser) -> Player:
+        """Of a title that has renditions. `chooser` counts only if the name is new."""
 
     def steer(self, video: bytes, playhead_seconds: float, speed: float) -> None:
         """Correct the clock of the reader nearest to a player that reports its own state."""

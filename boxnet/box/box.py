@@ -14,7 +14,7 @@ from boxnet.box.allocation.downlink_pace import DownlinkPace
 from boxnet.box.allocation.helping import Helping
 from boxnet.box.allocation.preseeding import Preseeding
 from boxnet.box.allocation.stripe_fetches import StripeFetches
-from boxnet.box.api import BoxStatistics, MappingStatistics
+from boxnet.box.api import BoxStatistics, Chooser, MappingStatistics
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.fetch.demand import Purpose
 from boxnet.box.fetch.fetches import Fetches
@@ -23,6 +23,7 @@ from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
 from boxnet.box.links.statistics import of_meeting
 from boxnet.box.meter import Meter
+from boxnet.box.playback.adaptive.players import Player, Players
 from boxnet.box.playback.readers import Readers
 from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.announcer import Announcer
@@ -130,6 +131,7 @@ class Box(Handler):
             announcer,
             helping.stop,
         )
+        self.players = Players(self.readers, videos, tracker, servers, meter, tasks)
         self.preseeding = Preseeding(
             settings,
             store,
@@ -218,11 +220,14 @@ class Box(Handler):
         purpose = Purpose.DOWNLOAD if download else Purpose.WATCH
         return self.readers.read(self._entry(video), start, stop, speed, purpose)
 
+    def player(self, title: bytes, name: str, chooser: Chooser) -> Player:
+        return self.players.get(self._entry(title), name, chooser)
+
     def steer(self, video: bytes, playhead_seconds: float, speed: float) -> None:
         self.readers.steer(video, playhead_seconds, speed)
 
     def statistics(self) -> BoxStatistics:
-        meter, now = self.meter, self._loop.time()
+        meter, catalog, order = self.meter, self.directory.catalog, self.helping.order
         upload, kept_bytes = self.uplink.bytes_per_second, self.store.kept_bytes()
         return BoxStatistics(
             id=self.runtime.network.own_id.hex(),
@@ -241,7 +246,7 @@ class Box(Handler):
             cache_bytes=max(0, self.store.space.used_bytes - kept_bytes),
             allocation_bytes=kept_bytes,
             allocation_planned_bytes=self.preseeding.planned_bytes(),
-            helping=(self.helping.order.video.hex(),) if self.helping.order else (),
+            helping=(statistics.title_id(catalog, order.video),) if order else (),
             links=len(self.peers.links),
             grants=sum(each.granted.bit_count() for each in self.uploading.followers.values()),
             banned=len(self.peers.banned),
@@ -251,10 +256,7 @@ class Box(Handler):
             bytes_uploaded=self.uploading.queue.payload_bytes,
             useless_bytes=meter.useless_bytes,
             stall_seconds=meter.stall_seconds,
-            viewings=tuple(
-                statistics.of_viewing(viewing, fetch, self.readers.problem(viewing), now)
-                for viewing, fetch in self.readers.viewings.items()
-            ),
+            viewings=statistics.of_viewings(self.readers, self.players, catalog, self._loop.time()),
         )
 
     # Links. One that a tracker dials only tests that the box can be reached.
@@ -317,8 +319,8 @@ class Box(Handler):
 
     def _from_tracker(self, link: Link, message: m.Message) -> None:
         match message:
-            case m.CatalogHead(signed=signed):
-                self.directory.head(link, signed)
+            case m.CatalogHead():
+                self.directory.head(link, message)
             case m.Servers():
                 self.directory.servers(message)
             case m.Trackers():
@@ -346,16 +348,15 @@ class Box(Handler):
         if not host and (link := self.tracker.link):
             port = self._port_for(is_ipv6(link.peer.host))
         allocation_bytes = int(settings.storage * settings.allocation_share)
-        return m.Join(
-            host, port, settings.zone, self.uplink.capacity, allocation_bytes, settings.helps
-        )
+        stated = (settings.zone, self.uplink.capacity, allocation_bytes, settings.helps)
+        return m.Join(host, port, *stated, renditions=True)
 
     def _port_for(self, ipv6: bool) -> int:
         """A router forwards a port in IPv4 alone."""
         return self.advertised.port if self.advertised and not ipv6 else self.port
 
     def _entry(self, video: bytes) -> Entry:
-        if (entry := self.catalog.get(video)) is None:
+        if (entry := self.directory.catalog.carried.get(video)) is None:
             raise UnavailableError(_NOT_PUBLISHED)
         return entry
 
@@ -371,7 +372,7 @@ class Box(Handler):
         store = self.store
         await store.scanned.wait()
         for shelf in list(store.space.shelves.values()):
-            if shelf.video not in self.catalog:
+            if shelf.video not in self.directory.catalog.carried:
                 self.readers.withdraw(shelf.video, "This video was unpublished.")
                 self.uploading.withdraw(shelf.video)
                 if video := self.videos.get(shelf.video):

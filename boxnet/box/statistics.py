@@ -1,35 +1,79 @@
 """Snapshots of a box's parts, for the box's page."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 from boxnet.box.api import SourceStatistics, UplinkStatistics, ViewingStatistics
-from boxnet.box.fetch.fetch import Fetch
+from boxnet.box.fetch.source import Source
+from boxnet.box.playback.adaptive.players import Players
+from boxnet.box.playback.adaptive.track import Track
+from boxnet.box.playback.readers import Readers
 from boxnet.box.playback.viewing import Viewing
 from boxnet.box.settings import BoxSettings
 from boxnet.box.upload.uplink_record import UplinkRecord
+from boxnet.media.catalog import Catalog
 from boxnet.sending.uplink import Uplink
 
 
-def of_viewing(viewing: Viewing, fetch: Fetch, problem: str, now: float) -> ViewingStatistics:
-    playhead = viewing.playhead(now)
+def title_id(catalog: Catalog, video: bytes) -> str:
+    title = catalog.titles_of_renditions.get(video)
+    return (title.id if title else video).hex()
+
+
+def of_viewings(
+    readers: Readers, players: Players, catalog: Catalog, now: float
+) -> tuple[ViewingStatistics, ...]:
+    """The tracks of one player count as one viewing, of their title."""
+    plain = [each for each in readers.viewings if not isinstance(each, Track)]
+    viewings = [_of([each], [each], readers, catalog, now) for each in plain]
+    for tracks in (player.tracks for player in players.playing):
+        if live := [each for each in tracks.all if each in readers.viewings]:
+            played = [each for each in live if each.runs_ahead or each.requests] or live
+            own = _of(live, played, readers, catalog, now)
+            disk, server, boxes = tracks.past_bytes
+            viewings.append(
+                replace(
+                    own,
+                    bytes_from_disk=own.bytes_from_disk + disk,
+                    bytes_from_server=own.bytes_from_server + server,
+                    bytes_from_peers=own.bytes_from_peers + boxes,
+                    rung=tracks.played_rung,
+                )
+            )
+    return tuple(viewings)
+
+
+def _of(
+    viewings: Sequence[Viewing],
+    played: Sequence[Viewing],
+    readers: Readers,
+    catalog: Catalog,
+    now: float,
+) -> ViewingStatistics:
+    fetches = [readers.viewings[each] for each in viewings]
+    by_box: dict[bytes, list[Source]] = {}
+    for fetch in fetches:
+        for link, source in fetch.requests.boxes.items():
+            by_box.setdefault(link.peer.id, []).append(source)
     return ViewingStatistics(
-        video=viewing.video.id.hex(),
-        playhead_seconds=playhead,
-        lead_seconds=max(0.0, viewing.video.seconds_at(viewing.window.first) - playhead),
-        bytes_from_disk=viewing.bytes_from_cache + viewing.assembly.bytes_from_disk,
-        bytes_from_server=fetch.bytes_from_server,
-        bytes_from_peers=fetch.bytes_from_peers,
+        video=title_id(catalog, played[0].video.id),
+        playhead_seconds=played[0].playhead(now),
+        lead_seconds=min(each.lead_seconds(now) for each in played),
+        bytes_from_disk=sum(each.bytes_from_disk for each in viewings),
+        bytes_from_server=sum(each.bytes_from_server for each in fetches),
+        bytes_from_peers=sum(each.bytes_from_peers for each in fetches),
         sources=tuple(
             SourceStatistics(
-                box=source.link.peer.id.hex()[:8],
-                zone=source.zone,
-                bytes=source.bytes,
-                bytes_per_second=source.bytes / max(1.0, now - source.added_at),
-                grants=source.granted.bit_count(),
+                box=box.hex()[:8],
+                zone=sources[0].zone,
+                bytes=sum(each.bytes for each in sources),
+                bytes_per_second=sum(s.bytes / max(1.0, now - s.added_at) for s in sources),
+                grants=sum(each.granted.bit_count() for each in sources),
             )
-            for source in fetch.requests.boxes.values()
+            for box, sources in by_box.items()
         ),
-        problem=problem if viewing.is_stuck(now) else "",
+        problem=next((readers.problem(each) for each in played if each.is_stuck(now)), ""),
     )
 
 

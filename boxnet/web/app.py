@@ -2,22 +2,21 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Annotated
 
-import msgspec
 from aiohttp import web
 
-from boxnet import limits
 from boxnet.box.api import Videos
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
 from boxnet.media.details import PLOT
 from boxnet.media.manifest import Attachment
-from boxnet.web.answers import JSON, STATIC_FOLDER, json_answer, page_routes, status_routes
+from boxnet.web.answers import STATIC_FOLDER, json_answer, page_routes, status_routes
 from boxnet.web.conditions import check_conditions, validators
 from boxnet.web.guards import guarded_app
+from boxnet.web.hls.routes import hls_routes
 from boxnet.web.listing import Listing, describe, describe_tracks, edit_list
 from boxnet.web.metrics import box_metrics
+from boxnet.web.playhead import Playhead, read_report
 from boxnet.web.streaming import send_video
 
 _ID = "{id:[0-9a-fA-F]{64}}"
@@ -53,14 +52,10 @@ def box_app(
             web.get(f"/api/videos/{_ID}/poster", routes.poster),
             web.get(f"/api/videos/{_ID}/attachments/{{name:[^/]+}}", routes.attachment),
             web.post(f"/api/videos/{_ID}/playhead", routes.playhead),
+            *hls_routes(videos, f"/hls/{_ID}", routes.entry),
         ]
     )
     return app
-
-
-class _Playhead(msgspec.Struct):
-    playhead_seconds: Annotated[float, msgspec.Meta(ge=0)]
-    speed: Annotated[float, msgspec.Meta(ge=limits.MIN_SPEED, le=limits.MAX_SPEED)] = 1.0
 
 
 class _Routes:
@@ -69,14 +64,14 @@ class _Routes:
         self._latest = Listing({})
 
     async def video(self, request: web.Request) -> web.StreamResponse:
-        return await send_video(request, self._videos, self._entry(request))
+        return await send_video(request, self._videos, self.entry(request))
 
     async def playlist(self, request: web.Request) -> web.Response:
         body = self._listing().playlist(request)
         return web.Response(body=body, content_type="audio/x-mpegurl", charset="utf-8")
 
     async def edit_list(self, request: web.Request) -> web.Response:
-        entry = self._entry(request)
+        entry = self.entry(request)
         body = edit_list(entry, await self._videos.manifest(entry.id))
         return web.Response(body=body, content_type="text/plain", charset="utf-8")
 
@@ -87,7 +82,7 @@ class _Routes:
         return await self._listing().full.answer(request)
 
     async def details(self, request: web.Request) -> web.Response:
-        entry = self._entry(request)
+        entry = self.entry(request)
         manifest = await self._videos.manifest(entry.id)
         plot = None
         if any(one.name == PLOT for one in manifest.attachments):
@@ -96,7 +91,7 @@ class _Routes:
         return json_answer(describe(entry) | describe_tracks(entry, manifest) | {"plot": plot})
 
     async def poster(self, request: web.Request) -> web.Response:
-        entry = self._entry(request)
+        entry = self.entry(request)
         if entry.has_poster:
             for one in (await self._videos.manifest(entry.id)).attachments:
                 if one.kind == "poster":
@@ -104,23 +99,15 @@ class _Routes:
         raise web.HTTPNotFound(text="This video has no poster.\n")
 
     async def attachment(self, request: web.Request) -> web.Response:
-        entry = self._entry(request)
+        entry = self.entry(request)
         for one in (await self._videos.manifest(entry.id)).attachments:
             if one.name == request.match_info["name"]:
                 return await self._send_attachment(request, entry, one)
         raise web.HTTPNotFound(text="This video has no attachment of that name.\n")
 
     async def playhead(self, request: web.Request) -> web.Response:
-        entry = self._entry(request)
-        # Another site's page cannot send this type without asking first.
-        if request.content_type != JSON:
-            raise web.HTTPUnsupportedMediaType(text=f"Send the report as {JSON}.\n")
-        try:
-            report = msgspec.json.decode(await request.read(), type=_Playhead)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise web.HTTPBadRequest(
-                text=f'{error}. Send, for example, {{"playhead_seconds": 12.5, "speed": 1}}\n'
-            ) from None
+        entry = self.entry(request)
+        report = await read_report(request, Playhead)
         self._videos.steer(entry.id, min(report.playhead_seconds, entry.duration), report.speed)
         return web.Response(status=204)
 
@@ -145,7 +132,7 @@ class _Routes:
             self._latest = Listing(catalog)
         return self._latest
 
-    def _entry(self, request: web.Request) -> Entry:
+    def entry(self, request: web.Request) -> Entry:
         entry = self._videos.catalog.get(bytes.fromhex(request.match_info["id"]))
         if entry is None:
             raise web.HTTPNotFound(text="The catalog has no such video. See /api/videos.\n")

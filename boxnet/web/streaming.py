@@ -68,21 +68,28 @@ async def send_video(
     response.content_length = len(wanted)
 
     with videos.read(entry.id, wanted.start, wanted.stop, speed=speed, download=download) as chunks:
-        try:
-            await _pour(chunks, len(wanted), request, response)
-        except ConnectionError:
-            _abort(request)  # the player left, as it does at every seek
-        except BoxnetError as error:
-            if not response.prepared:
-                raise
-            _log.warning("Stopped sending %r: %s", entry.title, error)
-            _abort(request)
+        await send_chunks(request, response, chunks, entry)
     return response
 
 
-async def _pour(
-    chunks: AsyncIterator[bytes], length: int, request: web.Request, response: web.StreamResponse
+async def send_chunks(
+    request: web.Request, response: web.StreamResponse, chunks: AsyncIterator[bytes], entry: Entry
 ) -> None:
+    try:
+        await _pour(chunks, request, response)
+    except ConnectionError:
+        _abort(request)  # the player left, as it does at every seek
+    except BoxnetError as error:
+        if not response.prepared:
+            raise
+        _log.warning("Stopped sending %r: %s", entry.title, error)
+        _abort(request)
+
+
+async def _pour(
+    chunks: AsyncIterator[bytes], request: web.Request, response: web.StreamResponse
+) -> None:
+    length = response.content_length or 0
     async for chunk in chunks:
         await response.prepare(request)  # does nothing after the first time
         await response.write(chunk)

@@ -111,6 +111,7 @@ class Certificate(Message):
 class CatalogHead(Message):
     kind = 20
     signed: Annotated[bytes, Meta(max_length=limits.MAX_CATALOG_HEAD_BYTES)]
+    renditions: bool = False  # the sender is a tracker that has swarms for them
 
 
 class AskCatalogPage(Message):
@@ -155,6 +156,7 @@ class Join(Message):
     upload: Count = 0
     allocation_bytes: Count = 0
     helps: bool = False
+    renditions: bool = False  # it can keep and help them
 
 
 class Servers(Message):

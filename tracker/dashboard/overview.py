@@ -3,8 +3,11 @@
 import asyncio
 from collections import Counter
 from collections.abc import Callable
+from functools import reduce
+from operator import or_
 
 from boxnet.limits import MAX_BOX_LINKS
+from boxnet.media.catalog import Entry
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire.messages import REPORT_SECONDS, UNLIMITED_UPLOAD, Report
 from boxnet.wire.sites import Router, Way
@@ -14,7 +17,7 @@ from tracker.links.broadcaster import Broadcaster
 from tracker.links.changes import OrderPreseeding
 from tracker.links.online_boxes import OnlineBoxes
 from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatistics
-from tracker.swarms.swarm import Member, Swarm
+from tracker.swarms.swarm import Member
 
 _UNKNOWN = "unknown"  # as for a box of release 1
 _NO_REPORT = (0.0, Report(0))
@@ -49,7 +52,7 @@ class Overview:
         ]
 
     def titles(self) -> list[TitleRow]:
-        return list(map(self._title, self._directory.swarms.values()))
+        return list(map(self._title, self._placement.entries.values()))
 
     def statistics(self) -> TrackerStatistics:
         members, traffic = self._directory.members, self._traffic
@@ -65,7 +68,7 @@ class Overview:
             viewers=self._directory.viewers,
             helper_boxes=sum(each.help is not None for each in members.values()),
             servers=len(self._broadcaster.servers),
-            videos=len(self._directory.swarms),
+            videos=len(self._placement.entries),
             lookups=self._boxes.lookups,
             bytes_from_server=traffic.server_bytes,
             bytes_from_peers=traffic.peer_bytes,
@@ -116,24 +119,25 @@ class Overview:
             mapped_by=last.mapped_by,
         )
 
-    def _title(self, swarm: Swarm) -> TitleRow:
-        entry, copies = self._placement.entries[swarm.video], self._placement.summary.copies
-        held = Counter(swarm.kept.values())
-        distinct = 0
-        for stripes in held:
-            distinct |= stripes
+    def _title(self, entry: Entry) -> TitleRow:
+        """Its pictures count together, and its coverage is that of the best covered."""
+        rungs = entry.renditions.rungs if entry.renditions else ()
+        copies = self._placement.summary.copies
+        swarms = [self._directory.swarms[id] for id in (entry.id, *(r.id for r in rungs))]
+        held = [Counter(swarm.kept.values()) for swarm in swarms]
+        on_rungs = {v.member for swarm in swarms[1:] for v in (*swarm.moving, *swarm.paused.items)}
         return TitleRow(
-            id=swarm.video.hex(),
+            id=entry.id.hex(),
             title=entry.title,
             display_title=entry.display_title,
             size=entry.size,
             duration=entry.duration,
-            viewers=swarm.viewers,
-            helper_boxes=len(swarm.helpers),
-            caches=len(swarm.caches.everywhere),
-            distinct_stripes=distinct.bit_count(),
-            stripes_held=sum(stripes.bit_count() * boxes for stripes, boxes in held.items()),
-            stripes_planned=round(copies.get(swarm.video, 0) * SEGMENT_BLOCKS),
+            viewers=swarms[0].viewers + len(on_rungs),
+            helper_boxes=sum(len(swarm.helpers) for swarm in swarms),
+            caches=len(set().union(*(swarm.cached for swarm in swarms))),
+            distinct_stripes=max(reduce(or_, each, 0).bit_count() for each in held),
+            stripes_held=sum(kept.bit_count() * n for each in held for kept, n in each.items()),
+            stripes_planned=round(sum(copies.get(s.video, 0) for s in swarms) * SEGMENT_BLOCKS),
         )
 
     def flows(self) -> list[Flow]:

@@ -83,7 +83,7 @@ class BoxLinks:
             case m.Viewing():
                 self._view(member, message)
             case m.Stopped(channel=channel):
-                self._change(member, c.Stopped(member.id, channel))
+                self._stop(member, channel)
             case m.AskDialOut(box=box):
                 if other := self._directory.members.get(box):
                     self.introductions.introduce(member, other, self._loop.time())
@@ -134,6 +134,9 @@ class BoxLinks:
             return
         now = now or preseed == "now"
         if (stripes := self._online.placement.allocation(box)) is not None:
+            if not self.members[link].knows_renditions:  # it may have gone back to release 1
+                renditions = self._online.placement.catalog.titles_of_renditions
+                stripes = [each for each in stripes if each[0] not in renditions]
             for start in range(0, max(1, len(stripes)), step):
                 last = start + step >= len(stripes)
                 link.send(m.Allocation(stripes[start : start + step], last, now))
@@ -151,15 +154,25 @@ class BoxLinks:
         self._change(member, c.Placed(member.id, placed))
 
     def _view(self, member: Member, viewing: m.Viewing) -> None:
-        before = len(member.viewers)
+        before, screens = len(member.viewers), member.screens
         self._change(member, c.Viewed(member.id, viewing))
         if len(member.viewers) == before:
             return
         if member.help:
             self.run_errand(c.OrderHelp(member.id, m.Help(member.help.video, 0, 0, 0)))
-        if not viewing.start:  # a seek is not another view
+        swarm = member.viewers[viewing.channel].swarm
+        # A seek is not another view. A rendition's first fragment follows its header.
+        from_start = viewing.start <= (swarm.bytes_per_second if swarm.is_rendition else 0)
+        if from_start and member.screens > screens:
             now = self._runtime.wall_time()
-            self._popularity.count_view(member.id, member.zone, viewing.video, now)
+            self._popularity.count_view(member.id, member.zone, swarm.title, now)
+
+    def _stop(self, member: Member, channel: int) -> None:
+        viewer, titles = member.viewers.get(channel), self._online.placement.entries
+        if viewer and (title := titles.get(viewer.swarm.title)) and title.renditions:
+            played = (viewer.playhead_at(self._loop.time()) - viewer.start) / viewer.swarm.size
+            self._popularity.count_played(viewer.swarm.video, played, self._runtime.wall_time())
+        self._change(member, c.Stopped(member.id, channel))
 
     async def _preseed_all(self) -> None:
         for box in list(self.links):

@@ -147,7 +147,7 @@ class Broadcaster:
             self._tasks.spawn(tell_the_rest())
 
     def _tell_catalog(self, link: Link) -> None:
-        link.send(m.CatalogHead(self.catalog.head))
+        link.send(m.CatalogHead(self.catalog.head, renditions=True))
 
     def _tell_servers(self, link: Link) -> None:
         """Each first in the IP family of the box's own link, which is known to work."""

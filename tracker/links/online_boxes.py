@@ -21,7 +21,7 @@ class OnlineBoxes:
         if older := directory.members.get(present.box):
             self.apply(older, c.Absent(older.id), now)
         stated = (join.host, join.port, join.zone, join.upload, join.allocation_bytes, join.helps)
-        member = Member(present.box, *stated, present.reachable)
+        member = Member(present.box, *stated, present.reachable, join.renditions)
         if present.sites:
             member.place(present.sites)
         directory.join(member)
@@ -64,7 +64,8 @@ class OnlineBoxes:
 
     def describe(self, member: Member, now: float) -> c.Present:
         where = (member.host, member.port, member.zone)
-        join = m.Join(*where, member.upload, member.allocation_bytes, member.helps)
+        stated = (member.upload, member.allocation_bytes, member.helps)
+        join = m.Join(*where, *stated, renditions=member.knows_renditions)
         viewings = [(viewing, now - at) for viewing, at in (member.early or {}).values()]
         for channel, viewer in member.viewers.items():
             swarm, position = viewer.swarm, int(viewer.position_at(now))

@@ -30,6 +30,7 @@ class Record(_Versioned):
     uptime: float = 1.0
     planned_bytes: int | None = None
     stripes: msgspec.Raw = msgspec.Raw(_encode([]))  # packed, in a fifth of the memory
+    knows_renditions: bool = False
 
     def allocation(self) -> _Stripes:
         return msgspec.msgpack.decode(self.stripes, type=_Stripes)

@@ -1,6 +1,6 @@
 """What the planner is told and what it answers. Light to import, and picklable."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from boxnet.limits import MAX_STRIPES
@@ -53,3 +53,17 @@ class Plan:
     copies: Mapping[bytes, float]  # for every title: stripes kept, over blocks per segment
     stored_bytes: int = 0
     moved_bytes: int = 0  # what boxes must fetch to get here from the previous allocations
+
+    @classmethod
+    def joined(cls, plans: Sequence["Plan"]) -> "Plan":
+        """Of plans for different boxes."""
+        allocations = {box: kept for plan in plans for box, kept in plan.allocations.items()}
+        shares = sum(plan.predicted_server_share * len(plan.allocations) for plan in plans)
+        titles = dict.fromkeys(title for plan in plans for title in plan.copies)
+        return cls(
+            allocations,
+            shares / max(1, len(allocations)),
+            {title: sum(plan.copies.get(title, 0) for plan in plans) for title in titles},
+            sum(plan.stored_bytes for plan in plans),
+            sum(plan.moved_bytes for plan in plans),
+        )

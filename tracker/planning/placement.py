@@ -8,12 +8,13 @@ from statistics import median_high
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.media.catalog import Entry
+from boxnet.media.catalog import Catalog, Entry
 from boxnet.wire.messages import UNLIMITED_UPLOAD
 from tracker.periodic import repeat
 from tracker.planning.allocations import Record, StoredAllocations, Summary
 from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
 from tracker.planning.popularity.estimate import Popularity
+from tracker.planning.popularity.versions import by_version
 from tracker.state.tables import State
 from tracker.swarms.directory import Directory
 from tracker.swarms.location import Audience, Location
@@ -42,7 +43,7 @@ class Placement:
         plans: Callable[[], bool],
     ) -> None:
         self.plan: Plan | None = None  # the last that this tracker made
-        self.entries: Mapping[bytes, Entry] = {}
+        self.catalog = Catalog.empty()
         self._loop = asyncio.get_running_loop()
         self._stored = StoredAllocations(state)
         self._records = self._stored.records
@@ -57,6 +58,10 @@ class Placement:
         self._stale = True
         self._operator_revision = b""
         self._planned_at = self._rest_until = self._loop.time()
+
+    @property
+    def entries(self) -> Mapping[bytes, Entry]:
+        return self.catalog.entries
 
     @property
     def summary(self) -> Summary:
@@ -79,9 +84,9 @@ class Placement:
         record = self._records.get(box)
         return record.allocation() if record and record.planned_bytes is not None else None
 
-    def set_catalog(self, entries: Mapping[bytes, Entry]) -> None:
-        self._stale |= entries.keys() != self.entries.keys()
-        self.entries = entries
+    def set_catalog(self, catalog: Catalog) -> None:
+        self._stale |= catalog.carried.keys() != self.catalog.carried.keys()
+        self.catalog = catalog
 
     def joined(self, member: Member) -> None:
         now = self._wall_time()
@@ -92,6 +97,8 @@ class Placement:
             self._stale = True
         self._stale |= stated != (record.zone, record.upload, record.allocation_bytes)
         record.zone, record.upload, record.allocation_bytes = stated
+        self._stale |= member.knows_renditions != record.knows_renditions
+        record.knows_renditions = member.knows_renditions
         self._seen(member.id, now, online_since_last=False)
 
     def measured(self, member: Member, upload: int) -> None:
@@ -173,7 +180,8 @@ class Placement:
         ]
 
     async def _replan(self) -> None:
-        entries, now = self.entries, self._wall_time()
+        catalog, now = self.catalog, self._wall_time()
+        entries = catalog.carried
         if not entries or not self._records:
             return
         previous = {}
@@ -183,13 +191,32 @@ class Placement:
             previous[box] = dict(record.allocation())
             await asyncio.sleep(0)
         titles = {id: Title(id, entries[id].size, entries[id].duration) for id in sorted(entries)}
-        demand = await self._popularity.demand(entries, now)
-        plan = await self._planner(list(titles.values()), self._profiles(), demand, previous)
+        plan = await self._plan(catalog, titles, previous, now)
         await self._stored.follow(self._changed)
         if self._plans():
             await self._adopt(plan, {id: title.stripe_bytes for id, title in titles.items()})
         else:
             self._stale = True
+
+    async def _plan(
+        self, catalog: Catalog, titles: Mapping[bytes, Title], previous: Allocations, now: float
+    ) -> Plan:
+        """Boxes of release 1 play and keep only originals, so they are planned by themselves."""
+        demand = await self._popularity.demand(catalog.entries, now)
+        if not catalog.titles_of_renditions:
+            return await self._planner(list(titles.values()), self._profiles(), demand, previous)
+        divided = by_version(demand, catalog.entries, await self._popularity.played(now))
+        groups: dict[bool, list[BoxProfile]] = {}
+        for box in self._profiles():
+            groups.setdefault(self._records[box.id].knows_renditions, []).append(box)
+        originals = [each for each in titles.values() if each.id in catalog.entries]
+        plans = [
+            await self._planner(list(titles.values()), boxes, divided, previous)
+            if knows_renditions
+            else await self._planner(originals, boxes, demand, previous)
+            for knows_renditions, boxes in groups.items()
+        ]
+        return Plan.joined(plans)
 
     async def _adopt(self, plan: Plan, stripe_bytes: Mapping[bytes, int]) -> None:
         self.plan = plan

@@ -1,5 +1,8 @@
 """Who is online, who holds what, and who views what and where. It has no I/O."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 from boxnet import limits
 from boxnet.errors import ViolationError
 from boxnet.wire import messages as m
@@ -7,6 +10,15 @@ from tracker.swarms.pool import ZonedPool
 from tracker.swarms.swarm import Member, Swarm, Viewer
 
 _NO_RANGES: list[tuple[int, int]] = []  # shared by the holdings of allocations, which are most
+
+
+class Carried(NamedTuple):
+    """A video of the catalog."""
+
+    size: int
+    duration: float
+    title: bytes = b""  # of a rendition
+    is_sound: bool = False
 
 
 class Directory:
@@ -18,8 +30,7 @@ class Directory:
         self.idle: ZonedPool[Member] = ZonedPool()  # boxes that are free to help
         self.viewers = 0
 
-    def set_videos(self, videos: dict[bytes, tuple[int, float]]) -> None:
-        """The catalog, as each video's size and duration."""
+    def set_videos(self, videos: Mapping[bytes, Carried]) -> None:
         for video in [video for video in self.swarms if video not in videos]:
             swarm = self.swarms[video]
             for member in dict.fromkeys(each.member for each in (*swarm.moving, *swarm.paused)):
@@ -89,9 +100,10 @@ class Directory:
                 member.early = (member.early or {}) | {report.channel: (report, now)}
                 return
             viewer = Viewer(member, swarm, report.start, now - age_seconds)
+            self.viewers -= member.screens
             member.viewers[report.channel] = viewer
+            self.viewers += member.screens
             self.watched[swarm] = None
-            self.viewers += 1
             self._file_idle(member)
         else:
             viewer.swarm.remove(viewer)
@@ -103,9 +115,11 @@ class Directory:
     def stop_viewing(self, member: Member, channel: int) -> None:
         if member.early:
             member.early.pop(channel, None)
-        if viewer := member.viewers.pop(channel, None):
+        if viewer := member.viewers.get(channel):
+            self.viewers -= member.screens
+            del member.viewers[channel]
+            self.viewers += member.screens
             viewer.swarm.remove(viewer)
-            self.viewers -= 1
             if not viewer.swarm.viewers:
                 del self.watched[viewer.swarm]
             self._file_idle(member)

@@ -70,6 +70,7 @@ class HelperBoxes:
 
     def balance(self, now: float) -> None:
         swarms = [s for s in self._directory.watched if len(s.moving) >= tuning.HELP_LEAST_VIEWERS]
+        swarms = [s for s in swarms if not s.is_sound]  # whose upload its picture has counted
         everybody = {swarm: _Viewers.of(swarm) for swarm in swarms}
         deficits = {swarm: self._deficit(viewers) for swarm, viewers in everybody.items()}
         confined = {each.swarm: each for each in map(_Viewers.confined, swarms) if each}
@@ -173,7 +174,8 @@ class HelperBoxes:
             gain = needy.gain(member, order)
             viewing_it = any(viewer.swarm is swarm for viewer in member.viewers.values())
             holds_it = swarm.video in member.holdings
-            settled = member.reachable is not None
+            knows_it = member.knows_renditions or not swarm.is_rendition
+            settled = member.reachable is not None and knows_it
             if gain >= count * stripe_rate and settled and not (viewing_it or holds_it):
                 held.update(stripes)
                 gained += gain

@@ -33,6 +33,7 @@ class Member:
     allocation_bytes: int
     helps: bool
     reachable: bool | None = None
+    knows_renditions: bool = False  # a box of release 1 does not
     holdings: dict[bytes, m.Holding] = field(default_factory=dict)
     viewers: dict[int, "Viewer"] = field(default_factory=dict)  # by channel
     help: m.Help | None = None
@@ -54,6 +55,13 @@ class Member:
     def contact_for(self, receiver: "Member") -> m.Contact:
         host, port = self.location.address_for(receiver.location)
         return m.Contact(self.id, host, port, self.zone, self.upload)
+
+    @property
+    def screens(self) -> int:
+        """Its viewings, where those of one title's renditions are one."""
+        swarms = [each.swarm for each in self.viewers.values()]
+        titles = {each.title for each in swarms if each.is_rendition}
+        return len(titles) + sum(not each.is_rendition for each in swarms)
 
     def stripes(self, video: bytes, position: int) -> int:
         holding, order = self.holdings.get(video), self.help
@@ -82,8 +90,14 @@ class Viewer:
 
 
 class Swarm:
-    def __init__(self, video: bytes, size: int, duration: float) -> None:
+    def __init__(
+        self, video: bytes, size: int, duration: float, title: bytes = b"", is_sound: bool = False
+    ) -> None:
+        """`title` is given for a rendition."""
         self.video = video
+        self.title = title or video
+        self.is_rendition = bool(title)
+        self.is_sound = is_sound
         self.size = size
         self.bytes_per_second = size / duration
         self.moving: list[Viewer] = []  # the rearmost first

@@ -59,7 +59,7 @@ class Helping:
     async def _help(self, order: Help) -> None:
         collector = None
         try:
-            if (entry := self._directory.catalog.entries.get(order.video)) is None:
+            if (entry := self._directory.catalog.carried.get(order.video)) is None:
                 raise UnavailableError("It is not in the catalog.")
             video = await self._stripe_fetches.videos.open(entry)
             stripes = bits.lowest(order.stripes & video.all_stripes, video.geometry.segment_blocks)

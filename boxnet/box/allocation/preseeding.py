@@ -73,7 +73,7 @@ class Preseeding:
         self._changed = stripes_changed  # what should be on the disk, or what is
 
     def planned_bytes(self) -> int:
-        entries = self._directory.catalog.entries
+        entries = self._directory.catalog.carried
         return sum(
             entries[video].size * stripes.bit_count() // SEGMENT_BLOCKS
             for video, stripes in (self.allocation or {}).items()
@@ -192,7 +192,7 @@ class Preseeding:
     async def _fetch_lacking(self) -> bool:
         """Whether nothing is left to fetch. A new allocation ends the round at the next video."""
         for video in list(self.allocation or ()):
-            entry = self._directory.catalog.entries.get(video)
+            entry = self._directory.catalog.carried.get(video)
             self._fetching = video
             try:
                 while entry and self._lacking(video) and self._in_hours():

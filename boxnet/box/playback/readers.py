@@ -69,31 +69,43 @@ class Readers:
     def read(
         self, entry: Entry, start: int, stop: int, speed: float, purpose: Purpose
     ) -> Iterator[AsyncIterator[bytes]]:
-        if self.count >= limits.MAX_READERS:
-            raise BusyError(f"This box is serving its limit of {limits.MAX_READERS} readers.")
         requested_at, stop = self._loop.time(), min(stop, entry.size)
         viewing: Viewing | None = None
 
         async def chunks() -> AsyncGenerator[bytes, None]:
             nonlocal viewing
-            video, scouted = await self._open(entry, start)
+            video, scouted = await self.open(entry, start)
             viewing = self._attach(video, range(start, stop), speed, purpose, requested_at)
-            fetch = self.viewings[viewing]
-            fetch.follow(scouted)
-            async for chunk in viewing.chunks():
-                # A fast reader must not wait for the next tick to move the window on.
-                first, end, _, _ = viewing.window
-                if first >= end - 1 and end < video.geometry.segments:
-                    fetch.wake()
+            self.viewings[viewing].follow(scouted)
+            async for chunk in self.pour(viewing):
                 yield chunk
 
-        self.count += 1
         try:
-            yield chunks()
+            with self.counted():
+                yield chunks()
         finally:
-            self.count -= 1
             if viewing:
                 self._detach(viewing)
+
+    @contextmanager
+    def counted(self) -> Iterator[None]:
+        if self.count >= limits.MAX_READERS:
+            raise BusyError(f"This box is serving its limit of {limits.MAX_READERS} readers.")
+        self.count += 1
+        try:
+            yield
+        finally:
+            self.count -= 1
+
+    async def pour(self, viewing: Viewing) -> AsyncIterator[bytes]:
+        if fetch := self.viewings.get(viewing):  # or it was withdrawn, and is about to say so
+            fetch.wake()
+        async for chunk in viewing.chunks():
+            # A fast reader must not wait for the next tick to move the window on.
+            first, end, _, _ = viewing.window
+            if fetch and first >= end - 1 and end < viewing.video.geometry.segments:
+                fetch.wake()
+            yield chunk
 
     def steer(self, video: bytes, playhead_seconds: float, speed: float) -> None:
         now = self._loop.time()
@@ -129,9 +141,9 @@ class Readers:
     def withdraw(self, video: bytes | None, reason: str) -> None:
         for viewing in [each for each in self.viewings if video in (None, each.video.id)]:
             viewing.fail(reason)
-            self._end(viewing)
+            self.end(viewing)
 
-    async def _open(self, entry: Entry, start: int) -> tuple[Video, list[Contact]]:
+    async def open(self, entry: Entry, start: int) -> tuple[Video, list[Contact]]:
         scouted: list[Contact] = []
         if await self._videos.held(entry.id):
             return await self._videos.open(entry), scouted
@@ -140,6 +152,19 @@ class Readers:
             return await self._videos.open(entry), scouted
         finally:
             scouting.cancel()
+
+    def parts(self, video: Video) -> tuple[Store, Meter, int, Video, Assembly]:
+        """What any viewing of it is made from."""
+        return self._store, self._meter, self._settings.cache_bytes, video, self._assembly(video)
+
+    def begin(self, viewing: Viewing) -> Fetch:
+        fetch = self.viewings[viewing] = self._fetches.start(viewing)
+        self._videos.hold(viewing.video)
+        viewing.video.watchers.append(viewing.gained)
+        self._announcer.viewing(fetch, viewing.start)
+        self._count_viewings()
+        self._started()
+        return fetch
 
     def _attach(
         self, video: Video, wanted: range, speed: float, purpose: Purpose, requested_at: float
@@ -153,25 +178,11 @@ class Readers:
             self._lingering.pop(viewing).cancel()
         else:
             start_seconds = video.manifest.time_index.time_at(wanted.start)
-            viewing = Viewing(
-                self._store,
-                self._meter,
-                self._settings.cache_bytes,
-                video,
-                self._assembly(video),
-                purpose,
-                clock or PlaybackClock(requested_at, start_seconds, speed),
-                wanted.start,
-            )
+            own_clock = clock or PlaybackClock(requested_at, start_seconds, speed)
+            viewing = Viewing(*self.parts(video), purpose, own_clock, wanted.start)
         viewing.begin_range(wanted.stop, continued=bool(clock))
         if viewing not in self.viewings:
-            self.viewings[viewing] = self._fetches.start(viewing)
-            self._videos.hold(video)
-            video.watchers.append(viewing.gained)
-            self._announcer.viewing(self.viewings[viewing], wanted.start)
-            self._count_viewings()
-            self._started()
-        self.viewings[viewing].wake()
+            self.begin(viewing)
         return viewing
 
     def _assembly(self, video: Video) -> Assembly:
@@ -186,16 +197,16 @@ class Readers:
         if viewing not in self.viewings:
             return
         if viewing.position < viewing.range_stop or viewing.position >= viewing.video.geometry.size:
-            self._end(viewing)
+            self.end(viewing)
             return
         self._clocks[viewing.video.id, viewing.position] = viewing.clock
         if len(self._clocks) > _REMEMBERED_CLOCKS:
             del self._clocks[next(iter(self._clocks))]
-        self._lingering[viewing] = self._loop.call_later(_LINGER_SECONDS, self._end, viewing)
+        self._lingering[viewing] = self._loop.call_later(_LINGER_SECONDS, self.end, viewing)
         if len(self._lingering) > _LINGERING:
-            self._end(next(iter(self._lingering)))
+            self.end(next(iter(self._lingering)))
 
-    def _end(self, viewing: Viewing) -> None:
+    def end(self, viewing: Viewing) -> None:
         if timer := self._lingering.pop(viewing, None):
             timer.cancel()
         fetch, video = self.viewings.pop(viewing), viewing.video

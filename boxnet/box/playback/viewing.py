@@ -59,6 +59,13 @@ class Viewing(Demand):
     def waiting(self) -> bool:
         return self._arrival is not None
 
+    @property
+    def bytes_from_disk(self) -> int:
+        return self.bytes_from_cache + self.assembly.bytes_from_disk
+
+    def lead_seconds(self, now: float) -> float:
+        return max(0.0, self.video.seconds_at(self.window.first) - self.playhead(now))
+
     def is_stuck(self, now: float) -> bool:
         return self.waiting and now - max(self._blocked_at, self._flowing_at) > _STUCK_SECONDS
 
@@ -104,9 +111,9 @@ class Viewing(Demand):
         """Also moves the clock, and keeps the cache from evicting what is in the window."""
         video, size = self.video, self.video.geometry.segment_bytes
         self._advance_clock(now)
-        start, range_stop = self.position // size, -(-self.range_stop // size)
+        start = self.position // size
         playhead, speed = self.clock.playhead(now), self.clock.speed
-        stop = video.geometry.segments if self._continued else range_stop
+        stop, server_stop = self._stops(start)
         fresh_stop = stop
         if self.purpose is Purpose.WATCH:
             age, taken = now - self.clock.requested_at, self._taken_seconds()
@@ -128,7 +135,7 @@ class Viewing(Demand):
             first + min(unfinished, limits.OFFER_SEGMENTS),
         )
         video.shelf.wanted[self] = range(start, max(stop, start + 1))
-        self.window = Window(first, stop, range_stop if self._reading else start, fresh_stop)
+        self.window = Window(first, stop, server_stop, fresh_stop)
 
     async def chunks(self) -> AsyncIterator[bytes]:
         size = self.video.geometry.segment_bytes
@@ -164,6 +171,13 @@ class Viewing(Demand):
     def fail(self, reason: str) -> None:
         self._failure = reason
         self._resume_if(True)
+
+    def _stops(self, start: int) -> tuple[int, int]:
+        """The segments before which boxes, and the server, may be asked."""
+        geometry = self.video.geometry
+        range_stop = -(-self.range_stop // geometry.segment_bytes)
+        stop = geometry.segments if self._continued else range_stop
+        return stop, range_stop if self._reading else start
 
     def _resume_if(self, ready: bool) -> None:
         if ready and self._arrival and not self._arrival.done():

@@ -66,6 +66,8 @@ class Directory:
         self._saved_catalog = self.catalog
         self._head: tuple[Link, bytes] | None = None
         self._updating = False
+        self._tracks_renditions = True
+        self._has_warned = False
 
     async def load(self) -> None:
         """Damage costs nothing here, since the tracker says it all again."""
@@ -111,8 +113,8 @@ class Directory:
         self._peers.revoke(message.boxes)
         self._tasks.spawn(self.save())
 
-    def head(self, link: Link, signed: bytes) -> None:
-        self._head = (link, signed)
+    def head(self, link: Link, message: messages.CatalogHead) -> None:
+        self._head, self._tracks_renditions = (link, message.signed), message.renditions
         if not self._updating:
             self._updating = True
             self._tasks.spawn(self._update())
@@ -147,3 +149,9 @@ class Directory:
                 await self.save()
         finally:
             self._updating = False
+        if not (self._tracks_renditions or self._has_warned) and self.catalog.titles_of_renditions:
+            self._has_warned = True
+            log.warning(
+                "The tracker's release knows no renditions, so boxes cannot share them and the "
+                "server sends all of each. Ask the operator to upgrade the tracker."
+            )

@@ -27,6 +27,7 @@ NEW_TITLE_PRIOR = 3.0  # the same, for a title published just now; it fades as v
 MIN_LOAD = 0.1  # a quiet week is no reason to plan for nobody
 _SAVE_ATTEMPTS = 8
 _VIEWS, _LOAD, _PEAK = "views", "load", b"peak"
+_PLAYED = b"played "  # before a video's id, among the network's views
 
 _Record = TypeVar("_Record", bound=msgspec.Struct)
 
@@ -68,6 +69,17 @@ class Popularity:
         own = zone if zone in zones or len(zones) <= limits.MAX_COUNTED_ZONES else OTHER_ZONES
         for name in dict.fromkeys((OTHER_ZONES, own)):
             self._unsaved.setdefault(name, Counts(now)).count(video_id, now)
+
+    def count_played(self, video_id: bytes, share: float, now: float) -> None:
+        """This share of a rendition was played, or of an original that has renditions."""
+        if share > 0:
+            self._unsaved.setdefault(OTHER_ZONES, Counts(now)).count(_PLAYED + video_id, now, share)
+
+    async def played(self, now: float) -> dict[bytes, float]:
+        async with self._saving:
+            stored = _unpack(await self._state.get(_VIEWS, OTHER_ZONES.encode()), Counts)
+            counts = stored.plus(self._unsaved.get(OTHER_ZONES, Counts()), now).views
+        return {key[len(_PLAYED) :]: n for key, n in counts.items() if key.startswith(_PLAYED)}
 
     def note_load(self, viewers: int, boxes_online: int, now: float) -> None:
         """The peak is the moment with the most viewers, so one box awake at night is not it."""

@@ -17,10 +17,10 @@ class Counts(msgspec.Struct):
     at: float = 0.0
     views: dict[bytes, float] = msgspec.field(default_factory=dict)
 
-    def count(self, video: bytes, now: float) -> None:
+    def count(self, video: bytes, now: float, views: float = 1) -> None:
         if now - self.at > DAY_SECONDS:
             self.views, self.at = self.as_of(now), now
-        self.views[video] = self.views.get(video, 0.0) + 1 / faded(1.0, now - self.at)
+        self.views[video] = self.views.get(video, 0.0) + views / faded(1.0, now - self.at)
 
     def as_of(self, now: float) -> dict[bytes, float]:
         left = faded(1.0, now - self.at)

@@ -1,0 +1,1 @@
+"""Owns the players of renditions: their tracks, the clock that those share, and their rungs."""

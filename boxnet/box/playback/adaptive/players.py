@@ -1,0 +1,171 @@
+"""The players of renditions that a box knows, and its watch on the line that they share."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import AbstractContextManager, suppress
+
+from boxnet import limits
+from boxnet.box.api import Chooser, Offer
+from boxnet.box.content.open_videos import OpenVideos
+from boxnet.box.links.servers import Servers
+from boxnet.box.meter import Meter
+from boxnet.box.playback.adaptive.steering import Steering
+from boxnet.box.playback.adaptive.track import Track
+from boxnet.box.playback.adaptive.tracks import PROBED_FRAGMENTS, Tracks
+from boxnet.box.playback.readers import Readers
+from boxnet.errors import BoxnetError, BusyError, UnavailableError
+from boxnet.media.catalog import Entry
+from boxnet.media.layout import Layout
+from boxnet.media.renditions import Rendition
+from boxnet.policy.adaptive.line_limit import LineLimit
+from boxnet.tasks import Tasks
+from boxnet.wire.messages import FindSources, Sources
+from boxnet.wire.tracker_link import TrackerLink
+
+_TICK_SECONDS = 0.25
+_FLOWING_SECONDS = 0.5  # a fetch that has had no block for longer says nothing about the line
+_ANSWER_SECONDS = 1.0  # of the tracker
+
+
+class Player:
+    """See `api.Player`."""
+
+    def __init__(self, tracks: Tracks, steering: Steering) -> None:
+        self.tracks = tracks
+        self.steering = steering
+        self.stepping: asyncio.Task[None] | None = None
+        self._starting = asyncio.Lock()
+        self._turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._has_started = False
+
+    @property
+    def chooser(self) -> Chooser:
+        return self.tracks.chooser
+
+    @property
+    def rung(self) -> int:
+        fragment = self.steering.next_fragment
+        return self.steering.rung if fragment is None else self.steering.rung_for(fragment)
+
+    async def layout(self, rendition: Rendition) -> Layout:
+        return await self.tracks.layout(rendition)
+
+    async def offer(self, start_seconds: float = 0.0) -> Offer:
+        steering = self.steering
+        async with self._starting:
+            if not self._has_started and not self.tracks.all:
+                await steering.start(start_seconds)
+            self._has_started = True
+        return Offer(self.rung, steering.highest_carried())
+
+    def turn(self, wanted_rung: int) -> asyncio.Lock:
+        return self._turns[wanted_rung]
+
+    def rung_for(self, fragment: int, wanted_rung: int) -> int:
+        if fragment >= PROBED_FRAGMENTS:
+            self.steering.cap(wanted_rung)
+        return min(wanted_rung, self.steering.rung_for(fragment))
+
+    def read(
+        self, rendition: Rendition, wanted: range
+    ) -> AbstractContextManager[AsyncIterator[bytes]]:
+        return self.tracks.read(rendition, wanted)
+
+    def report(self, playhead_seconds: float, speed: float, chooser: Chooser) -> None:
+        self.tracks.chooser = chooser
+        self.tracks.steer(playhead_seconds, speed)
+
+
+class Players:
+    def __init__(
+        self,
+        readers: Readers,
+        videos: OpenVideos,
+        tracker: TrackerLink,
+        servers: Servers,
+        meter: Meter,
+        tasks: Tasks,
+    ) -> None:
+        self.line = LineLimit()
+        self._loop = asyncio.get_running_loop()
+        self._readers = readers
+        self._videos = videos
+        self._tracker = tracker
+        self._servers = servers
+        self._meter = meter
+        self._tasks = tasks
+        self._players: dict[tuple[bytes, str], Player] = {}  # the least recently used first
+        self._watching: asyncio.Task[None] | None = None
+
+    @property
+    def playing(self) -> list[Player]:
+        return [player for player in self._players.values() if player.tracks.all]
+
+    def get(self, title: Entry, name: str, chooser: Chooser) -> Player:
+        assert title.renditions
+        player = self._players.pop((title.id, name), None)
+        if player is None or player.tracks.title.renditions != title.renditions:
+            self._make_room(player)
+            tracks = Tracks(title, self._readers, self._videos, chooser, self._watch)
+            steering = Steering(title.renditions, tracks, self._videos, self.line, self._is_held)
+            player = Player(tracks, steering)
+        self._players[title.id, name] = player
+        self._inform(player)
+        return player
+
+    def _make_room(self, outdated: Player | None) -> None:
+        if outdated and outdated.tracks.all:  # its tracks are still to be tidied away
+            self._players[outdated.tracks.title.id, f"outdated {id(outdated)}"] = outdated
+        if len(self._players) >= limits.MAX_PLAYERS:
+            idle = next((key for key, each in self._players.items() if not each.tracks.all), None)
+            if idle is None:
+                raise BusyError(f"This box is serving its limit of {limits.MAX_PLAYERS} players.")
+            del self._players[idle]
+
+    def _watch(self) -> None:
+        if self._watching is None or self._watching.done():
+            self._watching = self._tasks.spawn(self._keep_watching())
+
+    async def _keep_watching(self) -> None:
+        meter = self._meter
+        while players := self.playing:
+            now = self._loop.time()
+            strained = any(self._is_strained(t, now) for each in players for t in each.tracks.all)
+            self.line.note(now, meter.bytes_from_server + meter.bytes_from_peers, strained=strained)
+            for player in players:
+                player.tracks.tidy(now)
+                self._inform(player)
+                if player.stepping is None or player.stepping.done():
+                    player.stepping = self._tasks.spawn(_step(player.steering))
+            await asyncio.sleep(_TICK_SECONDS)
+
+    def _is_strained(self, track: Track, now: float) -> bool:
+        """Whether blocks queue on the line, or come too late though the server is asked for all."""
+        fetch, window = self._readers.viewings.get(track), track.window
+        if not (fetch and track.is_picture and fetch.bytes_from_server + fetch.bytes_from_peers):
+            return False
+        is_flowing = now - fetch.progress_at < _FLOWING_SECONDS
+        is_late = track.due(window.first, now) <= now
+        return not window.is_empty and is_flowing and (fetch.requests.downlink_is_full or is_late)
+
+    def _inform(self, player: Player) -> None:
+        viewings, picture = self._readers.viewings, player.tracks.picture
+        others = [each for each in viewings if not isinstance(each, Track)]
+        fellows = [each for each in self.playing if each is not player and each.tracks.picture]
+        player.steering.screens = 1 + len(others) + len(fellows)
+        estimate = viewings[picture].server_estimate if picture in viewings else None
+        is_behind = estimate is not None and (estimate.busy or estimate.refuses)
+        player.steering.server_troubled = is_behind or not self._servers.usable
+
+    async def _is_held(self, video: bytes, offset: int) -> bool:
+        search = FindSources(video, offset, 0, [], [], [], short=False)
+        try:
+            return bool((await self._tracker.ask(search, Sources, _ANSWER_SECONDS)).contacts)
+        except UnavailableError:
+            return False
+
+
+async def _step(steering: Steering) -> None:
+    with suppress(BoxnetError):  # the player's own next request will tell it what is wrong
+        await steering.step()

@@ -1,0 +1,1 @@
+"""Decisions about renditions: which rung, what the line carries, and when fragments are due."""

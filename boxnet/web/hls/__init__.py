@@ -1,0 +1,1 @@
+"""Owns the HLS routes: playlists, fragments, and what steers each kind of player."""
