@@ -26,7 +26,8 @@ def adaptive_source(path, seconds=8, *, bits_per_second=1_200_000, languages=("e
         command += ["-f", "lavfi", "-i", f"sine={440 * (number + 1)}:sample_rate=48000"]
         tracks += ["-map", str(number + 1), f"-metadata:s:a:{number}", f"language={language}"]
     rate = f"-b:v {bits_per_second} -maxrate {bits_per_second} -bufsize {bits_per_second}"
-    coding = f"-t {seconds} -c:v libx264 -preset superfast -g 50 {rate} -c:a aac -aac_coder fast"
+    coding = f"-t {seconds} -c:v libx264 -preset superfast -g 50 -sc_threshold 0 {rate}"
+    coding += " -c:a aac -aac_coder fast"
     subprocess.run([*command, *tracks, *coding.split(), path], check=True)
     return path
 

@@ -8,6 +8,7 @@ from math import ceil, inf
 _USUAL = [Fraction(n) for n in (24, 25, 30, 48, 50, 60)]
 _USUAL += [Fraction(n * 1000, 1001) for n in (24, 30, 48, 60)]
 _HIGHEST = 60  # that phones and televisions decode
+_LOWEST_VARYING = 20  # so that what happens now and then on a still screen is shown on time
 _REORDERED_FRAMES = 32
 _COMMON_SHARE = 0.1
 
@@ -44,6 +45,8 @@ class Cadence:
         found = 1000 * sum(alike.values()) / sum(gap * count for gap, count in alike.items())
         if len(alike) == len(gaps):
             found = (self.frames - 1) / (self.last - self.first)
+        elif found < _LOWEST_VARYING:
+            return stated if stated and _LOWEST_VARYING < stated <= _HIGHEST else Fraction(30)
         rate = min(_USUAL, key=lambda usual: abs(usual - found))
         if stated and abs(stated - found) < 0.02 * found and abs(rate - found) > 0.0003 * found:
             rate = stated.limit_denominator(1001)

@@ -16,7 +16,7 @@ _PROFILES = ("Baseline", "Constrained Baseline", "Main", "High")
 _HIGHEST_LEVEL = 42
 _IDR, _PARAMETER_SETS = 5, (7, 8)  # kinds of H.264 unit
 _SHORTEST_FRAGMENT_SECONDS = 1.5
-_LONGEST_FRAGMENT_SECONDS = 6.4  # Apple's rules ask for 6, and longer ones are slow to start.
+_LONGEST_FRAGMENT_SECONDS = 6.05  # Apple's rules ask for 6, and longer ones are slow to start.
 _MAX_REORDERED_FRAMES = 16
 
 

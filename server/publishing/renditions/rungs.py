@@ -33,9 +33,10 @@ class Timing(NamedTuple):
 
     @classmethod
     def of(cls, rate: Fraction, frames: int, copy: Copy | None) -> "Timing":
-        if copy:
-            return cls(rate, copy.keyframes, max(copy.delay, _X264_DELAY_FRAMES))
         last = max(frames - int(_SHORTEST_LAST_SECONDS * rate), 1)
+        if copy:
+            keyframes = [number for number in copy.keyframes if number < last]
+            return cls(rate, keyframes, max(copy.delay, _X264_DELAY_FRAMES))
         return cls(rate, range(0, last, round(FRAGMENT_SECONDS * rate)), _X264_DELAY_FRAMES)
 
     @property
