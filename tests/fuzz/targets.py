@@ -30,6 +30,7 @@ from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
 from server.publishing.describing import names, nfo
 from server.publishing.subtitles.formats import to_webvtt
+from tests.fuzz import televisions
 from tests.support import router_samples as routers
 from tests.support.wire_samples import random_message
 from tracker.swarms import routes
@@ -283,5 +284,7 @@ TARGETS = {
     "router-documents": Target(router_document_seeds, check_router_documents),
     "nfo": Target(nfo_seeds, check_nfo),
     "names": Target(name_seeds, check_names),
+    "television-calls": Target(televisions.call_seeds, televisions.check_calls),
+    "television-files": Target(televisions.file_seeds, televisions.check_files),
     "subtitles": Target(subtitle_seeds, check_subtitles),
 }

@@ -1,4 +1,9 @@
-"""Reading any range of a joined file. Each track is one read, so it has one playback clock."""
+"""Reading any range of a joined file.
+
+It asks for one fragment after another, as an HLS player would. So the tracks, and all the ranges
+that one set asks for, share a playback clock. The head of each group is rewritten, and its rest is
+the picture's bytes as they are.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Iterable, Iterator, Sequence
@@ -6,93 +11,81 @@ from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 from boxnet import limits
-from boxnet.box.api import Videos
+from boxnet.box.api import Chooser, Player, Videos
 from boxnet.dlna.files import mp4
-from boxnet.dlna.files.layout import Joined, Layout
-from boxnet.errors import FormatError, UnavailableError
-from boxnet.media.renditions import FRAGMENTS, Fragments, Rendition
+from boxnet.dlna.files.placing import Joined, Placing
+from boxnet.errors import FormatError
+from boxnet.media.renditions import Rendition
 
 T = TypeVar("T")
 
 
 class JoinedFile:
-    def __init__(self, videos: Videos, joined: Joined) -> None:
+    """As read by the set at one address."""
+
+    def __init__(self, videos: Videos, joined: Joined, client: str) -> None:
         self._videos = videos
         self._joined = joined
-        self._layout: Layout | None = None
+        self._client = client
+        self._placing: Placing | None = None
 
     @contextmanager
     def read(
         self, video: bytes, start: int, stop: int, *, speed: float = 1.0, download: bool = False
     ) -> Iterator[AsyncIterator[bytes]]:
-        with ExitStack() as reads:
-            yield self._chunks(start, stop, speed, reads)
+        """Always at the pace of playback."""
+        with ExitStack() as reading:
+            yield self._chunks(start, stop, reading)
 
-    async def _chunks(
-        self, start: int, stop: int, speed: float, reads: ExitStack
-    ) -> AsyncIterator[bytes]:
-        layout = self._layout = self._layout or await self._lay_out()
-        if start < len(layout.opening):
-            yield layout.opening[start:stop]
-        tracks = [
-            _Track(
-                reads.enter_context(self._videos.read(track.id, part.start, part.stop, speed=speed))
-                if part
-                else None
-            )
-            for track, part in zip(self._joined.tracks, layout.sources(start, stop), strict=True)
-        ]
-        position, end = max(start, layout.starts[0]), min(stop, layout.starts[-1])
+    async def _chunks(self, start: int, stop: int, reading: ExitStack) -> AsyncIterator[bytes]:
+        if self._placing is None:
+            layouts = await _together(map(self._player().layout, self._joined.tracks))
+            self._placing = Placing(self._joined, layouts)
+        placing = self._placing
+        if start < len(placing.opening):
+            yield placing.opening[start:stop]
+
+        closing_start = placing.start(placing.groups)
+        position, end = max(start, len(placing.opening)), min(stop, closing_start)
         while position < end:
-            group = layout.group_at(position)
-            offset = layout.starts[group]
-            if position < offset + sum(layout.head_sizes(group)):
-                chunk = (await _head(layout, group, tracks))[position - offset : end - offset]
+            group, player = placing.group_at(position), self._player()
+            offset, fragments = placing.start(group), placing.fragments(group)
+            picture, *sound = fragments
+            parts = [picture[: limits.MAX_MOOF_BYTES], *sound]
+            if position < offset + sum(map(len, parts)):
+                head = await self._head(player, group, parts, fragments)
+                yield head[position - offset : end - offset]
+                position = min(offset + len(head), end)
             else:
-                chunk = await tracks[0].take_some(min(layout.starts[group + 1], end) - position)
-            position += len(chunk)
-            yield chunk
-        if stop > layout.starts[-1]:
-            yield layout.closing[position - layout.starts[-1] : stop - layout.starts[-1]]
+                rest = picture[position - placing.start(group + 1) :][: end - position]
+                async for chunk in reading.enter_context(player.read(self._joined.rung, rest)):
+                    yield chunk
+                reading.close()
+                position += len(rest)
 
-    async def _lay_out(self) -> Layout:
-        lists, headers = zip(*await _together(map(self._open, self._joined.tracks)), strict=True)
-        return Layout(self._joined, lists, headers)
+        if stop > closing_start:
+            yield placing.closing[position - closing_start : stop - closing_start]
 
-    async def _open(self, track: Rendition) -> tuple[Fragments, bytes]:
-        fragments = Fragments.from_bytes(await self._videos.attachment(track.id, FRAGMENTS))
-        return fragments, fragments.header
+    async def _head(
+        self, player: Player, group: int, parts: Sequence[range], fragments: Sequence[range]
+    ) -> bytes:
+        tracks = zip(self._joined.tracks, parts, strict=True)
+        starts = await _together(_read_whole(player, track, part) for track, part in tracks)
+        found = map(mp4.Fragment, range(1, len(parts) + 1), starts, map(len, fragments))
+        return mp4.merge_fragments(group + 1, [each for each in found if each.size])
 
-
-class _Track:
-    """A read, in pieces of the caller's choosing."""
-
-    def __init__(self, chunks: AsyncIterator[bytes] | None) -> None:
-        self._chunks = chunks
-        self._left = b""
-
-    async def take_some(self, most: int) -> bytes:
-        if not self._left and self._chunks:
-            self._left = await anext(self._chunks, b"")
-        if not self._left:
-            raise UnavailableError("The converted video ended early.")
-        taken, self._left = self._left[:most], self._left[most:]
-        return taken
-
-    async def take(self, size: int) -> bytes:
-        if size > limits.MAX_JOINED_PART_BYTES:
-            raise FormatError("The converted video has a header or a fragment that is too large.")
-        taken = bytearray()
-        while len(taken) < size:
-            taken += await self.take_some(size - len(taken))
-        return bytes(taken)
+    def _player(self) -> Player:
+        """Asked for each time, since the box forgets a player that has paused for long."""
+        return self._videos.player(self._joined.title, f"set at {self._client}", Chooser.VIEWER)
 
 
-async def _head(layout: Layout, group: int, tracks: Sequence[_Track]) -> bytes:
-    starts = await _together(map(_Track.take, tracks, layout.head_sizes(group)))
-    numbers = range(1, len(tracks) + 1)
-    fragments = map(mp4.Fragment, numbers, starts, layout.sizes(group))
-    return mp4.merge_fragments(group + 1, [each for each in fragments if each.size])
+async def _read_whole(player: Player, track: Rendition, wanted: range) -> bytes:
+    if len(wanted) > limits.MAX_JOINED_PART_BYTES:
+        raise FormatError("A fragment of the sound is too large. Publish the video again.")
+    if not wanted:
+        return b""
+    with player.read(track, wanted) as chunks:
+        return b"".join([chunk async for chunk in chunks])
 
 
 async def _together(works: Iterable[Awaitable[T]]) -> list[T]:

@@ -22,7 +22,7 @@ class Point(NamedTuple):
     """A place to seek to."""
 
     offset: int
-    microseconds: int
+    seconds: float
 
 
 class Fragment(NamedTuple):
@@ -31,7 +31,7 @@ class Fragment(NamedTuple):
     size: int
 
 
-def merge_headers(headers: Sequence[bytes], microseconds: int) -> bytes:
+def merge_headers(headers: Sequence[bytes], seconds: float) -> bytes:
     """The first track is the picture, and the second is the sound that plays unless changed."""
     tracks, defaults = [], []
     for number, header in enumerate(headers, 1):
@@ -46,7 +46,7 @@ def merge_headers(headers: Sequence[bytes], microseconds: int) -> bytes:
         defaults.append(_box(b"trex", extends))
     about = _find(_find(bytearray(headers[0]), b"moov"), b"mvhd")
     _put(about, len(about) - 4, len(headers) + 1)  # the next free number
-    duration = _ticks(microseconds, _number(about, _after_dates(about)))
+    duration = round(seconds * _number(about, _after_dates(about)))
     extension = _box(b"mvex", _box(b"mehd", _pack(">B3xQ", 1, duration)), *defaults)
     brands = _box(b"ftyp", b"isom", _pack(">I", 512), b"isomiso5iso6mp41")
     return brands + _box(b"moov", _box(b"mvhd", about), *tracks, extension)
@@ -65,7 +65,7 @@ def opening_index(points: Sequence[Point], end: Point, timescale: int) -> bytes:
         _pack(
             ">III",
             after.offset - point.offset,
-            _ticks(after.microseconds, timescale) - _ticks(point.microseconds, timescale),
+            round(after.seconds * timescale) - round(point.seconds * timescale),
             _STARTS_WITH_KEYFRAME,
         )
         for point, after in pairwise([*points, end])
@@ -76,7 +76,7 @@ def opening_index(points: Sequence[Point], end: Point, timescale: int) -> bytes:
 def closing_index(points: Sequence[Point], timescale: int) -> bytes:
     """An mfra for the first track, by which other players seek."""
     rows = [
-        _pack(">QQBBB", _ticks(each.microseconds, timescale), each.offset, 1, 1, 1)
+        _pack(">QQBBB", round(each.seconds * timescale), each.offset, 1, 1, 1)
         for each in points
     ]
     table = _box(b"tfra", _pack(">B3xI4xI", 1, 1, len(rows)), *rows)
@@ -176,10 +176,6 @@ def _pack(layout: str, *values: int | bytes) -> bytes:
         return struct.pack(layout, *values)
     except struct.error:
         raise _damaged() from None
-
-
-def _ticks(microseconds: int, timescale: int) -> int:
-    return (microseconds * timescale + 500_000) // 1_000_000
 
 
 def _damaged() -> FormatError:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from boxnet.dlna.access import PREFIX
-from boxnet.dlna.files.layout import joined_versions
+from boxnet.dlna.files.placing import joined_versions
 from boxnet.media.catalog import Entry
 
 THUMBNAIL_PROFILE = "JPEG_TN"

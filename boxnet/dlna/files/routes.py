@@ -7,17 +7,17 @@ from aiohttp import web
 from msgspec.structs import replace
 
 from boxnet.box.api import Videos
-from boxnet.dlna.access import origin_of
+from boxnet.dlna.access import client_of, origin_of
 from boxnet.dlna.files import offers
 from boxnet.dlna.files.joined import JoinedFile
-from boxnet.dlna.files.layout import joined_versions
+from boxnet.dlna.files.placing import joined_versions
 from boxnet.dlna.files.offers import Format
 from boxnet.dlna.files.subrip import to_subrip
 from boxnet.media.catalog import Entry
 from boxnet.media.details import THUMBNAIL
 from boxnet.web.streaming import send_video
 
-_KEPT_LAYOUTS = 4  # of joined files, since every seek is a new request
+_KEPT_FILES = 4  # joined ones, since every seek is a new request
 _MODE = "transferMode.dlna.org"
 
 
@@ -34,7 +34,7 @@ def file_routes(videos: Videos) -> list[web.RouteDef]:
 class _Files:
     def __init__(self, videos: Videos) -> None:
         self._videos = videos
-        self._joined_file = lru_cache(_KEPT_LAYOUTS)(partial(JoinedFile, videos))
+        self._joined_file = lru_cache(_KEPT_FILES)(partial(JoinedFile, videos))
 
     async def original(self, request: web.Request) -> web.StreamResponse:
         entry = self._entry(request)
@@ -61,7 +61,7 @@ class _Files:
             media_type=offers.CONVERTED.media_type,
             file_name=f"{joined.name}.mp4",
         )
-        return await send_video(request, self._joined_file(joined), file, headers)
+        return await send_video(request, self._joined_file(joined, client_of(request)), file, headers)
 
     async def subtitles(self, request: web.Request) -> web.Response:
         entry, name = self._entry(request), f"{request.match_info['name']}.vtt"
