@@ -31,18 +31,18 @@ def _object(node: Node, origin: str) -> str:
         link = origin + offers.thumbnail(node.cover).path
         inside.append(leaf("upnp:albumArtURI", link, {"dlna:profileID": offers.THUMBNAIL_PROFILE}))
     if node.entry:
-        return branch("item", [*inside, *_files(node.entry, node.is_converted, origin)], attributes)
+        return branch("item", [*inside, *_files(node.entry, node.skipped, origin)], attributes)
     attributes |= {"searchable": 1, "childCount": len(node.children)}
     return branch("container", [*inside, leaf("upnp:storageUsed", -1)], attributes)
 
 
-def _files(entry: Entry, is_converted: bool, origin: str) -> Iterator[str]:
+def _files(entry: Entry, skipped: int, origin: str) -> Iterator[str]:
     subtitles = [offers.subtitles(entry, name) for name in entry.subtitles]
     for first in subtitles[:1]:
         yield leaf("sec:CaptionInfoEx", origin + first.path, {"sec:type": "srt"})
-    videos = [] if is_converted else [offers.original(entry)]
+    videos = [offers.original(entry), *offers.converted(entry)][skipped:]
     pictures = [offers.thumbnail(entry), offers.poster(entry)] if entry.has_poster else []
-    for offer in (*videos, *offers.converted(entry), *subtitles, *pictures):
+    for offer in (*videos, *subtitles, *pictures):
         yield _resource(offer, origin)
 
 

@@ -10,8 +10,10 @@ from boxnet.media.details import SEPARATOR
 from boxnet.media.shelves import Film, Series, Shelves
 
 ROOT = "0"
-_CONVERTED = "converted"
 _ID_CHARS = 24
+# A set plays the first version of a title whose container it knows, and lets nobody choose
+# another. So each of these folders repeats the one around it, without each title's first version.
+_FURTHER_CHOICES = ("Converted", "For a slow line")
 
 
 @dataclass(slots=True, eq=False)
@@ -20,7 +22,7 @@ class Node:
     parent: "Node | None"
     title: str
     entry: Entry | None = None  # None for a folder
-    is_converted: bool = False  # whether it is in the folder that offers only renditions
+    skipped: int = 0  # of a title's versions: its original, and then its rungs from the best
     children: list["Node"] = field(default_factory=list)
     cover: Entry | None = None  # whose poster stands for it
 
@@ -36,9 +38,9 @@ class Node:
         return "object.item.videoItem" + ".movie" * is_film
 
     def descendants(self) -> Iterator["Node"]:
-        """Each title once: from outside, the converted folder only repeats the others."""
+        """Each title once: folders of further choices are left out."""
         for child in self.children:
-            if child.is_converted == self.is_converted:
+            if child.skipped == self.skipped:
                 yield child
                 if child.children:
                     yield from child.descendants()
@@ -46,14 +48,14 @@ class Node:
 
 class Tree:
     def __init__(self, name: str, entries: Iterable[Entry]) -> None:
-        root, shelves = Node(ROOT, None, name), Shelves(entries)
-        self.nodes = {ROOT: root}
-        self._shelve(root, shelves)
-        # A set plays the first version whose container it knows, and lets nobody choose another.
-        if converted := [entry for entry in shelves.entries if entry.renditions]:
-            folder = self._add(root, _CONVERTED, "Converted")
-            folder.is_converted = True
-            self._shelve(folder, Shelves(converted))
+        top, shelves = Node(ROOT, None, name), Shelves(entries)
+        self.nodes = {ROOT: top}
+        self._shelve(top, shelves)
+        for skipped, title in enumerate(_FURTHER_CHOICES, 1):
+            if (shelves := _with_rungs(shelves, skipped)).entries:
+                top = self._add(top, "choices", title)
+                top.skipped = skipped
+                self._shelve(top, shelves)
 
     def _shelve(self, top: Node, shelves: Shelves) -> None:
         if shelves.films:
@@ -85,12 +87,18 @@ class Tree:
             self._add(parent, _key(entry), entry.display_title, [entry]).entry = entry
 
     def _add(self, parent: Node, key: str, title: str, covers: Iterable[Entry] = ()) -> Node:
-        node_id = f"{_CONVERTED}.{key}" if parent.is_converted else key
+        node_id = f"{parent.skipped}.{key}" if parent.skipped else key
         cover = next((entry for entry in covers if entry.has_poster), None)
-        node = Node(node_id, parent, title, is_converted=parent.is_converted, cover=cover)
+        node = Node(node_id, parent, title, skipped=parent.skipped, cover=cover)
         parent.children.append(node)
         self.nodes[node_id] = node
         return node
+
+
+def _with_rungs(shelves: Shelves, least: int) -> Shelves:
+    return Shelves(
+        each for each in shelves.entries if each.renditions and len(each.renditions.rungs) >= least
+    )
 
 
 def _key(entry: Entry) -> str:
