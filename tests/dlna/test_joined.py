@@ -15,6 +15,7 @@ from tests.dlna.home import crawl, links
 from tests.support.adaptive import adaptive_source, read_adaptive
 from tests.support.file_videos import FileVideos
 from tests.support.needs import need_program
+from tests.support.swarm import Swarm
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.long
@@ -55,7 +56,9 @@ class ConvertedVideos(FileVideos):
 def adaptive(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("joined")
     source = adaptive_source(folder / "Film.mp4", 5, languages=request.param)
-    PUBLISH
+    with Swarm(folder) as swarm:  # none of its daemons is started
+        video = swarm.run("publish", source, "--data", swarm.data, "--adaptive")[0]["id"]
+        return read_adaptive(swarm.library(), bytes.fromhex(video))
 
 
 async def fetch(client, link, start=0, stop=None):

@@ -18,7 +18,9 @@ CLIENTS = Path(__file__).with_name("clients")
 SYSTEM_PYTHON = "/usr/bin/python3"
 SECONDS, SOUGHT = 30, 21
 # Both tell the time: the picture grows brighter, and the tone rises by 10 Hz a second.
-PICTURE = f"color=black:16x16:r=25,geq=lum='16+219*T/{SECONDS}':cb=128:cr=128,scale=192:108,setsar=1"
+PICTURE = (
+    f"color=black:16x16:r=25,geq=lum='16+219*T/{SECONDS}':cb=128:cr=128,scale=192:108,setsar=1"
+)
 TONE = "aevalsrc='sin(2*PI*(300+5*t)*t)/2':s=48000"
 
 

@@ -76,8 +76,7 @@ def opening_index(points: Sequence[Point], end: Point, timescale: int) -> bytes:
 def closing_index(points: Sequence[Point], timescale: int) -> bytes:
     """An mfra for the first track, by which other players seek."""
     rows = [
-        _pack(">QQBBB", round(each.seconds * timescale), each.offset, 1, 1, 1)
-        for each in points
+        _pack(">QQBBB", round(each.seconds * timescale), each.offset, 1, 1, 1) for each in points
     ]
     table = _box(b"tfra", _pack(">B3xI4xI", 1, 1, len(rows)), *rows)
     return _box(b"mfra", table, _box(b"mfro", _pack(">4xI", len(table) + 3 * _HEAD)))

@@ -61,7 +61,9 @@ class _Files:
             media_type=offers.CONVERTED.media_type,
             file_name=f"{joined.name}.mp4",
         )
-        return await send_video(request, self._joined_file(joined, client_of(request)), file, headers)
+        return await send_video(
+            request, self._joined_file(joined, client_of(request)), file, headers
+        )
 
     async def subtitles(self, request: web.Request) -> web.Response:
         entry, name = self._entry(request), f"{request.match_info['name']}.vtt"
