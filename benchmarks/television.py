@@ -8,12 +8,11 @@ from a call's XML to its answer's, with no socket. Exits with 1 if a target is m
 
 import time
 from statistics import median
-from types import SimpleNamespace
 
 from blake3 import blake3
 
 from benchmarks.support.report import Report, argument_parser
-from boxnet.dlna.directory.content import ContentDirectory
+from boxnet.dlna.directory.content import Edition
 from boxnet.dlna.upnp import soap
 from boxnet.dlna.upnp.services import CONTENT_DIRECTORY
 from boxnet.media.catalog import Entry
@@ -49,16 +48,22 @@ def milliseconds(directory, action, **arguments):
 
 
 def main():
-    options, report, pages = argument_parser(__doc__).parse_args(), Report(), {}
-    for count in (FEW, MANY):
-        catalog = {entry.id: entry for entry in map(title, range(count))}
-        directory = ContentDirectory("box", SimpleNamespace(catalog=catalog))
-        first = milliseconds(directory, "Browse", **PAGE)
-        pages[count] = median(milliseconds(directory, "Browse", **PAGE) for _ in range(25))
+    options, report = argument_parser(__doc__).parse_args(), Report()
+    directories = {
+        count: Edition("box", {entry.id: entry for entry in map(title, range(count))}, 1)
+        for count in (FEW, MANY)
+    }
+    # In turns, so that other load falls on both.
+    firsts, *turns = [
+        {count: milliseconds(each, "Browse", **PAGE) for count, each in directories.items()}
+        for _ in range(26)
+    ]
+    pages = {count: median(turn[count] for turn in turns) for count in directories}
+    for count, directory in directories.items():
         report.row(
             "CPU ms",
             titles=count,
-            first_call=first,
+            first_call=firsts[count],
             page_of_50=pages[count],
             sorted=milliseconds(directory, "Browse", **PAGE, SortCriteria="-dc:date,+dc:title"),
             search=milliseconds(directory, "Search", SearchCriteria=SEARCH, RequestedCount=50),

@@ -1,7 +1,7 @@
 """The routes of the media server, all under /dlna/."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
 
 from aiohttp import web
@@ -20,7 +20,7 @@ from boxnet.dlna.upnp.services import CONNECTION_MANAGER, CONTENT_DIRECTORY, Ser
 from boxnet.dlna.upnp.soap import Call, CallError, Code
 from boxnet.tasks import Tasks
 
-_Perform = Callable[[Call, str], Sequence[object]]  # the text is what links start with
+_Perform = Callable[[Call, str], Awaitable[Sequence[object]]]  # the text is what links start with
 _CONNECTION = "0"  # the one that stands for all, where none is ever prepared
 
 
@@ -60,9 +60,10 @@ async def _control(service: Service, perform: _Perform, request: web.Request) ->
         raise web.HTTPBadRequest(text="The call is not encoded as its headers say.\n") from None
     try:
         call = soap.parse_call(service, data)
-        return xml_answer(soap.result(service, call.action, perform(call, origin_of(request))))
+        values = await perform(call, origin_of(request))
     except CallError as error:
         return xml_answer(soap.fault(error), status=500)
+    return xml_answer(soap.result(service, call.action, values))
 
 
 def _connections() -> Mapping[str, object]:
@@ -73,7 +74,7 @@ def _connections() -> Mapping[str, object]:
     }
 
 
-def _manage_connections(call: Call, origin: str) -> Sequence[object]:
+async def _manage_connections(call: Call, origin: str) -> Sequence[object]:
     match call.action:
         case "GetProtocolInfo":
             return [SOURCE_PROTOCOLS, ""]

@@ -3,10 +3,9 @@
 import re
 import struct
 from contextlib import suppress
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
-from boxnet.dlna.directory.content import ContentDirectory
+from boxnet.dlna.directory.content import Edition
 from boxnet.dlna.discovery.ssdp import parse_search
 from boxnet.dlna.files import mp4
 from boxnet.dlna.files.subrip import to_subrip
@@ -39,7 +38,7 @@ def check_calls(data):
         assert callback.host == TELEVISION and 0 < callback.port < 65536
         assert re.fullmatch("/[!-~]*", callback.path)
     entry = Entry(bytes(32), 1, text[-300:], "a.mp4", "video/mp4", 1000, 1.0, 1e9, True)
-    directory = ContentDirectory("box", SimpleNamespace(catalog={entry.id: entry}))
+    directory = Edition("box", {entry.id: entry}, 1)
     try:
         call = soap.parse_call(CONTENT_DIRECTORY, data)
         answer = soap.result(CONTENT_DIRECTORY, call.action, directory.call(call, "http://box"))

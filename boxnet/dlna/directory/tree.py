@@ -23,8 +23,8 @@ class Node:
     title: str
     entry: Entry | None = None  # None for a folder
     skipped: int = 0  # of a title's versions: its original, and then its rungs from the best
-    children: list["Node"] = field(default_factory=list)
     cover: Entry | None = None  # whose poster stands for it
+    children: list["Node"] = field(default_factory=list)
 
     @property
     def parent_id(self) -> str:
@@ -52,10 +52,20 @@ class Tree:
         self.nodes = {ROOT: top}
         self._shelve(top, shelves)
         for skipped, title in enumerate(_FURTHER_CHOICES, 1):
-            if (shelves := _with_rungs(shelves, skipped)).entries:
-                top = self._add(top, "choices", title)
-                top.skipped = skipped
-                self._shelve(top, shelves)
+            choices = Node(f"{skipped}.{ROOT}", top, title, skipped=skipped)
+            self._repeat(top, choices)
+            top = choices
+
+    def _repeat(self, model: Node, copy: Node) -> None:
+        """Fill `copy`, and add it to its parent unless that leaves it with no version to offer."""
+        for child in model.children:
+            node_id = f"{copy.skipped}.{child.id}"
+            self._repeat(
+                child, Node(node_id, copy, child.title, child.entry, copy.skipped, child.cover)
+            )
+        renditions = copy.entry.renditions if copy.entry else None
+        if copy.children or (renditions and len(renditions.rungs) >= copy.skipped):
+            self._attach(copy)
 
     def _shelve(self, top: Node, shelves: Shelves) -> None:
         if shelves.films:
@@ -87,18 +97,14 @@ class Tree:
             self._add(parent, _key(entry), entry.display_title, [entry]).entry = entry
 
     def _add(self, parent: Node, key: str, title: str, covers: Iterable[Entry] = ()) -> Node:
-        node_id = f"{parent.skipped}.{key}" if parent.skipped else key
         cover = next((entry for entry in covers if entry.has_poster), None)
-        node = Node(node_id, parent, title, skipped=parent.skipped, cover=cover)
-        parent.children.append(node)
-        self.nodes[node_id] = node
+        return self._attach(Node(key, parent, title, cover=cover))
+
+    def _attach(self, node: Node) -> Node:
+        assert node.parent
+        node.parent.children.append(node)
+        self.nodes[node.id] = node
         return node
-
-
-def _with_rungs(shelves: Shelves, least: int) -> Shelves:
-    return Shelves(
-        each for each in shelves.entries if each.renditions and len(each.renditions.rungs) >= least
-    )
 
 
 def _key(entry: Entry) -> str:
