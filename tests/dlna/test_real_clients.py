@@ -83,7 +83,7 @@ def test_gupnp_finds_searches_and_subscribes_and_no_video_is_fetched(network):
         assert fetch(url, "HEAD")[0] == 200, kind
     assert fetch(dict(files)["text/srt"])[1].decode("utf-8-sig").split()[-1] == "L’été"
     [thumbnail] = [url for _, url in files if "thumbnail" in url]
-    probe = "-v error -show_entries stream=width,height -of csv=p=0".split()
+    probe = ["-v", "error", "-show_entries", "stream=width,height", "-of", "csv=p=0"]
     assert home.television.run("ffprobe", *probe, thumbnail).strip() == "160,90"
     assert box.stats()["bytes_from_server"] == before
 

@@ -10,8 +10,8 @@ from boxnet.box.api import Videos
 from boxnet.dlna.access import client_of, origin_of
 from boxnet.dlna.files import offers
 from boxnet.dlna.files.joined import JoinedFile
-from boxnet.dlna.files.placing import joined_versions
 from boxnet.dlna.files.offers import Format
+from boxnet.dlna.files.placing import joined_versions
 from boxnet.dlna.files.subrip import to_subrip
 from boxnet.media.catalog import Entry
 from boxnet.media.details import THUMBNAIL

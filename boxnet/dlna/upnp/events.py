@@ -19,6 +19,7 @@ from boxnet.dlna.upnp.markup import CONTENT_TYPE, branch, document, leaf
 from boxnet.tasks import Tasks
 
 _CHECK_SECONDS = 2.0  # ContentDirectory allows an event no more often
+_FIRST_EVENT_SECONDS = 0.5  # a subscriber drops an event that comes before it has read its SID
 _LEAST_SECONDS = 60
 _CALLBACK = re.compile(r"<http://([0-9.]{7,15})(?::([0-9]{1,5}))?(/[!-;=?-~]{0,500})?>")
 
@@ -58,14 +59,9 @@ class Events:
         sid = self._admit(request) if is_new else self._own_sid(request)
         subscription, seconds = self._subscriptions[sid], _granted_seconds(request)
         subscription.ends_at = asyncio.get_running_loop().time() + seconds
-        response = web.Response(headers={"SID": sid, "TIMEOUT": f"Second-{seconds}"})
         if is_new:
-            try:  # The first event must not overtake the answer that gives its SID.
-                await response.prepare(request)
-                await response.write_eof()
-            finally:
-                subscription.task = self._tasks.spawn(self._keep_told(sid, subscription))
-        return response
+            subscription.task = self._tasks.spawn(self._keep_told(sid, subscription))
+        return web.Response(headers={"SID": sid, "TIMEOUT": f"Second-{seconds}"})
 
     async def unsubscribe(self, request: web.Request) -> web.Response:
         self._end(self._own_sid(request))
@@ -104,14 +100,13 @@ class Events:
 
     async def _keep_told(self, sid: str, subscription: _Subscription) -> None:
         told, sequence = None, 0
-        while sid in self._subscriptions:
-            if asyncio.get_running_loop().time() > subscription.ends_at:
-                del self._subscriptions[sid]
-                return
+        await asyncio.sleep(_FIRST_EVENT_SECONDS)
+        while asyncio.get_running_loop().time() < subscription.ends_at:
             if (state := self._state()) != told:
                 await _notify(subscription.callback, sid, sequence, state)
                 told, sequence = state, sequence + 1
             await asyncio.sleep(_CHECK_SECONDS)
+        del self._subscriptions[sid]
 
 
 def _granted_seconds(request: web.Request) -> int:

@@ -55,6 +55,6 @@ context = GUPnP.Context.new_for_address(Gio.InetAddress.new_from_string(sys.argv
 point = GUPnP.ControlPoint.new(context, "urn:schemas-upnp-org:device:MediaServer:1")
 point.connect("device-proxy-available", found)
 point.set_active(True)
-GLib.timeout_add_seconds(60, loop.quit)
+GLib.timeout_add_seconds(30, loop.quit)
 loop.run()
 print(json.dumps(learned))
