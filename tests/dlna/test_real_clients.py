@@ -124,9 +124,10 @@ async def test_ffmpeg_decodes_all_of_the_converted_film_and_seeks_in_it(network)
 
     seen, _, sound_seconds = decode()
     assert (len(seen) / 25, sound_seconds) == pytest.approx((SECONDS, SECONDS), abs=0.1)
-    seen, heard, sound_seconds = decode("-ss", str(SOUGHT), "-t", "1")
-    assert (seen[len(seen) // 2], heard) == pytest.approx((SOUGHT + 0.5,) * 2, abs=0.4)
-    assert (len(seen) / 25, sound_seconds) == pytest.approx((1, 1), abs=0.1)
+    for start in (9, 10, SOUGHT):  # inside fragments, and where one begins
+        seen, heard, sound_seconds = decode("-ss", str(start), "-t", "3")
+        assert (seen[len(seen) // 2], heard) == pytest.approx((start + 1.5,) * 2, abs=0.4)
+        assert (len(seen) / 25, sound_seconds) == pytest.approx((3, 3), abs=0.1)
 
 
 def test_avahi_finds_the_page(network, tmp_path):

@@ -13,6 +13,7 @@ from boxnet.dlna.upnp import events, soap
 from boxnet.dlna.upnp.services import CONTENT_DIRECTORY
 from boxnet.errors import FormatError
 from boxnet.media.catalog import Entry
+from boxnet.media.mp4 import timescale_of
 from tests.dlna.home import TELEVISION, envelope
 
 _SRT_CUE = r"\d+\r\n\d{2,}:\d\d:\d\d,\d{3} --> \d{2,}:\d\d:\d\d,\d{3}\r\n(?:[^\r\n]+\r\n)+\r\n"
@@ -62,7 +63,7 @@ def file_seeds():
 
 def check_files(data):
     with suppress(FormatError):
-        mp4.timescale_of(mp4.merge_headers([data, data], 1.0))
+        timescale_of(mp4.merge_headers([data, data], 1.0))
     with suppress(FormatError):
         merged = mp4.merge_fragments(1, [mp4.Fragment(track, data, len(data)) for track in (1, 2)])
         assert len(merged) == 2 * len(data)

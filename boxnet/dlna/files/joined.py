@@ -40,7 +40,7 @@ class JoinedFile:
     async def _chunks(self, start: int, stop: int, reading: ExitStack) -> AsyncIterator[bytes]:
         if self._placing is None:
             layouts = await _together(map(self._player().layout, self._joined.tracks))
-            self._placing = Placing(self._joined, layouts)
+            self._placing = await asyncio.to_thread(Placing, self._joined, layouts)
         placing = self._placing
         if start < len(placing.opening):
             yield placing.opening[start:stop]

@@ -16,9 +16,11 @@ from boxnet.dlna.files import mp4
 from boxnet.errors import FormatError
 from boxnet.media.catalog import Entry
 from boxnet.media.layout import Layout
+from boxnet.media.mp4 import timescale_of
 from boxnet.media.renditions import Rendition, Rung, Sound
 
-_SPARE_BYTES = 512  # for the indexes' own headers, and what the merged header adds
+_SPARE_BYTES = 256  # for the indexes' own headers, and what the merged header adds
+_LEAST_FRAGMENT_SECONDS = 1.5  # with shorter ones, the indexes list only some
 _MOST_POINTS = 65_535  # that a sidx holds
 
 
@@ -43,12 +45,15 @@ class Joined(NamedTuple):
 
     @property
     def most_points(self) -> int:
-        return min(int(self.rung.duration) + 2, _MOST_POINTS)
+        return min(int(self.rung.duration / _LEAST_FRAGMENT_SECONDS) + 2, _MOST_POINTS)
+
+    @property
+    def index_bytes(self) -> int:
+        return len(self.tracks) * (self.most_points * mp4.INDEX_BYTES_PER_POINT + _SPARE_BYTES)
 
     @property
     def size(self) -> int:
-        index_bytes = self.most_points * mp4.INDEX_BYTES_PER_POINT
-        return sum(track.size for track in self.tracks) + index_bytes + _SPARE_BYTES
+        return sum(track.size for track in self.tracks) + self.index_bytes
 
 
 def joined_versions(entry: Entry) -> list[Joined]:
@@ -64,20 +69,19 @@ class Placing:
         """`layouts` has one for each track, the picture first."""
         self._layouts = layouts
         self.groups = max(map(len, layouts))
-        picture, timescale = layouts[0], mp4.timescale_of(layouts[0].header)
-        indexed = range(0, len(picture), -(-len(picture) // joined.most_points))
-        closing_bytes = len(mp4.closing_index([mp4.Point(0, 0)] * len(indexed), timescale))
+        indexed = [*range(0, self.groups, -(-self.groups // joined.most_points)), self.groups]
+        clocks = [_clock(each, indexed) for each in layouts]
+        closing_bytes = len(mp4.closing_index([0] * len(indexed), clocks))
         self._shift = joined.size - closing_bytes - self._in_tracks(self.groups)
-        if self.start(0) > limits.MAX_JOINED_PART_BYTES:
+        if self.start(0) > limits.MAX_JOINED_PART_BYTES + joined.index_bytes:
             raise FormatError("The list of fragments leaves much out. Publish the video again.")
 
-        points = [mp4.Point(self.start(group), picture.seconds(group)) for group in indexed]
-        end = mp4.Point(self.start(self.groups), picture.seconds(self.groups))
+        offsets = list(map(self.start, indexed))
         seconds = max(each.seconds(self.groups) for each in layouts)
         header = mp4.merge_headers([each.header for each in layouts], seconds)
-        index = mp4.opening_index(points, end, timescale)
-        self.opening = header + mp4.padding(self.start(0) - len(header) - len(index)) + index
-        self.closing = mp4.closing_index(points, timescale)
+        index = mp4.opening_index(offsets, clocks)
+        self.opening = header + mp4.padding(offsets[0] - len(header) - len(index)) + index
+        self.closing = mp4.closing_index(offsets, clocks)
 
     def start(self, group: int) -> int:
         """Past the last, where the closing starts."""
@@ -92,3 +96,8 @@ class Placing:
 
     def _in_tracks(self, group: int) -> int:
         return sum(each.offset(group) for each in self._layouts)
+
+
+def _clock(layout: Layout, groups: Sequence[int]) -> mp4.Clock:
+    timescale = timescale_of(layout.header)
+    return mp4.Clock(timescale, [round(layout.seconds(group) * timescale) for group in groups])
