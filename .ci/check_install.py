@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 from blake3 import blake3
 
+from tests.support.clips import real_clip
 from tests.support.swarm import clean_environment, fetch, fetch_json
 
 pytestmark = pytest.mark.timeout(900)
@@ -100,6 +101,7 @@ def test_the_lowest_versions_that_are_declared(tmp_path):
     # The demo uses neither galois nor the extras.
     check_demo(tmp_path, "galois", "--codec", "galois")
     run("venv/bin/boxnet", "lab", "run", "flash", "--set", "boxes.0.count=2", cwd=tmp_path)
+    real_clip()  # into the cache, since that venv has no pip to fetch it
     upgrade = ["source/tests/releases/test_stored.py", "-k", "redis_and_bucket"]
     run("venv/bin/pytest", "-q", *upgrade, cwd=tmp_path)
 
