@@ -47,6 +47,16 @@ def members(offsets_seconds: Sequence[float]) -> list[int]:
     ]
 
 
+def unmet(offsets_seconds: Sequence[float], uploads: Sequence[float], others: int) -> list[float]:
+    """The likely uploads of the other viewers, who started with this box if all that it met did.
+
+    Left out, they would find no stripes to take, and the first boxes would carry double.
+    """
+    if not uploads or any(abs(offset) > _LEVEL_SECONDS for offset in offsets_seconds):
+        return []
+    return [sum(uploads) / len(uploads)] * (others - len(uploads))
+
+
 def others_go_first(offsets_seconds: Sequence[float], due_seconds: float) -> bool:
     """Whether neighbours will need a segment enough sooner that fetching it is left to them."""
     sooner = [offset for offset in offsets_seconds if _LEVEL_SECONDS < offset <= due_seconds + 1]

@@ -1,5 +1,6 @@
 """What a receiver learns of the paths to it, from how long its requests take."""
 
+import math
 from collections import deque
 
 from boxnet.policy import rates, tuning
@@ -66,13 +67,25 @@ class DownlinkRate:
 
     def __init__(self) -> None:
         self.bytes_per_second = 0.0
+        self.full_at = -math.inf
         self._since = 0.0
         self._bytes = 0
 
     def observe(self, size_bytes: int, now: float, *, full: bool) -> None:
         self._bytes += size_bytes
+        if full:
+            self.full_at = now
         if (seconds := now - self._since) >= _RATE_SECONDS:
             if seconds < 2 * _RATE_SECONDS:  # or it was idle in between
                 rate = self._bytes / seconds
                 self.bytes_per_second = rate if full else max(rate, self.bytes_per_second)
             self._since, self._bytes = now, 0
+
+
+def spare_blocks(due_seconds: float, blocks_per_second: float, lacking: int, later: int) -> int:
+    """How many more blocks of later segments a line can carry, and still bring this one in time.
+
+    `lacking` counts this segment and all before it. `later` blocks are on their way already.
+    """
+    carried = (due_seconds - tuning.SPARE_SAFETY_SECONDS) * blocks_per_second
+    return int(tuning.DOWNLINK_PAYLOAD_SHARE * carried) - lacking - later

@@ -56,7 +56,7 @@ class Claims:
             segment in self._times and now > self._times[segment][0] + tuning.LEAST_RECLAIM_SECONDS
         )
 
-    def add(self, segment: int, in_swarm: int, lacking: int, now: float) -> None:
+    def add(self, segment: int, in_swarm: int, lacking: int, viewers: int, now: float) -> None:
         """Claim this box's share of a segment at first, and later whatever the others have left."""
         first_at, next_at = self._times.get(segment, (now, now))
         if now < next_at:
@@ -64,8 +64,9 @@ class Claims:
         demand, upload = self._demand, self._uplink.promised
         partial, own_offset = demand.sink.unfinished[segment], demand.playhead(now) - now
         followers = self.followers() if demand.purpose is Purpose.WATCH else []
-        members = crowd.members([each.playhead_offset - own_offset for each in followers])
-        uploads = [followers[index].upload for index in members]
+        offsets = [each.playhead_offset - own_offset for each in followers]
+        uploads: list[float] = [followers[index].upload for index in crowd.members(offsets)]
+        uploads += crowd.unmet(offsets, uploads, min(viewers, partial.needed - 1))
         if segment not in self._times:
             lacking = min(lacking, crowd.share(partial.needed, upload, uploads, self._random))
         rest_seconds = crowd.rest_after(demand.due(segment, now) - now, upload, uploads)

@@ -131,10 +131,10 @@ class Fallback:
                 continue
             situation = situation or self._situation(now, stuck=stuck)
             segment = self._describe(number, partial, now)
-            rule, stripes, claim = fallback.decide(segment, situation, self._room(partial))
+            rule, stripes, claim = fallback.decide(segment, situation, self._room(number, partial))
             self._book(number, stripes, now, yields=rule is Rule.IF_SERVER_HAS_TIME)
             if claim:
-                self._claims.add(number, segment.in_swarm, claim, now)
+                self._claims.add(number, segment.in_swarm, claim, self._neighbours.viewers, now)
             if rule.finds_gap and not gap_noted:
                 gap_noted = True
                 self._neighbours.note_shortage(now, number)
@@ -187,10 +187,10 @@ class Fallback:
             downlink_full=self._requests.downlink_is_full,
         )
 
-    def _room(self, partial: PartialSegment) -> fallback.Room:
+    def _room(self, number: int, partial: PartialSegment) -> fallback.Room:
         requests = self._requests
         return fallback.Room(
-            downlink=requests.room - self._claims.unanswered_blocks,
+            downlink=requests.room_for(number) - self._claims.unanswered_blocks,
             server=sum([source.room for source in requests.server_links.values()]),
             one_segment=partial.needed - requests.owed_by_server,
             claimed=self._claims.unanswered_blocks,

@@ -102,6 +102,7 @@ class Fetch:
         for source in list(self.requests.boxes.values()):
             if source.owed:
                 self.requests.expire(source, now)
+        self.requests.reserve_downlink(now)
         if not self.demand.window.is_empty:
             self._picker.fill_all(now)
         self._fallback.step(now, woken=woken, stuck=now - self.progress_at >= tuning.STUCK_SECONDS)

@@ -48,7 +48,7 @@ class Picker:
         drained = room > 0
         choices = self._choices(source, segments, room > 0, pressing, now)
         for segment, askable, short, due in choices:
-            allowed = min(room + overdraft if due < pressing else room, requests.room)
+            allowed = min(room + overdraft if due < pressing else room, requests.room_for(segment))
             if allowed <= 0 or len(wants) == limits.MAX_REQUEST_ITEMS:
                 drained = False
                 break

@@ -18,7 +18,7 @@ from boxnet.box.fetch.server_estimate import ServerEstimate
 from boxnet.box.fetch.source import FIRST_RECODED, Source
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.policy import tuning
-from boxnet.policy.paths import DownlinkAllowance
+from boxnet.policy.paths import DownlinkAllowance, spare_blocks
 from boxnet.sending.uplink import Uplink
 from boxnet.wire import messages as m
 from boxnet.wire.link import Link
@@ -55,6 +55,7 @@ class Requests:
         self._uplink = uplink
         self._downlink = DownlinkAllowance()
         self._in_flight = 0  # blocks
+        self._spare: dict[int, int] = {}  # by segment: blocks that may be asked for of later ones
 
     # Sources
 
@@ -130,6 +131,10 @@ class Requests:
         room = int(self._downlink.blocks) - self._in_flight + queued
         return math.ceil(min(room, self._demand.allowed_blocks))
 
+    def room_for(self, segment: int) -> int:
+        """The same, without holding up the segments that are nearly due."""
+        return min([self.room, *(n for earlier, n in self._spare.items() if earlier < segment)])
+
     @property
     def downlink_is_full(self) -> bool:
         return self._downlink.is_full
@@ -166,6 +171,25 @@ class Requests:
 
     # Requests
 
+    def reserve_downlink(self, now: float) -> None:
+        """On a narrow line, blocks for later would crowd out those that playback needs next."""
+        demand, line = self._demand, self._estimate.downlink
+        self._spare.clear()
+        if demand.purpose is not Purpose.WATCH or now > line.full_at + tuning.NARROW_MEMORY_SECONDS:
+            return
+        rate = line.bytes_per_second / self._video.geometry.block_bytes
+        lacking, later = 0, self._in_flight
+        for segment in range(demand.window.first, demand.window.stop):
+            due_seconds = demand.due(segment, now) - now
+            if due_seconds > self._estimate.margin_seconds + tuning.OVERDRAFT_SECONDS:
+                return
+            for booked in self.bookings.with_boxes, self.bookings.with_server:
+                later -= booked.get(segment, 0).bit_count()
+            if partial := demand.sink.begin(segment):
+                lacking += partial.needed - partial.decoder.rank
+            if lacking and demand.due(segment + 1, now) - now > due_seconds:  # not in the opening
+                self._spare[segment] = spare_blocks(due_seconds, rate, lacking, max(0, later))
+
     def book(
         self, source: Source, segment: int, stripes: int, recoded: int, patience: float, now: float
     ) -> m.Want:
@@ -178,6 +202,9 @@ class Requests:
         booked[segment] = booked.get(segment, 0) | numbers
         self._in_flight += numbers.bit_count()
         self._demand.allowed_blocks -= numbers.bit_count()
+        for earlier in self._spare:
+            if earlier < segment:
+                self._spare[earlier] -= numbers.bit_count()
         hashes = stripes & ~self._video.pages[segment // PAGE_SEGMENTS].stripes
         due_ms = self.due_ms(segment, now)
         return m.Want(segment, stripes, due_ms, int(patience * 1000), hashes, recoded)
