@@ -12,7 +12,6 @@ class PlaybackClock:
         self.requested_at = now
         self.speed = speed
         self.opening_end_seconds = start_seconds + tuning.OPENING_SECONDS * speed
-        self.urgent_end_seconds = self.opening_end_seconds  # what is due with the opening
         self.started_at: float | None = None
         self._anchor_time = now
         self._anchor_seconds = start_seconds
@@ -27,7 +26,7 @@ class PlaybackClock:
         if self.started_at is not None:
             return self._anchor_time + (seconds - self._anchor_seconds) / self.speed
         opening_due = self.requested_at + tuning.START_WITHIN_SECONDS
-        if seconds < self.urgent_end_seconds:
+        if seconds < self.opening_end_seconds:
             return opening_due
         return max(opening_due, now + (seconds - self._anchor_seconds) / self.speed)
 

@@ -1,7 +1,7 @@
 """Which videos lack upload (Zhao), and what a helper box should take to give the most."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from boxnet.policy import tuning
@@ -15,6 +15,20 @@ def deficit(viewers: float, bitrate: float, supply: float, efficiency: float) ->
     `efficiency` is Zhao's sqrt(1 - eps), applied to both demand and supply.
     """
     return viewers * bitrate / efficiency - supply * efficiency
+
+
+def front_deficit(uploads: Iterable[float], bitrate: float) -> tuple[float, int]:
+    """The most upload that any number of the foremost viewers lack, and that number.
+
+    `uploads` runs from the front back. The server feeds the first viewer, and data flows only
+    backwards, so the spare upload of those behind does nothing for those ahead.
+    """
+    worst, supply = (-math.inf, 0), 0.0
+    for count, upload in enumerate(uploads, 1):
+        if count >= tuning.HELP_LEAST_VIEWERS:
+            worst = max(worst, (deficit(count - 1, bitrate, supply, tuning.HELP_EFFICIENCY), count))
+        supply += upload
+    return worst
 
 
 def caching_shares(deficits: Mapping[T, float]) -> dict[T, float]:

@@ -6,7 +6,7 @@ Code reads them as `tuning.NAME` at the moment of use, so that swarmlab can vary
 # The playback clock
 OPENING_SECONDS = 1.0  # of video, which a player wants before it starts
 START_WITHIN_SECONDS = 0.9  # the opening is due this long after the request
-CAUTIOUS_OPENING_SECONDS = 2.0  # what a player is made to wait for while the server is behind
+CAUTIOUS_OPENING_SECONDS = 1.5  # what a player is made to wait for while the server is behind
 MOST_CAUTION_SECONDS = 6.0  # after the request
 MAX_LEAD_SECONDS = 60.0  # bounds what an abandoned video wastes
 SAFE_LEAD_SECONDS = 10.0  # beyond this, the near future is safe

@@ -15,6 +15,7 @@ from boxnet.box.fetch.picker import Picker
 from boxnet.box.fetch.source import Source
 from boxnet.policy import crowd, deadlines, granting, line_rate, picking, rates, sourcing, tuning
 from swarmlab.mechanisms import backfill, rarity
+from tracker.swarms import relays
 from tracker.swarms.helper_boxes import HelperBoxes
 from tracker.swarms.swarm import Member, Swarm, Viewer
 
@@ -161,6 +162,10 @@ SWITCHES = {
         "--upload is believed",
         _replace(line_rate.LineRate, "steer", lambda *_: None),
         ("slow",),
+    ),
+    "relays": Switch("none", _replace(relays, "recruit", lambda *_: None), ("uneven",)),
+    "reserving a narrow downlink": Switch(
+        "later blocks may fill it", _tune(NARROW_MEMORY_SECONDS=-math.inf), ("adsl",)
     ),
     "helper boxes": Switch("none", _replace(HelperBoxes, "balance", lambda *_: None), ("adsl",)),
 }

@@ -83,6 +83,12 @@ def test_helper_boxes_take_load_off_the_server():
 
 
 @pytest.mark.long
+def test_blocks_for_later_do_not_stall_a_viewer_whose_downlink_is_narrow():
+    changes = ["boxes.0.count=8", "boxes.1.count=40", "viewers.arrive_within_seconds=9"]
+    measure("adsl", [*changes, "videos.seconds=14"], seed=1)
+
+
+@pytest.mark.long
 def test_a_box_that_overstates_its_uplink_does_no_harm():
     changes, most_share = SMALL["premiere"]
     metrics = measure("premiere", [*changes, "boxes.0.upload=20Mbit", "boxes.0.real_upload=5Mbit"])

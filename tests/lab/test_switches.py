@@ -18,6 +18,7 @@ TINY = {
     "viewers.restless_every_seconds=1 viewers.pause_seconds=[0.1,0.2] "
     "viewers.leave_after_seconds=5",
     "late blocks": "stadium boxes.0.count=10 boxes.0.upload=0.4Mbit videos.seconds=20 {within}=1",
+    "narrow": "adsl boxes.0.count=3 boxes.1.count=6 videos.seconds=8 {within}=2",
     "holders": "community boxes.0.count=12 videos.titles=3 videos.seconds=16 "
     "storage.allocation_titles=0.6 {within}=1",
 }
@@ -25,6 +26,8 @@ BITES_IN = {
     "choice set": "short of upload",
     "reserved slot": "short of upload",
     "connection flipping": "short of upload",
+    "relays": "short of upload",
+    "reserving a narrow downlink": "narrow",
     "helper boxes": "short of upload",
     "adaptive neighbours": "many",
     "preferring the own zone": "many",

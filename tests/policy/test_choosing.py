@@ -162,6 +162,8 @@ def test_fetching_is_left_to_those_who_need_it_sooner(offsets, due, leave):
 
 
 def test_a_crowd_is_those_level_and_the_foremost_of_those_near():
+    assert crowd.unmet([0.0, 0.5], [2, 4], 5) == [3, 3, 3]
+    assert crowd.unmet([0.0, -3.0], [2, 4], 5) == crowd.unmet([], [], 5) == []
     assert len(crowd.members([0.0] * 30)) == 30
     assert crowd.members([-9, *[-4] * 20, -2]) == [21, *range(1, 11)]
 

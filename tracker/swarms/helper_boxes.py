@@ -6,6 +6,7 @@ boxes. So their need is weighed once more by itself.
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from random import Random
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from boxnet import bits
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import helping, tuning
 from boxnet.wire.messages import Help
+from tracker.swarms import relays
 from tracker.swarms.directory import Directory
 from tracker.swarms.location import Audience
 from tracker.swarms.swarm import Member, Swarm
@@ -47,6 +49,11 @@ class _Viewers(NamedTuple):
 
     def met_by(self, member: Member) -> float:
         return self.number * self.audience.share(member.location)
+
+    def upload_of(self, sample: list[Member], population: int) -> float:
+        bitrate = self.swarm.bytes_per_second
+        free = sum(min(m.upload, self.met_by(m) * bitrate) for m in sample if not m.help)
+        return free * population / len(sample) if sample else 0.0
 
     def gain(self, member: Member, order: Help) -> float:
         rate, stripes = self.swarm.bytes_per_second / SEGMENT_BLOCKS, order.stripes.bit_count()
@@ -96,39 +103,42 @@ class HelperBoxes:
             amount = min(amount, -deficits[lender])
             boxes = list(self._lenders(lender, amount))
             deficits[lender] += self._assign(everybody[swarm], boxes, amount, now)
+        for swarm, viewers in everybody.items():
+            stored = partial(self._stored_supply, viewers)
+            if recruit := relays.recruit(swarm, stored, now):
+                self._directory.set_help(*recruit)
+                self._send(*recruit)
 
     def _idle(self, swarm: Swarm, count: int) -> list[Member]:
         zone = self._random.choice(swarm.moving).member.zone
         return list(dict.fromkeys(self._directory.idle.sample(zone, count, self._random)))
 
     def _deficit(self, needy: _Viewers) -> float:
-        swarm, random = needy.swarm, self._random
-        viewers, bitrate = len(swarm.moving), swarm.bytes_per_second
+        swarm, viewers = needy.swarm, len(needy.swarm.moving)
+        supply = needy.upload_of(swarm.audience(_SAMPLED), viewers)
+        supply += self._stored_supply(needy, int(swarm.moving[viewers // 2].position))
+        supply += sum(needy.gain(each, each.help) for each in swarm.helpers if each.help)
+        return helping.deficit(needy.number, swarm.bytes_per_second, supply, tuning.HELP_EFFICIENCY)
 
-        def upload_of(sample: list[Member], population: int) -> float:
-            free = sum(min(m.upload, needy.met_by(m) * bitrate) for m in sample if not m.help)
-            return free * population / len(sample) if sample else 0.0
-
-        supply = upload_of(swarm.audience(_SAMPLED), viewers)
-        position = int(swarm.moving[viewers // 2].position)
+    def _stored_supply(self, needy: _Viewers, position: int) -> float:
+        """The upload of the playback caches that are not viewing, and of the holders of stripes."""
+        swarm, random, bitrate = needy.swarm, self._random, needy.swarm.bytes_per_second
         caches = swarm.caches.everywhere.sample(_SAMPLED, random)
         useful = [m for m in caches if not m.viewers and swarm.has_cached(m, position)]
         useful_in_all = len(swarm.caches.everywhere) * len(useful) // (len(caches) or 1)
-        supply += upload_of(useful, useful_in_all)
+        supply = needy.upload_of(useful, useful_in_all)
         holders = swarm.holders.everywhere.sample(_SAMPLED, random)
         distinct = 0
         for holder in holders:
             distinct |= swarm.kept.get(holder, 0)
-        supply += min(
-            upload_of(holders, len(swarm.holders.everywhere)) * _HOLDER_SHARE,
+        return supply + min(
+            needy.upload_of(holders, len(swarm.holders.everywhere)) * _HOLDER_SHARE,
             needy.number
             * bitrate
             * distinct.bit_count()
             / SEGMENT_BLOCKS
             / tuning.HELP_EFFICIENCY**2,
         )
-        supply += sum(needy.gain(each, each.help) for each in swarm.helpers if each.help)
-        return helping.deficit(needy.number, bitrate, supply, tuning.HELP_EFFICIENCY)
 
     def _review(
         self, swarm: Swarm, groups: list[tuple[_Viewers, float]], refresh: bool, now: float
@@ -139,7 +149,8 @@ class HelperBoxes:
             assert member.help
             gains = [viewers.gain(member, member.help) for viewers, _ in groups]
             pairs = list(zip(deficits, gains, strict=True))
-            if all(gain <= 0 or deficit < -4 * gain for deficit, gain in pairs):
+            is_needless = all(gain <= 0 or deficit < -4 * gain for deficit, gain in pairs)
+            if is_needless and not relays.is_relay(member, swarm):
                 deficits = [deficit + gain for deficit, gain in pairs]
                 self.release(member)
             elif refresh:

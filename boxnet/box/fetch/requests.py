@@ -175,7 +175,9 @@ class Requests:
         """On a narrow line, blocks for later would crowd out those that playback needs next."""
         demand, line = self._demand, self._estimate.downlink
         self._spare.clear()
-        if demand.purpose is not Purpose.WATCH or now > line.full_at + tuning.NARROW_MEMORY_SECONDS:
+        is_narrow = now < line.full_at + tuning.NARROW_MEMORY_SECONDS
+        # The queue on a busy server's uplink passes for one on the downlink.
+        if demand.purpose is not Purpose.WATCH or not is_narrow or self._estimate.busy:
             return
         rate = line.bytes_per_second / self._video.geometry.block_bytes
         lacking, later = 0, self._in_flight

@@ -83,7 +83,6 @@ class Viewing(Demand):
 
     def expect_delays(self) -> None:
         self._cautious = self.purpose is Purpose.WATCH
-        self.clock.urgent_end_seconds = self.clock.opening_end_seconds + 1
 
     def begin_range(self, stop: int, *, continued: bool) -> None:
         self.range_stop, self._continued, self._reading = stop, continued, True
@@ -131,8 +130,8 @@ class Viewing(Demand):
             room_bytes = min(room_bytes, limits.MAX_UNREAD_DOWNLOAD_BYTES)
         first = self._first_lacking(start)
         if self.purpose is Purpose.WATCH and not alone:
-            ready_seconds = video.seconds_at(first)
-            fresh_stop = min(fresh_stop, video.segment_after(ready_seconds + tuning.FRESH_SPAN_SECONDS * speed))
+            span_end = video.seconds_at(first) + tuning.FRESH_SPAN_SECONDS * speed
+            fresh_stop = min(fresh_stop, video.segment_after(span_end))
         stop = min(
             stop,
             start + max(_LEAST_SEGMENTS, room_bytes // self._viewings // size),
