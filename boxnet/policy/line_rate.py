@@ -14,7 +14,6 @@ from boxnet.policy.queue_watch import STANDING_SECONDS, QueueWatch
 FIRST_BYTES_PER_SECOND = 500_000.0  # of a line never measured; most homes have more
 LEAST_BYTES_PER_SECOND = 4000.0  # a twelfth of the slowest uplink in use
 
-_CREEP = 0.04  # growth in a second, at the known capacity
 _HASTE = 10.0  # growth in a second, for each square of the relative distance from it
 _MOST_GROWTH = 3.5  # doubles in 0.2 s
 _UNPROVED_SHARE = 0.9  # of the capacity; beyond it, the rate grows only while it is all used
@@ -31,11 +30,12 @@ _FORGET_SECONDS = 10.0
 class Manners:
     queue_seconds: float  # that it may add
     yields: bool  # to others' traffic. Otherwise it only keeps its own from queueing
+    creep: float = 0.04  # growth of the rate in a second, at the known capacity
 
 
 GUEST = Manners(0.015, yields=True)  # a box, on a household's line
 # A server, whose late blocks are stalls. A crowd on slow lines shows a shorter queue on every link.
-OWNER = Manners(0.12, yields=False)
+OWNER = Manners(0.12, yields=False, creep=0.15)
 
 
 class Flow(NamedTuple):
@@ -172,7 +172,7 @@ class LineRate:
 
     def _least_capacity(self, queue_seconds: float, flow: Flow) -> float:
         """Deliveries come in lumps, and the queue may be somebody's short burst."""
-        if not self._manners.yields or math.isinf(self.capacity):
+        if math.isinf(self.capacity):
             return 0.0
         if flow.pressed:  # a rate further above the line's would have built a longer queue
             return self.rate / (1 + queue_seconds / STANDING_SECONDS)
@@ -187,6 +187,9 @@ class LineRate:
             if self._best_knee > self._knee and self._manners.yields:
                 self.measured = self._knee = self._best_knee
             return
+        if not (self._manners.yields or self._knee) and retreat.readings < _SURE_READINGS:
+            self.lift()  # a limit from a glimpse could be far too low, and starve every viewer
+            return
         least = retreat.least if retreat.readings < _SURE_READINGS else 0.0
         self.measured = self._knee = max(retreat.carried, least, LEAST_BYTES_PER_SECOND)
         if self._knee > 0.9 * self._best_knee or now > self._best_at + _FORGET_SECONDS:
@@ -197,7 +200,7 @@ class LineRate:
         if self._knee:
             # Past the knee, only what the line has really carried is a reason to hurry.
             below, above = 1 - self._rate / self._knee, carried / self._knee - 1
-            growth = min(growth, _CREEP + _HASTE * max(below, 1.5 * above, 0) ** 2)
+            growth = min(growth, self._manners.creep + _HASTE * max(below, 1.5 * above, 0) ** 2)
         most = _UNPROVED_SHARE * self._knee or self._first
         if flow.pressed:
             most = max(most, self._knee, 2 * carried)

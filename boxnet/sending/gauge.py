@@ -28,6 +28,7 @@ class Reading(NamedTuple):
     is_echo: bool  # whether that is from a ping, and so leaves out the way back
     delivered_bytes: int
     hosts: int  # that are being sent blocks
+    heard_hosts: int  # of those, the ones of which there is news
 
 
 @dataclass(slots=True, eq=False)
@@ -78,7 +79,7 @@ class Gauge:
 
     def read(self, now: float, capacity: float) -> Reading:
         """`capacity` is the line's, in bytes a second: to cross it takes time, but is no queue."""
-        hosts, delivered_bytes, self._heard = set(), 0, []
+        hosts, heard_hosts, delivered_bytes, self._heard = set(), set(), 0, []
         least = math.inf, False
         for path in list(self._active):
             new_bytes, timed_seconds = self._poll(path, _TIMED_PACKETS_BYTES / capacity)
@@ -93,12 +94,13 @@ class Gauge:
                 least = min(least, sample)
             if believed and now < path.served_at + _ACTIVE_SECONDS:
                 hosts.add(path.link.peer.host)
+                if sample[0] < math.inf:
+                    heard_hosts.add(path.link.peer.host)
             if now > path.written_at + _ACTIVE_SECONDS:
                 del self._active[path]
         self._read_at, (seconds, is_echo) = now, least
-        return Reading(
-            None if math.isinf(seconds) else seconds, is_echo, delivered_bytes, len(hosts)
-        )
+        queue_seconds = None if math.isinf(seconds) else seconds
+        return Reading(queue_seconds, is_echo, delivered_bytes, len(hosts), len(heard_hosts))
 
     def busy_links(self) -> list[Link]:
         return [path.link for path in self._active]

@@ -6,6 +6,7 @@ from collections import deque
 
 from boxnet import limits
 from boxnet.policy.line_rate import Flow, LineRate, Manners
+from boxnet.policy.queue_watch import STANDING_SECONDS
 from boxnet.sending.gauge import Gauge
 from boxnet.sending.trial import Trial
 from boxnet.wire.limiter import Limiter
@@ -36,7 +37,7 @@ class Uplink:
         self._gauge = Gauge()
         self._timer: asyncio.TimerHandle | None = None
         self._block_bytes = 0
-        self._block_at = self._steered_at = -math.inf
+        self._block_at = self._steered_at = self._heard_few_at = -math.inf
         self._busy_seconds = 0.0  # the limiter's, at the last steering
         self._readings: deque[tuple[float, int, float]] = deque(maxlen=_FLOW_READINGS)
 
@@ -124,7 +125,7 @@ class Uplink:
         if reading.queue_seconds is not None:
             line.queue.note(now, reading.queue_seconds, exact=reading.is_echo)
         flow = self._flow(now, reading.delivered_bytes)
-        if self._yields or self._may_steer(now, flow, reading.hosts):
+        if self._yields or self._may_steer(now, flow, reading.heard_hosts):
             line.steer(now, flow)
         # Control messages alone may pass a rate that gives way. They must not run up a debt.
         self._limiter.set_rate(line.rate, now, self._block_bytes + line.rate * STEER_SECONDS)
@@ -140,11 +141,14 @@ class Uplink:
         busy = now < self._block_at + _LINGER_SECONDS or self.trial.held
         self._timer = self._loop.call_later(STEER_SECONDS, self._steer) if busy else None
 
-    def _may_steer(self, now: float, flow: Flow, hosts: int) -> bool:
+    def _may_steer(self, now: float, flow: Flow, heard_hosts: int) -> bool:
         """A server has no idle link far away to tell whose a queue is, so a limit needs proof."""
         line, trial = self.line, self.trial
         trial.step(now, max(line.queue.latest_seconds, self._tolerated_seconds))
-        is_ours = hosts >= _CROWD_HOSTS or trial.is_proved(now) or line.explains(flow)
+        if heard_hosts < _CROWD_HOSTS:
+            self._heard_few_at = now
+        crowd_shows_it = now > self._heard_few_at + STANDING_SECONDS
+        is_ours = crowd_shows_it or trial.is_proved(now) or line.explains(flow)
         if is_ours or not line.queue.is_suspect:
             return True
         trial.begin(now, self._gauge.busy_links())

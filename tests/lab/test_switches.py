@@ -19,6 +19,8 @@ TINY = {
     "viewers.leave_after_seconds=5",
     "late blocks": "stadium boxes.0.count=10 boxes.0.upload=0.4Mbit videos.seconds=20 {within}=1",
     "narrow": "adsl boxes.0.count=3 boxes.1.count=6 videos.seconds=8 {within}=2",
+    "strung out": "stadium boxes.0.count=4 boxes.0.upload=1Mbit videos.seconds=30 {within}=12 "
+    "viewers.arrivals=in-order",
     "holders": "community boxes.0.count=12 videos.titles=3 videos.seconds=16 "
     "storage.allocation_titles=0.6 {within}=1",
 }
@@ -26,7 +28,7 @@ BITES_IN = {
     "choice set": "short of upload",
     "reserved slot": "short of upload",
     "connection flipping": "short of upload",
-    "relays": "short of upload",
+    "relays": "strung out",
     "reserving a narrow downlink": "narrow",
     "helper boxes": "short of upload",
     "adaptive neighbours": "many",
