@@ -16,6 +16,7 @@ from boxnet.box.settings import BoxSettings
 from boxnet.errors import BoxnetError
 from boxnet.owner import choices, saved
 from boxnet.owner.choices import Setting
+from boxnet.policy.line_rate import LEAST_BYTES_PER_SECOND
 
 log = logging.getLogger(__name__)
 _LOOK_SECONDS = 10.0  # for a clock that is set during a pause, and a disk that has room again
@@ -93,8 +94,8 @@ class Controls:
             raise BoxnetError(f"There is no setting {name!r}. There are: {known}.")
         if option := self._at_start[name].fixed_by:
             raise BoxnetError(
-                f"{name} is fixed, since the box was started with {option}. "
-                "Start it without that option to choose here."
+                f"{name} is fixed, since {option} was set when the box started. "
+                "Start it without that flag, variable or configuration key to choose here."
             )
         if text is None:
             return None
@@ -102,6 +103,10 @@ class Controls:
         if name == "storage" and units.parse_size(kept) > self.disk_bytes:
             whole = units.format_size(self.disk_bytes)
             raise BoxnetError(f"The whole disk has only {whole}. Choose less than that.")
+        # Sockets that were paced so slowly would stay clogged long after the slip was put right.
+        if name == "upload" and 0 < units.parse_upload(kept) < LEAST_BYTES_PER_SECOND:
+            least = units.format_rate(LEAST_BYTES_PER_SECOND)
+            raise BoxnetError(f"That is too slow to be of use. Choose at least {least}, or 0.")
         return kept
 
     def _pause_seconds(self) -> float:

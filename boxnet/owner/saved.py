@@ -31,7 +31,11 @@ def load(folder: Path) -> Saved:
     path = folder / FILE
     if not path.exists():
         return Saved()
-    text = decode_text(read_limited(path, limits.MAX_CONFIG_BYTES), str(path))
+    return parse(read_limited(path, limits.MAX_CONFIG_BYTES), str(path))
+
+
+def parse(data: bytes, path: str) -> Saved:
+    text = decode_text(data, path)
     try:
         if msgspec.json.decode(text, type=_Versioned).version <= VERSION:
             saved = msgspec.json.decode(text, type=Saved)

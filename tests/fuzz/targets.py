@@ -20,6 +20,7 @@ from boxnet.errors import BoxnetError, FormatError, ViolationError
 from boxnet.media import catalog, manifest, signing
 from boxnet.media.geometry import Geometry
 from boxnet.media.time_index import TimeIndex
+from boxnet.owner import choices, saved
 from boxnet.text import decode_text
 from boxnet.web.ranges import select_range
 from boxnet.wire import framing
@@ -274,11 +275,23 @@ def _check_on_router(url):
     assert re.fullmatch(r"http://192\.168\.1\.1:\d{1,5}/[!-~]*", url), url
 
 
+def settings_seeds():
+    chosen = '"upload": "5Mbit", "storage": "1.5GiB", "preseed_hours": "23:30-5", "later": ""'
+    return [f'{{"version": 1, "chosen": {{{chosen}}}, "paused_until": 1.8e9}}'.encode()]
+
+
+def check_settings(data):
+    with suppress(BoxnetError):
+        for name, text in saved.parse(data, "settings.json").chosen.items():
+            assert name not in choices.PARSERS or choices.checked(name, text) == text
+
+
 TARGETS = {
     "frames": Target(frame_seeds, check_frames),
     "looks": Target(look_seeds, check_looks),
     "manifests": Target(manifest_seeds, check_manifests),
     "invites": Target(invite_seeds, check_invites),
+    "settings": Target(settings_seeds, check_settings),
     "ranges": Target(range_seeds, check_ranges),
     "router-datagrams": Target(router_datagram_seeds, check_router_datagrams),
     "router-documents": Target(router_document_seeds, check_router_documents),

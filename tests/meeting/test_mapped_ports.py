@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.changing import changed
+from tests.support.changing import changed, post
 from tests.support.clips import clip_as
 from tests.support.command import run_boxnet
 from tests.support.router_samples import description
@@ -35,7 +35,7 @@ def swarm(tmp_path_factory):
         inner = bed.add_home(INSTANT, Router.RESETS, behind=bed.add_carrier())
         shared.miniupnpd.start()
         swarm.inner_router = undo.enter_context(ScriptedRouter(inner, description()))
-        add("forwarded", shared)
+        add("forwarded", shared, http=":8080")
         shared.forward(7402, shared.hosts[0], 7402)
         add("new", shared)
         add("upgraded", bed.add_home(INSTANT, Router.RESETS))
@@ -142,6 +142,18 @@ def test_a_mapping_outlives_a_restart_and_a_new_address_but_not_the_box(swarm):
     wait_until_reached(swarm, box)
     box.stop()
     assert router.mappings() == []
+
+
+def test_another_device_needs_the_code_whatever_it_calls_the_box(swarm):
+    box = swarm.named["forwarded"]
+    url, posing = f"http://{box.host.address}:8080/api/settings", {"Host": "127.0.0.1:8080"}
+    with swarm.named["new"].host.entered():
+        assert post(url, {"storage": "1GB"}, posing)[0] == 403
+        code = re.search("the code is (.*)", box.log)[1]
+        key = changed(f"{url}/unlock", {"code": code})["key"]
+        changed(url, {"storage": "1GB"}, {"Boxnet-Key": key})
+    with box.host.entered():
+        changed(f"{box.url}/api/settings", {"storage": None})
 
 
 def test_the_owner_of_an_upgraded_box_turns_mapping_on_and_off_while_it_runs(swarm):

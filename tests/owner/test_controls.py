@@ -38,7 +38,7 @@ async def test_an_option_wins_over_a_choice_which_is_kept_for_later(tmp_path):
     await controls_in(tmp_path).change({"upload": " 8 Mbit ", "storage": "3GB"})
     fixed = controls_in(tmp_path, upload="1MB/s", storage="1GB")
     assert fixed.for_box().storage == 10**9
-    with pytest.raises(BoxnetError, match="started with --storage"):
+    with pytest.raises(BoxnetError, match="--storage was set"):
         await fixed.change({"storage": "2GB"})
     await fixed.change({"port_mapping": "OFF"})
     free = controls_in(tmp_path)
@@ -53,6 +53,7 @@ async def test_an_option_wins_over_a_choice_which_is_kept_for_later(tmp_path):
     [
         ("upload", "5", "5Mbit"),
         ("upload", "", "auto"),
+        ("upload", "5 bit", "at least 32 kbit"),
         ("monthly_upload", "-1GB", "10GB"),
         ("storage", "2TB", "has only 1 TB"),
         ("storage", "1" * 100, "at most 64"),

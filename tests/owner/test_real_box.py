@@ -72,7 +72,7 @@ async def test_an_upgraded_box_is_set_from_another_device_with_a_remote(box):
         open_page(browser, f"{box.url}/settings", extra_http_headers=PROXIED) as page,
     ):
         await until(page, "notices.textContent.includes('before its upgrade')")
-        assert "started with --no-upnp" in await page.inner_text("#port_mapping")
+        assert "Fixed, since --no-upnp" in await page.inner_text("#port_mapping")
         assert await page.locator("#port_mapping button").count() == 0
         await press_by_remote(page, "#upload", "Automatic")
         await press_by_remote(page, "dialog", "Unlock")

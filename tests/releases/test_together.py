@@ -3,6 +3,7 @@
 import pytest
 
 from tests.releases.network import TODAY, Network, attachments, switch, wait_for_allocation
+from tests.support.changing import changed
 
 
 @pytest.mark.parametrize("server", ["old", "new"], ids="{}_server".format)
@@ -51,3 +52,25 @@ def test_a_box_is_preseeded_and_revoked_by_the_other_release(release, holder, tm
 
         network.operate("revoke", holding.stats()["id"])
         holding.wait_until(lambda: not holding.stats()["tracker_connected"], "to be cut off")
+
+
+def test_a_release_passes_over_names_and_settings_and_keeps_them(release, tmp_path):
+    with Network(tmp_path, TODAY) as network:
+        tracker, box = network.tracker, network.add_box(upload=None)
+        network.start()
+        changed(f"{tracker.url}/api/boxes/{box.stats()['id']}/name", {"name": "Flat 3"})
+
+        def uploads():
+            return [row["upload_bytes_per_second"] for row in tracker.api("boxes")["rows"]]
+
+        switch(release, tracker)
+        tracker.restart().wait_until(uploads, "to have the box back")
+        changed(f"{box.url}/api/settings", {"upload": "8Mbit"})
+        tracker.wait_until(lambda: uploads() == [10**6], "to learn of the ceiling")
+        switch(release, box)
+        box.restart().wait_until(lambda: box.stats()["tracker_connected"], "to join")
+
+        switch(TODAY, tracker, box)
+        tracker.restart()
+        box.restart().wait_until(lambda: uploads() == [10**6], "to have its ceiling again")
+        assert tracker.api("boxes")["rows"][0]["name"] == "Flat 3"

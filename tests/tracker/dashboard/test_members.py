@@ -27,7 +27,7 @@ async def test_an_operator_invites_names_and_revokes_with_the_keyboard(tmp_path)
             open_page(browser, tracker.url, reduced_motion="reduce") as page,
         ):
             await page.locator("#invites tbody tr").wait_for()
-            await press_by_remote(page, "#invites", "New invite")
+            await press_by_remote(page, ".top", "New invite")
             await page.keyboard.type("Flat 3")
             await press_by_remote(page, "dialog", "Any number")
             await press_by_remote(page, "dialog", "Make the invite")

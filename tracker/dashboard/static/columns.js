@@ -120,7 +120,7 @@ export const INVITE_COLUMNS = [
       status === "open" && note(end ? `until ${day(end)}` : "for ever"),
     ],
   ],
-  ["boxes", "Boxes", "18%", (row) => [`${count(row.boxes)} of ${row.max_uses ?? "any number"}`]],
+  ["boxes", "Boxes", "18%", ({ boxes, max_uses: most }) => [count(boxes), most && ` of ${count(most)}`]],
   ["made", "Made", "18%", (row) => [day(row.created_at)]],
   [null, "", "14%", (row) => actions("invites", row, row.status === "open")],
 ];

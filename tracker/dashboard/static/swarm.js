@@ -57,7 +57,7 @@ function drawBox(box, [x, y], radius) {
   const anchor = Math.abs(x) < 25 ? "middle" : x < 0 ? "end" : "start";
   return svg(
     "g",
-    { class: `${box.state} ${box.reachable === false ? "unreachable" : ""}` },
+    { class: `box ${box.state} ${box.reachable === false ? "unreachable" : ""}` },
     svg("title", {}, [box.name, box.id, box.zone, box.state].filter(Boolean).join(" · ")),
     svg("circle", { cx: x, cy: y, r: radius }),
     svg("text", { x: x * out, y: y * out, "text-anchor": anchor }, label(box)),

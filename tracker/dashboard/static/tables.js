@@ -74,7 +74,7 @@ function table(name, columns, order, whenEmpty) {
 
 export const tableRefreshers = [
   table("titles", TITLE_COLUMNS, "viewers", "No videos yet. Add some with boxnet publish."),
-  table("boxes", BOX_COLUMNS, "state", "No box is online. Make an invite below."),
+  table("boxes", BOX_COLUMNS, "state", "No box is online. Make an invite for one."),
   table("away", AWAY_COLUMNS, "status", "Every box is online."),
   table("invites", INVITE_COLUMNS, "made", "No invites yet."),
 ];

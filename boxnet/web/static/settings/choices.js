@@ -108,7 +108,7 @@ export function buildChoices(changed) {
     const current = offered.find(([each, text]) => plain(each) === plain(value) || text === words);
     const fixed = () => [
       html("strong", {}, current?.[1] ?? words),
-      html("small", {}, `Fixed, since the box was started with ${option}.`),
+      html("small", {}, `Fixed, since ${option} was set when the box started.`),
     ];
     const free = () => [
       ...offered.map((one) => choice(name, one[1], () => choosePreset(name, one), one === current)),

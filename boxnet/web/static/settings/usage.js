@@ -15,7 +15,7 @@ export function showShared(stats) {
     html("h2", {}, "Shared"),
     amount("peers", sent, most === null ? "this month" : `of ${size(most)} this month`),
     ...(most === null ? [] : [meter(sent / most, "peers")]),
-    fact("Your line’s upload", measured ? rate(measured) : "not measured yet"),
+    fact("Upload measured so far", measured ? rate(measured) : "–"),
     html("h3", {}, "Since the box started"),
     fact("Video sent to other boxes", size(stats.bytes_uploaded)),
     fact("Received from other boxes", size(stats.bytes_from_peers)),
