@@ -4,6 +4,7 @@ Small files are listed in groups, with one change of the catalog for each group.
 only drafts, and are not reported as published, so an interruption takes back nothing that was said.
 """
 
+import logging
 import os
 import time
 from collections import defaultdict
@@ -26,6 +27,8 @@ from server.publishing.publish import Prepared, Progress, Publisher, was_titled
 from server.publishing.refusals import NotVideoError, UnfitError
 from server.publishing.selection import Source, size_of
 from server.publishing.writing.writer import GROUP_SECONDS
+
+log = logging.getLogger(__name__)
 
 _READING = 2  # Raise it when publishing gets more out of the same file, or refuses less.
 _GROUP_FILES = 64  # each draft keeps a file open
@@ -91,7 +94,7 @@ class Batch:
     def _prepare(
         self, source: Source, title: str | None, progress: Progress, drafts: ExitStack
     ) -> _Waiting | Published | None:
-        path, description = source.path, self._describer.describe(source.path)
+        path, description = source.path, self._describe(source.path)
         stamp = _stamp_of(source, description)
         record = self._ledger.latest(path)
         if record and record.stamp == stamp and not source.named and title is None:
@@ -118,6 +121,13 @@ class Batch:
             prepared = prepared._replace(portrayal=None)
         self._note_described(id, description)
         return _Waiting(source, stamp, prepared)
+
+    def _describe(self, path: Path) -> Description:
+        try:
+            return self._describer.describe(path)
+        except Exception as error:  # Whatever it is, it is no reason to refuse the video.
+            log.warning("%r gets no details: reading them failed with %r.", str(path), error)
+            return Description()
 
     def _note_described(self, id: bytes, description: Description) -> None:
         if description != Description():

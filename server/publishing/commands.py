@@ -30,7 +30,7 @@ def publish(
     library: LibraryOption = None,
     json: Flag = False,
 ) -> None:
-    """Add videos to the catalog, with their posters and the subtitle files beside them.
+    """Add videos to the catalog, with the subtitles, posters and .nfo files beside them.
 
     The library keeps its own copy. Publishing a file again updates its title and subtitles. In a
     folder, unchanged files are not read again, and bins, samples and downloads are passed over.
@@ -55,7 +55,7 @@ def publish(
         Also make HLS renditions, which every browser and phone plays, on slow lines too. This
         takes long, so it comes after every original is published. Run it again to resume.
     json
-        Print a list of {"id", "title", "size", "duration"}.
+        Print a list of {"id", "title", "size", "duration", "display_title", "series", ...}.
     """
     from server.damage import DamageNotes
     from server.publishing import ledger
@@ -121,11 +121,11 @@ def unpublish(*videos: str, data: Path, library: LibraryOption = None, json: Fla
     Parameters
     ----------
     videos
-        Ids, the first digits of ids, or exact titles.
+        Ids, the first digits of ids, or exact titles, as published or as shown.
     data
         The folder that `boxnet init` made, or its server subfolder.
     json
-        Print a list of {"id", "title", "size", "duration"}.
+        Print a list of {"id", "title", "size", "duration", "display_title", "series", ...}.
     """
     from server.publishing.selection import select_video
 

@@ -61,6 +61,7 @@ def film(make_video, tmp_path):
 
 def test_a_film_gets_what_lies_beside_it(film, make_video, data):
     make_video(film.parent / "Extras" / "Interview.mp4", 1)
+    make_video(film.parent / "The Cave-deleted.mp4", 2)
     (film.parent / "Subs").mkdir()
     (film.parent / "Subs" / "English.srt").write_text("1\n00:00:00,1 --> 00:00:00,9\nHello\n")
     publish(film.parent, data=data)

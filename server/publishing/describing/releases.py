@@ -5,13 +5,10 @@ Charlotte's Web. So it is asked only about releases, and where possible only abo
 repeat and are remembered.
 """
 
-import logging
 import re
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
-
-log = logging.getLogger(__name__)
 
 _SOURCES = r"blu-?ray|(?:b[dr]|dvd|hd|tv|web)-?(?:rip|remux)|web[-. ]?dl|[hps]dtv|remux|dvdscr"
 _SIZES = r"(?:360|480|540|576|720|1080|1440|2160)[pi]|4k|uhd|\d{3,4}x\d{3,4}"
@@ -57,13 +54,9 @@ def edition_in(tags: str) -> str:
 
 @lru_cache(maxsize=4096)
 def guess(name: str) -> Mapping[str, Any]:
-    from guessit import guessit
+    from guessit import guessit  # slow to import, and plain names never need it
 
-    try:
-        return dict(guessit(f"{name}.mkv"))
-    except Exception:  # Whatever it is, it is no reason to refuse the video.
-        log.debug("guessit failed on %r.", name, exc_info=True)
-        return {}
+    return dict(guessit(f"{name}.mkv"))
 
 
 def _is_tag(word: str) -> bool:

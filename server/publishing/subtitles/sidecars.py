@@ -19,6 +19,8 @@ from boxnet.errors import BoxnetError
 from boxnet.media.manifest import Attachment
 from boxnet.text import decode_name, decode_text
 from server.publishing.clutter import is_extra, is_hidden, is_video_name
+from server.publishing.describing.extras import by_suffix
+from server.publishing.describing.names import SEASON_WORDS
 from server.publishing.subtitles.formats import to_webvtt
 from server.publishing.subtitles.tracks import (
     Track,
@@ -37,7 +39,7 @@ _FOLDER = re.compile(
     re.IGNORECASE,
 )
 _FOLDER_WORD = re.compile(r"(?<![a-z])(subs|subtitles)(?![a-z])", re.IGNORECASE)
-_SEASON = re.compile(r"(s|season|series|staffel|saison|temporada)[ ._]?\d+|specials", re.IGNORECASE)
+_SEASON = re.compile(rf"(s|{SEASON_WORDS})[ ._]?\d+|specials", re.IGNORECASE)
 _EPISODE = re.compile(r"(?<![a-z0-9])s?(\d{1,2})[ .]?[ex](\d{1,3})(?![0-9])", re.IGNORECASE)
 # What marks another film or episode, whose video may be elsewhere.
 _SEQUEL = re.compile(r"\d+|ii|iii|[IVX]+|(?i:(part|cd|dis[ck]|vol|episode)\d*|pt\d+|s\d+e\d+)")
@@ -62,7 +64,9 @@ class Sidecars:
                 self._by_name[_key(name)].append(video)
             if episode := _episode_of(video):
                 self._by_episode[episode].append(video)
-        films = [video for video in videos if not is_extra(video)] or videos
+        films = [
+            one for one in videos if not (is_extra(one) or by_suffix(Path(one).stem))
+        ] or videos
         self._only_film = films if len({film.rsplit(".", 1)[0] for film in films}) == 1 else []
         self._found: dict[str, list[Sidecar]] = defaultdict(list)
         for path, within in self._files_near(folder, names):
