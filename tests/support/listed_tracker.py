@@ -101,7 +101,8 @@ def _title(random, number):
     return blank(
         TitleRow,
         id=random.randbytes(32).hex(),
-        title=f"<i>Été {number}",
+        title=f"file {number}",
+        display_title=f"<i>Été {number}",
         size=10**9,
         duration=5400.0,
         viewers=number,
