@@ -21,6 +21,7 @@ MAX_SOUND_TRACKS = 32  # described in a manifest; a disc has no more
 MAX_RUNGS = 3  # each splits the swarm
 MAX_FRAGMENTS = 86_400  # of a rendition: two days, and the list fits an attachment
 MAX_CONVERTED_HOURS = 24  # within MAX_FRAGMENTS, however a copied picture is cut
+MAX_LISTED_SAMPLES = 100_000  # in one attachment: an hour of picture, in about 250 KiB
 MAX_CATALOG_VIDEOS = 50_000  # every box keeps the catalog in memory
 MAX_CATALOG_HEAD_BYTES = 8 * KIB  # the hashes take 2 KiB; the rest is room for later fields
 MAX_CATALOG_PAGE_BYTES = 900 * KIB  # fits one frame
@@ -82,8 +83,7 @@ MAX_SUBSCRIPTIONS = 64  # to one service
 MAX_HOST_SUBSCRIPTIONS = 4  # of those, for one address; its oldest makes way
 MAX_SUBSCRIPTION_SECONDS = 1800  # without being renewed; what UPnP recommends
 MAX_JOINED_SOUND_TRACKS = 4  # in a file for a set; all are fetched, whichever is heard
-MAX_MOOF_BYTES = 32 * KIB  # that describe a fragment of picture: 2,000 frames
-MAX_JOINED_PART_BYTES = 4 * MIB  # held whole: a header, or a fragment of sound
+MAX_JOINED_PIECE_BYTES = 8 * MIB  # held whole; under a second of one track
 
 # Box
 MAX_READERS = 64  # a household's players, each with several ranges open

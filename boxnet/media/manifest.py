@@ -21,13 +21,14 @@ from boxnet.media.time_index import TimeIndex
 
 _KIND = "manifest"
 
-AttachmentKind = Literal["poster", "thumbnail", "plot", "subtitles", "fragments"]
+AttachmentKind = Literal["poster", "thumbnail", "plot", "subtitles", "fragments", "samples"]
 _MEDIA_TYPES = {
     "poster": "image/jpeg",
     "thumbnail": "image/jpeg",
     "plot": "text/plain",
     "subtitles": "text/vtt",
     "fragments": "application/octet-stream",
+    "samples": "application/octet-stream",
 }
 # Words that the name of subtitles may have between its dots.
 FORCED = "forced"

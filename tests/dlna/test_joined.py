@@ -11,6 +11,8 @@ import pytest
 
 from boxnet.errors import UnavailableError
 from boxnet.media.layout import Layout
+from boxnet.media.manifest import open_manifest
+from boxnet.wire.folders import load_description
 from tests.dlna.home import crawl, links
 from tests.support.adaptive import adaptive_source, read_adaptive
 from tests.support.file_videos import FileVideos
@@ -24,9 +26,16 @@ pytestmark = pytest.mark.long
 class ConvertedVideos(FileVideos):
     """It is its own player too."""
 
-    def __init__(self, adaptive):
+    def __init__(self, adaptive, library, publisher):
         super().__init__()
         self.catalog, self._adaptive = {adaptive.entry.id: adaptive.entry}, adaptive
+        self._library, self._publisher = library, publisher
+
+    async def manifest(self, video):
+        return open_manifest(self._library.signed_manifest(video), self._publisher)
+
+    async def attachment(self, video, name):
+        return self._library.attachment(video, name)
 
     def player(self, title, name, chooser):
         return self
@@ -53,12 +62,13 @@ class ConvertedVideos(FileVideos):
 
 
 @pytest.fixture(scope="module", params=[("eng", "fra"), ()], ids=["two languages", "silent"])
-def adaptive(request, tmp_path_factory):
+def published(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("joined")
     source = adaptive_source(folder / "Film.mp4", 5, languages=request.param)
     with Swarm(folder) as swarm:  # none of its daemons is started
         video = swarm.run("publish", source, "--data", swarm.data, "--adaptive")[0]["id"]
-        return read_adaptive(swarm.library(), bytes.fromhex(video))
+        library, publisher = swarm.library(), load_description(swarm.data / "server").publisher
+        return read_adaptive(library, bytes.fromhex(video)), library, publisher
 
 
 async def fetch(client, link, start=0, stop=None):
@@ -72,11 +82,14 @@ def packets(path, data, stream):
     path.write_bytes(data)
     command = [need_program("ffmpeg"), "-v", "error", "-xerror", "-copyts", "-i", path]
     command += f"-map 0:{stream} -c copy -f framecrc -".split()
-    return subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
+    lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
+    # Without the durations: a joined file's last packet of sound ends with the picture.
+    return [fields[:3] + fields[4:6] for fields in (line.split(b",") for line in lines)]
 
 
-async def test_every_packet_keeps_its_bytes_and_time(home, adaptive, television, tmp_path):
-    videos, renditions = ConvertedVideos(adaptive), adaptive.entry.renditions
+async def test_every_packet_keeps_its_bytes_and_time(home, published, television, tmp_path):
+    videos, adaptive = ConvertedVideos(*published), published[0]
+    renditions = adaptive.entry.renditions
     async with home.serving(videos):
         tree = await crawl(television)
         original, best, lower = links(tree["/Films/Film"], "video/")
@@ -97,8 +110,8 @@ async def test_every_packet_keeps_its_bytes_and_time(home, adaptive, television,
         assert len(alone) > 100
 
 
-async def test_any_range_is_that_part_of_the_whole(home, adaptive, television):
-    videos, random = ConvertedVideos(adaptive), Random(1)
+async def test_any_range_is_that_part_of_the_whole(home, published, television):
+    videos, random = ConvertedVideos(*published), Random(1)
     async with home.serving(videos):
         link = links((await crawl(television))["/Converted/Films/Film"], "video/")[0]
         whole = await fetch(television, link)
@@ -106,27 +119,26 @@ async def test_any_range_is_that_part_of_the_whole(home, adaptive, television):
             parts = [part for each, part in videos.reads if each == track]
             assert all(before.stop == after.start for before, after in pairwise(parts))
 
-        atoms = [whole.index(b"moof") - 4, whole.rindex(b"moof") - 4, whole.rindex(b"mfra") - 4]
+        edges = [whole.index(b"moof") - 4, whole.rindex(b"moof") - 4, len(whole.rstrip(b"\0"))]
         places = [0, len(whole), *random.sample(range(len(whole)), 8)]
-        places += [each + near for each in atoms for near in (-1, 0, 1)]
+        places += [each + near for each in edges for near in (-1, 0, 1)]
         for start, stop in ((a, b) for a in places for b in places if a < b):
             assert await fetch(television, link, start, stop) == whole[start:stop], (start, stop)
 
         videos.reads.clear()
-        await fetch(television, link, 0, atoms[0])
-        await fetch(television, link, atoms[-1])
-    assert videos.reads == []  # for a player that looks at the header and the indexes
+        await fetch(television, link, 0, edges[0])
+        await fetch(television, link, len(whole) - 100)
+    assert videos.reads == []  # for a player that looks at the index and the end
 
 
-async def test_a_failure_or_a_set_that_leaves_ends_every_read(home, adaptive, television):
-    videos = ConvertedVideos(adaptive)
+async def test_a_failure_or_a_set_that_leaves_ends_every_read(home, published, television):
+    videos = ConvertedVideos(*published)
     async with home.serving(videos):
         link = links((await crawl(television))["/Converted/Films/Film"], "video/")[0]
-        for offset in (0, 50_000):  # in the head of a group, and in its rest
-            videos.wait_from = offset
-            async with television.get(link.text):
-                await until(lambda: videos.readers and videos.reads[-1][1].stop > videos.wait_from)
-            await until(lambda: not videos.readers)
+        videos.wait_from = 150_000
+        async with television.get(link.text):
+            await until(lambda: videos.readers)
+        await until(lambda: not videos.readers)
         videos.fail_from = 0
         with pytest.raises(aiohttp.ClientPayloadError):
             await fetch(television, link)

@@ -13,9 +13,11 @@ from boxnet.dlna.upnp import events, soap
 from boxnet.dlna.upnp.services import CONTENT_DIRECTORY
 from boxnet.errors import FormatError
 from boxnet.media.catalog import Entry
-from boxnet.media.mp4 import timescale_of
+from boxnet.media.mp4 import boxes
+from boxnet.media.samples import Samples
 from tests.dlna.home import TELEVISION, envelope
 
+_SAMPLES = Samples(1000, [2, 1], [70_000, 9, 300], [2000, 0, 1000], [1, 0, 1])
 _SRT_CUE = r"\d+\r\n\d{2,}:\d\d:\d\d,\d{3} --> \d{2,}:\d\d:\d\d,\d{3}\r\n(?:[^\r\n]+\r\n)+\r\n"
 
 
@@ -53,18 +55,18 @@ def file_seeds():
     def atom(kind, *inside):
         return struct.pack(">I4s", 8 + sum(map(len, inside)), kind) + b"".join(inside)
 
-    timed = bytes(12) + struct.pack(">II", 1000, 0)
-    track = atom(b"trak", atom(b"tkhd", timed), atom(b"mdia", atom(b"mdhd", timed)))
-    header = atom(b"moov", atom(b"mvhd", timed), track, atom(b"mvex", atom(b"trex", bytes(24))))
-    runs = atom(b"traf", atom(b"tfhd", bytes(8)), atom(b"trun", struct.pack(">III", 1, 1, 76)))
-    fragment = atom(b"moof", atom(b"mfhd", bytes(8)), runs) + atom(b"mdat", b"sample")
-    return [header, fragment, b"WEBVTT\n\na\n00:01.000 --> 1:00:02.000 x\n<v A><i>b</i>&#10;\nc\n"]
+    timed = bytes(12) + struct.pack(">III", 1000, 0, 0)
+    media = atom(b"mdia", atom(b"mdhd", timed), atom(b"minf", atom(b"stbl", atom(b"stsd"))))
+    track = atom(b"trak", atom(b"tkhd", timed), atom(b"edts", atom(b"elst", bytes(20))), media)
+    webvtt = b"WEBVTT\n\na\n00:01.000 --> 1:00:02.000 x\n<v A><i>b</i>&#10;\nc\n"
+    return [atom(b"moov", atom(b"mvhd", timed), track), _SAMPLES.to_bytes(), webvtt]
 
 
 def check_files(data):
     with suppress(FormatError):
-        timescale_of(mp4.merge_headers([data, data], 1.0))
+        opening = mp4.opening([mp4.Track(data, _SAMPLES, [3], [0])] * 2, 1.0, 1 << 20)
+        assert [kind for kind, *_ in boxes(opening[:-16])] == [b"ftyp", b"moov"]
     with suppress(FormatError):
-        merged = mp4.merge_fragments(1, [mp4.Fragment(track, data, len(data)) for track in (1, 2)])
-        assert len(merged) == 2 * len(data)
+        samples = Samples.from_bytes(data)
+        assert {len(column) for column in samples[2:]} == {sum(samples.counts)}
     assert re.fullmatch(f"(?:{_SRT_CUE})*", to_subrip(data).decode("utf-8-sig"))

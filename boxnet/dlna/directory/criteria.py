@@ -115,7 +115,7 @@ def _take(tokens: list[str], word: str) -> bool:
 
 
 def _comparison(name: str, relation: str, operand: str) -> Test:
-    read = PROPERTIES.get(name, lambda node: None)
+    read: Callable[[Node], Value] = PROPERTIES.get(name, lambda node: None)
     if relation == "exists" and operand.lower() in ("true", "false"):
         return lambda node: (read(node) is not None) == (operand.lower() == "true")
     compare = _ON_TEXT.get(relation) or _ON_ORDER.get(relation)

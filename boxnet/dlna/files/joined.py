@@ -1,23 +1,25 @@
 """Reading any range of a joined file.
 
-It asks for one fragment after another, as an HLS player would. So the tracks, and all the ranges
-that one set asks for, share a playback clock. The head of each group is rewritten, and its rest is
-the picture's bytes as they are.
+It asks for one piece after another, as an HLS player asks for fragments. So the tracks, and all
+the ranges that one set asks for, share a playback clock.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import AsyncIterator, Awaitable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import starmap
 from typing import TypeVar
 
 from boxnet import limits
 from boxnet.box.api import Chooser, Player, Videos
-from boxnet.dlna.files import mp4
 from boxnet.dlna.files.placing import Joined, Placing
-from boxnet.errors import FormatError
+from boxnet.media.layout import Layout
+from boxnet.media.mp4 import damaged
 from boxnet.media.renditions import Rendition
+from boxnet.media.samples import SAMPLES, Samples
 
 T = TypeVar("T")
+_CHUNK_BYTES = 256 * limits.KIB
 
 
 class JoinedFile:
@@ -34,58 +36,42 @@ class JoinedFile:
         self, video: bytes, start: int, stop: int, *, speed: float = 1.0, download: bool = False
     ) -> Iterator[AsyncIterator[bytes]]:
         """Always at the pace of playback."""
-        with ExitStack() as reading:
-            yield self._chunks(start, stop, reading)
+        yield self._chunks(start, stop)
 
-    async def _chunks(self, start: int, stop: int, reading: ExitStack) -> AsyncIterator[bytes]:
-        if self._placing is None:
-            layouts = await _together(map(self._player().layout, self._joined.tracks))
-            self._placing = await asyncio.to_thread(Placing, self._joined, layouts)
-        placing = self._placing
-        if start < len(placing.opening):
-            yield placing.opening[start:stop]
+    async def _chunks(self, start: int, stop: int) -> AsyncIterator[bytes]:
+        placing = self._placing = self._placing or await self._place()
+        for at in range(start, min(stop, len(placing.opening)), _CHUNK_BYTES):
+            yield placing.opening[at : min(at + _CHUNK_BYTES, stop)]
+        for turn in placing.turns(start, stop):
+            for piece in await _together(starmap(self._piece, turn.items())):
+                yield piece
+        for at in range(max(start, placing.zeros_start), stop, _CHUNK_BYTES):
+            yield bytes(min(_CHUNK_BYTES, stop - at))
 
-        closing_start = placing.start(placing.groups)
-        position, end = max(start, len(placing.opening)), min(stop, closing_start)
-        while position < end:
-            group, player = placing.group_at(position), self._player()
-            offset, fragments = placing.start(group), placing.fragments(group)
-            picture, *sound = fragments
-            parts = [picture[: limits.MAX_MOOF_BYTES], *sound]
-            if position < offset + sum(map(len, parts)):
-                head = await self._head(player, group, parts, fragments)
-                yield head[position - offset : end - offset]
-                position = min(offset + len(head), end)
-            else:
-                rest = picture[position - placing.start(group + 1) :][: end - position]
-                async for chunk in reading.enter_context(player.read(self._joined.rung, rest)):
-                    yield chunk
-                reading.close()
-                position += len(rest)
+    async def _place(self) -> Placing:
+        layouts, lists = zip(*await _together(map(self._open, self._joined.tracks)), strict=True)
+        return await asyncio.to_thread(
+            lambda: Placing(
+                self._joined, layouts, [[*map(Samples.from_bytes, each)] for each in lists]
+            )
+        )
 
-        if stop > closing_start:
-            yield placing.closing[position - closing_start : stop - closing_start]
+    async def _open(self, track: Rendition) -> tuple[Layout, list[bytes]]:
+        layout = await self._player().layout(track)
+        attachments = (await self._videos.manifest(track.id)).attachments
+        # One by one, since on a slow line each has only so long to arrive.
+        names = [each.name for each in attachments if each.kind == SAMPLES]
+        return layout, [await self._videos.attachment(track.id, name) for name in names]
 
-    async def _head(
-        self, player: Player, group: int, parts: Sequence[range], fragments: Sequence[range]
-    ) -> bytes:
-        tracks = zip(self._joined.tracks, parts, strict=True)
-        starts = await _together(_read_whole(player, track, part) for track, part in tracks)
-        found = map(mp4.Fragment, range(1, len(parts) + 1), starts, map(len, fragments))
-        return mp4.merge_fragments(group + 1, [each for each in found if each.size])
+    async def _piece(self, track: int, wanted: range) -> bytes:
+        if len(wanted) > limits.MAX_JOINED_PIECE_BYTES:
+            raise damaged()
+        with self._player().read(self._joined.tracks[track], wanted) as chunks:
+            return b"".join([chunk async for chunk in chunks])
 
     def _player(self) -> Player:
         """Asked for each time, since the box forgets a player that has paused for long."""
         return self._videos.player(self._joined.title, f"set at {self._client}", Chooser.VIEWER)
-
-
-async def _read_whole(player: Player, track: Rendition, wanted: range) -> bytes:
-    if len(wanted) > limits.MAX_JOINED_PART_BYTES:
-        raise FormatError("A fragment of the sound is too large. Publish the video again.")
-    if not wanted:
-        return b""
-    with player.read(track, wanted) as chunks:
-        return b"".join([chunk async for chunk in chunks])
 
 
 async def _together(works: Iterable[Awaitable[T]]) -> list[T]:

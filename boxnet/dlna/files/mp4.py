@@ -1,137 +1,114 @@
-"""Merging the headers and the fragments of one-track MP4 files (ISO/IEC 14496-12).
-
-Tracks are numbered from 1, in the order given. No sample is changed.
-"""
+"""The opening of a plain MP4 file (ISO/IEC 14496-12), from the headers of one-track files."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
-from boxnet.media.mp4 import HEAD, after_dates, boxes, damaged, find, number_at
+from boxnet.media.mp4 import HEAD, Bytes, after_dates, boxes, damaged, find, number_at
+from boxnet.media.samples import Samples
 
-INDEX_BYTES_PER_POINT = 12 + 19  # of a track, in the opening index, and in the closing one
 _ENABLED = 0x1  # of tkhd
-_HAS_BASE_OFFSET, _BASE_IS_MOOF = 0x1, 0x20000  # of tfhd
-_HAS_DATA_OFFSET = 0x1  # of trun
-_AT_KEYFRAME = 0x9000_0000  # of sidx
+_TO_THE_TABLES = (b"trak", b"mdia", b"minf", b"stbl")
+_OLD_OFFSETS_BYTES = 1 << 32  # old sets read only offsets of 32 bits
 
 
-class Clock(NamedTuple):
-    """A track's time at each of the offsets that an index lists, the last of which is the end."""
+class Track(NamedTuple):
+    """A chunk is a run of samples that lie side by side."""
 
-    timescale: int
-    ticks: Sequence[int]
-
-
-class Fragment(NamedTuple):
-    track: int
-    data: bytes  # all of it, or a start that holds its moof
-    size: int
+    header: bytes
+    samples: Samples
+    chunk_counts: Sequence[int]
+    chunk_offsets: Sequence[int]  # from the end of the opening
 
 
-def merge_headers(headers: Sequence[bytes], seconds: float) -> bytes:
+def opening(tracks: Sequence[Track], seconds: float, file_bytes: int) -> bytes:
     """The first track is the picture, and the second is the sound that plays unless changed."""
-    tracks, defaults = [], []
-    for number, header in enumerate(headers, 1):
-        movie = find(bytearray(header), b"moov")
-        track, extends = find(movie, b"trak"), find(find(movie, b"mvex"), b"trex")
-        about = find(track, b"tkhd")
-        _put(about, after_dates(about), number)
-        flags = number_at(about, 0)
-        _put(about, 0, flags | _ENABLED if number <= 2 else flags & ~_ENABLED)
-        _put(extends, 4, number)
-        tracks.append(_box(b"trak", track))
-        defaults.append(_box(b"trex", extends))
-    about = find(find(bytearray(headers[0]), b"moov"), b"mvhd")
-    _put(about, len(about) - 4, len(headers) + 1)  # the next free number
+    about = find(bytearray(tracks[0].header), b"moov", b"mvhd")
     duration = round(seconds * number_at(about, after_dates(about)))
-    extension = _box(b"mvex", _box(b"mehd", _pack(">B3xQ", 1, duration)), *defaults)
-    brands = _box(b"ftyp", b"isom", _pack(">I", 512), b"isomiso5iso6mp41")
-    return brands + _box(b"moov", _box(b"mvhd", about), *tracks, extension)
+    _put_duration(about, after_dates(about) + 4, duration)
+    _put(about, len(about) - 4, len(tracks) + 1)  # the next free number
+    brands = _box(b"ftyp", b"isom", _pack(">I", 512), b"isomiso2avc1mp41")
+    tables = [_sample_tables(track) for track in tracks]
+
+    def written(start: int) -> bytes:
+        described = (
+            _track(
+                track.header,
+                number,
+                duration,
+                track.samples,
+                table + _offsets(track, start, file_bytes),
+            )
+            for number, (track, table) in enumerate(zip(tracks, tables, strict=True), 1)
+        )
+        movie = brands + _box(b"moov", _box(b"mvhd", about), *described)
+        return movie + _pack(">I4sQ", 1, b"mdat", file_bytes - len(movie))
+
+    return written(len(written(0)))
 
 
-def opening_index(offsets: Sequence[int], clocks: Sequence[Clock]) -> bytes:
-    """A sidx for each track, to lie just before the first offset. FFmpeg and VLC seek by these.
-
-    Given only the picture's, FFmpeg looks for the sound in the wrong place.
-    """
-    index = b""
-    for track, (timescale, ticks) in reversed(list(enumerate(clocks, 1))):
-        spans = [
-            _pack(">III", offsets[n + 1] - offsets[n], ticks[n + 1] - ticks[n], _AT_KEYFRAME)
-            for n in range(len(offsets) - 1)
-        ]
-        about = _pack(">4xII4xI2xH", track, timescale, len(index), len(spans))
-        index = _box(b"sidx", about, *spans) + index
-    return index
+def _track(header: bytes, number: int, duration: int, samples: Samples, tables: bytes) -> bytes:
+    track = find(bytearray(header), b"moov", b"trak")
+    about, media = find(track, b"tkhd"), find(track, b"mdia", b"mdhd")
+    flags = number_at(about, 0)
+    _put(about, 0, flags | _ENABLED if number <= 2 else flags & ~_ENABLED)
+    _put(about, after_dates(about), number)
+    _put_duration(about, after_dates(about) + 8, duration)
+    _put_duration(media, after_dates(media) + 4, samples.ticks * len(samples.sizes))
+    _put_duration(find(track, b"edts", b"elst"), 8, duration)
+    return _with_tables(_TO_THE_TABLES, track, tables)
 
 
-def closing_index(offsets: Sequence[int], clocks: Sequence[Clock]) -> bytes:
-    """An mfra, by which other players seek."""
-    tables = b""
-    for track, (_, ticks) in enumerate(clocks, 1):
-        rows = [_pack(">QQBBB", ticks[n], offsets[n], track, 1, 1) for n in range(len(offsets) - 1)]
-        tables += _box(b"tfra", _pack(">B3xI4xI", 1, track, len(rows)), *rows)
-    return _box(b"mfra", tables, _box(b"mfro", _pack(">4xI", len(tables) + 3 * HEAD)))
+def _with_tables(path: Sequence[bytes], body: Bytes, tables: bytes) -> bytes:
+    if len(path) == 1:
+        return _box(path[0], _box(b"stsd", find(body, b"stsd")), tables)
+    inside = (
+        _with_tables(path[1:], each, tables) if kind == path[1] else _box(kind, each)
+        for kind, _, each in boxes(body)
+    )
+    return _box(path[0], *inside)
 
 
-def padding(size: int) -> bytes:
-    if size < HEAD:
-        raise damaged()
-    return _box(b"free", bytes(size - HEAD))
+def _sample_tables(track: Track) -> bytes:
+    samples, count = track.samples, len(track.samples.sizes)
+    tables = _table(b"stts", ">II", [(count, samples.ticks)])
+    if any(samples.delays):
+        delays = ((len(list(run)), delay) for delay, run in groupby(samples.delays))
+        tables += _table(b"ctts", ">II", delays)
+    if not all(samples.keyframes):
+        keyframes = ((number,) for number, is_key in enumerate(samples.keyframes, 1) if is_key)
+        tables += _table(b"stss", ">I", keyframes)
+    alike = groupby(enumerate(track.chunk_counts, 1), key=lambda chunk: chunk[1])
+    tables += _table(b"stsc", ">III", ((*next(run), 1) for _, run in alike))
+    return tables + _box(b"stsz", _pack(f">8xI{count}I", count, *samples.sizes))
 
 
-def merge_fragments(sequence: int, fragments: Sequence[Fragment]) -> bytes:
-    """One fragment, exactly as long as all together. The first one's samples come last.
-
-    So only the start of that one is needed, and the rest of it can follow unchanged.
-    """
-    position = total = sum(each.size for each in fragments)
-    tracks, samples = [], []
-    for fragment in fragments:
-        track, opening_bytes, shift = _open(fragment)
-        position -= fragment.size - opening_bytes
-        _move(track, fragment.track, position + shift)
-        tracks.append(_box(b"traf", track))
-        samples.append(fragment.data[opening_bytes:])
-    moof = _box(b"moof", _box(b"mfhd", _pack(">4xI", sequence)), *tracks)
-    spare = position - len(moof) - HEAD
-    if spare < 0:
-        raise damaged()
-    mdat = _pack(">I4s", total - len(moof), b"mdat")
-    return b"".join([moof, mdat, bytes(spare), *reversed(samples)])
+def _offsets(track: Track, start: int, file_bytes: int) -> bytes:
+    kind, layout = (b"stco", ">I") if file_bytes <= _OLD_OFFSETS_BYTES else (b"co64", ">Q")
+    return _table(kind, layout, ((start + each,) for each in track.chunk_offsets))
 
 
-def _open(fragment: Fragment) -> tuple[memoryview, int, int]:
-    """Its traf, where its samples start, and where its moof lies as seen from there."""
-    data = bytearray(fragment.data)
-    for kind, start, body in boxes(data):
-        if kind == b"moof":
-            end = start + HEAD + len(body)
-            if data[end : end + HEAD] != _pack(">I4s", fragment.size - end, b"mdat"):
-                break
-            return find(body, b"traf"), end + HEAD, start - end - HEAD
-    raise damaged()
+def _table(kind: bytes, layout: str, rows: Iterable[tuple[int, ...]]) -> bytes:
+    body = bytearray()
+    for row in rows:
+        body += _pack(layout, *row)
+    return _box(kind, _pack(">4xI", len(body) // struct.calcsize(layout)), body)
 
 
-def _move(track: memoryview, number: int, shift: int) -> None:
-    about = find(track, b"tfhd")
-    if number_at(about, 0) & _HAS_BASE_OFFSET:
-        raise damaged()
-    _put(about, 0, number_at(about, 0) | _BASE_IS_MOOF)
-    _put(about, 4, number)
-    for kind, _, run in boxes(track):
-        if kind == b"trun" and number_at(run, 0) & _HAS_DATA_OFFSET:
-            _put(run, 8, number_at(run, 8) + shift)
-
-
-def _box(kind: bytes, *inside: bytes | memoryview) -> bytes:
+def _box(kind: bytes, *inside: Bytes) -> bytes:
     return b"".join([_pack(">I4s", HEAD + sum(map(len, inside)), kind), *inside])
 
 
-def _put(body: memoryview, at: int, number: int) -> None:
-    number_at(body, at)
-    body[at : at + 4] = _pack(">I", number)
+def _put_duration(body: memoryview, at: int, ticks: int) -> None:
+    """Its length goes by the box's version. All ones say that it is not known."""
+    length = 8 if number_at(body, 0, 1) else 4
+    _put(body, at, min(ticks, (1 << 8 * length) - 1), length)
+
+
+def _put(body: memoryview, at: int, number: int, length: int = 4) -> None:
+    number_at(body, at, length)  # refuses a box that is too short
+    body[at : at + length] = number.to_bytes(length)
 
 
 def _pack(layout: str, *values: int | bytes) -> bytes:

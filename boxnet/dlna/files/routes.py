@@ -17,7 +17,7 @@ from boxnet.media.catalog import Entry
 from boxnet.media.details import THUMBNAIL
 from boxnet.web.streaming import send_video
 
-_KEPT_FILES = 4  # joined ones, since every seek is a new request
+_KEPT_FILES = 3  # joined ones, since every seek is a new request
 _MODE = "transferMode.dlna.org"
 
 

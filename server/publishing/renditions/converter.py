@@ -27,6 +27,7 @@ from server.publishing.content import (
 from server.publishing.renditions import measures, mp4
 from server.publishing.renditions.conversion import Part, convert
 from server.publishing.renditions.ladder import KEPT_SHARE, Step, choose_ladder
+from server.publishing.renditions.sample_lists import sample_lists
 from server.publishing.renditions.sound import CHANNELS
 from server.publishing.renditions.survey import Survey, survey
 from server.publishing.writing.writer import Addition, LibraryWriter
@@ -148,7 +149,8 @@ def _drafted(
     codec, fragments = mp4.describe(file)
     geometry, listing = geometry_for(size, duration), fragments.to_bytes()
     id, hash_root = copy_and_hash(file, draft, geometry, load_codec("auto"), advance)
-    attachment = Attachment.describe(listing, FRAGMENTS, "fragments")
+    attachments = {Attachment.describe(listing, FRAGMENTS, "fragments"): listing}
+    attachments |= sample_lists(file, fragments)
     manifest = Manifest(
         id=id,
         revision=max(int(time.time() * 1000), title.revision + 1),
@@ -159,7 +161,7 @@ def _drafted(
         geometry=geometry,
         time_index=measures.time_index(fragments),
         hash_root=hash_root,
-        attachments=(attachment,),
+        attachments=tuple(attachments),
     )
     common = id, manifest.revision, size, duration, codec, measures.peak_bits_per_second(fragments)
     rendition = (
@@ -167,4 +169,4 @@ def _drafted(
         if isinstance(part, Step)
         else Sound(*common, CHANNELS, part.language, part.label)
     )
-    return rendition, Addition(manifest, {attachment: listing}, draft)
+    return rendition, Addition(manifest, attachments, draft)
