@@ -140,10 +140,10 @@ class Player(Protocol):
     ) -> AbstractContextManager[AsyncIterator[bytes]]:
         """Like `Videos.read`, but fetching goes on for a while, for the next request."""
 
-    def turn(self, wanted_rung: int) -> asyncio.Lock:
+    def turn(self, wanted: Rendition) -> asyncio.Lock:
         """Held while a fragment is spliced, so that the next one's rung is chosen late."""
 
-    def rung_for(self, fragment: int, wanted_rung: int) -> int:
+    def substitute(self, wanted: Rendition, fragment: int) -> Rendition:
         """What to splice in, for a player that asks for this."""
 
     def report(self, playhead_seconds: float, speed: float, chooser: Chooser) -> None: ...

@@ -71,13 +71,15 @@ def test_ffmpeg_decodes_one_rung_and_one_sound_and_its_probes_cost_little(networ
     assert box.stats()["bytes_from_server"] < played + 0.45 * top.size
 
 
-def test_mpv_decodes_picture_and_sound(network, tmp_path):
+def test_mpv_seeks_and_decodes_picture_and_sound(network, tmp_path):
     sound = ("--ao=pcm", "--ao-pcm-waveheader=no", f"--ao-pcm-file={tmp_path}/sound")
     sound += ("--audio-channels=mono", "--audio-samplerate=8000", "--audio-format=s16")
     picture = ("--vo=image", "--vo-image-format=png", f"--vo-image-outdir={tmp_path}", "--untimed")
     playing = "--term-playing-msg=at ${=time-pos}"
     url = master_of(network, 1)
-    assert "at 0.0" in output_of("mpv", *MPV, *sound, *picture, "--length=1", playing, url)
+    assert "at 11.0" in output_of(
+        "mpv", *MPV, *sound, *picture, "--start=11", "--length=1", playing, url
+    )
     assert len({each.read_bytes() for each in tmp_path.glob("*.png")}) >= 20
     assert pitch_of((tmp_path / "sound").read_bytes()) == pytest.approx(440, abs=2)
 
@@ -146,7 +148,7 @@ def test_a_player_is_one_viewer_of_its_title(network):
         ("{film}/onePlayer/picture-2.m3u8", 404, "master.m3u8"),
         ("{film}/onePlayer/sound-2.mp4", 404, "master.m3u8"),
         ("{film}/onePlayer/subtitles-1.vtt", 404, "no such subtitles"),
-        ("{film}/onePlayer/picture-1/99.m4s", 404, "no such fragment"),
+        ("{film}/onePlayer/picture-1/99.ts", 404, "no such fragment"),
     ],
 )
 def test_what_does_not_exist_is_refused_with_a_reason(network, path, status, remedy):

@@ -18,6 +18,13 @@ def master(
 ) -> str:
     """A player starts with the first of `rungs`."""
     lines = [*_HEAD, "#EXT-X-INDEPENDENT-SEGMENTS"]
+    # Pictures come first: FFmpeg counts time from the first playlist, and else seeks too far.
+    groups = f',AUDIO="{SOUND}"' * bool(renditions.sound)
+    groups += f',SUBTITLES="{SUBTITLES}"' * bool(subtitles)
+    for number in rungs:
+        variant = _variant(renditions.rungs[number], renditions)
+        lines.append(f"#EXT-X-STREAM-INF:{variant}{groups},CLOSED-CAPTIONS=NONE")
+        lines.append(f"{player}/{PICTURE}-{number}.m3u8")
     named = _names([(each.label, each.language, False) for each in renditions.sound], "Sound")
     for number, (sound, naming) in enumerate(zip(renditions.sound, named, strict=True)):
         lines.append(
@@ -30,24 +37,19 @@ def master(
             f'#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="{SUBTITLES}",{naming},DEFAULT=NO,'
             f'FORCED={_flag(text.is_forced)},URI="{player}/{SUBTITLES}-{number}.m3u8"'
         )
-    groups = f',AUDIO="{SOUND}"' * bool(renditions.sound)
-    groups += f',SUBTITLES="{SUBTITLES}"' * bool(subtitles)
-    for number in rungs:
-        variant = _variant(renditions.rungs[number], renditions)
-        lines.append(f"#EXT-X-STREAM-INF:{variant}{groups},CLOSED-CAPTIONS=NONE")
-        lines.append(f"{player}/{PICTURE}-{number}.m3u8")
     return "\n".join([*lines, ""])
 
 
 def media(name: str, layout: Layout, beside: Layout, *, spliced: bool) -> str:
-    """`beside` is a rung, whose target duration all share. Spliced fragments have no known size."""
+    """`beside` is a rung, whose target duration all share. Spliced fragments are made anew."""
     longest = max(layout.longest_seconds, beside.longest_seconds)
-    lines = [f'#EXT-X-MAP:URI="{name}.mp4",BYTERANGE="{len(layout.header)}@0"']
+    header = f'#EXT-X-MAP:URI="{name}.mp4",BYTERANGE="{len(layout.header)}@0"'
+    lines = [] if spliced else [header]
     for number in range(len(layout)):
         span = layout.span(number)
         lines.append(f"#EXTINF:{layout.duration(number):.6f},")
         if spliced:
-            lines.append(f"{name}/{number}.m4s")
+            lines.append(f"{name}/{number}.ts")
         else:
             lines += [f"#EXT-X-BYTERANGE:{len(span)}@{span.start}", f"{name}.mp4"]
     return _whole(longest, ["#EXT-X-INDEPENDENT-SEGMENTS", *lines])

@@ -8,7 +8,7 @@ import asyncio
 import re
 import secrets
 from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass
 
 from aiohttp import hdrs, web
@@ -20,7 +20,8 @@ from boxnet.media.layout import Layout
 from boxnet.media.manifest import Attachment
 from boxnet.media.renditions import Rendition, Renditions
 from boxnet.web.answers import json_answer
-from boxnet.web.hls import pacing, playlists, splicing
+from boxnet.web.hls import pacing, playlists, transport
+from boxnet.web.hls.elementary import Coding
 from boxnet.web.hls.playlists import PICTURE, SOUND, SUBTITLES
 from boxnet.web.playhead import Playhead, read_report
 from boxnet.web.streaming import send_chunks, send_video
@@ -41,7 +42,7 @@ def hls_routes(
         web.get(f"{title_path}/master.m3u8", routes.master),
         web.get(f"{track}.m3u8", routes.media),
         web.get(f"{track}.mp4", routes.file),
-        web.get(f"{own}/{{kind:{PICTURE}}}-{_NUMBER}/{_FRAGMENT}.m4s", routes.spliced),
+        web.get(f"{track}/{_FRAGMENT}.ts", routes.spliced),
         web.get(f"{own}/{SUBTITLES}-{_NUMBER}.{{format:m3u8|vtt}}", routes.subtitles),
         web.post(f"{own}/playhead", routes.playhead),
     ]
@@ -74,12 +75,7 @@ class _Routes:
         title, renditions = self._title(request)
         rendition, player = _rendition(request, renditions), self._player(request, title)
         layout, beside = await player.layout(rendition), await player.layout(renditions.rungs[0])
-        spliced = (
-            player.chooser is Chooser.SPLICER
-            and rendition in renditions.rungs
-            and len(renditions.rungs) > 1
-            and splicing.can_splice([await player.layout(each) for each in renditions.rungs])
-        )
+        spliced = player.chooser is Chooser.SPLICER
         return _playlist(playlists.media(_track_name(request), layout, beside, spliced=spliced))
 
     async def file(self, request: web.Request) -> web.StreamResponse:
@@ -93,22 +89,27 @@ class _Routes:
 
     async def spliced(self, request: web.Request) -> web.StreamResponse:
         title, renditions = self._title(request)
-        player, fragment = self._player(request, title), int(request.match_info["fragment"])
-        wanted = renditions.rungs.index(_rendition(request, renditions))
-        if fragment >= min([len(await player.layout(each)) for each in renditions.rungs]):
+        wanted, player = _rendition(request, renditions), self._player(request, title)
+        fragment = int(request.match_info["fragment"])
+        if fragment >= len(await player.layout(wanted)):
             raise web.HTTPNotFound(text="The rendition has no such fragment.\n")
-        response = web.StreamResponse(
-            headers={"Content-Type": "video/mp4", "X-Accel-Buffering": "no"}
-        )
+        picture = Coding((await player.layout(renditions.rungs[0])).header)
+        response = web.StreamResponse(headers={"X-Accel-Buffering": "no"})
+        response.content_type = transport.MEDIA_TYPE
         # FFmpeg reads no further in one fragment until it has the headers of the next.
         await response.prepare(request)
-        if request.method != hdrs.METH_HEAD:
-            async with player.turn(wanted):
-                rung = renditions.rungs[player.rung_for(fragment, wanted)]
-                layout = await player.layout(rung)
-                sets, span = splicing.parameter_sets(layout.header), layout.span(fragment)
-                with player.read(rung, span) as chunks:
-                    await send_chunks(request, response, splicing.spliced(chunks, sets), title)
+
+        async def packets() -> AsyncIterator[bytes]:
+            await stack.enter_async_context(player.turn(wanted))
+            rendition = player.substitute(wanted, fragment)
+            layout = await player.layout(rendition)
+            chunks = stack.enter_context(player.read(rendition, layout.span(fragment)))
+            async for each in transport.stream(chunks, Coding(layout.header), picture):
+                yield each
+
+        async with AsyncExitStack() as stack:
+            if request.method != hdrs.METH_HEAD:
+                await send_chunks(request, response, packets(), title)
         return response
 
     async def subtitles(self, request: web.Request) -> web.Response:

@@ -36,7 +36,7 @@ class Player:
         self.steering = steering
         self.stepping: asyncio.Task[None] | None = None
         self._starting = asyncio.Lock()
-        self._turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._turns: defaultdict[bytes, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._has_started = False
 
     @property
@@ -59,13 +59,16 @@ class Player:
             self._has_started = True
         return Offer(self.rung, steering.highest_carried())
 
-    def turn(self, wanted_rung: int) -> asyncio.Lock:
-        return self._turns[wanted_rung]
+    def turn(self, wanted: Rendition) -> asyncio.Lock:
+        return self._turns[wanted.id]
 
-    def rung_for(self, fragment: int, wanted_rung: int) -> int:
+    def substitute(self, wanted: Rendition, fragment: int) -> Rendition:
+        rungs = self.steering.rungs
+        if wanted not in rungs:
+            return wanted
         if fragment >= PROBED_FRAGMENTS:
-            self.steering.cap(wanted_rung)
-        return min(wanted_rung, self.steering.rung_for(fragment))
+            self.steering.cap(rungs.index(wanted))
+        return rungs[min(rungs.index(wanted), self.steering.rung_for(fragment))]
 
     def read(
         self, rendition: Rendition, wanted: range

@@ -38,7 +38,7 @@ class Steering:
         self.screens = 1  # that share the line
         self.server_troubled = False
         self._loop = asyncio.get_running_loop()
-        self._rungs = renditions.rungs
+        self.rungs = renditions.rungs
         self._sound = renditions.sound[:1]
         self._tracks = tracks
         self._videos = videos
@@ -66,19 +66,19 @@ class Steering:
     def highest_carried(self) -> int:
         """A rung above this has never fitted the line."""
         if math.isinf(self._line.bytes_per_second):
-            return len(self._rungs) - 1
+            return len(self.rungs) - 1
         most = self._line.most_bytes_per_second
-        fitting = [n for n, rung in enumerate(self._rungs) if self._mean_rate(rung) <= most]
+        fitting = [n for n, rung in enumerate(self.rungs) if self._mean_rate(rung) <= most]
         return max([self.rung, *fitting])
 
     async def start(self, seconds: float) -> None:
         tracks = self._tracks
-        layouts = await asyncio.gather(*map(tracks.layout, (*self._rungs, *self._sound)))
+        layouts = await asyncio.gather(*map(tracks.layout, (*self.rungs, *self._sound)))
         fragment = min(layouts[0].at_seconds(seconds), len(layouts[0]) - 1)
         if self._ceiling and not self._line.is_known(self._loop.time()):
             await self._sound_out(fragment, seconds)
         self.rung = await self._choose(fragment, None)
-        if (trial := tracks.trial) and trial.rendition != self._rungs[self.rung]:
+        if (trial := tracks.trial) and trial.rendition != self.rungs[self.rung]:
             tracks.end(trial)
         tracks.trial = None
 
@@ -86,7 +86,7 @@ class Steering:
         tracks, picture, fragment = self._tracks, self._tracks.picture, self.next_fragment
         if picture is None or fragment is None or fragment >= len(picture.layout):
             return
-        await asyncio.gather(*map(tracks.layout, self._rungs))
+        await asyncio.gather(*map(tracks.layout, self.rungs))
         if tracks.trial:
             self._judge(tracks.trial, picture)
         rung = await self._choose(fragment, picture)
@@ -96,7 +96,7 @@ class Steering:
             await self._move(rung, fragment)
         elif self._may_try(picture, fragment):
             self._tried_at = self._loop.time()
-            higher = self._rungs[rung + 1]
+            higher = self.rungs[rung + 1]
             tracks.trial = await tracks.prepare(higher, fragment + 1, _TRIAL_FRAGMENTS)
 
     async def _sound_out(self, fragment: int, seconds: float) -> None:
@@ -104,7 +104,7 @@ class Steering:
         tracks, line, began = self._tracks, self._line, self._loop.time()
         if self._ready_stop(self._ceiling, fragment) > fragment:
             return
-        trial = tracks.trial = await tracks.prepare(self._rungs[-1], fragment, 1)
+        trial = tracks.trial = await tracks.prepare(self.rungs[-1], fragment, 1)
         for sound in self._sound:
             layout = tracks.layouts[sound.id]
             await tracks.prepare(sound, min(layout.at_seconds(seconds), len(layout) - 1), 1)
@@ -123,13 +123,13 @@ class Steering:
         )
         now, layouts = self._loop.time(), self._tracks.layouts
         if now > self._held_at + _HOLDERS_SECONDS and rungs.depends_on_holders(situation):
-            asked = (self._is_held(r.id, layouts[r.id].offset(fragment)) for r in self._rungs)
+            asked = (self._is_held(r.id, layouts[r.id].offset(fragment)) for r in self.rungs)
             self._held = {rung for rung, held in enumerate(await asyncio.gather(*asked)) if held}
             self._held_at = now
         return rungs.choose(situation, self._held)
 
     def _option(self, rung: int, fragment: int, picture: Track | None) -> rungs.Option:
-        rendition = self._rungs[rung]
+        rendition = self.rungs[rung]
         layout, stop = self._tracks.layouts[rendition.id], self._ready_stop(rung, fragment)
         upcoming = layout.bytes_per_second(fragment, _UPCOMING_FRAGMENTS)
         excess = max(0.0, upcoming - rendition.size / rendition.duration)
@@ -146,7 +146,7 @@ class Steering:
 
     def _ready_stop(self, rung: int, fragment: int) -> int:
         """The first fragment from this one on that the box does not have whole."""
-        rendition = self._rungs[rung]
+        rendition = self.rungs[rung]
         if (video := self._videos.get(rendition.id)) is None:
             return fragment
         layout, size = self._tracks.layouts[rendition.id], video.geometry.segment_bytes
@@ -161,7 +161,7 @@ class Steering:
         if tracks.trial:
             tracks.end(tracks.trial)
         tracks.follow_with(None)
-        rendition, is_led = self._rungs[rung], tracks.chooser in (Chooser.BOX, Chooser.SPLICER)
+        rendition, is_led = self.rungs[rung], tracks.chooser in (Chooser.BOX, Chooser.SPLICER)
         if is_led and rung != former and first < len(tracks.layouts[rendition.id]):
             tracks.follow_with(await tracks.prepare(rendition, first, 1))
 
@@ -187,7 +187,7 @@ class Steering:
             self._failures = 0
             rendition = trial.rendition
             rate = rungs.PIONEER_HEADROOM * self.screens * self._mean_rate(rendition)
-            self._line.note_passed_trial(math.inf if rendition == self._rungs[-1] else rate)
+            self._line.note_passed_trial(math.inf if rendition == self.rungs[-1] else rate)
         else:
             return
         self._tracks.end(trial)
