@@ -11,7 +11,6 @@ from typing import NamedTuple
 _WINDOW_SECONDS = 1.2
 _SAME_LINE_RATIO = 1.5  # rates closer than this differ by chance, as when a loss holds TCP up
 _WEIGHT = 0.25
-_FRESH_SECONDS = 600.0  # for which a limit is believed without another look
 
 
 class _Sample(NamedTuple):
@@ -25,13 +24,8 @@ class LineLimit:
         self.bytes_per_second = math.inf
         self.most_bytes_per_second = 0.0  # that it ever carried
         self.filled_at = -math.inf
-        self._tried = False
+        self.is_known = False
         self._samples: deque[_Sample] = deque()
-
-    def is_known(self, now: float) -> bool:
-        if math.isinf(self.bytes_per_second):
-            return self._tried
-        return now < self.filled_at + _FRESH_SECONDS
 
     def note(self, now: float, received_bytes: int, *, strained: bool) -> None:
         """Called a few times a second, with all that the box has received so far."""
@@ -46,10 +40,10 @@ class LineLimit:
         if rate and all(each.strained for each in samples):
             is_alike = limit / _SAME_LINE_RATIO < rate < limit * _SAME_LINE_RATIO
             self.bytes_per_second = limit + _WEIGHT * (rate - limit) if is_alike else rate
-            self.filled_at = now
+            self.filled_at, self.is_known = now, True
         elif rate > limit * _SAME_LINE_RATIO:
             self.bytes_per_second = rate
 
     def note_passed_trial(self, bytes_per_second: float) -> None:
         """A rung has come without strain, so the line is taken to carry this much."""
-        self.bytes_per_second, self._tried = max(self.bytes_per_second, bytes_per_second), True
+        self.bytes_per_second, self.is_known = max(self.bytes_per_second, bytes_per_second), True

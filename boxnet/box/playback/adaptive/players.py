@@ -24,7 +24,7 @@ from boxnet.wire.messages import FindSources, Sources
 from boxnet.wire.tracker_link import TrackerLink
 
 _TICK_SECONDS = 0.25
-_FLOWING_SECONDS = 0.5  # a fetch that has had no block for longer says nothing about the line
+_FLOWING_SECONDS = 1.5  # a fetch that has had no block for longer says nothing about the line
 _ANSWER_SECONDS = 1.0  # of the tracker
 
 
@@ -144,13 +144,12 @@ class Players:
             await asyncio.sleep(_TICK_SECONDS)
 
     def _is_strained(self, track: Track, now: float) -> bool:
-        """Whether blocks queue on the line, or come too late though the server is asked for all."""
+        """Whether blocks come too late, though the server is then asked for all of them."""
         fetch, window = self._readers.viewings.get(track), track.window
         if not (fetch and track.is_picture and fetch.bytes_from_server + fetch.bytes_from_peers):
             return False
         is_flowing = now - fetch.progress_at < _FLOWING_SECONDS
-        is_late = track.due(window.first, now) <= now
-        return not window.is_empty and is_flowing and (fetch.requests.downlink_is_full or is_late)
+        return is_flowing and not window.is_empty and track.due(window.first, now) <= now
 
     def _inform(self, player: Player) -> None:
         viewings, picture = self._readers.viewings, player.tracks.picture

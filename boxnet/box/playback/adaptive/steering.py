@@ -1,7 +1,7 @@
 """Keeping one player on the rung that `policy/adaptive/rungs.py` chooses.
 
-A line that carries a low rung shows nothing of what more it could. So the box now and then fetches
-a little of the next rung, well ahead of playback, and moves up only once that has come easily.
+Playback that is on time shows nothing of what a line could carry. So the box tries the line, by
+hurrying a few seconds of video: at its first film, when a lead shrinks, and before it moves up.
 """
 
 import asyncio
@@ -14,12 +14,14 @@ from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.playback.adaptive.track import Track
 from boxnet.box.playback.adaptive.tracks import Tracks
 from boxnet.media.renditions import Rendition, Renditions
+from boxnet.policy import tuning
 from boxnet.policy.adaptive import rungs
 from boxnet.policy.adaptive.line_limit import LineLimit
 
 _MOST_SOUNDING_SECONDS = 3.0
 _SOUNDING_CHECK_SECONDS = 0.02
-_TRIAL_FRAGMENTS = 2
+_TRIAL_FRAGMENTS, _TRIAL_SECONDS = 2, 4.0
+_PROBED_SOUNDS = 3  # that are fetched before FFmpeg asks for them
 _TRIAL_LEAD_SECONDS = 6.0  # so that playback outlasts a trial that fills the line
 _UPCOMING_FRAGMENTS = 10  # a rung has to fit these, as well as its mean
 _HOLDERS_SECONDS = 10.0  # for which the tracker's word is believed
@@ -40,6 +42,7 @@ class Steering:
         self._loop = asyncio.get_running_loop()
         self.rungs = renditions.rungs
         self._sound = renditions.sound[:1]
+        self._probed_sounds = renditions.sound[:_PROBED_SOUNDS]
         self._tracks = tracks
         self._videos = videos
         self._line = line
@@ -75,41 +78,48 @@ class Steering:
         tracks = self._tracks
         layouts = await asyncio.gather(*map(tracks.layout, (*self.rungs, *self._sound)))
         fragment = min(layouts[0].at_seconds(seconds), len(layouts[0]) - 1)
-        if self._ceiling and not self._line.is_known(self._loop.time()):
-            await self._sound_out(fragment, seconds)
         self.rung = await self._choose(fragment, None)
-        if (trial := tracks.trial) and trial.rendition != self.rungs[self.rung]:
-            tracks.end(trial)
-        tracks.trial = None
+        is_new_line = not self._line.is_known and self._ready_stop(self.rung, fragment) <= fragment
+        # FFmpeg probes every rendition in turn, and would wait for the sources of each.
+        if tracks.chooser is Chooser.SPLICER:
+            opening = (*self.rungs[self.rung :: -1], *self._probed_sounds)
+        elif is_new_line and self.rung:
+            opening = (self.rungs[self.rung], *self._sound)
+        else:
+            return
+        best, *_ = await asyncio.gather(*(tracks.prepare(each, fragment, 1) for each in opening))
+        if is_new_line and self.rung:
+            await self._sound_out(best)
+            self.rung = await self._choose(fragment, None)
+            if best.rendition != self.rungs[self.rung]:
+                tracks.end(best)
 
     async def step(self) -> None:
         tracks, picture, fragment = self._tracks, self._tracks.picture, self.next_fragment
         if picture is None or fragment is None or fragment >= len(picture.layout):
             return
         await asyncio.gather(*map(tracks.layout, self.rungs))
+        now, has_more = self._loop.time(), picture.window.first < picture.video.geometry.segments
+        may_fall = self.rung and picture.runs_ahead and has_more and not self.server_troubled
         if tracks.trial:
-            self._judge(tracks.trial, picture)
+            self._judge(tracks.trial)
+        elif may_fall and picture.lead_watch.is_alarming(picture.lead_seconds(now)):
+            picture.hurry(_TRIAL_SECONDS, now)
         rung = await self._choose(fragment, picture)
         if picture is not tracks.picture or fragment != self.next_fragment:
             return  # it has moved on meanwhile
         if rung != self.rung:
             await self._move(rung, fragment)
         elif self._may_try(picture, fragment):
-            self._tried_at = self._loop.time()
-            higher = self.rungs[rung + 1]
+            self._tried_at, higher = now, self.rungs[rung + 1]
             tracks.trial = await tracks.prepare(higher, fragment + 1, _TRIAL_FRAGMENTS)
+            tracks.trial.hurry(_TRIAL_SECONDS, self._loop.time() + tuning.START_WITHIN_SECONDS)
 
-    async def _sound_out(self, fragment: int, seconds: float) -> None:
-        """Try the line on the opening of the top rung, which a fast home needs anyway."""
-        tracks, line, began = self._tracks, self._line, self._loop.time()
-        if self._ready_stop(self._ceiling, fragment) > fragment:
-            return
-        trial = tracks.trial = await tracks.prepare(self.rungs[-1], fragment, 1)
-        for sound in self._sound:
-            layout = tracks.layouts[sound.id]
-            await tracks.prepare(sound, min(layout.at_seconds(seconds), len(layout) - 1), 1)
+    async def _sound_out(self, trial: Track) -> None:
+        """Try the line on the opening of the best rung, which a fast home needs anyway."""
+        line, began = self._line, self._loop.time()
         while line.filled_at < began and self._loop.time() < began + _MOST_SOUNDING_SECONDS:
-            if _has_come(trial):
+            if trial.has_wanted:
                 line.note_passed_trial(math.inf)
                 return
             await asyncio.sleep(_SOUNDING_CHECK_SECONDS)
@@ -178,12 +188,12 @@ class Steering:
             and fragment + 1 + _TRIAL_FRAGMENTS < len(picture.layout)
         )
 
-    def _judge(self, trial: Track, picture: Track) -> None:
+    def _judge(self, trial: Track) -> None:
         now = self._loop.time()
-        lead_seconds = min(picture.lead_seconds(now), trial.lead_seconds(now))
-        if self._line.filled_at > self._tried_at or lead_seconds < _TRIAL_LEAD_SECONDS / 2:
+        is_overdue = now > self._tried_at + _TRIAL_LEAD_SECONDS
+        if self._line.filled_at > self._tried_at or is_overdue:
             self._failures += 1
-        elif _has_come(trial):
+        elif trial.has_wanted:
             self._failures = 0
             rendition = trial.rendition
             rate = rungs.PIONEER_HEADROOM * self.screens * self._mean_rate(rendition)
@@ -192,8 +202,3 @@ class Steering:
             return
         self._tracks.end(trial)
         self._tracks.trial = None
-
-
-def _has_come(trial: Track) -> bool:
-    size = trial.video.geometry.segment_bytes
-    return trial.assembly.first_lacking(trial.start // size) * size >= trial.wanted_stop

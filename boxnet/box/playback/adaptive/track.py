@@ -9,6 +9,7 @@ from boxnet.box.playback.readers import Readers
 from boxnet.box.playback.viewing import Viewing
 from boxnet.media.layout import Layout
 from boxnet.media.renditions import Rendition, Rung
+from boxnet.policy.adaptive.rungs import LeadWatch
 from boxnet.policy.clock import PlaybackClock
 
 
@@ -34,12 +35,29 @@ class Track(Viewing):
         self.requests = 0  # open ones, which take turns
         self.turn = asyncio.Lock()
         self.used_at = self._loop.time()
+        self.lead_watch = LeadWatch()
         self._fellows = fellows
+        self._hurried_stop, self._hurried_due = 0, 0.0
 
     @property
     def was_asked(self) -> bool:
         """Otherwise the box has opened it ahead of the player."""
         return self.asked_stop > self.start
+
+    @property
+    def has_wanted(self) -> bool:
+        size = self.video.geometry.segment_bytes
+        return self.assembly.first_lacking(self.start // size) * size >= self.wanted_stop
+
+    def hurry(self, seconds: float, due: float) -> None:
+        """Make so much of what it lacks due early, so that the server fills the line."""
+        first_seconds = self.video.seconds_at(self.window.first)
+        self._hurried_stop = self.video.segment_after(first_seconds + seconds)
+        self._hurried_due = due
+
+    def due(self, segment: int, now: float) -> float:
+        due = super().due(segment, now)
+        return min(due, self._hurried_due) if segment < self._hurried_stop else due
 
     def _stops(self, start: int) -> tuple[int, int]:
         geometry = self.video.geometry
