@@ -1,17 +1,13 @@
 """Copying a rendition's lists of samples out of its fragments, into attachments."""
 
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 
 from boxnet import limits
 from boxnet.media.manifest import Attachment
-from boxnet.media.mp4 import find, number_at
+from boxnet.media.mp4 import ListedSample, samples_in
 from boxnet.media.renditions import Fragments
 from boxnet.media.samples import SAMPLES, Samples
-
-_DURATION_AT, _ROWS_AT = 8, 12  # in the tfhd and the trun that `TrackFile` writes
-_NO_KEYFRAME = 0x10000
 
 
 def sample_lists(path: Path, fragments: Fragments) -> dict[Attachment, bytes]:
@@ -23,25 +19,21 @@ def sample_lists(path: Path, fragments: Fragments) -> dict[Attachment, bytes]:
 
 
 def _read(path: Path, fragments: Fragments) -> Iterator[Samples]:
-    offset, ticks = len(fragments.header), 0
-    runs: list[list[tuple[int, ...]]] = []
-    count = 0
+    offset, count = len(fragments.header), 0
+    runs: list[list[ListedSample]] = []
     with path.open("rb") as file:
         for size in fragments.sizes:
             file.seek(offset)
             head = file.read(4)
-            track = find(head + file.read(int.from_bytes(head) - 4), b"moof", b"traf")
-            rows = list(struct.iter_unpack(">III", find(track, b"trun")[_ROWS_AT:]))
-            if count + len(rows) > limits.MAX_LISTED_SAMPLES:
-                yield _joined(ticks, runs)
+            run = samples_in(head + file.read(int.from_bytes(head) - 4))
+            if count + len(run) > limits.MAX_LISTED_SAMPLES:
+                yield _joined(runs)
                 runs, count = [], 0
-            ticks = number_at(find(track, b"tfhd"), _DURATION_AT)
-            runs.append(rows)
-            offset, count = offset + size, count + len(rows)
-    yield _joined(ticks, runs)
+            runs.append(run)
+            offset, count = offset + size, count + len(run)
+    yield _joined(runs)
 
 
-def _joined(ticks: int, runs: list[list[tuple[int, ...]]]) -> Samples:
-    sizes, flags, delays = zip(*(row for rows in runs for row in rows), strict=True)
-    keyframes = [int(not each & _NO_KEYFRAME) for each in flags]
-    return Samples(ticks, list(map(len, runs)), sizes, delays, keyframes)
+def _joined(runs: list[list[ListedSample]]) -> Samples:
+    _, ticks, delays, sizes, keyframes = zip(*(each for run in runs for each in run), strict=True)
+    return Samples(ticks[-1], list(map(len, runs)), sizes, delays, keyframes)
