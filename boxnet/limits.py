@@ -177,5 +177,7 @@ MAX_PLANNED_TITLE_BYTES = 1 << 40  # beyond this, a unit was mistyped
 MAX_DYABERI_SLOTS = 2000  # boxes times capacity; with more, the search hardly leaves its start
 MAX_DYABERI_LOAD = 5000.0  # bounds the table of free chances
 MAX_SCENARIO_BOXES = 5000  # all are simulated in one process
+MAX_SCENARIO_TITLES = 10_000
+MAX_SCENARIO_DAYS = 62  # of a simulated week, or of a log of views that is replayed
 MAX_SIZED_BOXES = 10**9  # more than there are homes with a box
 MAX_SIZED_UPLOAD_RATIO = 1e6  # beyond this, a unit was mistyped

@@ -39,8 +39,8 @@ def run(
     ----------
     scenario
         A TOML file, or premiere, premiere-swing, flash, stadium, stadium-routers, restless,
-        uneven, adsl, community, longtail, homes, mixed, lossy, thin-server, household or
-        slow-line.
+        uneven, adsl, community, longtail, homes, mixed, lossy, thin-server, household,
+        slow-line or week.
     seed
         The same seed gives the same run.
     runs
@@ -58,7 +58,14 @@ def run(
     from swarmlab.report import print_metrics, write_report
 
     loaded = scenarios.load(scenario, [*(set or ()), *([] if runs is None else [f"runs={runs}"])])
-    results = run_seeds(loaded, range(seed, seed + loaded.runs))
+    seeds = range(seed, seed + loaded.runs)
+    path = report or (None if json else Path(f"{Path(scenario).stem}.html"))
+    if loaded.week:
+        from swarmlab.week.command import run_week
+
+        run_week(loaded, seeds, path, json)
+        return
+    results = run_seeds(loaded, seeds)
     metrics = combine([result.metrics for result in results])
     if json:
         print(json_module.dumps(metrics))
@@ -66,7 +73,6 @@ def run(
         print_metrics(metrics)
     for failure in dict.fromkeys(failure for result in results for failure in result.failures):
         print(f"A viewer gave up: {failure}", file=sys.stderr)
-    if report or not json:
-        path = report or Path(f"{Path(scenario).stem}.html")
+    if path:
         write_report(path, loaded, metrics, results)
         print(f"Wrote {path}", file=sys.stderr)

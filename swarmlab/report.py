@@ -1,7 +1,7 @@
 """Showing a run: a table for the terminal, and an HTML page whose plots need no library."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -47,30 +47,33 @@ td { padding: .15rem 1.5rem .15rem 0 } td + td { text-align: right; font-weight:
 section { display: grid; grid-template-columns: repeat(auto-fit, minmax(24rem, 1fr)); gap: 1rem }
 h2 { font-size: 1rem; margin: 1.5rem 0 .3rem } text { font-size: 12px; fill: #566 }
 line { stroke: #e1e5ea } polyline { fill: none; stroke-width: 2; stroke: #1769c2 }
-polyline + polyline { stroke: #d1495b }
+polyline + polyline { stroke: #d1495b } polyline + polyline + polyline { stroke: #8a949e }
+.wide { grid-column: 1 / -1 }
 """
 
 
-def _rows(metrics: Metrics) -> list[tuple[str, str]]:
+def _rows(metrics: Metrics, labels: Mapping[str, str]) -> list[tuple[str, str]]:
     rows = []
-    for name, label in _LABELS.items():
+    for name, label in labels.items():
         value = metrics[name]
         if isinstance(value, int | float) and (value or name in _SHOWN_AT_ZERO):
             if name.endswith("_share"):
                 rows.append((label, f"{value:.2%}"))
             elif name.endswith("_ms"):
                 rows.append((label, f"{value:.0f} ms"))
-            elif name.endswith("_bytes"):
+            elif name.endswith("_mbit"):
+                rows.append((label, f"{value:.1f} Mbit/s"))
+            elif "bytes" in name:
                 rows.append((label, format_size(int(value))))
             else:
                 rows.append((label, f"{value:.2f} s" if isinstance(value, float) else str(value)))
     return rows
 
 
-def print_metrics(metrics: Metrics) -> None:
+def print_metrics(metrics: Metrics, labels: Mapping[str, str] = _LABELS) -> None:
     table = Table("Metric", "Value", box=None)
     table.columns[1].justify = "right"
-    for row in _rows(metrics):
+    for row in _rows(metrics, labels):
         table.add_row(*row)
     Console().print(table)
 
@@ -85,19 +88,30 @@ def write_report(
     leads = [each for result in results for each in result.leads_seconds]
     uplinks = [100 * each for result in results for each in result.uplink_use]
     plots = [
-        _plot("Server load", "seconds", "Mbit/s", server),
-        _plot("Sent by boxes (blue) and by the server (red)", "seconds", "Mbit/s", boxes, server),
-        _plot("Start-up", "seconds", "% of start-ups within", _distribution(startups)),
-        _plot("Lead while fetching", "seconds", "% of the time below", _distribution(leads)),
-        _plot("Use of uplinks", "% of the uplink", "% of boxes below", _distribution(uplinks)),
+        plot("Server load", "seconds", "Mbit/s", server),
+        plot("Sent by boxes (blue) and by the server (red)", "seconds", "Mbit/s", boxes, server),
+        plot("Start-up", "seconds", "% of start-ups within", distribution(startups)),
+        plot("Lead while fetching", "seconds", "% of the time below", distribution(leads)),
+        plot("Use of uplinks", "% of the uplink", "% of boxes below", distribution(uplinks)),
     ]
-    rows = "".join(f"<tr><td>{label}<td>{value}" for label, value in _rows(metrics))
+    write_page(path, scenario, metrics, _LABELS, plots)
+
+
+def write_page(
+    path: Path,
+    scenario: Scenario,
+    metrics: Metrics,
+    labels: Mapping[str, str],
+    plots: list[str],
+    note: str = "",
+) -> None:
+    rows = "".join(f"<tr><td>{label}<td>{value}" for label, value in _rows(metrics, labels))
     page = (
         f'<!doctype html><html lang="en"><meta charset="utf-8">'
         f"<title>{escape(scenario.name)}</title>"
         f"<style>{_STYLE}</style><h1>{escape(scenario.name)}</h1>"
         f"<p>{escape(scenario.description)}<table>{rows}</table><section>{''.join(plots)}</section>"
-        f"<p>Plots over time are of seed {metrics['seed']}.\n"
+        f"<p>Plots over time are of seed {metrics['seed']}. {note}\n"
     )
     try:
         path.write_text(page, encoding="utf-8")
@@ -105,20 +119,22 @@ def write_report(
         raise BoxnetError(f"Cannot write {path}: {error.strerror}. Use --report.") from None
 
 
-def _distribution(values: Sequence[float]) -> Points:
+def distribution(values: Sequence[float]) -> Points:
     ordered = sorted(values)
     return [(percentile(ordered, share / 100), share) for share in range(101)]
 
 
-def _ticks(most: float) -> list[float]:
-    power = 10 ** math.floor(math.log10(max(most, 1e-3) / 5))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 5 >= most)
+def _ticks(most: float, steps: int) -> list[float]:
+    power = 10 ** math.floor(math.log10(max(most, 1e-3) / steps))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * steps >= most)
     return [step * number for number in range(max(1, math.ceil(most / step)) + 1)]
 
 
-def _plot(title: str, x_unit: str, y_unit: str, *lines: Points) -> str:
-    xs, ys = (_ticks(max(point[axis] for line in lines for point in line)) for axis in (0, 1))
-    right, floor = _WIDTH - 16, _HEIGHT - _BOTTOM
+def plot(title: str, x_unit: str, y_unit: str, *lines: Points, wide: bool = False) -> str:
+    most_x, most_y = (max(point[axis] for line in lines for point in line) for axis in (0, 1))
+    xs, ys = _ticks(most_x, 10 if wide else 5), _ticks(most_y, 5)
+    width = _WIDTH * (1 + wide)
+    right, floor = width - 16, _HEIGHT - _BOTTOM
 
     def x(value: float) -> str:
         return f"{_LEFT + (right - _LEFT) * value / xs[-1]:.1f}"
@@ -135,12 +151,12 @@ def _plot(title: str, x_unit: str, y_unit: str, *lines: Points) -> str:
         f'<text x="{x(tick)}" y="{floor + 16}" text-anchor="middle">{tick:g}</text>' for tick in xs
     ]
     parts += [
-        f'<text x="{_WIDTH // 2}" y="{_HEIGHT - 6}" text-anchor="middle">{x_unit}</text>',
+        f'<text x="{width // 2}" y="{_HEIGHT - 6}" text-anchor="middle">{x_unit}</text>',
         f'<text transform="translate(11 {floor // 2}) rotate(-90)" text-anchor="middle">'
         f"{y_unit}</text>",
     ]
     for line in lines:
         points = " ".join(f"{x(across)},{y(up)}" for across, up in line)
         parts.append(f'<polyline points="{points}"/>')
-    svg = f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{title}">'
-    return f"<div><h2>{title}</h2>{svg}{''.join(parts)}</svg></div>"
+    svg = f'<svg viewBox="0 0 {width} {_HEIGHT}" role="img" aria-label="{escape(title)}">'
+    return f"<div{' class=wide' * wide}><h2>{title}</h2>{svg}{''.join(parts)}</svg></div>"

@@ -3,8 +3,9 @@
 import asyncio
 import gc
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from random import Random
+from typing import Any, TypeVar
 
 from boxnet.errors import BoxnetError
 from swarmlab import preseeding
@@ -15,19 +16,24 @@ from swarmlab.viewer import Viewer
 from swarmlab.virtual.loop import VirtualLoop
 from swarmlab.world import Home, NotInTimeError, World
 
+T = TypeVar("T")
 Progress = Callable[[float], None]  # given the share of the run that is done
 _SETTLE_SECONDS = 2.0  # for the boxes' holdings to reach the tracker
 _OVERTIME_FACTOR = 5  # viewers that take this many times their due are given up on
 
 
 def run(scenario: Scenario, seed: int = 0, progress: Progress | None = None) -> Result:
+    return simulate(lambda loop: _run(loop, scenario, seed, progress))
+
+
+def simulate(main: Callable[[VirtualLoop], Coroutine[Any, Any, T]]) -> T:
     loop = VirtualLoop()
     # Collections would keep walking the millions of objects that live as long as the run.
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, 50, 1000)
     logging.disable(logging.WARNING)  # hundreds of boxes would each advise their owner
     try:
-        return loop.run(_run(loop, scenario, seed, progress))
+        return loop.run(main(loop))
     finally:
         gc.set_threshold(*thresholds)
         logging.disable(logging.NOTSET)

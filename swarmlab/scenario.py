@@ -35,7 +35,7 @@ class _Table(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
 class Videos(_Table, frozen=True):
     seconds: Annotated[float, Meta(ge=2, le=4 * 3600)]
     bitrate: Rate
-    titles: Annotated[int, Meta(ge=1, le=10_000)] = 1
+    titles: Annotated[int, Meta(ge=1, le=limits.MAX_SCENARIO_TITLES)] = 1
     swing: bool = False
 
     @property
@@ -124,6 +124,18 @@ class Partition(_Table, frozen=True):
     server: bool = False
 
 
+class Week(_Table, frozen=True):
+    days: Annotated[int, Meta(ge=1, le=limits.MAX_SCENARIO_DAYS)] = 7
+    compression: Annotated[float, Meta(ge=1, le=240)] = 60
+    views_per_day: Annotated[float, Meta(gt=0, le=12)] = 1.5  # of each box
+    evening_share: Share = 0.7
+    give_up_share: Share = 1 / 3
+    new_titles_per_day: Annotated[int, Meta(ge=0, le=100)] = 2
+    new_title_half_life_days: Annotated[float, Meta(ge=0.1, le=365)] = 3
+    off_share: Share = 0.1  # of boxes, each night
+    preseed: bool = True
+
+
 class Scenario(_Table, frozen=True):
     videos: Videos
     boxes: Annotated[tuple[Boxes, ...], Meta(min_length=1, max_length=64)]
@@ -135,6 +147,7 @@ class Scenario(_Table, frozen=True):
     storage: Storage = Storage()
     household: Household = Household()
     partitions: tuple[Partition, ...] = ()
+    week: Week | None = None
 
     @property
     def viewer_count(self) -> int:
@@ -162,6 +175,23 @@ class Scenario(_Table, frozen=True):
             raise ValueError("surprise_title is past the last title. Lower it, or raise titles")
         if self.viewers.choice != "zipf" and 2 * self.viewer_count > self.videos.titles:
             raise ValueError("distinct-unpopular needs twice as many titles as viewers")
+        if self.week:
+            self._check_week(self.week)
+
+    def _check_week(self, week: Week) -> None:
+        if self.videos.seconds < 2 * week.compression:
+            raise ValueError("a title would last under 2 s. Lower week.compression")
+        if self.videos.titles + week.days * week.new_titles_per_day > limits.MAX_SCENARIO_TITLES:
+            raise ValueError(f"a week has at most {limits.MAX_SCENARIO_TITLES} titles in all")
+        storage = Storage(
+            cache_titles=self.storage.cache_titles, allocation_titles=self.storage.allocation_titles
+        )
+        used = (self.viewers, self.storage, self.household, self.partitions)
+        if used != (Viewers(zipf=self.viewers.zipf), storage, Household(), ()):
+            raise ValueError(
+                "a week has no [household] or [[partitions]], only zipf in [viewers], and only "
+                "cache_titles and allocation_titles in [storage]. Remove the others"
+            )
 
 
 def names() -> list[str]:

@@ -63,6 +63,22 @@ class Viewer:
         finally:
             await self._stop_reading()
 
+    async def watch_until(self, seconds: float) -> None:
+        """Play from the start, and stop when the playhead is there."""
+        try:
+            self._seek(0.0)
+            while self._playhead < seconds and not self.failure:
+                await asyncio.sleep(min(1.0, seconds - self._playhead + 1e-6))
+                self._play()
+            self.finished = not self.failure
+        finally:
+            await self._stop_reading()
+
+    def position(self) -> int:
+        """The playhead, in bytes."""
+        self._play()
+        return self._index.offset_at(self._playhead)
+
     def _has_ended(self) -> bool:
         self._play()
         return self._playhead >= self._manifest.duration

@@ -124,7 +124,7 @@ class World:
     async def start_boxes(self) -> None:
         for home in self.homes:
             await self.start_box(home)
-        titles = self.scenario.videos.titles
+        titles = len(self.library.catalog().entries)
         await self.until(
             lambda: all(
                 home.box and len(home.box.catalog) == titles and home.box.reachable is not None

@@ -35,19 +35,18 @@ class WatchedLoop(VirtualLoop):
 
 class EditableLibrary(HollowLibrary):
     def __init__(self, world: World) -> None:
-        videos, self._signer = world.scenario.videos, world.key
+        videos = world.scenario.videos
         super().__init__(world.key, videos.titles, videos.size, videos.seconds, swing=videos.swing)
-        self._entries = dict(self._catalog.entries)
 
     def publish(self, videos: Iterable[bytes]) -> None:
         """Make these the catalog."""
         entries = [self._entries[video] for video in videos]
-        self._catalog = Catalog.build(entries, self._catalog.revision + 1, self._signer)
+        self._catalog = Catalog.build(entries, self._catalog.revision + 1, self._key)
 
     def retitle(self, video: bytes, title: str) -> None:
         revision = self.manifests[video].revision + 1
         self.manifests[video] = replace(self.manifests[video], revision=revision, title=title)
-        self._signed[video] = sign_manifest(self.manifests[video], self._signer)
+        self._signed[video] = sign_manifest(self.manifests[video], self._key)
         self._entries[video] = structs.replace(self._entries[video], revision=revision, title=title)
         self.publish(self._catalog.entries)
 

@@ -30,8 +30,22 @@ class MemoryDisk:
 
     def read(self, name: str, offset: int = 0, length: int = -1) -> bytes:
         self._check()
-        data = self._content(name)
-        return data[offset:] if length < 0 else data[offset : offset + length]
+        return self._slice(name, offset, length)
+
+    def _slice(self, name: str, offset: int, length: int) -> bytes:
+        size, content = self._file(name)
+        stop = size if length < 0 else offset + length
+        if callable(content):
+            return b"".join(content())[offset:stop]
+        # Only the parts that are asked for are filled out, which for one block is a small share.
+        parts, start = [], 0
+        for head, part_bytes in content:
+            if start >= stop:
+                break
+            if start + part_bytes > offset:
+                parts.append(head.ljust(part_bytes, b"\0")[max(0, offset - start) : stop - start])
+            start += part_bytes
+        return b"".join(parts)
 
     def write(self, name: str, parts: Sequence[bytes], *, durable: bool = False) -> None:
         self._check()
@@ -71,21 +85,18 @@ class MemoryDisk:
 
     def alter(self, name: str, change: Callable[[bytes], bytes]) -> None:
         """Change a file behind the box's back."""
-        data = change(self._content(name))
+        data = change(self._slice(name, 0, -1))
         self.lay(name, len(data), ((data, len(data)),))
 
     def _check(self) -> None:
         if self.broken:
             raise OSError(errno.EIO, "Input/output error")
 
-    def _content(self, name: str) -> bytes:
+    def _file(self, name: str) -> tuple[int, _Content]:
         folder, _, file = name.rpartition("/")
         if file not in self._folders.get(folder, ()):
             raise FileNotFoundError(errno.ENOENT, "No such file", name)
-        _, content = self._folders[folder][file]
-        if callable(content):
-            return b"".join(content())
-        return b"".join([head.ljust(size, b"\0") for head, size in content])
+        return self._folders[folder][file]
 
 
 def _shrink(part: bytes) -> _Part:

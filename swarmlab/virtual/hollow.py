@@ -4,12 +4,13 @@ The real field and hash run on those bytes. So coefficients, rank, verification 
 a viewer gets are all real, at a small part of the cost.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from random import Random
 
 from blake3 import blake3
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from msgspec.structs import replace
 
 from boxnet.coding import BLOCK_ALIGN, Codec, encode_stripes, load_codec
 from boxnet.errors import UnavailableError
@@ -107,6 +108,16 @@ class HollowLibrary:
             self._signed[video] = sign_manifest(self.manifests[video], key)
             entries.append(Entry(*named, size, float(seconds), 0.0, False))
         self._catalog = Catalog.build(entries, 1, key)
+        self._entries, self._key = {entry.id: entry for entry in entries}, key
+
+    def withhold(self, videos: Iterable[bytes]) -> None:
+        self._change(dict.fromkeys(videos))
+
+    def release(self, video: bytes, wall_time: float) -> None:
+        self._change({video: replace(self._entries[video], published_at=wall_time)})
+
+    def _change(self, changes: Mapping[bytes, Entry | None]) -> None:
+        self._catalog = self._catalog.changed(changes, self._catalog.revision + 1, self._key)
 
     def catalog(self) -> Catalog:
         return self._catalog
