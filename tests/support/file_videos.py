@@ -84,8 +84,8 @@ class FileVideos:
             geometry_for(entry.size, entry.duration),
             TimeIndex.constant(entry.size, entry.duration),
             bytes(16),
-            tuple(attachment for attachment, _ in self._attachments[video].values()),
-            self._sound[video],
+            tuple(attachment for attachment, _ in self._attachments.get(video, {}).values()),
+            self._sound.get(video),
         )
 
     async def attachment(self, video, name):

@@ -2,13 +2,14 @@
 
 import { byId, html } from "../dom.js";
 import { count } from "../format.js";
-import { progress } from "../memory.js";
+import { choiceOf, progress, rememberChoice } from "../memory.js";
 import { BATCH_CARDS, episodeNumber, joined, lazyShelf, videoCard, workCard } from "./cards.js";
 import { allWorks, search, videoCount, videosToContinue } from "./works.js";
 
 const ROW_CARDS = 12;
 const FEW_VIDEOS = 4; // among which a row of the new ones would only repeat the shelf
 const MAX_INITIALS = 36;
+const SAMPLE_POSTERS = 7;
 const KINDS = {
   all: ["All videos", () => true],
   films: ["Films", (work) => !work.isSeries],
@@ -17,6 +18,7 @@ const KINDS = {
 
 const showShelf = lazyShelf(byId("cards"), byId("more"));
 const chosen = { kind: "all", order: "title", initial: "" };
+const sample = new Map(); // whether each of the first posters to come is upright
 
 const query = () => byId("search").value.trim();
 const isFiltered = () => Boolean(query() || chosen.initial || chosen.kind !== "all");
@@ -93,6 +95,21 @@ function showInitials(works) {
   byId("initials").replaceChildren(...letters.map(chip));
 }
 
+// Cards take the shape that most posters have: a cinema's, or a frame's. It is settled once.
+function notePoster({ target: image }) {
+  const isDone = () => sample.size >= SAMPLE_POSTERS || sample.size >= postersInAll();
+  if (image.closest("#unfinished") || isDone()) return;
+  sample.set(image.src, image.naturalHeight > image.naturalWidth);
+  if (!isDone()) return;
+  const isUpright = 2 * [...sample.values()].filter(Boolean).length > sample.size;
+  byId("catalog").classList.toggle("uprights", isUpright);
+  rememberChoice("uprights", isUpright); // so that they start in that shape next time
+}
+
+const postersInAll = () => allWorks().filter((work) => work.cover.has_poster).length;
+
+byId("catalog").classList.toggle("uprights", Boolean(choiceOf("uprights")));
+byId("catalog").addEventListener("load", notePoster, { capture: true });
 byId("catalog").addEventListener("click", ({ target }) => {
   if (!target.matches("button.chip")) return;
   if (target.name === "initial") byId("search").value = "";
