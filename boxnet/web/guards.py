@@ -22,7 +22,7 @@ _HOST = re.compile(r"(?:\[(?P<ipv6>[0-9a-f:.]+)(?:%[\w.%-]+)?\]|(?P<name>[\w.-]+
 _SAFETY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
-        "media-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'self'; "
+        "media-src 'self' blob:; connect-src 'self'; base-uri 'none'; form-action 'self'; "
         "frame-ancestors 'none'"
     ),
     "X-Content-Type-Options": "nosniff",

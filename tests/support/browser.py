@@ -67,3 +67,36 @@ async def press(page, keys):
     """Press a remote control's keys, such as "Down Right Enter Back"."""
     for key in keys.split():
         await page.keyboard.press({"Enter": "Enter", "Back": "Escape"}.get(key, f"Arrow{key}"))
+
+
+async def pitch_heard(page):
+    """The frequency of the pure tone that the page's video is playing, as the browser decodes it.
+
+    It is recorded rather than analysed live, which Firefox refuses to do without a sound card.
+    """
+    return await page.evaluate("""async () => {
+        const captured = video.captureStream?.() ?? video.mozCaptureStream();
+        const recorder = new MediaRecorder(new MediaStream(captured.getAudioTracks()));
+        const recorded = new Promise((resolve) => (recorder.ondataavailable = resolve));
+        const end = video.currentTime + 1;
+        recorder.start();
+        while (video.currentTime < end) await new Promise((resolve) => setTimeout(resolve, 50));
+        recorder.stop();
+        const bytes = await (await recorded).data.arrayBuffer();
+        const sound = await new OfflineAudioContext(1, 1, 48000).decodeAudioData(bytes);
+        const samples = sound.getChannelData(0);
+        const rises = [];
+        samples.forEach((sample, i) => sample > 0.01 && samples[i - 1] <= 0.01 && rises.push(i));
+        // The median, since a busy machine leaves gaps.
+        const periods = rises.slice(1).map((at, i) => at - rises[i]).sort((a, b) => a - b);
+        return periods.length ? sound.sampleRate / periods[periods.length >> 1] : 0;
+    }""")
+
+
+async def colour_seen(page):
+    """The red, green and blue of the page's video, as the browser decodes it."""
+    return await page.evaluate("""() => {
+        const canvas = document.createElement("canvas").getContext("2d");
+        canvas.drawImage(video, 0, 0, 1, 1);
+        return [...canvas.getImageData(0, 0, 1, 1).data.slice(0, 3)];
+    }""")

@@ -4,10 +4,10 @@ import { byId, showNotices } from "./dom.js";
 import { openAbout, showAbout } from "./library/about.js";
 import { clearFilters, showCatalog } from "./library/catalog.js";
 import { findVideo, findWork, setVideos } from "./library/works.js";
-import { currentPlace, followAddress, isBackKey, returnTo } from "./navigation.js";
+import { currentPlace, followAddress, returnTo } from "./navigation.js";
 import { playing, refreshPlaying, startPlaying, stopPlaying } from "./player/player.js";
 import { showSources } from "./player/sources.js";
-import { followArrowKeys } from "./remote.js";
+import { followArrowKeys, isBackKey } from "./remote.js";
 import { ask, readJson, repeat } from "./requests.js";
 import { adviceFor, problemsOf, showBox } from "./status/box.js";
 
@@ -45,7 +45,7 @@ function arrive(hash, video, work) {
   [shown, view] = [hash, video ? "watch" : work ? "about" : "catalog"];
   stopPlaying();
   for (const main of document.querySelectorAll("main")) main.hidden = main.id !== view;
-  byId("search").hidden = view !== "catalog";
+  byId("search").hidden = byId("settings").hidden = view !== "catalog";
   byId("back").hidden = view === "catalog";
   byId("back").href = video?.work.hasView ? video.work.link : "#";
   const name = video?.display_title ?? work?.name;

@@ -49,6 +49,5 @@ export function rememberPosition({ id, duration }, seconds) {
   save(stored);
 }
 
-// The choices are "subtitles" and "sound", each by its label.
 export const choiceOf = (name) => load()[name];
 export const rememberChoice = (name, value) => save({ ...load(), [name]: value });

@@ -1,14 +1,6 @@
-// Going back: by the button or the remote's key, and to the very card that was left.
+// The page's history: going back, and to the very card that was left.
 
 import { byId } from "./dom.js";
-
-const BACK_KEYS = ["Escape", "Backspace", "BrowserBack", "GoBack"];
-const BACK_CODES = [461, 10009]; // on LG and Samsung sets, which give the key no name
-
-export function isBackKey(event) {
-  const isTyping = event.key === "Backspace" && event.target.matches("input:not([type=range])");
-  return !isTyping && (BACK_KEYS.includes(event.key) || BACK_CODES.includes(event.keyCode));
-}
 
 // Calls `route` for each new address. An entry of the history knows if ours is the one before it.
 export function followAddress(route) {

@@ -1,8 +1,15 @@
-// Moving the focus with the arrow keys of a TV's remote control.
+// A TV's remote control: knowing its Back key, and moving the focus with its arrows.
 
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const BACK_KEYS = ["Escape", "Backspace", "BrowserBack", "GoBack"];
+const BACK_CODES = [461, 10009]; // on LG and Samsung sets, which give the key no name
 const CHOSEN_CHIP = ".chip[aria-pressed=true]";
 const ENCLOSURES = "dialog, [role=dialog], [role=menu]"; // which the focus does not leave
+
+export function isBackKey(event) {
+  const isTyping = event.key === "Backspace" && event.target.matches("input:not([type=range])");
+  return !isTyping && (BACK_KEYS.includes(event.key) || BACK_CODES.includes(event.keyCode));
+}
 
 export function followArrowKeys() {
   document.addEventListener("keydown", (event) => {

@@ -76,6 +76,7 @@ async def test_failures_are_told_apart(browser, videos, clips):
     async with serving_box(videos) as url, open_page(browser, f"{url}/#{unplayable}") as page:
         await until(page, "!failure.hidden && failure.innerText.includes('cannot play')")
         assert await page.inner_text("#failure-link") == f"{url}/videos/{unplayable}/old.avi"
+        assert "boxnet publish --adaptive" in await page.inner_text("#failure")
 
         videos.fail_from = CHUNK_BYTES  # the start comes, but not the index at the end
         await page.goto(f"{url}/#{video}")
@@ -95,6 +96,7 @@ async def test_forced_subtitles_start_on_and_silence_is_explained(browser, video
     silent, heard = add("ac3"), add("flac")
     async with serving_box(videos) as url, open_page(browser, f"{url}/#{silent}") as page:
         await until(page, "!silence.hidden && silence.innerText.includes('cannot play AC-3')")
+        assert "boxnet publish --adaptive" in await page.inner_text("#silence")
         modes = await page.evaluate("[...video.textTracks].map((track) => track.mode)")
         assert modes == ["disabled", "disabled", "showing"]
 

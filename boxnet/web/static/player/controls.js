@@ -1,9 +1,9 @@
 // The player's buttons. They are our own because a browser's cannot be reached with arrow keys.
 
-import { byId, html } from "../dom.js";
+import { byId } from "../dom.js";
 import { clock } from "../format.js";
-import { choiceOf, rememberChoice } from "../memory.js";
-import { isBackKey } from "../navigation.js";
+import { isBackKey } from "../remote.js";
+import { attachMenu, closeMenu, hideMenu, isMenuOpen } from "./menu.js";
 import { withdrawOffer } from "./next.js";
 
 const SPEEDS = [0.5, 0.75, 1, 1.25, 1.5, 2];
@@ -12,51 +12,22 @@ const STEP_SECONDS = 10;
 // Presses add up before the video seeks, since each seek makes the box start fetching anew.
 const SETTLE_SECONDS = 0.3;
 
-const [stage, video, seek, menu] = ["stage", "video", "seek", "menu"].map(byId);
+const [stage, video, seek] = ["stage", "video", "seek"].map(byId);
 let target = null; // of a seek that is still being chosen
-let menuButton, settleTimer, idleTimer, wasIdle;
+let settleTimer, idleTimer, wasIdle;
 
 export function resetControls(duration) {
   clearTimeout(settleTimer);
   target = null;
   seek.max = duration;
-  menu.hidden = true;
-  setSubtitles([]);
+  hideMenu();
   draw();
-}
-
-export function setSubtitles(subtitles, spokenLanguage = "") {
-  video.replaceChildren(
-    ...subtitles.map(({ path, language, label }) =>
-      html("track", { kind: "subtitles", src: path, srclang: language, label }),
-    ),
-  );
-  byId("subtitles").hidden = !subtitles.length;
-  const chosen = tracks().find((track) => trackName(track) === choiceOf("subtitles"));
-  const forced = tracks().filter((_, number) => subtitles[number].forced);
-  const first = chosen ?? inLanguage(forced, [spokenLanguage, ...navigator.languages]) ?? forced[0];
-  // A browser switches on a track of its own choice unless each has had its mode changed.
-  for (const track of tracks()) track.mode = "hidden";
-  showTrack(first);
-}
-
-function inLanguage(candidates, languages) {
-  const code = (tag) => tag.split("-")[0];
-  const matching = (tag) => candidates.filter((track) => code(track.language) === code(tag));
-  return languages.filter(Boolean).flatMap(matching)[0];
 }
 
 // A refusal to start by itself leaves the play button showing, and failures raise "error".
 export const play = () => video.play().catch(() => {});
 
 const toggle = () => (video.paused ? play() : video.pause());
-const tracks = () => [...video.textTracks];
-const trackName = (track) => track.label || track.language || "Subtitles";
-
-function showTrack(chosen) {
-  for (const track of tracks()) track.mode = track === chosen ? "showing" : "disabled";
-  byId("subtitles").classList.toggle("on", Boolean(chosen));
-}
 
 export function bufferedUntil() {
   const { buffered, currentTime } = video;
@@ -97,53 +68,18 @@ function wake() {
   stage.classList.remove("idle");
   clearTimeout(idleTimer);
   idleTimer = setTimeout(
-    () => stage.classList.toggle("idle", !video.paused && menu.hidden),
+    () => stage.classList.toggle("idle", !video.paused && !isMenuOpen()),
     1000 * IDLE_SECONDS,
   );
 }
 
-// Each option is [text, whether it is the present one, what choosing it does].
-function openMenu(button, options) {
-  if (!menu.hidden && menuButton === button) return closeMenu();
-  const item = ([text, checked, choose]) => {
-    const onclick = () => {
-      choose();
-      closeMenu();
-    };
-    return html("button", { role: "menuitemradio", "aria-checked": checked, onclick }, text);
-  };
-  menuButton = button;
-  menu.replaceChildren(...options.map(item));
-  menu.hidden = false;
-  (menu.querySelector("[aria-checked=true]") ?? menu.firstChild).focus();
-}
-
-function closeMenu() {
-  menu.hidden = true;
-  menuButton.focus();
-  wake();
-}
-
-function chooseSubtitles() {
-  const option = (track) => [
-    track ? trackName(track) : "Off",
-    track === tracks().find((one) => one.mode === "showing"),
-    () => {
-      showTrack(track);
-      rememberChoice("subtitles", track ? trackName(track) : null);
-    },
-  ];
-  openMenu(byId("subtitles"), [undefined, ...tracks()].map(option));
-}
-
-function chooseSpeed() {
-  const option = (speed) => [
+attachMenu("speed", () =>
+  SPEEDS.map((speed) => [
     speed === 1 ? "Normal" : `${speed}×`,
     speed === video.playbackRate,
     () => (video.playbackRate = speed),
-  ];
-  openMenu(byId("speed"), SPEEDS.map(option));
-}
+  ]),
+);
 
 function toggleFullscreen() {
   if (document.fullscreenElement) document.exitFullscreen();
@@ -155,12 +91,10 @@ const clicks = {
   play: toggle,
   rewind: () => skip(-STEP_SECONDS),
   forward: () => skip(3 * STEP_SECONDS),
-  subtitles: chooseSubtitles,
-  speed: chooseSpeed,
   mute: () => (video.muted = !video.muted),
   fullscreen: toggleFullscreen,
   // A first tap only brings the buttons back.
-  video: () => (menu.hidden ? wasIdle || toggle() : closeMenu()),
+  video: () => (isMenuOpen() ? closeMenu() : wasIdle || toggle()),
 };
 for (const [id, action] of Object.entries(clicks)) byId(id).addEventListener("click", action);
 for (const name of ["timeupdate", "progress", "durationchange", "ratechange", "volumechange"]) {
@@ -179,6 +113,16 @@ stage.addEventListener("pointerdown", () => {
   wake();
 });
 
+const KEYS = {
+  f: toggleFullscreen,
+  m: clicks.mute,
+  MediaPlayPause: toggle,
+  MediaPlay: play,
+  MediaPause: () => video.pause(),
+  MediaRewind: clicks.rewind,
+  MediaFastForward: clicks.forward,
+  MediaTrackNext: () => byId("next").click(),
+};
 const SEEK_KEYS = {
   ArrowLeft: (event) => skip(-stride(event)),
   ArrowRight: (event) => skip(stride(event)),
@@ -191,8 +135,8 @@ const stride = (event) => (event.repeat ? Math.max(1, seek.max / 200) : STEP_SEC
 document.addEventListener("keydown", (event) => {
   if (byId("watch").hidden || event.altKey || event.ctrlKey || event.metaKey) return;
   wake();
-  let action = { MediaPlayPause: toggle, f: toggleFullscreen, m: clicks.mute }[event.key];
-  if (!menu.hidden) {
+  let action = KEYS[event.key];
+  if (isMenuOpen()) {
     if (isBackKey(event) || ["ArrowLeft", "ArrowRight"].includes(event.key)) action = closeMenu;
   } else if (isBackKey(event)) {
     if (withdrawOffer()) event.preventDefault();

@@ -1,8 +1,9 @@
 // Saying why a video does not play. A browser reports a 503 and an unknown format alike.
 
-import { bufferedUntil } from "./controls.js";
 import { byId } from "../dom.js";
 import { ask } from "../requests.js";
+import { bufferedUntil } from "./controls.js";
+import { originalAddress } from "./streams.js";
 
 export const UNPLAYABLE = {
   title: "This browser cannot play this video’s format",
@@ -12,21 +13,21 @@ const UNREACHABLE = {
   title: "The box does not answer",
   text: "Check that it is switched on, and that this device is on the same network.",
 };
-const INTERRUPTED = {
+export const INTERRUPTED = {
   title: "The video was interrupted",
   text: "The box could not get the next part in time. Try again to go on from here.",
 };
 
 const PROBE_AHEAD_SECONDS = 2; // past what is buffered, since the offset is only an estimate
 
-export async function diagnose(video, entry, address) {
+export async function diagnose(video, entry) {
   const { code } = video.error;
   // Before it starts, a browser needs the first bytes and often an index at the end.
   const ahead = (bufferedUntil() + PROBE_AHEAD_SECONDS) / entry.duration;
   for (const share of video.readyState ? [ahead] : [0, 1]) {
     const offset = Math.min(entry.size - 1, Math.floor(share * entry.size));
     const options = { seconds: 30, headers: { Range: `bytes=${offset}-${offset}` } };
-    const failure = await ask(address, failureOf, options).catch(() => UNREACHABLE);
+    const failure = await ask(originalAddress(entry), failureOf, options).catch(() => UNREACHABLE);
     if (failure) return failure;
   }
   return code === MediaError.MEDIA_ERR_NETWORK ? INTERRUPTED : UNPLAYABLE;
@@ -42,7 +43,7 @@ async function failureOf(response) {
   return { title: "The box cannot get this video right now", text: await response.text() };
 }
 
-export function showFailure(failure, address) {
+export function showFailure(failure, entry) {
   byId("failure").hidden = !failure;
   for (const id of ["controls", "restart", "sources"]) byId(id).hidden = Boolean(failure);
   if (!failure) return;
@@ -50,7 +51,8 @@ export function showFailure(failure, address) {
   byId("waiting").hidden = true;
   byId("failure-title").textContent = failure.title;
   byId("failure-text").textContent = failure.text;
-  byId("failure-link").textContent = address;
+  byId("failure-link").textContent = originalAddress(entry);
+  byId("failure-remedy").hidden = !unplayable || entry.adaptive;
   byId("failure-link").hidden = byId("open-outside").hidden = !unplayable;
   byId("retry").hidden = unplayable;
   byId(unplayable ? "open-outside" : "retry").focus();

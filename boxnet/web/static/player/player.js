@@ -1,151 +1,160 @@
-// Playing one video: starting it, resuming it, and telling the box where its playhead is.
+// Playing one video: choosing its stream, resuming it, and turning to another if that one fails.
 
-import { joined, posterPath } from "../library/cards.js";
-import { nextEpisode } from "../library/works.js";
-import { play, resetControls, setSubtitles } from "./controls.js";
 import { byId } from "../dom.js";
-import { diagnose, showFailure, UNPLAYABLE } from "./failures.js";
-import { clock, size } from "../format.js";
+import { posterPath } from "../library/cards.js";
+import { nextEpisode } from "../library/works.js";
 import { progress, rememberPosition } from "../memory.js";
 import { ask, readJson } from "../requests.js";
+import { showCaption } from "./caption.js";
+import { showChoices } from "./choices.js";
+import { play, resetControls } from "./controls.js";
+import { diagnose, INTERRUPTED, showFailure, UNPLAYABLE } from "./failures.js";
 import { setNext } from "./next.js";
-import { setSound } from "./sound.js";
+import { watchForSilence } from "./silence.js";
 import { resetSources } from "./sources.js";
+import { adaptiveStream, Original } from "./streams.js";
+import { pickSubtitles, setSubtitles } from "./subtitles.js";
 
-const REPORT_SECONDS = 2;
+const REMEMBER_SECONDS = 2;
+const RETRY_SECONDS = 3;
+const FELL_BACK = "The adaptive version did not play, so this is the original.";
+const KEPT_ADAPTIVE = "This browser cannot play the original, so this is the adaptive version.";
 
 const video = byId("video");
 let entry = null;
-let reportTimer;
-let attempt = 0; // so that a late answer about an earlier attempt is dropped
+let details; // undefined until they have come
+let stream; // a late answer about any other is dropped
+let timers = [];
+let hasAdaptiveFailed, spokenLanguage;
 
 export const playing = () => entry;
 
-const address = () =>
-  new URL(`videos/${entry.id}/${encodeURIComponent(entry.file_name)}`, location.href).href;
+const isAdaptable = () => Boolean(entry.adaptive && adaptiveStream());
 
 export function startPlaying(chosen) {
-  refreshPlaying(chosen);
-  showFacts();
-  byId("plot").textContent = "";
-  byId("download").href = `${address()}?download=1`;
-  byId("copy").textContent = "Copy link for VLC";
+  entry = chosen;
+  details = undefined;
+  hasAdaptiveFailed = false;
   if (entry.has_poster) video.poster = posterPath(entry);
+  setSubtitles([]);
   resetSources();
-  load(rememberedSeconds());
-  reportTimer = setInterval(report, 1000 * REPORT_SECONDS);
-}
-
-// Takes the video as a newer catalog has it, which may hold the next episode.
-export function refreshPlaying(newer) {
-  entry = newer ?? entry;
-  const { work } = entry;
-  byId("title").textContent = entry.display_title;
-  byId("to-work").hidden = !work.isSeries && !work.extras.length;
-  byId("to-work").textContent = work.isSeries ? "All episodes" : "Film and extras";
-  byId("to-work").href = work.link;
+  open(isAdaptable(), { seconds: progress().get(entry.id)?.seconds ?? 0 });
   setNext(nextEpisode(entry));
+  byId("play").focus({ preventScroll: true });
 }
 
-function showFacts(...more) {
-  const { year, duration, file_name: name } = entry;
-  const length = clock(Math.round(duration));
-  byId("facts").textContent = joined(year, length, size(entry.size), name, ...more);
+// Takes the video as a newer catalog has it, with a next episode or renditions that are new.
+export function refreshPlaying(newer) {
+  if (!newer) return;
+  const isConverted = newer.adaptive && !entry.adaptive;
+  entry = stream.entry = newer;
+  setNext(nextEpisode(entry));
+  const isLacking = !byId("failure").hidden || !byId("silence").hidden;
+  if (isConverted && isLacking && isAdaptable()) open(true);
+  else draw();
 }
 
 export function stopPlaying() {
   if (!entry) return;
-  remember();
+  closeStream();
   entry = null;
-  attempt++;
-  clearInterval(reportTimer);
   setNext(undefined);
-  // This closes the connection, which is what stops the box from fetching.
-  video.removeAttribute("src");
   video.removeAttribute("poster");
-  video.load();
 }
 
-const rememberedSeconds = () => progress().get(entry.id)?.seconds ?? 0;
+function closeStream() {
+  remember();
+  timers.forEach(clearInterval);
+  stream?.close();
+  stream = undefined;
+}
 
-async function load(seconds) {
-  const mine = ++attempt;
+async function open(isAdaptive, { seconds = stream.seconds, note = "" } = {}) {
+  const speed = stream ? video.playbackRate : 1;
+  closeStream();
+  video.defaultPlaybackRate = video.playbackRate = speed;
+  const ifCurrent = (action) => () => stream === mine && action();
+  const events = { onChange: ifCurrent(draw), onFailure: ifCurrent(recover) };
+  const mine = (stream = new (isAdaptive ? adaptiveStream() : Original)(entry, seconds, events));
+  timers = [
+    setInterval(report, 1000 * stream.reportSeconds),
+    setInterval(() => video.paused || remember(), 1000 * REMEMBER_SECONDS),
+  ];
+  spokenLanguage = null;
   showFailure(null);
-  setSound(undefined);
-  video.src = address();
-  video.currentTime = seconds;
   resetControls(entry.duration);
   byId("waiting").hidden = false;
-  byId("play").focus({ preventScroll: true });
-  play();
-  // Without the manifest there is no video either, and that failure is explained.
-  const details = await ask(`api/videos/${entry.id}`, readJson, { seconds: 30 }).catch(() => null);
-  if (!details || mine !== attempt) return;
-  setSubtitles(details.subtitles, details.sound?.[0]?.language);
-  setSound(details.sound);
-  byId("plot").textContent = details.plot ?? "";
-  if (details.sound?.length === 0) showFacts("no sound track");
+  byId("stream-note").textContent = note;
+  draw();
+  if (!details) fetchDetails();
+  stream.open().then(ifCurrent(play), events.onFailure);
 }
 
-const hasStarted = () => entry && video.readyState >= video.HAVE_METADATA;
+// A failure needs no words: without the manifest there is no video either, and that is explained.
+async function fetchDetails() {
+  const [{ id }, asker] = [entry, stream];
+  const found = await ask(`api/videos/${id}`, readJson, { seconds: 30 }).catch(() => null);
+  if (details || entry?.id !== id) return;
+  if (!found) return setTimeout(() => stream === asker && fetchDetails(), 1000 * RETRY_SECONDS);
+  details = found;
+  setSubtitles(details.subtitles);
+  draw();
+}
+
+function draw() {
+  showCaption(entry, details);
+  showChoices(stream, open);
+  watchForSilence(stream.isAdaptive ? undefined : details?.sound, entry);
+  if (!details) return;
+  const { language } = stream.sounds.find((sound) => sound.isOn) ?? details.sound?.[0] ?? {};
+  if (language !== spokenLanguage) pickSubtitles(language);
+  spokenLanguage = language;
+}
+
+async function recover() {
+  if (stream.isAdaptive) {
+    hasAdaptiveFailed = true;
+    return open(false, { note: FELL_BACK });
+  }
+  const failed = stream;
+  remember();
+  const failure = video.error ? await diagnose(video, entry) : UNPLAYABLE;
+  if (stream !== failed) return;
+  if (failure !== UNPLAYABLE || !isAdaptable()) showFailure(failure, entry);
+  else if (hasAdaptiveFailed) showFailure(INTERRUPTED, entry);
+  else open(true, { note: KEPT_ADAPTIVE });
+  if (stream === failed) byId("stream-note").textContent = "";
+}
 
 function remember() {
-  if (hasStarted()) rememberPosition(entry, video.currentTime);
+  if (stream?.hasStarted) rememberPosition(entry, video.currentTime);
 }
 
 function report() {
-  if (!hasStarted() || video.error) return;
-  if (!video.paused) remember();
-  const body = JSON.stringify({ playhead_seconds: video.currentTime, speed: video.playbackRate });
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body };
-  // The next report makes up for a lost one.
-  ask(`api/videos/${entry.id}/playhead`, () => {}, options).catch(() => {});
+  if (!video.error) stream?.report();
 }
 
-async function copyLink() {
-  try {
-    await navigator.clipboard.writeText(address());
-    byId("copy").textContent = "Link copied";
-  } catch {
-    prompt("Open this link in VLC:", address()); // plain HTTP has no clipboard
-  }
-}
-
-// No link opens VLC everywhere, but a playlist file does.
-function openOutside() {
-  const link = document.createElement("a");
-  const playlist = new Blob([`#EXTM3U\n${address()}\n`], { type: "audio/x-mpegurl" });
-  link.href = URL.createObjectURL(playlist);
-  link.download = `${entry.file_name}.m3u`;
-  link.click();
-}
-
-video.addEventListener("error", async () => {
-  if (!entry) return;
-  const mine = attempt;
-  remember();
-  const failure = await diagnose(video, entry, address());
-  if (mine === attempt) showFailure(failure, address());
-});
+video.addEventListener("error", () => stream && video.error && recover());
 video.addEventListener("loadeddata", () => {
-  if (!entry || video.videoWidth) return;
+  if (!stream || stream.isAdaptive || video.videoWidth) return;
   video.pause(); // the browser knows the sound's format but not the picture's
-  showFailure(UNPLAYABLE, address());
+  recover();
 });
 video.addEventListener("waiting", () => (byId("waiting").hidden = false));
 for (const name of ["canplay", "playing"]) {
   video.addEventListener(name, () => (byId("waiting").hidden = true));
 }
-for (const name of ["seeked", "ratechange", "playing", "pause"]) {
+for (const name of ["seeking", "seeked", "ratechange", "playing", "pause"]) {
   video.addEventListener(name, report);
 }
 for (const name of ["seeked", "pause"]) video.addEventListener(name, remember);
 addEventListener("pagehide", remember);
 
-byId("retry").addEventListener("click", () => load(video.currentTime || rememberedSeconds()));
-byId("copy").addEventListener("click", copyLink);
-byId("open-outside").addEventListener("click", openOutside);
-byId("hear-outside").addEventListener("click", openOutside);
+byId("retry").addEventListener("click", () => {
+  hasAdaptiveFailed = false;
+  open(isAdaptable());
+  byId("play").focus({ preventScroll: true });
+});
 byId("restart").addEventListener("click", () => {
   video.currentTime = 0;
   play();

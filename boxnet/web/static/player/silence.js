@@ -6,10 +6,11 @@ const FORMATS = { ac3: "AC-3", eac3: "E-AC-3", truehd: "TrueHD", vorbis: "Vorbis
 const EVIDENCE_SECONDS = 0.5; // of playback, by when any sound has been decoded
 
 const video = byId("video");
-let sound; // the video's tracks; null if its publisher did not list them; undefined until known
+let sound; // the video's tracks; null if its publisher did not list them; undefined to say nothing
 
-export function setSound(tracks) {
+export function watchForSilence(tracks, entry) {
   sound = tracks;
+  byId("silence-remedy").hidden = entry.adaptive;
   explain();
 }
 
