@@ -23,7 +23,8 @@ from server.publishing.clutter import is_video_name
 from server.publishing.describing.describer import Describer
 from server.publishing.describing.description import Description
 from server.publishing.ledger import Ledger, Record
-from server.publishing.publish import Prepared, Progress, Publisher, was_titled
+from server.publishing.progress import Progress
+from server.publishing.publish import Prepared, Publisher, was_titled
 from server.publishing.refusals import NotVideoError, UnfitError
 from server.publishing.selection import Source, size_of
 from server.publishing.writing.writer import GROUP_SECONDS

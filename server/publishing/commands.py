@@ -13,12 +13,13 @@ from boxnet.cli.arguments import Flag
 from boxnet.cli.terminal import SHORT_ID_CHARS, format_duration, plain
 from boxnet.errors import BoxnetError
 from server.location import LibraryOption, locate_library
+from server.publishing.progress import Progress, watching
 
 if TYPE_CHECKING:
     from boxnet.media.catalog import Entry
     from boxnet.media.renditions import Renditions
     from server.publishing.batch import Batch
-    from server.publishing.publish import Progress, Publisher
+    from server.publishing.publish import Publisher
 
 
 def publish(
@@ -76,13 +77,13 @@ def publish(
     unconverted: list[str] = []
     where = str(location.resolve() if isinstance(location, Path) else location)
 
-    def watching(index: int) -> "AbstractContextManager[Progress]":
-        return _progress_bar(f"{index + 1}/{len(videos)} {plain(videos[index].path.name)}")
+    def watching_file(index: int) -> AbstractContextManager[Progress]:
+        return watching(f"{index + 1}/{len(videos)} {plain(videos[index].path.name)}")
 
     with _tidy_on_sigterm(), ExitStack() as stack:
         records = stack.enter_context(closing(ledger.Ledger(folder / ledger.FILE_NAME, where)))
         batch = Batch(publisher, records, DamageNotes(folder))
-        for outcome in stack.enter_context(closing(batch.publish(videos, title, watching))):
+        for outcome in stack.enter_context(closing(batch.publish(videos, title, watching_file))):
             if not isinstance(outcome, BoxnetError):
                 published[outcome.entry.id] = outcome.entry
                 _print_line("Published" if outcome.was_read else "Unchanged", outcome.entry, json)
@@ -144,7 +145,7 @@ def _convert(batch: "Batch", failures: list[str], as_json: bool) -> "dict[bytes,
     converted, paths = {}, batch.to_convert()
     for number, path in enumerate(paths, 1):
         try:
-            with _progress_bar(f"{number}/{len(paths)} {plain(path.name)}") as progress:
+            with watching(f"{number}/{len(paths)} {plain(path.name)}") as progress:
                 entry = batch.convert(path, progress)
         except BoxnetError as error:
             failures.append(str(error))
@@ -248,39 +249,6 @@ def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, Path, 
         publisher = Publisher(BucketWriter(location, folder / "uploads", key), key)
     publisher.catalog()  # An unusable library is reported once, and not for each file.
     return publisher, folder, location
-
-
-@contextmanager
-def _progress_bar(label: str) -> "Iterator[Progress]":
-    """It appears with the first pass over the file, so an unchanged one costs no drawing."""
-    from rich import progress as rich
-    from rich.console import Console
-    from rich.table import Column
-
-    console = Console(stderr=True)
-    bar = rich.Progress(
-        rich.TextColumn("{task.description}", markup=False, table_column=Column(max_width=40)),
-        rich.BarColumn(bar_width=None),
-        rich.DownloadColumn(),
-        rich.TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
-    )
-    task, current = bar.add_task(label, total=None), ""
-
-    def show(stage: str, done: int, size: int) -> None:
-        nonlocal current
-        if not current:
-            stack.enter_context(bar)
-        if stage != current:
-            current = stage
-            bar.reset(task, total=size, description=f"{stage} {label}"[:40])
-        bar.update(task, completed=done)
-
-    with ExitStack() as stack:
-        yield show
 
 
 def _print_line(verb: str, entry: "Entry", as_json: bool) -> None:

@@ -3,7 +3,7 @@
 import logging
 import shutil
 import stat
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -33,6 +33,7 @@ from server.publishing.describing.attaching import Portrayal, portray, with_deta
 from server.publishing.describing.describer import Describer
 from server.publishing.describing.description import Description
 from server.publishing.probe import probe
+from server.publishing.progress import Progress
 from server.publishing.refusals import NotVideoError, failures
 from server.publishing.subtitles.sidecars import Sidecar, Sidecars, read_sidecars
 from server.publishing.writing.folder_writer import FolderWriter
@@ -41,9 +42,6 @@ from server.publishing.writing.writer import Addition, LibraryWriter
 log = logging.getLogger(__name__)
 
 _FILES_OF_RENDITION = 4  # content, hashes, manifest and fragments
-
-# Called with the name of a pass over the file, the bytes that it has covered, and the file's size.
-Progress = Callable[[str, int, int], None]
 
 
 class Prepared(NamedTuple):
@@ -111,15 +109,16 @@ class Publisher:
                     break
                 if not addition.draft and id not in catalog.entries:
                     raise UnavailableError("It was unpublished meanwhile. Publish it again.")
+                if owner := catalog.titles_of_renditions.get(id):
+                    raise BoxnetError(f"It is a rendition of {owner.title!r}, which is published.")
                 additions[id] = self._merged(catalog, addition, title, portrayal)
             return self._writer.add_some(list(additions.values()))
 
     def retitle(self, id: bytes, title: str) -> Entry:
         with failures(f"Cannot rename {id.hex()}"), self._writer.locked() as catalog:
             if manifest := self._writer.manifest(catalog.entries.get(id)):
-                return self._writer.add(
-                    *self._merged(catalog, Addition(manifest, {}, None), title)[:3]
-                )
+                renamed = self._merged(catalog, Addition(manifest, {}, None), title)
+                return self._writer.add_some([renamed])[0]
         raise UnavailableError(f"Video {id.hex()} is not published.")
 
     def convert(self, path: Path, id: bytes, progress: Progress | None = None) -> Entry | None:

@@ -44,7 +44,7 @@ class Cadence:
         alike = {gap: self._gaps[gap] for gap in gaps if 0.6 * short <= gap <= 1.6 * short}
         found = 1000 * sum(alike.values()) / sum(gap * count for gap, count in alike.items())
         if len(alike) == len(gaps):
-            found = (self.frames - 1) / (self.last - self.first)
+            found = self._gaps.total() / (self.last - self.first)
         elif found < _LOWEST_VARYING:
             return stated if stated and _LOWEST_VARYING < stated <= _HIGHEST else Fraction(30)
         rate = min(_USUAL, key=lambda usual: abs(usual - found))

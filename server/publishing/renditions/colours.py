@@ -13,7 +13,7 @@ from av.video.stream import VideoStream
 from server.publishing.renditions.filters import Filter
 
 # The code points of ITU-T H.273, which FFmpeg uses too.
-_BT709, _UNSTATED, _BT601_PAL, _BT601_NTSC, _BT2020 = 1, 2, 5, 6, 9
+_BT709, UNSTATED, _BT601_PAL, _BT601_NTSC, _BT2020 = 1, 2, 5, 6, 9
 _PQ, _HLG = 16, 18
 _FULL_RANGE = 2
 _MATRIX_NAMES = {_BT709: "bt709", _BT601_PAL: "bt601", _BT601_NTSC: "bt601", _BT2020: "bt2020"}
@@ -39,7 +39,7 @@ class Colours(NamedTuple):
         """Where the file does not say, what players assume."""
         context, matrix = stream.codec_context, int(frame.colorspace)
         primaries, transfer = int(context.color_primaries), int(context.color_trc)
-        if primaries == _UNSTATED and (transfer in (_PQ, _HLG) or matrix == _BT2020):
+        if primaries == UNSTATED and (transfer in (_PQ, _HLG) or matrix == _BT2020):
             primaries = _BT2020
         if frame.format.is_rgb or frame.format.has_palette:
             matrix = _BT709

@@ -1,9 +1,9 @@
 """One pass over a file that writes all the renditions that are wanted of it."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import closing
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import av
 from av.audio.stream import AudioStream
@@ -16,9 +16,8 @@ from server.publishing.renditions.rungs import CopiedRung, EncodedRung, Timing
 from server.publishing.renditions.sound import SoundTrack
 from server.publishing.renditions.survey import SoundSource, Survey
 from server.publishing.renditions.timeline import timed_packets
-from server.publishing.renditions.workers import Stage, Worker
+from server.publishing.renditions.workers import Crew, Stage
 
-T = TypeVar("T")
 Part = Step | SoundSource
 
 _WAITING_FRAMES = 4
@@ -37,14 +36,7 @@ def convert(
 
     `advance` is told the seconds of the video that are done.
     """
-    with ExitStack() as stack:
-
-        def working(stage: Stage[T], waiting: int) -> Worker[T]:
-            worker = Worker(stage, waiting)
-            stack.callback(worker.stop)
-            return worker
-
-        container, video = stack.enter_context(open_video(path))
+    with open_video(path) as (container, video), closing(Crew()) as crew:
         timing = Timing.of(survey.rate, survey.frames, survey.copy if top.is_copy else None)
         encoded = [part for part in wanted if isinstance(part, Step) and not part.is_copy]
         # Sound and a copied picture are quick to do again.
@@ -57,16 +49,16 @@ def convert(
             stages.append((video.index, CopiedRung(wanted[top], comment, timing, video)))
         if encoded:
             rungs = [EncodedRung(wanted[s], comment, timing, s, colours, kept) for s in encoded]
-            workers = [working(rung, _WAITING_FRAMES) for rung in rungs]
+            workers = [crew.start(rung, _WAITING_FRAMES) for rung in rungs]
             folder = wanted[encoded[0]].parent
             decoders.append(Picture(video, survey, encoded[0], start, workers, folder))
-            stages.append((video.index, working(decoders[-1], _WAITING_PACKETS)))
+            stages.append((video.index, crew.start(decoders[-1], _WAITING_PACKETS)))
         for part, target in wanted.items():
             if isinstance(part, SoundSource):
                 stream = cast("AudioStream", container.streams[part.stream])
                 cuts = (number / timing.rate for number in timing.keyframes)
                 decoders.append(SoundTrack(target, comment, part, stream, cuts, survey.seconds))
-                stages.append((part.stream, working(decoders[-1], _WAITING_PACKETS)))
+                stages.append((part.stream, crew.start(decoders[-1], _WAITING_PACKETS)))
 
         done = float(start / survey.rate)
         # All of them, as in the survey, so that jumps are closed in the same way.

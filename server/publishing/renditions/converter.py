@@ -1,43 +1,35 @@
 """Giving a published title the renditions that it lacks."""
 
 import logging
-import time
-from collections.abc import Callable
+from collections.abc import Container, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from math import ceil
 from pathlib import Path
 
 import av
 from blake3 import blake3
 
 from boxnet import limits
-from boxnet.coding import load_codec
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.media.catalog import Entry
-from boxnet.media.geometry import geometry_for
-from boxnet.media.manifest import Attachment, Manifest
-from boxnet.media.renditions import FRAGMENTS, Rendition, Renditions, Rung, Sound
+from boxnet.media.renditions import Rendition, Renditions, Rung, Sound
 from server.publishing.content import (
     STILL_CHANGING,
     Advance,
     content_id,
-    copy_and_hash,
     is_intact,
 )
-from server.publishing.renditions import measures, mp4
+from server.publishing.progress import CONVERTING, Progress
 from server.publishing.renditions.conversion import Part, convert
+from server.publishing.renditions.drafting import draft_rendition
 from server.publishing.renditions.ladder import KEPT_SHARE, Step, choose_ladder
-from server.publishing.renditions.sample_lists import sample_lists
-from server.publishing.renditions.sound import CHANNELS
 from server.publishing.renditions.survey import Survey, survey
 from server.publishing.writing.writer import Addition, LibraryWriter
 
 log = logging.getLogger(__name__)
 
-CONVERTING = "Converting"  # the pass that is counted in milliseconds of the video, not in bytes
 _RECIPE = 1  # Raise it when a conversion cannot continue the files of an earlier release.
-
-Progress = Callable[[str, int, int], None]
 
 
 class Converter:
@@ -46,62 +38,41 @@ class Converter:
 
     def complete(self, path: Path, id: bytes, progress: Progress) -> Entry | None:
         """Make what is missing or damaged. None if nothing was."""
-        writer = self._writer
-        with ExitStack() as stack:
-            folder = stack.enter_context(writer.workshops.enter(id))
+        writer, listed = self._writer, None
+        with writer.workshops.enter(id) as folder:
             with writer.locked():
                 entry = self._entry(id)
             intact = self._intact(entry, progress)
-            if entry.renditions and len(intact) == len(entry.renditions.all):
-                writer.workshops.clear(id)
-                return None
-            before = path.stat()
-            if content_id(path, _stage(progress, "Comparing", before.st_size)) != id:
-                raise BoxnetError("It has changed since it was published. Publish it again.")
-            found = survey(path, _stage(progress, "Surveying", before.st_size))
-            if found.seconds > limits.MAX_CONVERTED_HOURS * 3600:
-                raise BoxnetError(
-                    f"Renditions last at most {limits.MAX_CONVERTED_HOURS} hours. Cut it up."
-                )
-            for warning in found.warnings:
-                log.warning("%r: %s", path.name, warning)
-            copied = found.copy.bits_per_second if found.copy else None
-            ladder = choose_ladder(found.width, found.height, copied)
-            parts: list[Part] = [*ladder, *found.sound]
-            names = {part: _name(part, ladder[0]) for part in parts}
-            wanted = {part: folder / name for part, name in names.items() if name not in intact}
-            advance = _stage(progress, CONVERTING, round(found.seconds * 1000))
-            # Each names its title, so that no two titles ever share a rendition.
-            damaged = convert(
-                path, found, ladder[0], wanted, id.hex(), lambda done: advance(round(done * 1000))
-            )
-            after = path.stat()
-            if (after.st_size, after.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
-                writer.workshops.clear(id)
-                raise BoxnetError(STILL_CHANGING)
-            if damaged:
-                log.warning(
-                    "%r: %d of its packets could not be decoded. Its renditions freeze or fall "
-                    "silent there.",
-                    path.name,
-                    damaged,
-                )
-            made, additions = [], []
-            for part, name in names.items():
-                if name in intact:
-                    made.append(intact[name])
+            if not entry.renditions or len(intact) < len(entry.renditions.all):
+                found, files = _convert(path, id, folder, intact, progress)
+                listed = self._store(entry, found, files, intact, progress)
+            writer.workshops.clear(id)
+        return listed
+
+    def _store(
+        self,
+        entry: Entry,
+        found: Survey,
+        files: Mapping[Part, Path],
+        intact: Mapping[str, Rendition],
+        progress: Progress,
+    ) -> Entry:
+        made: list[Rendition] = []
+        additions = []
+        with ExitStack() as drafts:
+            for part, file in files.items():
+                if file.name in intact:
+                    made.append(intact[file.name])
                     continue
-                size = wanted[part].stat().st_size
+                size = file.stat().st_size
                 if isinstance(part, Step) and made and size > KEPT_SHARE * made[-1].size:
                     continue
-                draft = stack.enter_context(writer.draft())
-                storing = _stage(progress, "Storing", size)
-                rendition, addition = _drafted(entry, part, found, wanted[part], draft, storing)
+                draft = drafts.enter_context(self._writer.draft())
+                advance = _stage(progress, "Storing", size)
+                rendition, addition = draft_rendition(entry, part, found, file, draft, advance)
                 made.append(rendition)
                 additions.append(addition)
-            listed = self._list(id, made, additions)
-            writer.workshops.clear(id)
-            return listed
+            return self._list(entry.id, made, additions)
 
     def _entry(self, id: bytes) -> Entry:
         if entry := self._writer.last_seen(id):
@@ -131,6 +102,41 @@ class Converter:
             return self._writer.add_some([title])[0]
 
 
+def _convert(
+    path: Path, id: bytes, folder: Path, intact: Container[str], progress: Progress
+) -> tuple[Survey, dict[Part, Path]]:
+    """Each part's file, the top rung's first. Those whose names are intact are not written."""
+    before = path.stat()
+    if content_id(path, _stage(progress, "Comparing", before.st_size)) != id:
+        raise BoxnetError("It has changed since it was published. Publish it again.")
+    found = survey(path, _stage(progress, "Surveying", before.st_size))
+    if found.seconds > limits.MAX_CONVERTED_HOURS * 3600:
+        raise BoxnetError(
+            f"Renditions last at most {limits.MAX_CONVERTED_HOURS} hours. Cut it into parts."
+        )
+    for warning in found.warnings:
+        log.warning("%r: %s", path.name, warning)
+    ladder = choose_ladder(found.width, found.height, found.copy and found.copy.bits_per_second)
+    parts: list[Part] = [*ladder, *found.sound]
+    files = {part: folder / _name(part, ladder[0]) for part in parts}
+    wanted = {part: file for part, file in files.items() if file.name not in intact}
+    advance = _stage(progress, CONVERTING, ceil(found.seconds * 1000))
+    # Each names its title in a comment, so that no two titles ever share a rendition.
+    damaged = convert(path, found, ladder[0], wanted, id.hex(), lambda at: advance(int(at * 1000)))
+    after = path.stat()
+    if (after.st_size, after.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
+        for file in wanted.values():
+            file.unlink()
+        raise BoxnetError(STILL_CHANGING)
+    if damaged:
+        log.warning(
+            "%r: %d of its packets could not be decoded. Renditions freeze or fall silent there.",
+            path.name,
+            damaged,
+        )
+    return found, files
+
+
 def _stage(progress: Progress, name: str, total: int) -> Advance:
     return lambda done: progress(name, done, total)
 
@@ -140,33 +146,3 @@ def _name(part: Part, top: Step) -> str:
     recipe = blake3(ascii((_RECIPE, av.library_versions, part, top)).encode()).hexdigest(4)
     kind = f"{part.width}x{part.height}" if isinstance(part, Step) else f"sound-{part.stream}"
     return f"{kind}.{recipe}.mp4"
-
-
-def _drafted(
-    title: Entry, part: Part, found: Survey, file: Path, draft: Path, advance: Advance
-) -> tuple[Rendition, Addition]:
-    size, duration = file.stat().st_size, round(found.seconds, 3)
-    codec, fragments = mp4.describe(file)
-    geometry, listing = geometry_for(size, duration), fragments.to_bytes()
-    id, hash_root = copy_and_hash(file, draft, geometry, load_codec("auto"), advance)
-    attachments = {Attachment.describe(listing, FRAGMENTS, "fragments"): listing}
-    attachments |= sample_lists(file, fragments)
-    manifest = Manifest(
-        id=id,
-        revision=max(int(time.time() * 1000), title.revision + 1),
-        title=title.title,
-        file_name=file.name,
-        media_type="video/mp4" if isinstance(part, Step) else "audio/mp4",
-        duration=duration,
-        geometry=geometry,
-        time_index=measures.time_index(fragments),
-        hash_root=hash_root,
-        attachments=tuple(attachments),
-    )
-    common = id, manifest.revision, size, duration, codec, measures.peak_bits_per_second(fragments)
-    rendition = (
-        Rung(*common, part.width, part.height, round(float(found.rate), 3))
-        if isinstance(part, Step)
-        else Sound(*common, CHANNELS, part.language, part.label)
-    )
-    return rendition, Addition(manifest, attachments, draft)

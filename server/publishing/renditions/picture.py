@@ -13,7 +13,7 @@ from av.video.stream import VideoStream
 from boxnet.errors import BoxnetError
 from server.publishing.renditions.filters import Chain, Filter
 from server.publishing.renditions.ladder import Step
-from server.publishing.renditions.survey import Survey
+from server.publishing.renditions.survey import Shape, Survey
 from server.publishing.renditions.workers import Stage
 
 Numbered = tuple[int, VideoFrame]
@@ -86,7 +86,7 @@ class Picture:
         for frame in frames:
             self._place = self._place_of(frame)
             self._is_interlaced |= bool(frame.interlaced_frame)
-            kind = frame.width, frame.height, frame.format.name, self._is_interlaced
+            kind = Shape.of(frame, self._decoder), frame.format.name, self._is_interlaced
             if kind != self._kind:  # A broadcast changes between programmes.
                 self._filter(None)
                 self._chain, self._kind = Chain(frame, self._filters(frame)), kind
@@ -123,9 +123,9 @@ class Picture:
 
     def _inner_size(self, frame: VideoFrame, width: int, height: int) -> tuple[int, int]:
         """Smaller, if the picture has changed its shape since the start."""
-        if (frame.width, frame.height) == self._survey.stored:
+        if (stored := Shape.of(frame, self._decoder)) == self._survey.stored:
             return width, height
-        shape = frame.width * float(self._decoder.sample_aspect_ratio or 1) / frame.height
+        shape = float(stored.width * stored.pixel_aspect / stored.height)
         if abs(shape * height / width - 1) < 0.03:
             return width, height
         fitted = min(width, height * shape), min(height, width / shape)

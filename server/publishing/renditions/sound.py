@@ -42,7 +42,7 @@ class SoundTrack:
         self.damaged_packets = 0
         self._decoder, self._tick = stream.codec_context, float(stream.time_base or 0)
         self._header = header = Header(comment, _RATE)
-        written = header.output.add_stream("aac", _RATE, {"aac_coder": "fast"})
+        written = header.output.add_stream("aac", _RATE)
         written.metadata["language"] = langcodes.get(source.language or "und").to_alpha3()
         self._encoder = encoder = written.codec_context
         encoder.layout, encoder.bit_rate = "stereo", BITS_PER_SECOND

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import av
 from av.container import InputContainer
 from av.stream import Disposition, Stream
+from av.video.codeccontext import VideoCodecContext
 from av.video.frame import VideoFrame
 from av.video.stream import VideoStream
 
@@ -21,7 +22,7 @@ from boxnet.errors import BoxnetError
 from server.publishing.content import Advance
 from server.publishing.probe import open_video
 from server.publishing.renditions.cadence import Cadence
-from server.publishing.renditions.colours import Colours, is_full_range
+from server.publishing.renditions.colours import UNSTATED, Colours, is_full_range
 from server.publishing.renditions.copying import Copy, CopyCheck
 from server.publishing.renditions.timeline import timed_packets
 from server.publishing.subtitles.embedded import codec_of, is_text, language_of
@@ -40,6 +41,16 @@ class SoundSource(NamedTuple):
     label: str
 
 
+class Shape(NamedTuple):
+    width: int
+    height: int
+    pixel_aspect: Fraction
+
+    @classmethod
+    def of(cls, frame: VideoFrame, decoder: VideoCodecContext) -> "Shape":
+        return cls(frame.width, frame.height, decoder.sample_aspect_ratio or Fraction(1))
+
+
 class Turn(NamedTuple):
     """How to show a frame upright: mirror it top to bottom if so, then turn it clockwise."""
 
@@ -51,7 +62,7 @@ class Turn(NamedTuple):
 class Survey:
     width: float  # as shown: upright, in square pixels
     height: float
-    stored: tuple[int, int]
+    stored: Shape  # of the first frame
     turn: Turn
     colours: Colours
     rate: Fraction
@@ -82,7 +93,7 @@ def survey(path: Path, advance: Advance) -> Survey:
         skipped = first if 0 < first <= _LATE_START_SECONDS else 0.0
         picture_end = walk.cadence.last + float(1 / rate)
         end = max(picture_end, *walk.ends.values())
-        aspect = video.sample_aspect_ratio or video.codec_context.sample_aspect_ratio or 1
+        aspect = video.sample_aspect_ratio or walk.first_shape.pixel_aspect
         turn, colours = _turn_of(frame), Colours.of(video, frame)
         is_plain = (
             frame.format.name == "yuv420p"
@@ -99,7 +110,7 @@ def survey(path: Path, advance: Advance) -> Survey:
         return Survey(
             width=width,
             height=height,
-            stored=(frame.width, frame.height),
+            stored=walk.first_shape,
             turn=turn,
             colours=colours,
             rate=rate,
@@ -123,6 +134,7 @@ class _Walk:
         self.cadence = Cadence()
         self.copy_check = CopyCheck(video)
         self.first_frame: VideoFrame | None = None
+        self.first_shape = Shape(0, 0, Fraction(1))
         self.keyframe_seconds = array("d")
         self.ends = {video.index: 0.0}  # by stream
         self.decoded: set[int] = set()  # the sound tracks that gave a frame
@@ -161,7 +173,9 @@ class _Walk:
     def _decode_first(self, packet: "av.Packet[Any] | None") -> None:
         if self.first_frame is None:
             with suppress(av.FFmpegError):  # A recording may start in mid-picture.
-                self.first_frame = next(iter(self._video.codec_context.decode(packet)), None)
+                decoder = self._video.codec_context
+                for frame in decoder.decode(packet)[:1]:
+                    self.first_frame, self.first_shape = frame, Shape.of(frame, decoder)
 
 
 def _side_data(frame: VideoFrame, kind: str) -> Any:
@@ -205,8 +219,10 @@ def _warnings(
         return any(_side_data(frame, kind) is not None for kind in kinds)
 
     found = []
-    is_dolby = video.codec_context.codec_tag in ("dvh1", "dvhe") or has("DOVI_RPU_BUFFER")
-    if is_dolby and not colours.need_mapping:
+    is_dolby = codec_of(video) == "hevc" and (
+        video.codec_context.codec_tag in ("dvh1", "dvhe") or has("DOVI_RPU_BUFFER")
+    )
+    if is_dolby and colours.transfer == UNSTATED:
         found.append(
             "It has Dolby Vision with no HDR10 picture beneath, so its renditions will look green "
             "and purple. Publish an HDR10 or SDR copy if you have one."

@@ -1,7 +1,7 @@
 """A file's packets on one clock that starts at zero, as a player would show them."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
-from math import inf
 from typing import Any
 
 import av
@@ -11,6 +11,7 @@ from av.stream import Stream
 from server.publishing.probe import JUMP_SECONDS, SCATTERING_DEMUXERS, packets_of
 
 _BACKWARD_SECONDS = 1.0
+_KEPT_OFFSETS = 4  # Streams reach a jump one after another, and one bad timestamp is two jumps.
 
 
 def timed_packets(
@@ -38,20 +39,22 @@ class _Clock:
 
     def __init__(self, offset: float, may_jump: bool) -> None:
         self._may_jump = may_jump
-        self._latest = offset  # of the stream that jumped last
-        self._offsets: dict[int, float] = {}
-        self._ends: dict[int, float] = {}
+        self._offsets = deque([offset], _KEPT_OFFSETS)
+        self._ends: dict[int, float] = {}  # by stream
 
     def offset(self, stream: int, stamp: float, seconds: float) -> float:
         if not self._may_jump:
-            return self._latest
+            return self._offsets[0]
         # A stream may pause while the others go on, which is no jump.
-        own, furthest = self._ends.get(stream, -inf), max(self._ends.values(), default=0.0)
-        earliest = max(own - _BACKWARD_SECONDS, furthest - JUMP_SECONDS)
-        for offset in (self._latest, self._offsets.get(stream, self._latest)):
-            if earliest < stamp + offset < furthest + JUMP_SECONDS:
-                break
+        furthest = max(self._ends.values(), default=0.0)
+        own = self._ends.get(stream, furthest - JUMP_SECONDS)
+        earliest, latest = own - _BACKWARD_SECONDS, furthest + JUMP_SECONDS
+        if fitting := [each for each in self._offsets if earliest < stamp + each < latest]:
+            offset = min(
+                fitting, key=lambda by: min(abs(stamp + by - at) for at in (own, furthest))
+            )
         else:
-            offset = self._latest = furthest - stamp
-        self._offsets[stream], self._ends[stream] = offset, stamp + offset + seconds
+            offset = furthest - stamp
+            self._offsets.append(offset)
+        self._ends[stream] = stamp + offset + seconds
         return offset

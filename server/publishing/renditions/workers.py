@@ -2,7 +2,7 @@
 
 import threading
 from queue import Queue
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 T = TypeVar("T")
 T_contra = TypeVar("T_contra", contravariant=True)
@@ -14,14 +14,31 @@ class Stage(Protocol[T_contra]):
     def finish(self) -> None: ...
 
 
+class Crew:
+    """Workers that stop together, since one may be waiting for another."""
+
+    def __init__(self) -> None:
+        self._stopping = threading.Event()
+        self._workers: list[Worker[Any]] = []
+
+    def start(self, stage: Stage[T], waiting: int) -> "Worker[T]":
+        self._workers.append(Worker(stage, waiting, self._stopping))
+        return self._workers[-1]
+
+    def close(self) -> None:
+        """Without finishing the stages. Start each after those that it feeds."""
+        self._stopping.set()
+        for worker in reversed(self._workers):
+            worker.join()
+
+
 class Worker(Generic[T]):
     """The stage's failure is raised by the next call. Little waits, so memory stays level."""
 
-    def __init__(self, stage: Stage[T], waiting: int) -> None:
-        self._stage = stage
+    def __init__(self, stage: Stage[T], waiting: int, stopping: threading.Event) -> None:
+        self._stage, self._stopping = stage, stopping
         self._queue: Queue[T | None] = Queue(waiting)
         self._error: Exception | None = None
-        self._is_stopped = False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -30,13 +47,10 @@ class Worker(Generic[T]):
         self._queue.put(item)
 
     def finish(self) -> None:
-        self._queue.put(None)
-        self._thread.join()
+        self.join()
         self._check()
 
-    def stop(self) -> None:
-        """Without finishing the stage. It waits only for the item in hand."""
-        self._is_stopped = True
+    def join(self) -> None:
         if self._thread.is_alive():
             self._queue.put(None)
             self._thread.join()
@@ -44,13 +58,18 @@ class Worker(Generic[T]):
     def _check(self) -> None:
         if self._error:
             raise self._error
+        if self._stopping.is_set():
+            raise InterruptedError
 
     def _run(self) -> None:
         while True:
             item = self._queue.get()
             try:
-                if not (self._error or self._is_stopped):
-                    self._stage.finish() if item is None else self._stage.add(item)
+                if not (self._error or self._stopping.is_set()):
+                    if item is None:
+                        self._stage.finish()
+                    else:
+                        self._stage.add(item)
             except Exception as error:
                 self._error = error
             if item is None:

@@ -109,7 +109,7 @@ class BucketWriter(LibraryWriter):
 
     def _remove_unlisted(self, title: bytes) -> None:
         files = self._bucket.files_in(self.layout.renditions_of(title).videos)
-        self._bucket.delete(list(filter(self._is_unlisted, files)))
+        self._bucket.delete(self._unlisted(title, files))
 
     @contextmanager
     def _turn(self) -> Iterator[None]:

@@ -7,8 +7,8 @@ are noted first, so that whoever takes the lock next can tidy their folders and 
 
 import fcntl
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -77,15 +77,21 @@ class FolderWriter(LibraryWriter):
         """An older publisher leaves the renditions of the titles that it unpublishes."""
         if not self._has_swept:
             self._has_swept = True
-            self._remove_unlisted(self.layout.renditions.glob("*"))
+            for folder in self.layout.renditions.glob("*"):
+                with suppress(ValueError):
+                    if (title := bytes.fromhex(folder.name)) not in self._catalog.entries:
+                        self._remove_unlisted(title)
             self.workshops.remove_idle(keeping=self._catalog.entries)
 
-    def _remove_unlisted(self, paths: Iterable[Path]) -> None:
-        for path in filter(self._is_unlisted, list(paths)):
-            if path.is_dir():
-                shutil.rmtree(path, ignore_errors=True)
-            else:
-                path.unlink(missing_ok=True)
+    def _remove_unlisted(self, title: bytes) -> None:
+        if (folder := self.layout.renditions_of(title).videos).exists():
+            for path in self._unlisted(title, folder.rglob("*")):
+                if path.is_dir():
+                    shutil.rmtree(path, ignore_errors=True)
+                else:
+                    path.unlink(missing_ok=True)
+            with suppress(OSError):  # unless some are left
+                folder.rmdir()
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -122,8 +128,7 @@ class FolderWriter(LibraryWriter):
         except FileNotFoundError:
             return
         for id in noted:
-            if (folder := layout.renditions_of(id).videos).exists():
-                self._remove_unlisted([folder, *folder.rglob("*")])
+            self._remove_unlisted(id)
             entry = self._catalog.entries.get(id)
             if entry is None:
                 shutil.rmtree(layout.video(id), ignore_errors=True)

@@ -8,7 +8,7 @@ import logging
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -30,7 +30,6 @@ log = logging.getLogger(__name__)
 
 # Replacing the catalog costs more the longer it is, so the videos of this long share the cost.
 GROUP_SECONDS = 1.0
-_ID = "[0-9a-f]{64}"
 
 
 class Addition(NamedTuple):
@@ -118,20 +117,20 @@ class LibraryWriter(ABC):
         # An older publisher drops from every entry the fields that it does not know.
         return self.manifest(entry) != same or entry != _entry_of(same, entry.published_at)
 
-    def _is_unlisted(self, path: Path) -> bool:
-        """Whether a file or folder among the renditions belongs to none that a title has."""
-        title, *inside = path.relative_to(self.layout.renditions).parts
-        if not re.fullmatch(_ID, title):
-            return False
-        if not (entry := self._catalog.entries.get(bytes.fromhex(title))):
-            return True
+    def _unlisted(self, title: bytes, paths: Iterable[Path]) -> list[Path]:
+        """Those of the paths among a title's renditions that belong to none that it has."""
+        entry, layout = self._catalog.entries.get(title), self.layout.renditions_of(title)
         # Its manifest outlasts an older publisher, which drops renditions from every entry.
-        renditions = (self.manifest(entry) or entry).renditions if inside else None
-        listed = {each.id.hex(): each for each in (renditions.all if renditions else ())}
-        if inside and (rendition := listed.get(inside[0])):
-            current = self.layout.manifest(rendition.id, rendition.revision).name
-            return path.name.startswith(MANIFEST_PREFIX) and path.name != current
-        return bool(inside)
+        known = self.manifest(entry) or entry
+        listed = known.renditions.all if known and known.renditions else ()
+        manifests = {layout.manifest(each.id, each.revision) for each in listed}
+        folders = {path.parent for path in manifests}
+        return [
+            path
+            for path in paths
+            if not folders & {path, path.parent}
+            or (path.name.startswith(MANIFEST_PREFIX) and path not in manifests)
+        ]
 
     def _catalog_without(self, id: bytes) -> Catalog:
         return self._catalog.changed({id: None}, self._next_revision(), self._private_key)
@@ -202,7 +201,7 @@ def in_good_time(additions: Sequence[Addition]) -> Iterator[Addition]:
 def noted_ids(note: Path) -> list[bytes]:
     """The videos that a writer was changing, which it lists one to a line."""
     lines = note.read_text("ascii", "replace").split()
-    return [bytes.fromhex(line) for line in lines if re.fullmatch(_ID, line)]
+    return [bytes.fromhex(line) for line in lines if re.fullmatch("[0-9a-f]{64}", line)]
 
 
 def _entry_of(manifest: Manifest, published_at: float) -> Entry:
