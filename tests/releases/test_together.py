@@ -3,7 +3,9 @@
 import pytest
 
 from tests.releases.network import TODAY, Network, attachments, switch, wait_for_allocation
+from tests.support.adaptive import adaptive_source, read_adaptive
 from tests.support.changing import changed
+from tests.support.swarm import fetch
 
 
 @pytest.mark.parametrize("server", ["old", "new"], ids="{}_server".format)
@@ -74,3 +76,22 @@ def test_a_release_passes_over_names_and_settings_and_keeps_them(release, tmp_pa
         tracker.restart()
         box.restart().wait_until(lambda: uploads() == [10**6], "to have its ceiling again")
         assert tracker.api("boxes")["rows"][0]["name"] == "Flat 3"
+
+
+def test_a_release_plays_a_converted_title_and_lists_no_rendition(release, tmp_path):
+    with Network(tmp_path, TODAY) as network:
+        source = adaptive_source(tmp_path / "Film (1999).mkv", 3)
+        film = network.publish_video(source, "--adaptive")
+        made = read_adaptive(network.library(), bytes.fromhex(film))
+        old = network.add_box(release)
+        network.start()
+        network.check_plays(old, film)
+        assert [(each["id"], each["title"]) for each in old.api("videos")] == [(film, source.stem)]
+        assert fetch(f"{old.url}/playlist.m3u")[1].count(b"#EXTINF") == 1
+
+        # Its publisher drops the fields that it does not know, and today's brings them back.
+        network.program = release
+        network.publish_clip("bikes.mp4")
+        network.program = TODAY
+        network.publish_video(source)
+        assert read_adaptive(network.library(), bytes.fromhex(film)).files == made.files

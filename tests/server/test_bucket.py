@@ -6,6 +6,7 @@ import os
 import signal
 
 import pytest
+from blake3 import blake3
 from botocore.awsrequest import AWSResponse
 
 from boxnet.errors import UnavailableError
@@ -14,6 +15,7 @@ from boxnet.wire.folders import load_publisher_key
 from server.bucket import Bucket
 from server.library import FolderLibrary, StoredLibrary
 from server.publishing.writing.bucket_writer import BucketWriter
+from tests.support.adaptive import adaptive_source, read_adaptive
 from tests.support.clips import clip_as
 from tests.support.command import run_boxnet
 from tests.support.members import publish_noise
@@ -74,6 +76,22 @@ def test_the_commands_publish_rename_repair_and_unpublish(s3, url, key, tmp_path
     command("unpublish", "Renamed")
     assert not library.catalog().entries
     assert not [path for path in stored.glob("videos/*/*") if path.is_file()]
+
+
+@pytest.mark.long
+def test_renditions_are_stored_served_and_removed(s3, url, key, tmp_path):
+    where = "--data", tmp_path, "--library", url
+    source = adaptive_source(tmp_path / "film.mkv", 1, bits_per_second=200_000)
+    assert "Converted" in run_boxnet("publish", source, "--adaptive", *where).out
+    library = StoredLibrary(Bucket(url, 4 * MIB), key.public_key())
+    [id] = library.catalog().entries
+    made = read_adaptive(library, id)
+    assert [blake3(data).digest() for data in made.files.values()] == list(made.files)
+    assert len(made.files) == 2
+
+    assert run_boxnet("unpublish", "film", *where).status == 0
+    stored = s3.folder / "videos" / tmp_path.name
+    assert not [path for path in stored.glob("*/**/*") if path.is_file()]
 
 
 def test_a_large_video_passes_a_small_cache_which_outlasts_an_outage(s3, url, key, tmp_path):
