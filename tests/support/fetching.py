@@ -6,10 +6,10 @@ from random import Random
 from types import SimpleNamespace
 
 from boxnet import bits
+from boxnet.box.content.assembly import Assembly
 from boxnet.box.fetch.demand import Demand, Purpose, Window
 from boxnet.box.fetch.fetches import Fetches
 from boxnet.box.links.contacts import RecentContacts
-from boxnet.box.playback.assembly import Assembly
 from boxnet.errors import UnavailableError
 from boxnet.wire import messages as m
 from tests.support.lab import BITRATE, started

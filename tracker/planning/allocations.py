@@ -43,6 +43,7 @@ class Summary(_Versioned):
     number: int = 0
     predicted_server_share: float | None = None
     copies: dict[bytes, float] = {}
+    likely: list[bytes] = []  # the titles whose openings boxes keep, the likeliest first
 
 
 class StoredAllocations:

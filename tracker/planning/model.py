@@ -45,6 +45,11 @@ class Demand:
     load: float  # the share of online boxes that watch at the peak
     pinned: frozenset[bytes] = frozenset()
 
+    def likeliest(self, count: int) -> list[bytes]:
+        """Pinned titles, and then those that the network as a whole watches most."""
+        views = self.views.get(OTHER_ZONES, {})
+        return sorted(views, key=lambda id: (id not in self.pinned, -views[id], id))[:count]
+
 
 @dataclass(frozen=True)
 class Plan:

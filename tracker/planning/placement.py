@@ -191,18 +191,24 @@ class Placement:
             previous[box] = dict(record.allocation())
             await asyncio.sleep(0)
         titles = {id: Title(id, entries[id].size, entries[id].duration) for id in sorted(entries)}
-        plan = await self._plan(catalog, titles, previous, now)
+        demand = await self._popularity.demand(catalog.entries, now)
+        plan = await self._plan(catalog, titles, demand, previous, now)
         await self._stored.follow(self._changed)
         if self._plans():
-            await self._adopt(plan, {id: title.stripe_bytes for id, title in titles.items()})
+            stripe_bytes = {id: title.stripe_bytes for id, title in titles.items()}
+            await self._adopt(plan, stripe_bytes, demand.likeliest(limits.MAX_LIKELY_TITLES))
         else:
             self._stale = True
 
     async def _plan(
-        self, catalog: Catalog, titles: Mapping[bytes, Title], previous: Allocations, now: float
+        self,
+        catalog: Catalog,
+        titles: Mapping[bytes, Title],
+        demand: Demand,
+        previous: Allocations,
+        now: float,
     ) -> Plan:
         """Boxes of release 1 play and keep only originals, so they are planned by themselves."""
-        demand = await self._popularity.demand(catalog.entries, now)
         if not catalog.titles_of_renditions:
             return await self._planner(list(titles.values()), self._profiles(), demand, previous)
         divided = by_version(demand, catalog.entries, await self._popularity.played(now))
@@ -218,7 +224,9 @@ class Placement:
         ]
         return Plan.joined(plans)
 
-    async def _adopt(self, plan: Plan, stripe_bytes: Mapping[bytes, int]) -> None:
+    async def _adopt(
+        self, plan: Plan, stripe_bytes: Mapping[bytes, int], likely: list[bytes]
+    ) -> None:
         self.plan = plan
         for box, allocation in plan.allocations.items():
             record = self._records.get(box)
@@ -233,7 +241,7 @@ class Placement:
         # The clock keeps the number rising even if the state has been lost meanwhile.
         number = max(self.summary.number + 1, int(self._wall_time() * 1000))
         copies = {video: float(each) for video, each in plan.copies.items()}
-        self._stored.summary = Summary(number, float(plan.predicted_server_share), copies)
+        self._stored.summary = Summary(number, float(plan.predicted_server_share), copies, likely)
 
 
 def _most_believed(claims: list[int]) -> int:

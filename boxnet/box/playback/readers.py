@@ -5,6 +5,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
 
 from boxnet import limits
+from boxnet.box.content.assembly import Assembly
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.content.video import Video
 from boxnet.box.fetch.demand import Purpose
@@ -13,7 +14,6 @@ from boxnet.box.fetch.fetches import Fetches
 from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
 from boxnet.box.meter import Meter
-from boxnet.box.playback.assembly import Assembly
 from boxnet.box.playback.viewing import Viewing
 from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.announcer import Announcer
@@ -155,7 +155,8 @@ class Readers:
 
     def parts(self, video: Video) -> tuple[Store, Meter, int, Video, Assembly]:
         """What any viewing of it is made from."""
-        return self._store, self._meter, self._settings.cache_bytes, video, self._assembly(video)
+        assembly = Assembly.of(self._runtime, video, self._tasks, self._peers.ban)
+        return self._store, self._meter, self._settings.cache_bytes, video, assembly
 
     def begin(self, viewing: Viewing) -> Fetch:
         fetch = self.viewings[viewing] = self._fetches.start(viewing)
@@ -184,13 +185,6 @@ class Readers:
         if viewing not in self.viewings:
             self.begin(viewing)
         return viewing
-
-    def _assembly(self, video: Video) -> Assembly:
-        assembly = next((sink for sink in video.sinks if isinstance(sink, Assembly)), None)
-        if assembly is None:
-            assembly = Assembly(self._runtime, video, self._tasks, self._peers.ban)
-            video.sinks.append(assembly)
-        return assembly
 
     def _detach(self, viewing: Viewing) -> None:
         viewing.end_range()

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import AsyncIterator, Iterator
 
 from boxnet import limits
+from boxnet.box.content.assembly import Assembly
 from boxnet.box.content.video import Video
 from boxnet.box.fetch.demand import Demand, Purpose, Window
 from boxnet.box.meter import Meter
-from boxnet.box.playback.assembly import Assembly
 from boxnet.errors import UnavailableError
 from boxnet.policy import deadlines, tuning
 from boxnet.policy.clock import PlaybackClock

@@ -7,7 +7,7 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet import bits, limits
-from boxnet.box.playback.assembly import Assembly
+from boxnet.box.content.assembly import Assembly
 from boxnet.coding import recode
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Catalog

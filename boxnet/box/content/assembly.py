@@ -31,6 +31,17 @@ class Assembly(BlockSink):
         self._tasks = tasks
         self._ban = ban
 
+    @classmethod
+    def of(
+        cls, runtime: Runtime, video: Video, tasks: Tasks, ban: Callable[[bytes, str], None]
+    ) -> "Assembly":
+        """The video's only one, made if need be."""
+        assembly = next((sink for sink in video.sinks if isinstance(sink, cls)), None)
+        if assembly is None:
+            assembly = cls(runtime, video, tasks, ban)
+            video.sinks.append(assembly)
+        return assembly
+
     def first_lacking(self, start: int) -> int:
         return bits.first_absent(self._shelf.cached, start)
 
