@@ -120,6 +120,8 @@ class Recorder:
             "upload_limit_use": self._upload_limit_use,
             "preseed_stored_bytes": self._preseeded.stored_bytes,
             "preseed_server_bytes": self._preseeded.server_bytes,
+            "preseed_server_copies": self._preseeded.server_copies,
+            "preseed_seconds": self._preseeded.seconds,
             "predicted_server_share": self._preseeded.predicted_server_share,
             "trace": self._trace.hexdigest(8),
         }

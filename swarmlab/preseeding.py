@@ -23,6 +23,13 @@ class Preseeded:
     stored_bytes: int = 0
     server_bytes: int = 0
     predicted_server_share: float | None = None
+    rank_bytes: int = 0  # each title's different stripes, up to those that decode it
+    seconds: float | None = None  # that delivery took
+
+    @property
+    def server_copies(self) -> float | None:
+        """How many times the server sent what it had to send once."""
+        return self.server_bytes / self.rank_bytes if self.rank_bytes else None
 
 
 def zipf(titles: int, exponent: float) -> list[float]:
@@ -105,7 +112,7 @@ async def preseed(world: World) -> Preseeded:
             for video, stripes in allocations[home.host.own_id].items()
         )
 
-    deliver = world.scenario.storage.deliver
+    deliver, began = world.scenario.storage.deliver, world.loop.now
     if not deliver:
         for home in world.homes:
             await world.kill_box(home)
@@ -116,9 +123,22 @@ async def preseed(world: World) -> Preseeded:
     await world.until(lambda: all(map(landed, world.homes)), "the plan lands", _DELIVERY_SECONDS)
     stored = sum(home.box.store.kept_bytes() for home in world.homes if home.box)
     # Without delivery, the cost is given as its upper bound: every byte from the server.
-    return Preseeded(
-        stored, world.server_host.bytes_sent - sent_before if deliver else stored, predicted
-    )
+    sent = world.server_host.bytes_sent - sent_before if deliver else stored
+    seconds = world.loop.now - began if deliver else None
+    return Preseeded(stored, sent, predicted, _rank_bytes(world, allocations), seconds)
+
+
+def _rank_bytes(world: World, allocations: Allocations) -> int:
+    placed: dict[bytes, int] = {}
+    for allocation in allocations.values():
+        for video, stripes in allocation.items():
+            placed[video] = placed.get(video, 0) | stripes
+    total = 0
+    for video, stripes in placed.items():
+        geometry = world.library.manifests[video].geometry
+        rank = min(stripes.bit_count(), geometry.segment_blocks)
+        total += geometry.size * rank // geometry.segment_blocks
+    return total
 
 
 def _lay(world: World, home: Home, video: bytes, stripes: int) -> None:

@@ -31,6 +31,7 @@ _LABELS = {
     "cross_zone_share": "Between zones, of all traffic",
     "preseed_stored_bytes": "Pre-seeded before the run",
     "preseed_server_bytes": "Sent by the server for that, at most",
+    "preseed_server_copies": "Times that it sent the distinct rank placed, at most",
     "runs": "Seeds",
 }
 _SHOWN_AT_ZERO = (
@@ -61,6 +62,8 @@ def _rows(metrics: Metrics, labels: Mapping[str, str]) -> list[tuple[str, str]]:
                 rows.append((label, f"{value:.2%}"))
             elif name.endswith("_ms"):
                 rows.append((label, f"{value:.0f} ms"))
+            elif name.endswith("_copies"):
+                rows.append((label, f"{value:.2f}"))
             elif name.endswith("_mbit"):
                 rows.append((label, f"{value:.1f} Mbit/s"))
             elif "bytes" in name:

@@ -10,11 +10,16 @@ from dataclasses import replace
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet.box import statistics
+from boxnet.box.allocation.deliveries import Deliveries
 from boxnet.box.allocation.downlink_pace import DownlinkPace
 from boxnet.box.allocation.helping import Helping
+from boxnet.box.allocation.next_episodes import NextEpisodes
+from boxnet.box.allocation.openings import Openings
 from boxnet.box.allocation.preseeding import Preseeding
 from boxnet.box.allocation.stripe_fetches import StripeFetches
+from boxnet.box.allocation.transfers import Transfers
 from boxnet.box.api import BoxStatistics, Chooser, MappingStatistics
+from boxnet.box.content.assembly import Assembly
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.fetch.demand import Purpose
 from boxnet.box.fetch.fetches import Fetches
@@ -129,18 +134,29 @@ class Box(Handler):
             videos,
             fetches,
             announcer,
-            helping.stop,
+            self._viewing_began,
         )
         self.players = Players(self.readers, videos, tracker, servers, meter, tasks)
+        self.openings = openings = Openings(
+            settings, store, tracker, directory, videos, lambda: self.players.line.bytes_per_second
+        )
+        transfers = Transfers(
+            store,
+            tasks,
+            stripe_fetches,
+            lambda video: Assembly.of(runtime, video, tasks, peers.ban),
+            openings,
+            DownlinkPace(settings.preseed_rate, tracker),
+            self.readers.is_safe,
+        )
+        self._next_episodes = NextEpisodes(settings, tasks, directory, fetches, openings, transfers)
         self.preseeding = Preseeding(
             settings,
             store,
-            tasks,
             runtime.wall_time,
             directory,
-            stripe_fetches,
-            DownlinkPace(settings.preseed_rate, tracker),
-            self.readers.is_safe,
+            openings,
+            Deliveries(runtime, settings, store, tracker, peers, openings, transfers),
             helping,
             stripes_changed,
         )
@@ -359,6 +375,10 @@ class Box(Handler):
         if (entry := self.directory.catalog.carried.get(video)) is None:
             raise UnavailableError(_NOT_PUBLISHED)
         return entry
+
+    def _viewing_began(self) -> None:
+        self.helping.stop()
+        self._next_episodes.watch()
 
     def _shelf_changed(self, shelf: Shelf) -> None:
         self.announcer.changed(shelf)

@@ -47,6 +47,7 @@ class BoxSettings:
     advertise: Address | None = None  # where other boxes reach the listener, if not as observed
     zone: str = ""
     allocation_share: float = 0.75  # of the storage; the playback cache has all that is unused
+    opening_share: float = 0.03  # of the storage, out of the playback cache's part
     preseed_hours: Hours = Hours(2 * 60, 6 * 60)  # noqa: RUF009 (a tuple)
     preseed_rate: float = 1_000_000.0  # bytes per second
     helps: bool = True  # whether it may be a helper box
@@ -65,10 +66,17 @@ class BoxSettings:
         """What the playback cache has at least."""
         return int(self.storage * (1 - self.allocation_share))
 
+    @property
+    def opening_bytes(self) -> int:
+        """The other half of the playback cache is for what is fetched ahead of readers."""
+        return min(int(self.storage * self.opening_share), self.cache_bytes // 2)
+
     def __post_init__(self) -> None:
         if len(self.zone) > limits.MAX_ZONE_CHARS or not self.zone.isprintable():
             raise BoxnetError(f"A zone's name is up to {limits.MAX_ZONE_CHARS} plain characters.")
         if not 0 <= self.allocation_share <= 1:
             raise BoxnetError("The allocation's share of the storage must be from 0 to 1.")
+        if not 0 <= self.opening_share <= 1:
+            raise BoxnetError("The openings' share of the storage must be from 0 to 1.")
         if self.preseed_rate <= 0:
             raise BoxnetError("The pre-seeding rate must be above 0, such as 8Mbit.")

@@ -35,6 +35,7 @@ def box(
     storage: str | None = None,
     zone: str = "",
     allocation_share: float = 0.75,
+    opening_share: float = 0.03,
     preseed_hours: str | None = None,
     preseed_rate: Rate = "8Mbit",
     helps: bool = True,
@@ -84,6 +85,9 @@ def box(
         A name shared by boxes behind the same link, which then prefer each other.
     allocation_share
         The part of --storage, from 0 to 1, that the tracker may fill ahead of demand.
+    opening_share
+        The part of --storage, from 0 to 1, for the openings of likely titles, which then start at
+        once. They take at most half of what --allocation-share leaves.
     preseed_hours
         The local time of day in which it fetches its allocation, or always. The default is
         02:00-06:00.
@@ -145,6 +149,7 @@ def box(
         advertise=parse_advertise(advertise, listener),
         zone=" ".join(zone.split()),
         allocation_share=allocation_share,
+        opening_share=opening_share,
         preseed_rate=parsed("--preseed-rate", units.parse_rate, preseed_rate),
         helps=helps,
     )

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -63,6 +63,22 @@ class Shelves:
     def entries(self) -> list[Entry]:
         shelved: list[Series | Film] = [*self.series, *self.films]
         return [entry for each in shelved for entry in each.entries]
+
+
+def episode_after(episode: Entry, entries: Collection[Entry]) -> Entry | None:
+    """The one that a viewer goes on to: not a second copy, nor a special after the last season."""
+    own = episode.details
+    if not own.series:
+        return None
+    names = {each.details.series for each in entries if each.details.series}
+    spellings = {name for name in names if folded(name) == folded(own.series)}
+    alike = [each for each in entries if each.details.series in spellings]
+    for series in Shelves(alike).series:
+        episodes = [each for season in series.seasons for each in season.episodes]
+        for after in episodes[episodes.index(episode) + 1 :] if episode in episodes else ():
+            if own.episode is None or _episode_order(after) != _episode_order(episode):
+                return after if (own.season == 0) == (after.details.season == 0) else None
+    return None
 
 
 def short_title(entry: Entry) -> str:

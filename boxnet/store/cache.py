@@ -33,6 +33,7 @@ class Cache:
         tasks: Tasks,
         changed: Callable[[Shelf], None],
     ) -> None:
+        self.page_watchers: list[Callable[[Shelf], None]] = []  # told when a page is whole
         self._runtime = runtime
         self._disk = disk
         self._space = space
@@ -49,6 +50,11 @@ class Cache:
     def strained(self) -> bool:
         """Whether segments are piling up in memory, as the disk is slow, full or too small."""
         return self._unwritten_bytes > limits.MAX_UNWRITTEN_BYTES // 2
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether segments wait that the disk has refused."""
+        return bool(self._unwritten) and (self._space.resting or not self._writing)
 
     @property
     def spare_bytes(self) -> int:
@@ -91,6 +97,9 @@ class Cache:
         self._unwritten[key] = blocks, prepare, hashes
         self._unwritten_bytes += shelf.geometry.segment_bytes
         self._trim()
+        if shelf.caches_whole(segment // PAGE_SEGMENTS):
+            for watcher in self.page_watchers:
+                watcher(shelf)
         if not self._writing:
             self._writing = True
             self._tasks.spawn(self._write_behind())

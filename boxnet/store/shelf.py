@@ -34,6 +34,14 @@ class Shelf:
     def kept(self, page: int) -> int:
         return sum(1 << stripe for stripe, pages in self.runs.items() if pages >> page & 1)
 
+    def keeps_whole(self, page: int) -> bool:
+        blocks = self.geometry.segment_blocks
+        return len(self.runs) >= blocks and self.kept(page).bit_count() >= blocks
+
+    def caches_whole(self, page: int) -> bool:
+        segments = self.geometry.page_segments(page)
+        return bits.first_absent(self.cached, segments.start) >= segments.stop
+
     def whole_stripes(self) -> int:
         every_page = bits.span(0, self.geometry.pages)
         return sum(1 << stripe for stripe, pages in self.runs.items() if pages == every_page)

@@ -27,6 +27,8 @@ class Space:
         changed: Callable[[Shelf], None],
     ) -> None:
         self.shelves: dict[bytes, Shelf] = {}  # the least recently used first
+        # By video, the segments that are spared with its documents, as are those that are read.
+        self.openings: dict[bytes, int] = {}
         self.limit_bytes = limit_bytes
         self.used_bytes = 0
         self.problem = ""
@@ -139,13 +141,15 @@ class Space:
     async def _make_room(self, size: int, *, spare_readers: bool = True) -> bool:
         while (lacking := self.used_bytes + size - self.limit_bytes) > 0:
             for shelf in self.shelves.values():
-                if evictable := shelf.on_disk & ~(shelf.protected() if spare_readers else 0):
+                spared = shelf.protected() | self.openings.get(shelf.video, 0)
+                if evictable := shelf.on_disk & ~(spared if spare_readers else 0):
                     count = min(-(-lacking // shelf.geometry.segment_bytes), _EVICTED_AT_ONCE)
                     segments = bits.members(bits.lowest(evictable, count))
                     await self._delete(shelf, list(map(formats.segment_name, segments)))
                     await self._delete(shelf, shelf.spare_hashes())
                     break
-                if not (shelf.cached or shelf.runs or shelf.users):
+                has_opening = spare_readers and shelf.video in self.openings
+                if not (shelf.cached or shelf.runs or shelf.users or has_opening):
                     await self._delete_folder(shelf, self._detach(shelf))
                     break
                 if len(shelf.other_files) > 1 and (spare := shelf.spare_hashes()):

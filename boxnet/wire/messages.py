@@ -492,4 +492,45 @@ class AlsoAt(Message):
     port: Port  # 0: it has none any more
 
 
+# Pre-seeding from the swarm
+
+
+class Lack(Record):
+    video: VideoId
+    stripes: Stripes  # 0: its opening
+    start: Count  # the first bytes that are lacking, which a source must have
+    stop: Count
+
+
+class AskDelivery(Message):
+    """Asks what to pre-seed next, and ends the box's last delivery."""
+
+    kind = 80
+    lacks: Annotated[list[Lack], Meta(max_length=limits.MAX_LACKS)]  # the most wanted first
+    avoided: BoxIds
+    may_gather: bool  # its playback cache has room for that
+    finished: bool  # the last delivery came whole
+
+
+class Delivery(Message):
+    kind = 81
+    lack: Count | None  # its place in the question; None: wait
+    stripes: Stripes = 0  # 0: whole segments, into the playback cache
+    made: Stripes = 0  # those of them that a source must make, and may have no hashes for
+    stop: Count = 0  # where the sources' part ends
+    contacts: Annotated[list[Contact], Meta(max_length=limits.MAX_NEIGHBOURS)] = []  # or the server
+    wait_ms: Milliseconds = 0
+
+
+class AskLikely(Message):
+    kind = 82
+
+
+class Likely(Message):
+    """The titles whose openings are worth keeping, the likeliest first."""
+
+    kind = 83
+    titles: Annotated[list[VideoId], Meta(max_length=limits.MAX_LIKELY_TITLES)]
+
+
 BY_KIND: dict[int, type[Message]] = {each.kind: each for each in Message.__subclasses__()}

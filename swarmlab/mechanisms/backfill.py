@@ -44,7 +44,9 @@ async def _fill(box: Box, video_id: bytes, offset: int) -> None:
         demand = _Backfill(video, collector, start, now)
         demand.stop_segment = offset // video.geometry.segment_bytes
         async with asyncio.timeout(4 * SECONDS):
-            await StripeFetches(box.videos, box.fetches, box.announcer).run(demand, collector)
+            await StripeFetches(box.videos, box.fetches, box.announcer).run(
+                demand, video.geometry.segments
+            )
 
 
 def patches() -> list[AbstractContextManager[Any]]:

@@ -46,6 +46,8 @@ class _WeekWorld(World):
             self.tracker_settings = replace(self.tracker_settings, preseed="off")
         for home in self.homes:
             home.settings.preseed_hours = BoxSettings.preseed_hours
+            # Openings do not shrink with the titles, so they take as much more of the disk.
+            home.settings.opening_share = min(1, BoxSettings.opening_share * week.compression)
 
     def wall_time(self) -> float:
         return self._midnight + self.loop.now * self.compression

@@ -16,6 +16,7 @@ from tracker.links.sightings import Sightings
 from tracker.planning.popularity.estimate import Popularity
 from tracker.settings import TrackerSettings
 from tracker.swarms import reachability
+from tracker.swarms.deliveries import Deliveries
 from tracker.swarms.search import Search
 from tracker.swarms.swarm import Member
 
@@ -41,6 +42,7 @@ class BoxLinks:
         self._directory = online.directory
         self._popularity = popularity
         self._tell_cluster = tell_cluster
+        self._deliveries = Deliveries(online.directory, runtime.random)
         self._tests = reachability.DialTests(runtime, self._untested, self._tested)
         self._tasks = Tasks()
 
@@ -72,6 +74,7 @@ class BoxLinks:
             del self.links[member.id]
             self._tests.forget(member.id)
             self.introductions.forget(member)
+            self._deliveries.forget(member)
             self._change(member, c.Absent(member.id))
 
     def receive(self, member: Member, message: m.Message) -> None:
@@ -103,6 +106,18 @@ class BoxLinks:
         self.introductions.anticipate(member, sources, now)
         own = [viewer.swarm for viewer in member.viewers.values()].count(swarm)
         return m.Sources([each.contact_for(member) for each in sources], swarm.viewers - own)
+
+    def deliver(self, link: Link, member: Member, question: m.AskDelivery) -> m.Delivery:
+        now = link.heard_at
+        apart = self.introductions.apart_from(member, now)
+        delivery, sources = self._deliveries.assign(member, question, apart, now)
+        self.introductions.anticipate(member, sources, now)
+        delivery.contacts = [each.contact_for(member) for each in sources]
+        return delivery
+
+    def likely(self) -> m.Likely:
+        is_off = self._settings.preseed == "off"
+        return m.Likely([] if is_off else self._online.placement.summary.likely)
 
     def order(self, errand: c.Errand) -> None:
         """Have an errand run by whichever tracker has the link."""

@@ -83,6 +83,10 @@ class Dispatcher(Handler):
         if member := self._boxes.members.get(link):
             if isinstance(question, m.FindSources):
                 return self._boxes.find(link, member, question)
+            if isinstance(question, m.AskDelivery):
+                return self._boxes.deliver(link, member, question)
+            if isinstance(question, m.AskLikely):
+                return self._boxes.likely()
             if isinstance(question, m.Look):
                 return self._boxes.sightings.of_member(link, question)
             if isinstance(question, m.AskCatalogPage):

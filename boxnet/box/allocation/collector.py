@@ -10,18 +10,24 @@ from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.store.store import Store
 from boxnet.tasks import Tasks
 
+WINDOW_SEGMENTS = 2 * PAGE_SEGMENTS
 _UNWRITTEN_PAGES = 2  # a slow disk holds the collecting back
 
 
 class Collector(BlockSink):
-    def __init__(self, store: Store, video: Video, stripes: int, tasks: Tasks) -> None:
+    def __init__(
+        self, store: Store, video: Video, stripes: int, tasks: Tasks, made: int | None = None
+    ) -> None:
+        """`made` are the stripes that a source will make. Unless that is known, any coded one."""
         super().__init__()
         self.stripes = stripes
+        self.hashes_first = stripes & (~video.source_stripes if made is None else made)
         self.abandoned = ""  # the reason, once it is
         self._store = store
         self._video = video
         self._tasks = tasks
         self._writing: set[int] = set()
+        self._loading: set[int] = set()
 
     @property
     def writing(self) -> bool:
@@ -44,6 +50,9 @@ class Collector(BlockSink):
                 segment += 1
             else:
                 break
+        self._load_hashes(
+            range(segment, min(segment + WINDOW_SEGMENTS, self._video.geometry.segments))
+        )
         return segment
 
     def begin(self, segment: int) -> PartialSegment | None:
@@ -53,10 +62,10 @@ class Collector(BlockSink):
             and len(self._writing) < _UNWRITTEN_PAGES
             and (wanted := self.lacking(page))
         ):
-            # A box that can make a coded stripe seldom has its hashes, so they are fetched first.
-            if wanted & ~self._video.source_stripes & ~self._video.pages[page].stripes:
+            if wanted & self.hashes_first & ~self._video.pages[page].stripes:
                 return None
-            blocks, own = self._video.geometry.segment_blocks, wanted & self._video.offer(segment)
+            blocks = self._video.geometry.segment_blocks
+            own = wanted & self._video.can_make(segment)
             arrived = PartialSegment(blocks, wanted, wanted.bit_count(), own)
             self.unfinished[segment] = arrived
             if own:
@@ -76,6 +85,17 @@ class Collector(BlockSink):
 
     def _is_full(self, segment: int) -> bool:
         return segment in self.unfinished and not self.unfinished[segment].wanted
+
+    def _load_hashes(self, segments: range) -> None:
+        """The server is asked for hashes only once it is known which the disk has."""
+        for page in range(segments.start // PAGE_SEGMENTS, -(-segments.stop // PAGE_SEGMENTS)):
+            if self.hashes_first and not (self._video.pages[page].loaded or page in self._loading):
+                self._loading.add(page)
+                self._tasks.spawn(self._load(page))
+
+    async def _load(self, page: int) -> None:
+        await self._video.pages.load(page)
+        self._loading.remove(page)
 
     async def _add_own(self, segment: int, arrived: PartialSegment) -> None:
         try:

@@ -67,7 +67,7 @@ class Helping:
             now = self._loop.time()
             self._demand = HelpDemand(video, collector, order.start, now)
             self._demand.move_front(order.front, now)
-            await self._stripe_fetches.run(self._demand, collector)
+            await self._stripe_fetches.run(self._demand, video.geometry.segments)
         except BoxnetError as error:
             log.info("Cannot help with %s: %s", order.video.hex(), error)
             # The tracker repeats its order, which is tried afresh unless the store had no room.

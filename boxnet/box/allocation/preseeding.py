@@ -5,34 +5,31 @@ stays on offer until this box's own allocation needs the room.
 """
 
 import asyncio
-import logging
-from collections.abc import Callable
-from contextlib import suppress
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import msgspec
 
-from boxnet import bits, limits
-from boxnet.box.allocation.collector import Collector
-from boxnet.box.allocation.downlink_pace import DownlinkPace
+from boxnet import limits
+from boxnet.box.allocation.deliveries import Deliveries
 from boxnet.box.allocation.helping import Helping
-from boxnet.box.allocation.stripe_demands import WINDOW_SEGMENTS, PreseedDemand
-from boxnet.box.allocation.stripe_fetches import StripeFetches
+from boxnet.box.allocation.openings import Openings
 from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.directory import Directory
-from boxnet.errors import BoxnetError, ViolationError
+from boxnet.errors import ViolationError
 from boxnet.media.catalog import Entry
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.store import formats
 from boxnet.store.shelf import Shelf
 from boxnet.store.store import Store
-from boxnet.tasks import Tasks
 from boxnet.wire.messages import Allocation
 
-log = logging.getLogger(__name__)
 _DOCUMENT = "allocation"
 _FIRST_RETRY_SECONDS = 2.0
-_RECHECK_SECONDS = 60.0  # for the hours to come round, and after a failure
-_COLLECTED_BYTES = 8 * limits.MIB  # in memory at once
+_RECHECK_SECONDS = 60.0  # after a failure
+_HOURS_CHECK_SECONDS = 5.0
+_LIKELY_SECONDS = 3600.0  # for which the tracker's list of likely titles is good
 
 
 class _Saved(msgspec.Struct):
@@ -46,12 +43,10 @@ class Preseeding:
         self,
         settings: BoxSettings,
         store: Store,
-        tasks: Tasks,
         wall_time: Callable[[], float],
         directory: Directory,
-        stripe_fetches: StripeFetches,
-        pace: DownlinkPace,
-        playback_is_safe: Callable[[float], bool],
+        openings: Openings,
+        deliveries: Deliveries,
         helping: Helping,
         stripes_changed: asyncio.Event,
     ) -> None:
@@ -59,18 +54,20 @@ class Preseeding:
         self.retired: dict[bytes, int] = {}  # the longest retired first
         self._settings = settings
         self._store = store
-        self._tasks = tasks
+        self._loop = asyncio.get_running_loop()
         self._wall_time = wall_time
         self._directory = directory
-        self._stripe_fetches = stripe_fetches
-        self._pace = pace
-        self._playback_is_safe = playback_is_safe
+        self._openings = openings
+        self._deliveries = deliveries
         self._helping = helping
         self._now = False
+        self._is_planned = False  # by a tracker, since the box started
+        self._likely_at = -math.inf
         self._unsaved = False
         self._fetching = b""
         self._arriving: dict[bytes, int] = {}
         self._changed = stripes_changed  # what should be on the disk, or what is
+        store.cache.page_watchers.append(self._page_cached)
 
     def planned_bytes(self) -> int:
         entries = self._directory.catalog.carried
@@ -92,6 +89,7 @@ class Preseeding:
             self._retire(self.allocation or {})
             self.allocation, self._arriving = self._arriving, {}
             self._now |= part.now
+            self._is_planned, self._likely_at = True, -math.inf
             self.recheck()
 
     def recheck(self) -> None:
@@ -99,6 +97,10 @@ class Preseeding:
 
     def shelf_changed(self, shelf: Shelf) -> None:
         if self._surplus(shelf) or (self._lacking(shelf.video) and shelf.video != self._fetching):
+            self.recheck()
+
+    def _page_cached(self, shelf: Shelf) -> None:
+        if self._lacking(shelf.video):  # they can be made, before it is evicted
             self.recheck()
 
     async def run(self) -> None:
@@ -119,20 +121,23 @@ class Preseeding:
             self._changed.clear()
             self._drop_surplus()
             await self._save()
-            finished = await self._fetch_lacking()
+            if self._likely_is_old():
+                self._likely_at = self._wall_time()
+                await self._openings.ask_likely()
+            await self._openings.review()
+            await self._deliveries.fetch(self)
+            finished = self._is_complete()
             if finished and self._now and not self._changed.is_set():
                 self._now, self._unsaved = False, True
                 await self._save()
             if finished and not self._unsaved:
-                rest_seconds, retry_seconds = None, _FIRST_RETRY_SECONDS
+                rest_seconds, retry_seconds = math.inf, _FIRST_RETRY_SECONDS
             else:
                 rest_seconds, retry_seconds = (
                     retry_seconds,
                     min(2 * retry_seconds, _RECHECK_SECONDS),
                 )
-            with suppress(TimeoutError):
-                async with asyncio.timeout(rest_seconds):
-                    await self._changed.wait()
+            await self._rest(rest_seconds)
 
     async def _save(self) -> None:
         if self._unsaved and self.allocation is not None:
@@ -189,41 +194,45 @@ class Preseeding:
         shelf = self._store.space.shelves.get(video)
         return (self.allocation or {}).get(video, 0) & ~(shelf.whole_stripes() if shelf else 0)
 
-    async def _fetch_lacking(self) -> bool:
-        """Whether nothing is left to fetch. A new allocation ends the round at the next video."""
-        for video in list(self.allocation or ()):
-            entry = self._directory.catalog.carried.get(video)
-            self._fetching = video
-            try:
-                while entry and self._lacking(video) and self._in_hours():
-                    if self._changed.is_set():
-                        return False
-                    if not await self._fetch_some(entry):
-                        break
-            except BoxnetError as error:
-                log.info("Pre-seeding of %s is put off: %s", video.hex(), error)
-            finally:
-                self._fetching = b""
-        return not any(map(self._lacking, self.allocation or ()))
+    def _is_complete(self) -> bool:
+        return not (any(map(self._lacking, self.allocation or ())) or self._openings.lacking())
 
-    async def _fetch_some(self, entry: Entry) -> bool:
-        video = await self._stripe_fetches.videos.open(entry)
-        geometry = video.geometry
-        fitting = _COLLECTED_BYTES // (WINDOW_SEGMENTS * geometry.block_bytes)
-        count = max(1, min(fitting, geometry.segment_blocks))
-        if not (stripes := bits.lowest(self._lacking(video.id) & video.all_stripes, count)):
-            return False
+    async def _rest(self, seconds: float) -> None:
+        """Until something changes, or the off-peak hours begin."""
+        until, was_in_hours = self._loop.time() + seconds, self._in_hours()
+        while not self._changed.is_set() and (left := until - self._loop.time()) > 0:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(min(left, _HOURS_CHECK_SECONDS)):
+                    await self._changed.wait()
+            if self._in_hours() and (not was_in_hours or self._likely_is_old()):
+                self._likely_at = -math.inf
+                return
+            was_in_hours = self._in_hours()
+
+    def _likely_is_old(self) -> bool:
+        return self._is_planned and self._wall_time() > self._likely_at + _LIKELY_SECONDS
+
+    # What `Deliveries` asks; see `deliveries.Needs`.
+
+    def wanted(self, video: bytes) -> int:
+        return (self.allocation or {}).get(video, 0)
+
+    def lacking_videos(self) -> list[Entry]:
+        entries = self._directory.catalog.carried
+        return [entries[id] for id in self.allocation or () if id in entries and self._lacking(id)]
+
+    def may_fetch(self, video: bytes) -> bool:
+        return self._in_hours()
+
+    def has_changed(self) -> bool:
+        return self._changed.is_set()
+
+    @contextmanager
+    def fetching(self, shelf: Shelf, stripes: int) -> Iterator[None]:
         if self.retired:
-            self._drop_surplus(video.shelf, stripes)
-        collector = Collector(self._store, video, stripes, self._tasks)
-
-        def may_fetch(now: float) -> bool:
-            # A change of plan or the end of the hours ends this fetch; what is stored stays.
-            if stripes & ~(self.allocation or {}).get(video.id, 0) or not self._in_hours():
-                collector.abandoned = "The allocation changed, or the off-peak hours ended."
-            return self._playback_is_safe(now)
-
-        now = asyncio.get_running_loop().time()
-        demand = PreseedDemand(video, collector, self._pace, may_fetch, now)
-        await self._stripe_fetches.run(demand, collector, self._pace.steer)
-        return True
+            self._drop_surplus(shelf, stripes)
+        self._fetching = shelf.video
+        try:
+            yield
+        finally:
+            self._fetching = b""

@@ -1,15 +1,14 @@
-"""The pace at which a box fetches stripes that it does not play: to keep, or to help."""
+"""The pace at which a box fetches what it does not play: to keep, or to help."""
 
 from collections.abc import Callable
 
-from boxnet.box.allocation.collector import Collector
+from boxnet.box.allocation.collector import WINDOW_SEGMENTS, Collector
 from boxnet.box.allocation.downlink_pace import DownlinkPace
+from boxnet.box.content.block_sink import BlockSink
 from boxnet.box.content.video import Video
 from boxnet.box.fetch.demand import Demand, Purpose, Window
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.policy import tuning
-
-WINDOW_SEGMENTS = 2 * PAGE_SEGMENTS
 
 
 class PreseedDemand(Demand):
@@ -18,13 +17,21 @@ class PreseedDemand(Demand):
     def __init__(
         self,
         video: Video,
-        collector: Collector,
+        sink: BlockSink,
+        segments: range,
+        span: int,
         pace: DownlinkPace,
         may_fetch: Callable[[float], bool],
         now: float,
     ) -> None:
-        super().__init__(video, collector, Purpose.PRESEED)
-        self._segment_bytes = collector.stripes.bit_count() * video.geometry.block_bytes
+        """`span` is how many segments may be under way."""
+        super().__init__(video, sink, Purpose.PRESEED)
+        self.spares_server = False  # which is then asked only for hashes
+        self.window = Window(*[segments.start] * 4)
+        blocks = sink.stripes.bit_count() or video.geometry.segment_blocks
+        self._segment_bytes = blocks * video.geometry.block_bytes
+        self._stop = segments.stop
+        self._span = span
         self._pace = pace
         self._may_fetch = may_fetch
         self._allowed = 0.0
@@ -46,11 +53,15 @@ class PreseedDemand(Demand):
         most_blocks = 1 + 2 * rate * self._pace.burst_seconds / block_bytes
         self.allowed_blocks = min(self.allowed_blocks + earned_bytes / block_bytes, most_blocks)
         more = earned_bytes / self._segment_bytes
-        self._allowed = min(max(self._allowed, first) + more, first + WINDOW_SEGMENTS)
-        stop = min(int(self._allowed), self.video.geometry.segments)
-        self._due = {
-            n: self._due.get(n, now + tuning.PRESEED_GRACE_SECONDS) for n in range(first, stop)
-        }
+        self._allowed = min(max(self._allowed, first) + more, first + self._span)
+        stop = min(int(self._allowed), self._stop)
+        self._due = (
+            {}
+            if self.spares_server
+            else {
+                n: self._due.get(n, now + tuning.PRESEED_GRACE_SECONDS) for n in range(first, stop)
+            }
+        )
         self.window = Window(first, stop, stop, stop)
 
     def due(self, segment: int, now: float) -> float:

@@ -1,7 +1,7 @@
-"""Running one fetch of given stripes to its end, for pre-seeding and for helping alike."""
+"""Running one fetch that nobody reads to its end, for pre-seeding and for helping alike."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from boxnet.box.allocation.collector import Collector
 from boxnet.box.content.open_videos import OpenVideos
@@ -10,8 +10,9 @@ from boxnet.box.fetch.fetch import Fetch
 from boxnet.box.fetch.fetches import Fetches
 from boxnet.box.tracking.announcer import Announcer
 from boxnet.errors import UnavailableError
+from boxnet.wire.messages import Contact
 
-_GIVE_UP_SECONDS = 60.0
+GIVE_UP_SECONDS = 60.0
 _CHECK_SECONDS = 0.25
 
 
@@ -22,30 +23,42 @@ class StripeFetches:
         self._announcer = announcer
 
     async def run(
-        self, demand: Demand, collector: Collector, watch: Callable[[Fetch], None] | None = None
+        self,
+        demand: Demand,
+        stop: int,
+        watch: Callable[[Fetch], None] | None = None,
+        contacts: Sequence[Contact] = (),
+        give_up_seconds: float = GIVE_UP_SECONDS,
     ) -> None:
-        """Returns once all is stored. UnavailableError if it cannot be had or there is no room."""
+        """Returns once all before segment `stop` is stored. `watch` may end it by raising.
+
+        UnavailableError if it cannot be had or there is no room.
+        """
         loop, video, held_back_at = asyncio.get_running_loop(), demand.video, 0.0
+        collector = demand.sink if isinstance(demand.sink, Collector) else None
         fetch = self._fetches.start(demand)
+        fetch.follow(contacts)
         self.videos.hold(video)
-        video.sinks.append(collector)
+        if collector:
+            video.sinks.append(collector)
         try:
             while True:
                 await asyncio.sleep(_CHECK_SECONDS)
+                if self.videos.get(video.id) is not video:
+                    raise UnavailableError("The video was unpublished.")
+                if collector and collector.abandoned:
+                    raise UnavailableError(collector.abandoned)
+                if demand.window.first >= stop and not (collector and collector.writing):
+                    return
                 if watch:
                     watch(fetch)
                 if demand.window.is_empty:
                     held_back_at = loop.time()
-                if self.videos.get(video.id) is not video:
-                    collector.abandoned = "The video was unpublished."
-                if collector.abandoned:
-                    raise UnavailableError(collector.abandoned)
-                if demand.window.first >= video.geometry.segments and not collector.writing:
-                    return
-                if loop.time() - max(fetch.progress_at, held_back_at) > _GIVE_UP_SECONDS:
-                    raise UnavailableError("Nobody is sending these stripes.")
+                if loop.time() - max(fetch.progress_at, held_back_at) > give_up_seconds:
+                    raise UnavailableError("Nobody is sending it.")
         finally:
             self._fetches.end(fetch)
-            video.sinks.remove(collector)
+            if collector:
+                video.sinks.remove(collector)
             self.videos.release(video)
             self._announcer.report_now(video.shelf)

@@ -8,6 +8,7 @@ from boxnet.box.content.partial_segment import PartialSegment
 
 class BlockSink(ABC):
     stripes = 0  # the only ones of use; 0 when any will do
+    hashes_first = 0  # stripes whose hashes the server is asked for, since sources may lack them
 
     def __init__(self) -> None:
         self.unfinished: dict[int, PartialSegment] = {}

@@ -1,7 +1,7 @@
 """The videos that a box has in memory, and how it gets their manifests and attachments."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
@@ -35,6 +35,7 @@ _HEDGE_SECONDS = 0.3  # boxes are asked too when the server takes longer
 _ANSWER_SECONDS = 4.0
 _PROBE_SECONDS = 3.0
 _ASKED_BOXES = 6
+_ASKED_FIRST = 2
 
 
 class OpenVideos:
@@ -92,7 +93,8 @@ class OpenVideos:
                     self._tasks.spawn(self._repair(video))
         return self._videos.get(video)
 
-    async def open(self, entry: Entry) -> Video:
+    async def open(self, entry: Entry, first_from: Sequence[Contact] = ()) -> Video:
+        """`first_from` are boxes to spare the server with, when there is no hurry."""
         video = await self.held(entry.id)
         if video and video.manifest.revision >= entry.revision:
             return video
@@ -100,6 +102,7 @@ class OpenVideos:
             manifest, signed = await self._obtain(
                 AskManifest(entry.id),
                 lambda data: (self._open(entry.id, entry.revision, data), data),
+                first_from,
             )
         except UnavailableError:
             if video := await self.held(entry.id):
@@ -110,7 +113,9 @@ class OpenVideos:
             self._tasks.spawn(self._save(video, {}))
         return video
 
-    async def attachment(self, video: Video, name: str, *, ask_others: bool) -> bytes:
+    async def attachment(
+        self, video: Video, name: str, *, ask_others: bool, first_from: Sequence[Contact] = ()
+    ) -> bytes:
         described = next((each for each in video.manifest.attachments if each.name == name), None)
         if described is None:
             raise UnavailableError("This video has no such attachment.")
@@ -126,7 +131,7 @@ class OpenVideos:
                 raise FormatError("The attachment is not the one that was published.")
             return data
 
-        data = await self._obtain(AskAttachment(video.id, name), checked)
+        data = await self._obtain(AskAttachment(video.id, name), checked, first_from)
         await asyncio.shield(self._tasks.spawn(self._save(video, {file: data})))
         return data
 
@@ -170,7 +175,10 @@ class OpenVideos:
         return video
 
     async def _obtain(
-        self, question: AskManifest | AskAttachment, check: Callable[[bytes], T]
+        self,
+        question: AskManifest | AskAttachment,
+        check: Callable[[bytes], T],
+        first_from: Sequence[Contact] = (),
     ) -> T:
         """Ask the server, and boxes too if it fails or is slow. The first true answer counts."""
         tasks = Tasks()
@@ -202,6 +210,10 @@ class OpenVideos:
                     await ask(link)
 
         async def ask_all() -> None:
+            for contact in first_from[:_ASKED_FIRST]:
+                await ask_box(contact)
+                if found.done():
+                    return
             asking = [tasks.spawn(ask_server())]
             await asyncio.wait(asking, timeout=_HEDGE_SECONDS)
             if not found.done():

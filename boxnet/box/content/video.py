@@ -6,7 +6,7 @@ from functools import partial
 from boxnet import bits
 from boxnet.box.content.block_sink import BlockSink
 from boxnet.box.content.hash_pages import HashPages
-from boxnet.coding import encode_stripes, recode
+from boxnet.coding import Decoder, encode_stripes, recode
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.media.manifest import Manifest
 from boxnet.runtime import Runtime
@@ -48,6 +48,11 @@ class Video:
             if arrived := sink.unfinished.get(segment):
                 stripes |= arrived.held
         return stripes
+
+    def can_make(self, segment: int) -> int:
+        """The same, and all stripes where it keeps enough to decode. Viewers just take those."""
+        stripes = self.offer(segment)
+        return bits.EVERY if self.shelf.keeps_whole(segment // PAGE_SEGMENTS) else stripes
 
     def gained(self, segment: int) -> None:
         for watcher in self.watchers:
@@ -98,11 +103,24 @@ class Video:
             pages = await self.pages.load(page)
             blocks |= await self._store.read_kept(self.shelf, segment, rest, pages.by_stripe)
         wanted = [stripe for stripe in bits.members(rest) if stripe not in blocks]
-        if wanted and (whole := await self.read(segment)):
+        if wanted and (whole := await self.read(segment) or await self._decode_kept(segment)):
             encode = partial(encode_stripes, self._runtime.codec, whole, wanted)
             made = await self._runtime.offload(encode) if rest & ~self.source_stripes else encode()
             blocks.update(zip(wanted, made, strict=True))
         return blocks
+
+    async def _decode_kept(self, segment: int) -> list[bytes] | None:
+        page, count = segment // PAGE_SEGMENTS, self.geometry.segment_blocks
+        if not self.shelf.keeps_whole(page):
+            return None
+        pages, decoder = await self.pages.load(page), Decoder(count)
+        stripes = bits.lowest(self.shelf.kept(page), count)
+        kept = await self._store.read_kept(self.shelf, segment, stripes, pages.by_stripe)
+        for stripe, block in kept.items():
+            decoder.add_stripe(stripe, block)
+        if decoder.rank < count:
+            return None
+        return await self._runtime.offload(partial(decoder.solve, self._runtime.codec))
 
     def _pages_in_use(self) -> set[int]:
         return {segment // PAGE_SEGMENTS for sink in self.sinks for segment in sink.unfinished}

@@ -36,6 +36,7 @@ class Demand(ABC):
         self.purpose = purpose
         self.window = Window(0, 0, 0, 0)
         self.allowed_blocks = math.inf  # that may still be asked for; each request takes from it
+        self.seeks_boxes = True  # otherwise it keeps to those that it is given
         self.most_rest_seconds = math.inf  # between two calls of `advance`
 
     @abstractmethod

@@ -71,7 +71,7 @@ class Fallback:
                 if link not in requests.server_links:
                     requests.add_server(link, now)
             self._relieve_slow_link(now)
-            if demand.sink.stripes:
+            if demand.sink.hashes_first:
                 requests.send(server, self._hashes_to_ask(segments, now))
         # Gaps lie seconds ahead, so they need not be looked for at every tick.
         is_paced = math.isfinite(demand.allowed_blocks)
@@ -261,14 +261,13 @@ class Fallback:
                     self.close()
 
     def _hashes_to_ask(self, segments: range, now: float) -> list[Want]:
-        """A box that can make a coded stripe seldom has its hashes."""
         video, patience = self._demand.video, tuning.SERVER_PATIENCE_SECONDS
         pages = range(segments[0] // PAGE_SEGMENTS, segments[-1] // PAGE_SEGMENTS + 1)
         self._hashes_asked = {page: self._hashes_asked.get(page, 0.0) for page in pages}
         wants = []
         for page in pages:
-            lacking = self._demand.sink.stripes & ~video.source_stripes & ~video.pages[page].stripes
-            if lacking and now >= self._hashes_asked[page]:
+            lacking = self._demand.sink.hashes_first & ~video.pages[page].stripes
+            if lacking and video.pages[page].loaded and now >= self._hashes_asked[page]:
                 self._hashes_asked[page] = now + patience
                 due_ms = self._requests.due_ms(page * PAGE_SEGMENTS, now)
                 wants.append(

@@ -98,8 +98,9 @@ class Neighbours:
             self._add(link, upload, "")
 
     def step(self, now: float) -> None:
-        window, short = self._demand.window, self._is_short(now)
-        wanted = short or len(self._requests.boxes) < self._usual_count()
+        window, seeks = self._demand.window, self._demand.seeks_boxes
+        short = seeks and self._is_short(now)
+        wanted = short or (seeks and len(self._requests.boxes) < self._usual_count())
         pause = tuning.REFERRED_SEARCH_SECONDS if self._referred else self._search_seconds
         if wanted and not (window.is_empty or self._searching) and now >= self._searched_at + pause:
             link = self._tracker.link

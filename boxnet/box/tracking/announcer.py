@@ -125,7 +125,8 @@ class Announcer:
         self._holdings_at = min(self._holdings_at, self._loop.time())
         self.close()
         self._timer = None
-        holdings = [_holding(shelf) for shelf in self._changed]
+        openings = self._store.space.openings
+        holdings = [_holding(shelf, openings.get(shelf.video, 0)) for shelf in self._changed]
         self._changed.clear()
         for start in range(0, len(holdings), _HOLDINGS_AT_ONCE):
             self._tracker.send(Holdings(holdings[start : start + _HOLDINGS_AT_ONCE]))
@@ -156,8 +157,10 @@ class Announcer:
         return report
 
 
-def _holding(shelf: Shelf) -> Holding:
-    runs = sorted(bits.runs(shelf.cached), key=lambda run: run[0] - run[1])
+def _holding(shelf: Shelf, opening: int) -> Holding:
+    """An opening alone is left out: such boxes would crowd out the sources that have the rest."""
+    runs = [run for run in bits.runs(shelf.cached) if bits.span(*run) & ~opening]
+    runs.sort(key=lambda run: run[0] - run[1])
     size = shelf.geometry.segment_bytes
     cached = [(start * size, stop * size) for start, stop in runs[: limits.MAX_HELD_RANGES]]
     return Holding(shelf.video, shelf.whole_stripes(), cached)

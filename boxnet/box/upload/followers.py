@@ -136,7 +136,7 @@ class Audience:
 
     def _tell(self, follower: Follower, now: float) -> None:
         window = range(follower.segment, follower.told_stop)
-        runs = list(self._runs(sorted(n for n in follower.untold if n in window)))
+        runs = list(self._runs(follower, sorted(n for n in follower.untold if n in window)))
         first_answer = follower.told_at == -math.inf
         follower.untold.clear()
         if runs or first_answer:
@@ -145,10 +145,11 @@ class Audience:
             playhead_ms = None if playhead is None else int(playhead * 1000)
             follower.link.send(Have(follower.channel, runs, self.load, playhead_ms))
 
-    def _runs(self, segments: list[int]) -> Iterator[tuple[int, int, int]]:
+    def _runs(self, follower: Follower, segments: list[int]) -> Iterator[tuple[int, int, int]]:
         first = count = stripes = 0
+        offered = self.video.offer if follower.viewing else self.video.can_make
         for segment in segments:
-            offer = self.video.offer(segment)
+            offer = offered(segment)
             if count and (segment != first + count or offer != stripes):
                 yield first, count, 0 if stripes == bits.EVERY else stripes
                 count = 0

@@ -17,7 +17,11 @@ STRIPE_RATE = BITRATE // 16
 
 async def told_to_keep(boxes=1, seconds=64, preseed="off-peak", stripes=STRIPES, **settings):
     stage = stage_of(
-        boxes, seconds, titles=2, preseed=preseed, **{"preseed_hours": ALWAYS, **settings}
+        boxes,
+        seconds,
+        titles=2,
+        preseed=preseed,
+        **{"preseed_hours": ALWAYS, "opening_share": 0, **settings},
     )
     stage.allocations[stage.homes[0]] = {stage.videos[0]: stripes}
     await stage.start()
