@@ -144,6 +144,7 @@ MAX_HELD_RANGES = 32  # of one video on one box; the longest are reported
 MAX_HELD_VIDEOS = 20_000  # of one box
 MAX_LIKELY_TITLES = 256  # whose openings a box may keep
 MAX_LACKS = 16  # that a box names when it asks what to pre-seed; each costs the tracker a search
+MAX_SOON_TITLES = 8  # that boxes fetch outside their off-peak hours, as new titles or premieres
 MAX_ZONE_CHARS = 64  # it is sent with every contact
 MAX_STRANGER_SECONDS = 15.0  # that a link without a certificate stays open; enough to enrol
 MAX_NAME_CHARS = 60  # that an operator gives a box or an invite; a household and its street

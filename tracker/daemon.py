@@ -127,10 +127,13 @@ class Tracker:
         for member in list(self._boxes.members.values()):
             if member.help and member.help.video not in catalog.carried:
                 self._helpers.release(member)
-        videos = {each.id: Carried(each.size, each.duration) for each in catalog.entries.values()}
+        videos = {}
         for title in catalog.entries.values():
+            blocks = title.segment_blocks
+            videos[title.id] = Carried(title.size, title.duration, segment_blocks=blocks)
             for each in title.renditions.all if title.renditions else ():
-                videos[each.id] = Carried(each.size, each.duration, title.id, type(each) is Sound)
+                is_sound = type(each) is Sound
+                videos[each.id] = Carried(each.size, each.duration, title.id, is_sound, blocks)
         self.directory.set_videos(videos)
         self.placement.set_catalog(catalog)
 

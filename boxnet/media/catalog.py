@@ -19,6 +19,7 @@ from boxnet import limits
 from boxnet.errors import BoxnetError, FormatError
 from boxnet.media import records
 from boxnet.media.details import Details
+from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.media.renditions import Rendition, Renditions, Rung
 from boxnet.media.signing import sign, verify
 
@@ -42,6 +43,12 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     ] = ()
     details: Details = Details()
     renditions: Renditions | None = None
+    segment_blocks: Annotated[int, Meta(ge=1, le=limits.MAX_SEGMENT_BLOCKS)] = SEGMENT_BLOCKS
+    stripes: Annotated[int, Meta(ge=1, le=limits.MAX_STRIPES)] = limits.MAX_STRIPES
+
+    def __post_init__(self) -> None:
+        if self.stripes < self.segment_blocks:
+            raise ValueError("a video has at least as many stripes as blocks in a segment")
 
     @property
     def display_title(self) -> str:
@@ -82,6 +89,8 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
             duration=rendition.duration,
             published_at=self.published_at,
             has_poster=False,
+            segment_blocks=self.segment_blocks,
+            stripes=self.stripes,
         )
 
 

@@ -238,6 +238,7 @@ class Allocation(Message):
     stripes: list[tuple[VideoId, Stripes]]
     last: bool
     now: bool  # do not wait for the off-peak window
+    soon: list[VideoId] = []  # nor for these videos alone; read from the last part
 
 
 class Help(Message):

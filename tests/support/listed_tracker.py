@@ -7,7 +7,7 @@ from tests.support.file_videos import blank
 from tracker.dashboard.app import tracker_app
 from tracker.membership.roster import Roster
 from tracker.state.sqlite_state import SqliteState
-from tracker.statistics.snapshots import BoxRow, Flow, Sample, TitleRow, TrackerStatistics
+from tracker.statistics.snapshots import BoxRow, Flow, Peak, Sample, TitleRow, TrackerStatistics
 
 
 def dashboard_of(tracker, token):
@@ -44,6 +44,7 @@ class ListedTracker:
             bytes_preseeded=5 * 10**8,
             bytes_watched=10**9,
             startups=9,
+            peak=Peak(1.7e9, 1.5e6, 2e7),
             allocation_bytes=10**9,
             allocation_planned_bytes=4 * 10**9,
             predicted_server_share=0.1,

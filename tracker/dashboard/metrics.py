@@ -38,5 +38,8 @@ def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:
         median, p95 = now.startup_median_seconds, now.startup_p95_seconds
         yield Metric("startup_median_seconds", "gauge", "Median of recent start-ups.", median)
         yield Metric("startup_p95_seconds", "gauge", "95th percentile of recent start-ups.", p95)
+    if peak := now.peak:
+        meaning = "What servers sent viewers in the week's busiest half hour."
+        yield Metric("peak_server_bytes_per_second", "gauge", meaning, peak.server)
     if (share := now.predicted_server_share) is not None:
         yield Metric("predicted_server_share_ratio", "gauge", "What the plan predicts.", share)

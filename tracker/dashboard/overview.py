@@ -8,7 +8,6 @@ from operator import or_
 
 from boxnet.limits import MAX_BOX_LINKS
 from boxnet.media.catalog import Entry
-from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire.messages import REPORT_SECONDS, UNLIMITED_UPLOAD, Report
 from boxnet.wire.sites import Router, Way
 from tracker.cluster.colleagues import Colleagues
@@ -90,6 +89,7 @@ class Overview:
             links_by_way={way.label: -(-ends[way.label] // 2) for way in Way},
             introductions=self._boxes.introductions.made,
             missed_meetings=self._boxes.introductions.missed,
+            peak=traffic.peak(),
         )
 
     def _box(self, member: Member, name: str, planned_bytes: int, now: float) -> BoxRow:
@@ -137,7 +137,9 @@ class Overview:
             caches=len(set().union(*(swarm.cached for swarm in swarms))),
             distinct_stripes=max(reduce(or_, each, 0).bit_count() for each in held),
             stripes_held=sum(kept.bit_count() * n for each in held for kept, n in each.items()),
-            stripes_planned=round(sum(copies.get(s.video, 0) for s in swarms) * SEGMENT_BLOCKS),
+            stripes_planned=round(
+                sum(copies.get(s.video, 0) for s in swarms) * entry.segment_blocks
+            ),
         )
 
     def flows(self) -> list[Flow]:

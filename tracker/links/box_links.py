@@ -152,9 +152,11 @@ class BoxLinks:
             if not self.members[link].knows_renditions:  # it may have gone back to release 1
                 renditions = self._online.placement.catalog.titles_of_renditions
                 stripes = [each for each in stripes if each[0] not in renditions]
+            # An owner who lets the box help has agreed to its fetching for others at any hour.
+            soon = self._online.placement.wanted_soon(box) if self.members[link].helps else []
             for start in range(0, max(1, len(stripes)), step):
                 last = start + step >= len(stripes)
-                link.send(m.Allocation(stripes[start : start + step], last, now))
+                link.send(m.Allocation(stripes[start : start + step], last, now, soon))
 
     def _change(self, member: Member, change: c.OfBox) -> None:
         self._online.apply(member, change, self._loop.time())

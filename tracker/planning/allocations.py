@@ -31,6 +31,7 @@ class Record(_Versioned):
     planned_bytes: int | None = None
     stripes: msgspec.Raw = msgspec.Raw(_encode([]))  # packed, in a fifth of the memory
     knows_renditions: bool = False
+    soon: tuple[bytes, ...] = ()  # the videos of its allocation that should not wait for the night
 
     def allocation(self) -> _Stripes:
         return msgspec.msgpack.decode(self.stripes, type=_Stripes)
@@ -98,9 +99,10 @@ class StoredAllocations:
         for number, (box, data) in enumerate(await self._state.items(_TABLE)):
             stored = read_record(data, Record, VERSION)
             own = self.records.setdefault(box, stored)
-            planned = (stored.stripes, stored.planned_bytes)
-            if stored.planned_bytes is not None and planned != (own.stripes, own.planned_bytes):
-                own.stripes, own.planned_bytes = planned
+            planned = (stored.stripes, stored.planned_bytes, stored.soon)
+            before = (own.stripes, own.planned_bytes, own.soon)
+            if stored.planned_bytes is not None and planned != before:
+                own.stripes, own.planned_bytes, own.soon = planned
                 changed(box)
             if number % 100 == 99:
                 await asyncio.sleep(0)

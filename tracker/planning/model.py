@@ -1,5 +1,6 @@
 """What the planner is told and what it answers. Light to import, and picklable."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -44,11 +45,15 @@ class Demand:
     views: Mapping[str, Mapping[bytes, float]]
     load: float  # the share of online boxes that watch at the peak
     pinned: frozenset[bytes] = frozenset()
+    weekly_views_per_box: float = math.inf  # without a figure, every move pays for itself
+    cached: frozenset[bytes] = frozenset()  # whole on some box, which can make their stripes
+    premieres: frozenset[bytes] = frozenset()  # announced, and counted in `views` and `load`
 
     def likeliest(self, count: int) -> list[bytes]:
-        """Pinned titles, and then those that the network as a whole watches most."""
+        """Premieres, pinned titles, and then those that the network as a whole watches most."""
         views = self.views.get(OTHER_ZONES, {})
-        return sorted(views, key=lambda id: (id not in self.pinned, -views[id], id))[:count]
+        first = self.pinned | self.premieres
+        return sorted(views, key=lambda id: (id not in first, -views[id], id))[:count]
 
 
 @dataclass(frozen=True)

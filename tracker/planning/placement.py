@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import replace
 from statistics import median_high
 
 from boxnet import limits
@@ -23,7 +24,8 @@ from tracker.swarms.swarm import Member
 log = logging.getLogger(__name__)
 Planner = Callable[[Sequence[Title], Sequence[BoxProfile], Demand, Allocations], Awaitable[Plan]]
 _LOOK_SECONDS = 1.0
-_REPLAN_SECONDS = 3600.0  # for popularity, which changes slowly
+_REPLAN_SECONDS = 3 * 3600.0  # for popularity, which changes slowly
+_PEAK_SHARE = 0.5  # of the busiest moment's viewers, from which on the network is at its peak
 _RETRY_SECONDS = 60.0  # after the planner has failed
 _REST_FACTOR = 3  # the planner rests this many times as long as it ran
 _UPLOAD_CHANGE = 1 / 3
@@ -57,7 +59,8 @@ class Placement:
         self._locations: dict[bytes, Location] = {}  # as last seen; any other box counts as open
         self._stale = True
         self._operator_revision = b""
-        self._planned_at = self._rest_until = self._loop.time()
+        self._planned_at = wall_time()
+        self._rest_until = self._loop.time()
 
     @property
     def entries(self) -> Mapping[bytes, Entry]:
@@ -83,6 +86,9 @@ class Placement:
         """None until the box has been planned for, so that it keeps what it has."""
         record = self._records.get(box)
         return record.allocation() if record and record.planned_bytes is not None else None
+
+    def wanted_soon(self, box: bytes) -> list[bytes]:
+        return list(self._records[box].soon) if box in self._records else []
 
     def set_catalog(self, catalog: Catalog) -> None:
         self._stale |= catalog.carried.keys() != self.catalog.carried.keys()
@@ -136,9 +142,10 @@ class Placement:
         began = self._loop.time()
         if self._plans() and began >= self._rest_until:
             revision = await self._popularity.operator_revision()
-            overdue = began > self._planned_at + _REPLAN_SECONDS
+            now = self._wall_time()
+            overdue = abs(now - self._planned_at) > _REPLAN_SECONDS
             if self._stale or overdue or revision != self._operator_revision:
-                self._stale, self._operator_revision, self._planned_at = False, revision, began
+                self._stale, self._operator_revision, self._planned_at = False, revision, now
                 try:
                     await self._replan()
                     rest_seconds = _REST_FACTOR * (self._loop.time() - began)
@@ -190,13 +197,22 @@ class Placement:
                 self._seen(box, now, online_since_last=True)
             previous[box] = dict(record.allocation())
             await asyncio.sleep(0)
-        titles = {id: Title(id, entries[id].size, entries[id].duration) for id in sorted(entries)}
-        demand = await self._popularity.demand(catalog.entries, now)
+        titles = {
+            id: Title(id, each.size, each.duration, each.segment_blocks, each.stripes)
+            for id, each in sorted(entries.items())
+        }
+        demand = await self._popularity.demand(catalog.entries, now, max(1, len(self._records)))
+        swarms = self._directory.swarms.values()
+        cached = frozenset(each.video for each in swarms if each.whole in each.cached.values())
+        demand = replace(demand, cached=cached)
         plan = await self._plan(catalog, titles, demand, previous, now)
         await self._stored.follow(self._changed)
         if self._plans():
             stripe_bytes = {id: title.stripe_bytes for id, title in titles.items()}
-            await self._adopt(plan, stripe_bytes, demand.likeliest(limits.MAX_LIKELY_TITLES))
+            watching = self._directory.viewers / max(1, len(self._directory.members))
+            at_peak = watching > _PEAK_SHARE * demand.load
+            soon = await self._popularity.wanted_soon(catalog.entries, now, at_peak=at_peak)
+            await self._adopt(plan, catalog, stripe_bytes, demand.likeliest(len(titles)), soon)
         else:
             self._stale = True
 
@@ -225,13 +241,32 @@ class Placement:
         return Plan.joined(plans)
 
     async def _adopt(
-        self, plan: Plan, stripe_bytes: Mapping[bytes, int], likely: list[bytes]
+        self,
+        plan: Plan,
+        catalog: Catalog,
+        stripe_bytes: Mapping[bytes, int],
+        likely: list[bytes],
+        soon: list[bytes],
     ) -> None:
+        """A box fetches its allocation in the order listed, so the likeliest titles come first."""
+
+        def versions(titles: list[bytes]) -> list[bytes]:
+            return [each.id for title in titles for each in catalog.entries[title].carried()]
+
         self.plan = plan
+        places = {
+            video: place for place, video in enumerate(dict.fromkeys(versions(soon + likely)))
+        }
+        hurried = versions(soon)
         for box, allocation in plan.allocations.items():
             record = self._records.get(box)
-            if record and (record.planned_bytes is None or allocation != dict(record.allocation())):
-                record.allocate(list(allocation.items()))
+            own_soon = tuple(video for video in hurried if video in allocation)
+            if record and (
+                record.planned_bytes is None
+                or (allocation, own_soon) != (dict(record.allocation()), record.soon)
+            ):
+                record.allocate(sorted(allocation.items(), key=lambda each: places[each[0]]))
+                record.soon = own_soon
                 record.planned_bytes = sum(
                     stripe_bytes[video] * each.bit_count() for video, each in allocation.items()
                 )
@@ -241,7 +276,8 @@ class Placement:
         # The clock keeps the number rising even if the state has been lost meanwhile.
         number = max(self.summary.number + 1, int(self._wall_time() * 1000))
         copies = {video: float(each) for video, each in plan.copies.items()}
-        self._stored.summary = Summary(number, float(plan.predicted_server_share), copies, likely)
+        share = float(plan.predicted_server_share)
+        self._stored.summary = Summary(number, share, copies, likely[: limits.MAX_LIKELY_TITLES])
 
 
 def _most_believed(claims: list[int]) -> int:

@@ -20,6 +20,15 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Peak:
+    """The half hour in which servers sent viewers the most, in bytes per second."""
+
+    time: float  # when it began
+    server: float  # without pre-seeding
+    watched: float
+
+
+@dataclass(frozen=True)
 class TrackerStatistics:
     boxes_online: int
     boxes_unreachable: int
@@ -48,6 +57,7 @@ class TrackerStatistics:
     links_by_way: dict[str, int] = field(default_factory=dict)  # between boxes
     introductions: int = 0  # made by this tracker
     missed_meetings: int = 0  # reported to it, by either box
+    peak: Peak | None = None  # of the last seven days; None until the server has served a viewer
 
 
 @dataclass(frozen=True)

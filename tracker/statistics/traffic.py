@@ -1,13 +1,25 @@
 """Adding up what boxes and servers report, for the dashboard. Nothing else depends on it."""
 
 from collections import deque
+from dataclasses import dataclass
 from statistics import quantiles
 
 from boxnet.wire.messages import REPORT_SECONDS, Report
-from tracker.statistics.snapshots import Sample
+from tracker.statistics.snapshots import Peak, Sample
 
 _HISTORY_SAMPLES = 720  # an hour
 _RECENT_STARTUPS = 1000
+_PEAK_SECONDS = 1800.0
+_PEAK_MEMORY_SECONDS = 7 * 86400.0
+
+
+@dataclass
+class _HalfHour:
+    """Sums over its samples."""
+
+    samples: int = 0
+    server: float = 0.0
+    watched: float = 0.0
 
 
 class Traffic:
@@ -19,6 +31,7 @@ class Traffic:
         self.latest: dict[bytes, tuple[float, Report]] = {}  # by box
         self._startups_seconds: deque[float] = deque(maxlen=_RECENT_STARTUPS)
         self._sampled = (0, 0, 0, 0)
+        self._half_hours: dict[float, _HalfHour] = {}  # by when each began
 
     def from_server(self, sent_bytes: int, preseeded_bytes: int) -> None:
         self.server_bytes += sent_bytes
@@ -45,6 +58,22 @@ class Traffic:
         )
         self.history.append(Sample(wall_time, server, peers, watched, viewers, preseeded))
         self._sampled = totals
+        if (began := wall_time - wall_time % _PEAK_SECONDS) not in self._half_hours:
+            kept = self._half_hours.items()
+            self._half_hours = {at: s for at, s in kept if 0 < began - at < _PEAK_MEMORY_SECONDS}
+            self._half_hours[began] = _HalfHour()
+        sums = self._half_hours[began]
+        sums.samples += 1
+        sums.server += server - preseeded
+        sums.watched += watched
+
+    def peak(self) -> Peak | None:
+        """Chosen by bytes, so that a burst in a half hour that has just begun is not the peak."""
+        busiest = max(self._half_hours.items(), key=lambda each: each[1].server, default=None)
+        if busiest is None or busiest[1].server <= 0:
+            return None
+        began, sums = busiest
+        return Peak(began, sums.server / sums.samples, sums.watched / sums.samples)
 
     def startup_median_and_p95(self) -> tuple[float, float]:
         recent = list(self._startups_seconds)

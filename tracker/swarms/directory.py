@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from boxnet import limits
 from boxnet.errors import ViolationError
+from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire import messages as m
 from tracker.swarms.pool import ZonedPool
 from tracker.swarms.swarm import Member, Swarm, Viewer
@@ -19,6 +20,7 @@ class Carried(NamedTuple):
     duration: float
     title: bytes = b""  # of a rendition
     is_sound: bool = False
+    segment_blocks: int = SEGMENT_BLOCKS
 
 
 class Directory:

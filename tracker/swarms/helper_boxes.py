@@ -11,7 +11,6 @@ from random import Random
 from typing import NamedTuple
 
 from boxnet import bits
-from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import helping, tuning
 from boxnet.wire.messages import Help
 from tracker.swarms import relays
@@ -56,7 +55,10 @@ class _Viewers(NamedTuple):
         return free * population / len(sample) if sample else 0.0
 
     def gain(self, member: Member, order: Help) -> float:
-        rate, stripes = self.swarm.bytes_per_second / SEGMENT_BLOCKS, order.stripes.bit_count()
+        rate, stripes = (
+            self.swarm.bytes_per_second / self.swarm.segment_blocks,
+            order.stripes.bit_count(),
+        )
         gain = helping.gain(member.upload, stripes, rate, round(self.met_by(member)))
         return gain + stripes * rate * self.fed_by_others
 
@@ -136,7 +138,7 @@ class HelperBoxes:
             needy.number
             * bitrate
             * distinct.bit_count()
-            / SEGMENT_BLOCKS
+            / swarm.segment_blocks
             / tuning.HELP_EFFICIENCY**2,
         )
 
@@ -172,15 +174,15 @@ class HelperBoxes:
         if not boxes:  # as for most of a round's pairs of videos
             return 0.0
         swarm, viewers = needy.swarm, round(needy.number)
-        stripe_rate, gained = swarm.bytes_per_second / SEGMENT_BLOCKS, 0.0
+        stripe_rate, gained = swarm.bytes_per_second / swarm.segment_blocks, 0.0
         held = Counter(j for m in swarm.helpers if m.help for j in bits.members(m.help.stripes))
         start, front = int(swarm.moving[0].playhead_at(now)), self._front(swarm, now)
         for member in sorted(boxes, key=needy.met_by, reverse=True):
             if gained >= lacking:
                 break
-            count = helping.slice_stripes(member.upload, stripe_rate, viewers, SEGMENT_BLOCKS)
+            count = helping.slice_stripes(member.upload, stripe_rate, viewers, swarm.segment_blocks)
             # Source stripes, because every viewer can send and prove them.
-            stripes = sorted(range(SEGMENT_BLOCKS), key=held.__getitem__)[:count]
+            stripes = sorted(range(swarm.segment_blocks), key=held.__getitem__)[:count]
             order = Help(swarm.video, sum(1 << stripe for stripe in stripes), start, front, start)
             gain = needy.gain(member, order)
             viewing_it = any(viewer.swarm is swarm for viewer in member.viewers.values())

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from boxnet import bits
-from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import helping, tuning
 from boxnet.wire.messages import Help
 from tracker.swarms.swarm import Member, Swarm
@@ -28,7 +27,7 @@ def is_relay(member: Member, swarm: Swarm) -> bool:
 
 def recruit(swarm: Swarm, stored_supply: Callable[[int], float], now: float) -> Recruit | None:
     """`stored_supply` is the upload, at a position, of the boxes that are not viewing."""
-    rate, stripe_rate = swarm.bytes_per_second, swarm.bytes_per_second / SEGMENT_BLOCKS
+    rate, stripe_rate = swarm.bytes_per_second, swarm.bytes_per_second / swarm.segment_blocks
     viewers = sorted(swarm.moving[-_WEIGHED:], key=lambda each: -each.playhead_at(now))
     front = viewers[0].playhead_at(now)
     behind = [
@@ -50,8 +49,8 @@ def recruit(swarm: Swarm, stored_supply: Callable[[int], float], now: float) -> 
         return None
     member = viewers[place].member
     held = Counter(stripe for _, order in orders for stripe in bits.members(order.stripes))
-    size = helping.slice_stripes(member.upload, stripe_rate, count, SEGMENT_BLOCKS)
-    stripes = sorted(range(SEGMENT_BLOCKS), key=held.__getitem__)[:size]
+    size = helping.slice_stripes(member.upload, stripe_rate, count, swarm.segment_blocks)
+    stripes = sorted(range(swarm.segment_blocks), key=held.__getitem__)[:size]
     start = int(viewers[count - 1].playhead_at(now))
     return Recruit(
         member, Help(swarm.video, sum(1 << j for j in stripes), start, int(front), start)

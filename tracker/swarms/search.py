@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, takewhile
 from random import Random
 
-from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import sourcing, tuning
 from boxnet.wire.messages import FindSources
 from tracker.swarms.directory import Directory
@@ -134,4 +133,6 @@ class Search:
         covered = asker.stripes(swarm.video, question.position)
         for member in filter(None, map(self._members.get, question.known)):
             covered |= offered(member)
-        return sourcing.choose_holders(self._usable(drawn), offered, covered, SEGMENT_BLOCKS, count)
+        return sourcing.choose_holders(
+            self._usable(drawn), offered, covered, swarm.segment_blocks, count
+        )

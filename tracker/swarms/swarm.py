@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
+from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire import messages as m
 from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
@@ -91,7 +92,13 @@ class Viewer:
 
 class Swarm:
     def __init__(
-        self, video: bytes, size: int, duration: float, title: bytes = b"", is_sound: bool = False
+        self,
+        video: bytes,
+        size: int,
+        duration: float,
+        title: bytes = b"",
+        is_sound: bool = False,
+        segment_blocks: int = SEGMENT_BLOCKS,
     ) -> None:
         """`title` is given for a rendition."""
         self.video = video
@@ -99,6 +106,7 @@ class Swarm:
         self.is_rendition = bool(title)
         self.is_sound = is_sound
         self.size = size
+        self.segment_blocks = segment_blocks
         self.bytes_per_second = size / duration
         self.moving: list[Viewer] = []  # the rearmost first
         self.paused: Pool[Viewer] = Pool()

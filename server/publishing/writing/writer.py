@@ -220,4 +220,6 @@ def _entry_of(manifest: Manifest, published_at: float) -> Entry:
         subtitles=tuple(each.name for each in beside[:MAX_LISTED_SUBTITLES]),
         details=manifest.details,
         renditions=manifest.renditions,
+        segment_blocks=manifest.geometry.segment_blocks,
+        stripes=manifest.geometry.stripes,
     )

@@ -120,6 +120,8 @@ async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():
         figures = await page.inner_text("#figures")
         assert "30.0%\nwithout pre-seeding; 20% in the last minute" in figures
         assert "80.0%\nwith pre-seeding" in figures
+        assert "12 Mbit/s\nfrom the server" in figures.replace("\xa0", " ")
+        assert "a share of 7.5%" in figures
         assert await page.locator(".peak").all_inner_texts() == ["▲ pre-seeding reached 80 Mbit/s"]
         assert "<i>Été 2" in await page.inner_text("#titles")
         assert await page.evaluate("document.querySelectorAll('*').length") < 1500

@@ -1,5 +1,6 @@
 import asyncio
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -108,3 +109,20 @@ def test_a_refused_import_keeps_the_last(popularity, table, rows, message):
     with pytest.raises(BoxnetError, match=message):
         popularity("import", table(*rows))
     assert popularity("show", "--json")["videos"][0]["title"] == TITLES[4]
+
+
+def test_a_premiere_is_announced_shown_and_called_off(popularity):
+    start = datetime.now(UTC).replace(microsecond=0) + timedelta(hours=30)
+    said = popularity("announce", "heat", "--at", start.isoformat(), "--audience", 40, "--json")
+    assert (said["title"], said["premiere_at"]) == ("Heat", start.timestamp())
+    shown = popularity("show", "--json")
+    assert (shown["videos"][0]["title"], shown["load"]) == ("Heat", pytest.approx(0.5))
+    assert f"{start.astimezone():%Y-%m-%d %H:%M}" in popularity("show")
+    assert popularity("unpin", "heat", "--json")["premiere_at"] is None
+    for words, cause in [
+        (["--at", "Friday"], "not a time"),
+        (["--at", "2001-01-01 20:00"], "has passed"),
+        (["--at", start.isoformat(), "--audience", 400], "percentage"),
+    ]:
+        with pytest.raises(BoxnetError, match=cause):
+            popularity("announce", "heat", *words)

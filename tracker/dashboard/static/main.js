@@ -2,7 +2,7 @@
 
 import { recentShares, showCharts } from "./charts.js";
 import { byId, html, meter, showNotices, showStatus } from "./dom.js";
-import { count, percent, plural, size } from "./format.js";
+import { count, percent, plural, rate, size } from "./format.js";
 import { invite } from "./members.js";
 import { followArrowKeys } from "./remote.js";
 import { ask, readJson, repeat } from "./requests.js";
@@ -14,6 +14,14 @@ const LARGE_NETWORK_BOXES = 1000; // from here on, listing the network costs the
 let boxesOnline = 0;
 
 const seconds = (value) => `${value.toFixed(value < 10 ? 2 : 0)}\u00a0s`;
+
+function peakFigure(peak) {
+  if (!peak) return ["Evening peak", "–", "the server has served no viewer"];
+  const began = new Date(1000 * peak.time);
+  const when = began.toLocaleString([], { weekday: "short", hour: "2-digit", minute: "2-digit" });
+  const share = percent(peak.server / peak.watched);
+  return ["Evening peak", rate(peak.server), `from the server, ${when}; a share of ${share}`, "server"];
+}
 
 function showFigures(now) {
   const forViewers = now.bytes_from_server - now.bytes_preseeded;
@@ -30,6 +38,7 @@ function showFigures(now) {
       `with pre-seeding, which took ${size(now.bytes_preseeded)}`,
       "preseeded",
     ],
+    peakFigure(now.peak),
     [
       "Sent by boxes",
       size(now.bytes_from_peers),

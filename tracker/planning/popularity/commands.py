@@ -4,6 +4,7 @@ import json as json_module
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
@@ -16,6 +17,7 @@ from tracker.state.backends import RedisUrl, with_state
 
 if TYPE_CHECKING:
     from boxnet.media.catalog import Entry
+    from tracker.planning.popularity.expectations import Expected
     from tracker.state.tables import State
 
 T = TypeVar("T")
@@ -101,7 +103,7 @@ def import_views(
 
 @popularity.command
 def pin(video: Video, /, *, data: Data, redis: RedisUrl = None, json: Json = False) -> None:
-    """Plan for a video as a premiere, until it is unpinned.
+    """Plan for a video as a favourite, until it is unpinned.
 
     Example:
       boxnet popularity pin "Big Buck Bunny" --data network
@@ -110,8 +112,55 @@ def pin(video: Video, /, *, data: Data, redis: RedisUrl = None, json: Json = Fal
 
 
 @popularity.command
+def announce(
+    video: Video,
+    /,
+    *,
+    at: str,
+    audience: float = 25,
+    data: Data,
+    redis: RedisUrl = None,
+    json: Json = False,
+) -> None:
+    """Have a video in place for its premiere. It is planned for from three days before.
+
+    Example:
+      boxnet popularity announce "Big Buck Bunny" --at "2031-01-31 20:00" --data network
+
+    Parameters
+    ----------
+    at
+        When it begins, in this machine's time zone unless an offset such as +01:00 follows.
+    audience
+        The percentage of boxes that will watch it at once.
+    """
+    from tracker.planning.popularity.arrivals import PREMIERE_SECONDS
+    from tracker.planning.popularity.expectations import Expectations, Premiere
+
+    try:
+        start = datetime.fromisoformat(at.strip()).astimezone()
+    except (ValueError, OverflowError, OSError):
+        raise BoxnetError(f'--at {at!r} is not a time. Write it like "2031-01-31 20:00".') from None
+    if start.timestamp() < time.time():
+        raise BoxnetError(f"{start:%Y-%m-%d %H:%M %Z} has passed. To place it now, use `pin`.")
+    if not 0 < audience <= 100:
+        raise BoxnetError("--audience is a percentage of boxes, above 0 and up to 100.")
+
+    async def work(state: "State", entries: Entries) -> dict[str, object]:
+        entry, expectations = _named(video, entries), Expectations(state)
+        premiere = Premiere(start.timestamp(), audience / 100)
+        await expectations.announce(entry.id, premiere, time.time() - PREMIERE_SECONDS)
+        return _described(entry, await expectations.read())
+
+    answer = _with_state(data, redis, work)
+    title = plain(str(answer["display_title"]))
+    said = f"Announced {title} for {start:%a %Y-%m-%d %H:%M %Z}, to {audience:g}% of boxes."
+    print(json_module.dumps(answer) if json else said)
+
+
+@popularity.command
 def unpin(video: Video, /, *, data: Data, redis: RedisUrl = None, json: Json = False) -> None:
-    """Plan for a video by its views again.
+    """Plan for a video by its views again, and call off its premiere.
 
     Example:
       boxnet popularity unpin "Big Buck Bunny" --data network
@@ -133,15 +182,16 @@ def show(*, data: Data, redis: RedisUrl = None, zone: str = "", json: Json = Fal
     """
     from tracker.planning.model import OTHER_ZONES
     from tracker.planning.popularity.estimate import Popularity
+    from tracker.planning.popularity.expectations import Expectations
 
     async def work(state: "State", entries: Entries) -> dict[str, Any]:
         demand = await Popularity(state).demand(entries, time.time())
         if zone not in demand.views:
             print(f"Zone {zone!r} has too few views for figures of its own.", file=sys.stderr)
         views = demand.views.get(zone, demand.views[OTHER_ZONES])
-        total = sum(views.values())
+        total, expected = sum(views.values()), await Expectations(state).read()
         videos = [
-            _described(entries[video], video in demand.pinned) | {"share": views[video] / total}
+            _described(entries[video], expected) | {"share": views[video] / total}
             for video in sorted(views, key=lambda video: -views[video])
         ]
         return {"load": demand.load, "zones": sorted(filter(None, demand.views)), "videos": videos}
@@ -155,38 +205,46 @@ def show(*, data: Data, redis: RedisUrl = None, zone: str = "", json: Json = Fal
             row["id"][:SHORT_ID_CHARS],
             f"{row['share']:.2%}",
             "yes" * row["pinned"],
+            f"{datetime.fromtimestamp(at):%Y-%m-%d %H:%M}" if (at := row["premiere_at"]) else "",
             row["display_title"],
         )
         for row in answer["videos"]
     ]
-    print_table(("Id", "Views", "Pinned", "Title"), rows)
+    print_table(("Id", "Views", "Pinned", "Premiere", "Title"), rows)
     print(f"\nPlanning for {answer['load']:.0%} of boxes watching at the peak.")
 
 
 def _set_pin(name: str, data: Path, redis: str | None, json: bool, *, pinned: bool) -> None:
     from tracker.planning.popularity.expectations import Expectations
+
+    async def work(state: "State", entries: Entries) -> dict[str, object]:
+        entry, expectations = _named(name, entries), Expectations(state)
+        await (expectations.pin if pinned else expectations.unpin)([entry.id])
+        return _described(entry, await expectations.read())
+
+    answer = _with_state(data, redis, work)
+    if json:
+        print(json_module.dumps(answer))
+    else:
+        print(f"{'Pinned' if pinned else 'Unpinned'} {plain(str(answer['display_title']))}.")
+
+
+def _named(name: str, entries: Entries) -> "Entry":
     from tracker.planning.popularity.title_lookup import Lookup
 
-    async def work(state: "State", entries: Entries) -> "Entry":
-        if (video := Lookup(entries).find(name)) is None:
-            raise BoxnetError(f"No published video is called {name!r}. {_see_videos(entries)}")
-        expectations = Expectations(state)
-        await (expectations.pin if pinned else expectations.unpin)([video])
-        return entries[video]
-
-    entry = _with_state(data, redis, work)
-    if json:
-        print(json_module.dumps(_described(entry, pinned)))
-    else:
-        print(f"{'Pinned' if pinned else 'Unpinned'} {plain(entry.display_title)}.")
+    if (video := Lookup(entries).find(name)) is None:
+        raise BoxnetError(f"No published video is called {name!r}. {_see_videos(entries)}")
+    return entries[video]
 
 
-def _described(entry: "Entry", pinned: bool) -> dict[str, object]:
+def _described(entry: "Entry", expected: "Expected") -> dict[str, object]:
+    premiere = expected.premieres.get(entry.id)
     return {
         "id": entry.id.hex(),
         "title": entry.title,
         "display_title": entry.display_title,
-        "pinned": pinned,
+        "pinned": entry.id in expected.pinned,
+        "premiere_at": premiere.at if premiere else None,
     }
 
 

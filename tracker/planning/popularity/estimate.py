@@ -6,6 +6,7 @@ trackers can share one state.
 """
 
 import asyncio
+import math
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -16,17 +17,18 @@ from boxnet.errors import BusyError
 from boxnet.media.catalog import Entry
 from boxnet.media.records import pack_record, unpack_record
 from tracker.planning.model import OTHER_ZONES, Demand
+from tracker.planning.popularity import arrivals
 from tracker.planning.popularity.expectations import Expectations
-from tracker.planning.popularity.fading_counts import DAY_SECONDS, Counts, faded
+from tracker.planning.popularity.fading_counts import DAY_SECONDS, HALF_LIFE_SECONDS, Counts, faded
 from tracker.state.tables import State
 
 ZONE_PRIOR_VIEWS = 50.0  # with this many, a zone's own views count as much as the network's taste
 MIN_ZONE_VIEWS = 10.0  # with fewer, a zone is planned as the network is
-ANY_TITLE_PRIOR = 0.1  # times the mean title's views, for every title
-NEW_TITLE_PRIOR = 3.0  # the same, for a title published just now; it fades as views do
+ANY_TITLE_PRIOR = 0.1  # times the mean title's views, for every title, at least
+PRIOR_DAYS = 1.0  # the rate of views starts as if each box had watched a title a day for this long
 MIN_LOAD = 0.1  # a quiet week is no reason to plan for nobody
 _SAVE_ATTEMPTS = 8
-_VIEWS, _LOAD, _PEAK = "views", "load", b"peak"
+_VIEWS, _LOAD, _PEAK, _START = "views", "load", b"peak", b"start"
 _PLAYED = b"played "  # before a video's id, among the network's views
 
 _Record = TypeVar("_Record", bound=msgspec.Struct)
@@ -45,6 +47,10 @@ class _Peak(msgspec.Struct, frozen=True):
         return other if other.viewers_at(now) >= self.viewers_at(now) else self
 
 
+class _Start(msgspec.Struct, frozen=True):
+    at: float = math.inf  # when a box was first online
+
+
 class Popularity:
     def __init__(self, state: State) -> None:
         self._state = state
@@ -54,6 +60,8 @@ class Popularity:
         self._recent: dict[bytes, tuple[float, float]] = {}  # box -> (views, when)
         self._peak = self._saved_peak = _Peak()
         self._now = 0.0
+        self._unsaved_start: _Start | None = None
+        self._has_started = False
         self._saving = asyncio.Lock()
 
     async def load(self) -> None:
@@ -84,6 +92,8 @@ class Popularity:
     def note_load(self, viewers: int, boxes_online: int, now: float) -> None:
         """The peak is the moment with the most viewers, so one box awake at night is not it."""
         self._now = now
+        if boxes_online > 0 and not self._has_started:
+            self._has_started, self._unsaved_start = True, _Start(now)
         if viewers > 0 and boxes_online > 0:
             self._peak = self._peak.higher(_Peak(now, min(viewers, boxes_online), boxes_online))
 
@@ -100,21 +110,25 @@ class Popularity:
                     _LOAD, _PEAK, lambda old: pack_record(_unpack(old, _Peak).higher(peak))
                 )
                 self._saved_peak = peak
+            if start := self._unsaved_start:
+                await self._update(_LOAD, _START, lambda old: old or pack_record(start))
+                self._unsaved_start = None
 
-    async def demand(self, entries: Mapping[bytes, Entry], now: float) -> Demand:
+    async def demand(self, entries: Mapping[bytes, Entry], now: float, boxes: int = 1) -> Demand:
         async with self._saving:
             zones = await self._stored()
             for zone, unsaved in self._unsaved.items():
                 zones[zone] = zones.get(zone, Counts()).plus(unsaved, now)
         peak = _unpack(await self._state.get(_LOAD, _PEAK), _Peak).higher(self._peak)
-        expected, pinned = await self._expectations.read()
+        expected, pinned, premieres = await self._expectations.read()
 
-        network = zones.pop(OTHER_ZONES, Counts()).plus(expected, now).views
-        mean = (1 + sum(network.get(video, 0) for video in entries)) / max(1, len(entries))
+        known = zones.pop(OTHER_ZONES, Counts()).plus(expected, now).views
+        network = {video: known.get(video, 0) for video in entries}
+        mean = (1 + sum(network.values())) / max(1, len(entries))
+        any_title = max(ANY_TITLE_PRIOR * mean, _views_of_an_unwatched_title(network))
         weights = {
-            video: network.get(video, 0)
-            + mean * (ANY_TITLE_PRIOR + faded(NEW_TITLE_PRIOR, now - entry.published_at))
-            for video, entry in entries.items()
+            video: network[video] + any_title + mean * prior
+            for video, prior in arrivals.new_title_priors(entries, now).items()
         }
         views, total = {OTHER_ZONES: weights}, sum(weights.values())
         imported = sum(count for video, count in expected.as_of(now).items() if video in entries)
@@ -131,11 +145,31 @@ class Popularity:
                 }
             await asyncio.sleep(0)  # a large catalog takes milliseconds for each zone
         load = max(MIN_LOAD, peak.viewers_at(now) / max(1, peak.boxes))
-        return Demand(views, load, frozenset(pinned & entries.keys()))
+        counted_per_box = max(0.0, sum(network.values()) - imported) / boxes
+        weekly = _weekly_views(counted_per_box, now - await self._started_at(now))
+        demand = Demand(
+            views, load, frozenset(pinned & entries.keys()), max(weekly, imported / boxes)
+        )
+        return arrivals.with_premieres(demand, entries, premieres, now)
+
+    async def wanted_soon(
+        self, entries: Mapping[bytes, Entry], now: float, *, at_peak: bool
+    ) -> list[bytes]:
+        """Titles that should not wait for the night. Only a premiere is worth adding to a peak."""
+        soon = arrivals.imminent((await self._expectations.read()).premieres, now)
+        if not at_peak:
+            soon += arrivals.just_published(entries, now, await self._started_at(now))
+        return [video for video in dict.fromkeys(soon) if video in entries][
+            : limits.MAX_SOON_TITLES
+        ]
 
     async def operator_revision(self) -> bytes:
-        """Changes when pins or imported views do. Cheap enough to poll."""
+        """Changes when pins, premieres or imported views do. Cheap enough to poll."""
         return await self._expectations.revision()
+
+    async def _started_at(self, now: float) -> float:
+        stored = _unpack(await self._state.get(_LOAD, _START), _Start)
+        return min(now, stored.at, (self._unsaved_start or stored).at)
 
     def _may_count(self, box: bytes, now: float) -> bool:
         views, at = self._recent.get(box, (0.0, now))
@@ -178,6 +212,18 @@ class Popularity:
             if await self._state.compare_and_set(table, key, old, new := change(old)):
                 return new
         raise BusyError("Other trackers keep changing the view counts. They will be saved later.")
+
+
+def _views_of_an_unwatched_title(views: Mapping[bytes, float]) -> float:
+    """Good and Turing's rule: those never watched will draw about what those watched once did."""
+    once = sum(count for count in views.values() if count <= 1)
+    return min(1.0, once / (1 + sum(count == 0 for count in views.values())))
+
+
+def _weekly_views(faded_views: float, counted_seconds: float) -> float:
+    """Of one box. The time over which views were counted fades as they do."""
+    days = (1 - faded(1, counted_seconds)) * HALF_LIFE_SECONDS / math.log(2) / DAY_SECONDS
+    return 7 * (faded_views + PRIOR_DAYS) / (days + PRIOR_DAYS)
 
 
 def _unpack(data: bytes | None, kind: type[_Record]) -> _Record:

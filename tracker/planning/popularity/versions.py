@@ -1,6 +1,7 @@
 """Dividing a title's expected views among its original and its renditions, by what is played."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from boxnet.media.catalog import Entry
 from tracker.planning.model import OTHER_ZONES, Demand
@@ -33,7 +34,14 @@ def by_version(
     # The planner takes a picture and its sound for two viewers.
     seconds = {title: n * titles[title].duration for title, n in demand.views[OTHER_ZONES].items()}
     streams = sum(each * sum(shares[title].values()) for title, each in seconds.items())
-    return Demand(views, demand.load * streams / sum(seconds.values()), pinned)
+    versions = sum(views[OTHER_ZONES].values()) / sum(demand.views[OTHER_ZONES].values())
+    return replace(
+        demand,
+        views=views,
+        load=demand.load * streams / sum(seconds.values()),
+        pinned=pinned,
+        weekly_views_per_box=demand.weekly_views_per_box * versions,
+    )
 
 
 def _shares(title: Entry, played: Mapping[bytes, float]) -> dict[bytes, float]:

@@ -3,7 +3,7 @@
 Storage has two uses. Thin stripes on many boxes let uplinks replace the server. Whole titles on
 a viewer's own disk replace it with no uplink at all. The planner tries a few splits between the
 two, predicts each on the same sampled peaks, and takes the one with the least server share after
-small charges for the bytes that it stores and moves.
+charges for the bytes that it stores and moves.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
+from tracker.planning.solver import moves
 from tracker.planning.solver.own_disk import fill
 from tracker.planning.solver.prediction import Peaks
 from tracker.planning.solver.problem import Holdings, Problem, popcount
@@ -19,7 +20,7 @@ from tracker.planning.solver.which_boxes import spread
 from tracker.planning.solver.which_stripes import name_stripes
 
 STORAGE_CHARGE = 0.01  # the fall in server share for which it is worth filling every disk
-MOVE_CHARGE = 0.05  # and for which it is worth replacing everything that is stored
+CHURN_CHARGE = 0.05  # and for replacing everything that is stored, so that noise moves nothing
 _SERVING_SHARES = (0.85, 0.7, 0.55, 0.4, 0.25, 0.1)  # of storage, where not all is for serving
 _FILL_SHARES = (0.125, 0.25, 0.5, 1.0)  # of what is left, where serving needs little
 
@@ -58,10 +59,11 @@ def _best(problem: Problem, before: Holdings, peaks: Peaks, seed: int) -> Holdin
     for holdings in _candidates(problem, before, seed):
         share, stored_bytes = peaks.server_share(holdings), holdings.box_bytes(problem).sum()
         kept = np.minimum(holdings.count, before.counts_at(holdings.title, holdings.box))
-        # Only bytes that take the place of others are charged: growth pays for its storage.
-        replaced_bytes = min(held_bytes, stored_bytes) - kept @ cost[holdings.title]
+        kept_bytes = kept @ cost[holdings.title]
+        replaced_bytes = min(held_bytes, stored_bytes) - kept_bytes
         score = share + STORAGE_CHARGE * stored_bytes / usable_bytes
-        score += MOVE_CHARGE * replaced_bytes / max(1, held_bytes)
+        score += CHURN_CHARGE * replaced_bytes / max(1, held_bytes)
+        score += moves.charge(problem, before, holdings, stored_bytes - kept_bytes)
         if score < least:
             best, least = holdings, score
         if share < STORAGE_CHARGE * _FILL_SHARES[0]:

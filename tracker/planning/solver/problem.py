@@ -37,6 +37,7 @@ class Problem:
         self.duration = _floats(max(title.duration, 1.0) for title in videos)
         self.bitrate = _floats(max(title.size, 1) for title in videos) / self.duration
         self.pinned = np.array([title.id in demand.pinned for title in videos], dtype=bool)
+        self.cached = np.array([title.id in demand.cached for title in videos], dtype=bool)
 
         self.box_ids = [box.id for box in homes]
         self.storage = _ints(int(min(box.storage_bytes, _MAX_BYTES)) for box in homes)
@@ -60,6 +61,13 @@ class Problem:
         self.on_screen /= self.on_screen.sum(axis=1, keepdims=True)
         watching = self.load * np.bincount(self.audience, self.uptime, len(self.views))
         self.viewers: Floats = watching @ self.on_screen  # expected at the peak, by title
+
+        self.weekly_views: Floats = np.full(len(videos), math.inf)
+        self.weekly_bytes = math.inf
+        if (rate := demand.weekly_views_per_box) < math.inf:
+            views = rate * np.bincount(self.audience, minlength=len(self.views)) @ self.views
+            self.weekly_bytes = max(1.0, float(views @ (self.bitrate * self.duration)))
+            self.weekly_views[~self.pinned] = views[~self.pinned]
 
     def _shares(self, views: Mapping[bytes, float]) -> Floats:
         weights = _floats(views.get(title, 0.0) for title in self.title_ids)
@@ -187,5 +195,7 @@ def _check(titles: list[Title], boxes: list[BoxProfile], demand: Demand) -> None
         shares_fit = 0 <= box.uptime <= 1 and 0 <= box.met <= 1
         if not (box.storage_bytes >= 0 and box.upload_bytes_per_second >= 0 and shares_fit):
             raise BoxnetError(f"Cannot plan: a figure is out of range in {box}.")
+    if not demand.weekly_views_per_box >= 0:
+        raise BoxnetError("Cannot plan: the views of a week must be 0 or more.")
     if not demand.load >= 0:
         raise BoxnetError(f"Cannot plan: the load is {demand.load}, and must be 0 or more.")

@@ -1,11 +1,13 @@
 """How many stripes of each title the network keeps for boxes to serve to each other.
 
 The floor comes first where there is space for it. Other stripes are bought in tiers, by the
-upload that they are expected to replace for each byte stored, until the budget is spent.
+upload that they are expected to replace for each byte stored, until the budget is spent. A title
+gets no stripes that would cost more to move than they save.
 """
 
 import numpy as np
 
+from tracker.planning.solver import moves
 from tracker.planning.solver.problem import Floats, Holdings, Ints, Problem
 
 INCUMBENT_BONUS = 1.3  # how much better a title must be to take the place of one that is held
@@ -18,7 +20,6 @@ _FLOOR_RAMP = (0.9, 1.25)
 # A tier's holders, as a multiple of the uplinks that the title's viewers would fill, and the
 # share of what such a holder could send that would otherwise have come from the server.
 _SPREAD_TIERS = ((1.0, 0.6), (2.0, 0.2), (5.0, 0.05))
-_MARGIN_WORTH = 0.05  # of a stripe beyond full rank, against one below it
 
 
 class Targets:
@@ -34,6 +35,7 @@ class Targets:
         self._holders = int(serves.sum())
         self._uptime = float(available[serves].mean()) if self._holders else 1.0
         held = previous.title_stripes(problem)
+        self._full = self._full_floor(held) * moves.worth_placing(problem, held)
         self._floor = self._guaranteed(held)
         self._tiers, self._order = self._ranked_tiers(held)
 
@@ -47,16 +49,18 @@ class Targets:
         bought = np.clip((budget - spent) // cost[title], 0, stripes)
         return self._floor + np.bincount(title, bought, len(cost)).astype(np.int64)
 
-    def _full_floor(self) -> Ints:
+    def _full_floor(self, held: Ints) -> Ints:
         """Equal parts on many boxes, which decode with any one gone and the usual share offline."""
         blocks = self._problem.blocks
-        holders = np.minimum(np.ceil(FLOOR_COPIES * blocks / self._uptime), self._holders)
+        paying = (_LEAST_MARGIN * blocks + moves.spare_stripes(self._problem)) / self._uptime
+        holders = np.minimum(np.maximum(paying, held), FLOOR_COPIES * blocks / self._uptime)
+        holders = np.minimum(np.ceil(holders), self._holders)
         left = np.clip(np.ceil(holders * self._uptime), 1, np.maximum(holders - 1, 1))
         floor: Ints = (holders * np.ceil(blocks / left)).astype(np.int64)
         return floor
 
     def _guaranteed(self, held: Ints) -> Ints:
-        problem, full = self._problem, self._full_floor()
+        problem, full = self._problem, self._full
         cost = problem.stripe_bytes.astype(float)
         least = np.minimum(np.ceil(problem.blocks * _LEAST_MARGIN / self._uptime), full)
         if not least.any():
@@ -74,7 +78,7 @@ class Targets:
 
     def _ranked_tiers(self, held: Ints) -> tuple[Ints, Ints]:
         """Stripes by tier and title, and the flat indices of those in the order of buying."""
-        problem, full = self._problem, self._full_floor()
+        problem, full = self._problem, self._full
         stripe_rate = problem.bitrate / problem.blocks
         uplink = max(float(self.weight.sum()) / max(self._holders, 1), 1.0)
         watched = -np.expm1(-problem.viewers)  # the chance that anyone is watching
@@ -82,10 +86,10 @@ class Targets:
         worths = [watched * stripe_rate * self._uptime]
         for multiple, useful in _SPREAD_TIERS:
             holders = np.ceil(multiple * problem.viewers * problem.bitrate / uplink)
-            totals.append(np.minimum(holders, self._holders))
+            totals.append(np.minimum(holders, self._holders) * (full > 0))
             worths.append(useful * np.minimum(problem.viewers * stripe_rate, uplink))
         totals.append(full)
-        worths.append(_MARGIN_WORTH * worths[0])
+        worths.append(moves.MARGIN_WORTH * worths[0])
 
         total = np.maximum.accumulate([self._floor, *totals]).astype(np.int64)
         tiers = np.diff(total, axis=0)

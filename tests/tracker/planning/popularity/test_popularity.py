@@ -7,7 +7,7 @@ from boxnet import limits
 from boxnet.errors import BoxnetError, FormatError
 from tests.support.planning import entry
 from tracker.planning.popularity.estimate import Popularity
-from tracker.planning.popularity.expectations import Expectations
+from tracker.planning.popularity.expectations import Expectations, Premiere
 from tracker.state.sqlite_state import SqliteState
 
 DAY = 86_400
@@ -147,3 +147,60 @@ async def test_a_newer_record_is_refused_untouched(state):
     with pytest.raises(FormatError, match="newer"):
         await Expectations(state).replace_views({A: 1}, NOW)
     assert await state.get("expectations", b"views") == newer
+
+
+@pytest.mark.parametrize("days", [0, 3, 30])
+async def test_the_views_of_a_week_are_learnt_whatever_the_networks_age(state, days):
+    popularity = Popularity(state)
+    popularity.note_load(0, 10, NOW)
+    for half_day in range(2 * days):
+        watch(popularity, A, 10, NOW + (half_day + 0.5) * DAY / 2)
+    await popularity.save()
+    restarted = Popularity(state)
+    restarted.note_load(0, 10, NOW + days * DAY)
+    await restarted.save()
+    weekly = (await restarted.demand(ENTRIES, NOW + days * DAY, 10)).weekly_views_per_box
+    assert weekly == pytest.approx({0: 7, 3: 12, 30: 13.3}[days], abs=0.2)  # truly 14
+
+
+async def test_a_few_views_do_not_write_off_the_other_titles(state):
+    popularity, entries = Popularity(state), {each.id: each for each in map(entry, range(40))}
+    for box, video in enumerate(list(entries)[:20]):
+        popularity.count_view(bytes([box]), "", video, NOW)
+    views = list((await popularity.demand(entries, NOW)).views[""].values())
+    assert views[-1] / views[0] == pytest.approx(0.5, abs=0.05)
+
+
+async def test_a_shelf_of_new_titles_does_not_drown_what_is_known(state):
+    popularity = Popularity(state)
+    entries = ENTRIES | {each.id: each for each in (entry(n, "", NOW) for n in range(4, 200))}
+    watch(popularity, A, 100)
+    views = (await popularity.demand(entries, NOW)).views[""]
+    assert views[A] / sum(views.values()) > 0.45
+
+
+async def test_a_premiere_adds_its_audience_to_the_peak_for_a_few_days(state):
+    popularity = Popularity(state)
+    watch(popularity, A, 50)
+    popularity.note_load(20, 100, NOW)
+    await Expectations(state).announce(D, Premiere(NOW + DAY, 0.6), NOW)
+    demand = await popularity.demand(ENTRIES, NOW)
+    views = demand.views[""]
+    assert demand.load == pytest.approx(0.8)
+    assert demand.load * views[D] / sum(views.values()) == pytest.approx(0.6, abs=0.01)
+    for now in (NOW - 3 * DAY, NOW + 2 * DAY):
+        assert (await popularity.demand(ENTRIES, now)).likeliest(1) == [A]
+
+
+async def test_only_news_and_near_premieres_are_wanted_before_the_night(state):
+    popularity = Popularity(state)
+    popularity.note_load(0, 5, NOW)
+    first, news = entry(8, "", NOW + 600), entry(9, "", NOW + DAY / 2)
+    entries, now = ENTRIES | {first.id: first, news.id: news}, NOW + DAY * 0.6
+    await Expectations(state).announce(A, Premiere(now + DAY / 2, 0.1), NOW)
+    await Expectations(state).announce(B, Premiere(now + 2 * DAY, 0.1), NOW)
+    assert await popularity.wanted_soon(entries, now, at_peak=False) == [A, news.id]
+    assert await popularity.wanted_soon(entries, now, at_peak=True) == [A]
+    assert await popularity.wanted_soon(entries, now + DAY * 1.1, at_peak=False) == [B]
+    shelf = {each.id: each for each in (entry(n, "", now) for n in range(10, 30))}
+    assert await popularity.wanted_soon(entries | shelf, now, at_peak=False) == [A]

@@ -225,3 +225,34 @@ def test_boxes_that_few_can_meet_get_few_stripes_to_serve_and_spoil_the_predicti
     blind = plan(titles, boxes, demand)
     apart = [replace(box, met=0.1) for box in boxes]
     assert predict(titles, apart, demand, blind.allocations) > 0.1 + blind.predicted_server_share
+
+
+def weekly(titles, views_per_box, **more):
+    return replace(zipf_demand(titles, load=0.2), weekly_views_per_box=views_per_box, **more)
+
+
+def test_a_title_leaves_the_server_only_if_somebody_is_likely_to_watch_it():
+    titles, boxes = equal_network(boxes=50, titles=300, capacity=40, upload_mbit=3)
+    made = plan(titles, boxes, weekly(titles, 7))  # the title of rank 55 expects one view a week
+    placed = [title for title in titles if made.copies[title.id]]
+    assert placed == titles[:55]
+    assert [made.copies[titles[rank].id] * 16 for rank in (0, 9, 54)] == [32, 20, 18]
+
+    rare, rarer = titles[200].id, titles[201].id
+    demand = weekly(titles, 7, cached=frozenset([rare]), pinned=frozenset([rarer]))
+    again = plan(titles, boxes, demand, made.allocations)
+    assert [again.copies[each.id] * 16 for each in titles[200:203]] == [18, 32, 0]
+
+
+def test_what_is_placed_stays_when_nobody_watches_any_more():
+    titles, boxes = equal_network(boxes=50, titles=30, capacity=40, upload_mbit=3)
+    made = plan(titles, boxes, weekly(titles, 7))
+    assert plan(titles, boxes, weekly(titles, 0), made.allocations).allocations == made.allocations
+
+
+def test_own_disks_are_filled_only_if_a_week_of_views_pays_for_it():
+    titles, boxes = equal_network(boxes=40, titles=20, capacity=2, upload_mbit=1)
+    busy, quiet = (
+        plan(titles, boxes, replace(weekly(titles, views), load=1)) for views in (14, 0.2)
+    )
+    assert (busy.copies[titles[0].id], quiet.copies[titles[0].id] < 3) == (40, True)
