@@ -12,7 +12,6 @@ from random import Random
 from weakref import WeakKeyDictionary
 
 from boxnet import bits
-from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.policy import tuning
 from boxnet.wire.messages import AskDelivery, Delivery, Lack
 from tracker.swarms.directory import Directory
@@ -114,7 +113,7 @@ class Deliveries:
                 supply.kept[each] = stripes
                 supply.held |= stripes
                 # A box of release 1 makes stripes only from its playback cache.
-                if stripes.bit_count() >= SEGMENT_BLOCKS and each.knows_renditions:
+                if stripes.bit_count() >= swarm.segment_blocks and each.knows_renditions:
                     supply.makers[each] = swarm.size
         for each in filter(is_usable, swarm.caches.sample(asker.zone, _SAMPLED, self._random)):
             for start, stop in swarm.cached[each]:
@@ -137,10 +136,10 @@ class Deliveries:
         in_swarm = supply.held
         for each in supply.running:
             in_swarm |= each.stripes
-        if fresh := bits.lowest(unheld & ~in_swarm, SEGMENT_BLOCKS - in_swarm.bit_count()):
+        if fresh := bits.lowest(unheld & ~in_swarm, swarm.segment_blocks - in_swarm.bit_count()):
             return _Running(swarm, lack, fresh, ())
         is_coming = any(each.gathers for each in supply.running)
-        if is_coming or supply.held.bit_count() < SEGMENT_BLOCKS:
+        if is_coming or supply.held.bit_count() < swarm.segment_blocks:
             return None
         if not may_gather:
             return _Running(swarm, lack, unheld, ())
@@ -157,7 +156,9 @@ class Deliveries:
         for source in self._free(asker, keepers) + self._free(asker, makers):
             kept = supply.kept.get(source, 0)
             offer = wanted & (bits.EVERY if source in supply.makers else kept)
-            count = max(1, int(source.upload * _DELIVERY_SECONDS * SEGMENT_BLOCKS / swarm.size))
+            count = max(
+                1, int(source.upload * _DELIVERY_SECONDS * swarm.segment_blocks / swarm.size)
+            )
             if taken := sum([1 << j for j in rarest if offer >> j & 1][:count]):
                 sources.append(source)
                 wanted ^= taken
@@ -177,7 +178,7 @@ class Deliveries:
             return _Running(swarm, lack, 0, free[:1])
         if supply.makers or supply.running:
             return None
-        has_rank = supply.held.bit_count() >= SEGMENT_BLOCKS
+        has_rank = supply.held.bit_count() >= swarm.segment_blocks
         return _Running(swarm, lack, 0, self._full_rank(asker, swarm, supply) if has_rank else ())
 
     def _full_rank(self, asker: Member, swarm: Swarm, supply: _Supply) -> list[Member]:
@@ -187,7 +188,7 @@ class Deliveries:
             if supply.kept[holder] & ~covered:
                 chosen.append(holder)
                 covered |= supply.kept[holder]
-                if covered.bit_count() >= SEGMENT_BLOCKS + _SPARE_HOLDERS:
+                if covered.bit_count() >= swarm.segment_blocks + _SPARE_HOLDERS:
                     break
         return chosen
 

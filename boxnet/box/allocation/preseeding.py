@@ -19,7 +19,6 @@ from boxnet.box.settings import BoxSettings
 from boxnet.box.tracking.directory import Directory
 from boxnet.errors import ViolationError
 from boxnet.media.catalog import Entry
-from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.store import formats
 from boxnet.store.shelf import Shelf
 from boxnet.store.store import Store
@@ -61,6 +60,7 @@ class Preseeding:
         self._deliveries = deliveries
         self._helping = helping
         self._now = False
+        self._soon: frozenset[bytes] = frozenset()  # videos that do not wait for the hours
         self._is_planned = False  # by a tracker, since the box started
         self._likely_at = -math.inf
         self._unsaved = False
@@ -72,7 +72,7 @@ class Preseeding:
     def planned_bytes(self) -> int:
         entries = self._directory.catalog.carried
         return sum(
-            entries[video].size * stripes.bit_count() // SEGMENT_BLOCKS
+            entries[video].size * stripes.bit_count() // entries[video].segment_blocks
             for video, stripes in (self.allocation or {}).items()
             if video in entries
         )
@@ -89,6 +89,7 @@ class Preseeding:
             self._retire(self.allocation or {})
             self.allocation, self._arriving = self._arriving, {}
             self._now |= part.now
+            self._soon = frozenset(part.soon)
             self._is_planned, self._likely_at = True, -math.inf
             self.recheck()
 
@@ -222,7 +223,8 @@ class Preseeding:
         return [entries[id] for id in self.allocation or () if id in entries and self._lacking(id)]
 
     def may_fetch(self, video: bytes) -> bool:
-        return self._in_hours()
+        is_wanted_soon = video in self._soon and self._settings.helps
+        return self._in_hours() or (is_wanted_soon and not self._settings.paused)
 
     def has_changed(self) -> bool:
         return self._changed.is_set()
