@@ -1,7 +1,7 @@
 """One pass over a file that writes all the renditions that are wanted of it."""
 
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, cast
 
@@ -36,7 +36,7 @@ def convert(
 
     `advance` is told the seconds of the video that are done.
     """
-    with open_video(path) as (container, video), closing(Crew()) as crew:
+    with open_video(path) as (container, video), ExitStack() as writers, closing(Crew()) as crew:
         timing = Timing.of(survey.rate, survey.frames, survey.copy if top.is_copy else None)
         encoded = [part for part in wanted if isinstance(part, Step) and not part.is_copy]
         # Sound and a copied picture are quick to do again.
@@ -48,8 +48,10 @@ def convert(
         if top.is_copy and top in wanted:
             stages.append((video.index, CopiedRung(wanted[top], comment, timing, video)))
         if encoded:
-            rungs = [EncodedRung(wanted[s], comment, timing, s, colours, kept) for s in encoded]
-            workers = [crew.start(rung, _WAITING_FRAMES) for rung in rungs]
+            rungs = (EncodedRung(wanted[s], comment, timing, s, colours, kept) for s in encoded)
+            workers = [
+                crew.start(writers.enter_context(closing(rung)), _WAITING_FRAMES) for rung in rungs
+            ]
             folder = wanted[encoded[0]].parent
             decoders.append(Picture(video, survey, encoded[0], start, workers, folder))
             stages.append((video.index, crew.start(decoders[-1], _WAITING_PACKETS)))
@@ -57,7 +59,8 @@ def convert(
             if isinstance(part, SoundSource):
                 stream = cast("AudioStream", container.streams[part.stream])
                 cuts = (number / timing.rate for number in timing.keyframes)
-                decoders.append(SoundTrack(target, comment, part, stream, cuts, survey.seconds))
+                track = SoundTrack(target, comment, part, stream, cuts, survey.seconds)
+                decoders.append(writers.enter_context(closing(track)))
                 stages.append((part.stream, crew.start(decoders[-1], _WAITING_PACKETS)))
 
         done = float(start / survey.rate)

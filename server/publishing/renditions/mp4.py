@@ -37,7 +37,10 @@ class _Fragment(NamedTuple):
 
 
 class Header:
-    """Add one stream to `output`, and then take the bytes."""
+    """Add one stream to `output`, take the bytes, and close it once its encoder is done.
+
+    Left to the garbage collector, it may write to a buffer that is gone, and crash the process.
+    """
 
     def __init__(self, comment: str, ticks_per_second: int) -> None:
         self._buffer = io.BytesIO()

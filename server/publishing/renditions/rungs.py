@@ -100,6 +100,8 @@ class EncodedRung:
     def finish(self) -> None:
         self._encode(None)
         self._file.finish()
+
+    def close(self) -> None:
         self._header.output.close()
 
     def _encode(self, frame: VideoFrame | None) -> None:

@@ -78,6 +78,8 @@ class SoundTrack:
         self._write_silence(self._length)
         self._encode(None)
         self._file.cut()
+
+    def close(self) -> None:
         self._header.output.close()
 
     def _keep_in_step(self, frame: AudioFrame) -> None:
