@@ -115,7 +115,8 @@ class CopiedRung:
         self._rate = timing.rate
         self._setup = bytes(source.codec_context.extradata or b"")
         header = Header(comment, timing.ticks_per_second)
-        header.output.add_stream_from_template(source)
+        # Otherwise PyAV 14 opens an encoder, whose parameters replace the source's.
+        header.output.add_stream_from_template(source, opaque=True)
         self._file = _RungFile(path, header, timing, 0)
         header.output.close()
 

@@ -86,7 +86,8 @@ def survey(path: Path, advance: Advance) -> Survey:
         walk.run(advance)
         if (frame := walk.first_frame) is None:
             raise BoxnetError("None of its frames could be decoded. Copy it again.")
-        rate = walk.cadence.rate(video.guessed_rate)
+        stated = video.guessed_rate  # PyAV 19 has a type of its own, with fewer methods.
+        rate = walk.cadence.rate(Fraction(stated.numerator, stated.denominator) if stated else None)
         if frame.interlaced_frame and rate > 31:
             rate /= 2  # Each field came as a packet.
         first = walk.cadence.first
