@@ -25,7 +25,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([-\w]+)""")
 # What people type, and XML forbids: a bare & or <, and HTML's entities and line breaks.
 _LOOSE = re.compile(r"<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?:#?\w{1,32};)?|<br ?/?>|<(?![A-Za-z/!?])", re.S)
 _MARKUP = re.compile(r"\[/?[BI]\]|</?(?:[bip]|em|strong)>")
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+_CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
