@@ -21,7 +21,7 @@ x-box-settings: &box-settings
 # Less than the test videos take, so that boxes go on needing each other.
 x-small-box-settings: &small-box-settings
   <<: *box-settings
-  BOXNET_STORAGE: ${BOX_STORAGE:-36MB}
+  BOXNET_STORAGE: ${BOX_STORAGE:-42MB}
   BOXNET_ALLOCATION_SHARE: "0.4"
 
 # Replicas share a volume, so box.sh starts as root, only to give each a user of its own.

@@ -133,6 +133,11 @@ def test_up_scale_down_and_up_again(project, tmp_path):
     assert stats["codec"] != "galois"
     assert stats["bytes_from_peers"] > videos[0]["size"] / 2
 
+    master = f"{BOX}/hls/{videos[-1]['id']}/master.m3u8"
+    until(lambda: fetch(master)[0] == 200, "the last video's renditions")
+    decode = ["ffmpeg", "-v", "error", "-xerror", "-i", master, "-t", "4"]
+    subprocess.run([*decode, "-map", "0:v:0", "-map", "0:a:0", "-f", "null", "-"], check=True)
+
     look = "id -u; find /invite /network -type f; find /data -name '*.key'; env | grep TOKEN; true"
     seen = compose("exec", "-T", "box", "sh", "-c", look).split()
     assert seen == ["10001", "/invite/invite", "/data/identity.key"]

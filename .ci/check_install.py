@@ -55,6 +55,7 @@ def check_demo(folder, codec, *options):
             assert (fetch_json(f"{box}/api/stats")["codec"] == "galois") == (codec == "galois")
             for site in (box, report["tracker"]["http"]):
                 assert [fetch(site + path)[0] for path in ("/", "/static/main.js")] == [200, 200]
+            assert fetch(f"{box}/static/vendor/hls.min.mjs")[0] == 200
         finally:
             demo.terminate()
     assert demo.returncode == 0

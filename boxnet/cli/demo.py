@@ -19,6 +19,7 @@ from boxnet.cli.options import CodecName, Rate, parsed
 from boxnet.errors import BoxnetError
 
 if TYPE_CHECKING:
+    from boxnet.cli.demo_parts.children import Child
     from boxnet.cli.demo_parts.network import Network, Wishes
 
 WATCH_SECONDS = 0.2
@@ -72,7 +73,7 @@ def demo(
     from boxnet.cli.demo_parts.ports import Ports
 
     viewers = boxes // 2 if viewers is None else viewers
-    wishes = Wishes(boxes, viewers, port, upload, storage, preseed, codec)
+    wishes = Wishes(boxes, viewers, port, upload, storage, preseed, codec, converts=not video)
     files = [path.expanduser().absolute() for path in video or ()]
     _check(wishes, files)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -90,7 +91,9 @@ def demo(
             network.wait_for_preseeding()
         network.start_viewers(skip_ends=not json)
         print(_as_json(network) if json else _as_text(network), flush=True)
-        _report_deaths(network)
+        # Only now, so that nobody waits for it.
+        converter = network.convert(files[-1]) if wishes.converts else None
+        _report_endings(network, converter, quiet=json)
 
 
 def _check(wishes: "Wishes", files: list[Path]) -> None:
@@ -187,10 +190,25 @@ def _as_text(network: "Network") -> str:
     )
 
 
-def _report_deaths(network: "Network") -> NoReturn:
+def _as_hls_notice(network: "Network") -> str:
+    url, video = network.boxes[0].url, network.videos[-1]
+    return (
+        f"\n{video['title']} now plays as HLS too, with a menu of qualities:\n"
+        f"  In a browser         {url}/#{video['id']}\n"
+        f"  In any HLS player    {url}/hls/{video['id']}/master.m3u8"
+    )
+
+
+def _report_endings(network: "Network", converter: "Child | None", *, quiet: bool) -> NoReturn:
     living = [daemon.child for daemon in network.daemons]
     while True:
         time.sleep(WATCH_SECONDS)
+        if converter and converter.ending():
+            if converter.process.returncode:
+                _tell(str(converter.failure()))
+            else:
+                _tell(_as_hls_notice(network), quiet=quiet)
+            converter = None
         for child in list(living):
             if ending := child.ending():
                 living.remove(child)

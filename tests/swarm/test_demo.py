@@ -111,6 +111,15 @@ def test_by_default_it_makes_a_video_pre_seeds_it_and_plays_it():
     assert not Path(first["data"]).parent.exists()
 
 
+@pytest.mark.long
+def test_the_generated_video_comes_to_play_as_hls():
+    with demo("--boxes", 1) as process:
+        report = ready(process)
+        master = f"{report['boxes'][0]['http']}/hls/{report['videos'][0]['id']}/master.m3u8"
+        wait_until(lambda: fetch(master)[0] == 200, "the conversion", 120)
+        assert fetch(master)[1].count(b"#EXT-X-STREAM-INF") == 2
+
+
 def test_the_hint_for_adding_a_video_works_when_pasted(tmp_path):
     options = ["--port", 0, "--boxes", 1, "--no-preseed", "--dir", tmp_path / "my demo"]
     with running(*BOXNET, "demo", *options, "--video", clip_as("mp4")) as process:

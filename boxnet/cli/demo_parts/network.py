@@ -1,6 +1,7 @@
 """The demo's network: a folder, and the ordinary commands run on it as processes."""
 
 import json
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -23,6 +24,7 @@ READY_SECONDS = 300.0  # many boxes that each compile galois on a small machine
 POLL_SECONDS = 0.1
 PRESEED_RATE = "80Mbit"  # loopback has no off-peak hours to be careful of
 PRESEED_SECONDS = 20.0
+CONVERTER_NICENESS = 10  # playback comes first
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Wishes:
     storage: str | None
     preseed: bool
     codec: str
+    converts: bool  # whether the last video gets renditions
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,12 @@ class Network:
             arguments = (box.port, turn, joined_share, skip_ends and len(self.videos) > 1)
             threading.Thread(target=watch_forever, args=arguments, daemon=True).start()
 
+    def convert(self, file: Path) -> Child:
+        publish = ("publish", file, "--data", self.data, "--adaptive")
+        converter = self._children.start("convert", "boxnet", *publish)
+        os.setpriority(os.PRIO_PROCESS, converter.process.pid, os.nice(0) + CONVERTER_NICENESS)
+        return converter
+
     def _lists_every_video(self, box: Daemon) -> bool:
         listed = {video["id"] for video in ask(box.port, "videos") or ()}
         return all(video["id"] in listed for video in self.videos)
@@ -140,6 +149,8 @@ class Network:
         if wishes.storage:
             return [*options, "--storage", wishes.storage]
         sizes = [video["size"] for video in self.videos]
+        if wishes.converts:
+            sizes.append(int(titles.RENDITIONS_SHARE * sizes[-1]))
         if number and not wishes.viewers:  # room for whatever is published later
             return [*options, "--storage", f"{max(ROOMY_BYTES, sum(sizes))}B"]
         self_playing = 1 <= number <= wishes.viewers

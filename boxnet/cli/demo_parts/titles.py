@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 BITS_PER_SECOND = 1_500_000
+RENDITIONS_SHARE = 1.2  # their size together, as a share of their title's
 
 
 class Title(NamedTuple):
