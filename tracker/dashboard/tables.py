@@ -21,6 +21,7 @@ Row = TypeVar("Row", BoxRow, TitleRow, InviteRow, MemberRow)
 class Table(Generic[Row]):
     text: Callable[[Row], str]  # what a search looks in
     orders: Mapping[str, Callable[[Row], float | str]]  # the first is the default
+    tie: Callable[[Row], str] = lambda row: ""  # orders rows that are level
 
     def page(self, rows: Sequence[Row], query: Mapping[str, str]) -> dict[str, object]:
         offset = _whole_number(query, "offset", 0, 10**9)
@@ -30,7 +31,7 @@ class Table(Generic[Row]):
             raise web.HTTPBadRequest(text=f"order must be one of: {', '.join(self.orders)}\n")
         for word in query.get("search", "").casefold().split()[: limits.MAX_DASHBOARD_SEARCH_WORDS]:
             rows = [row for row in rows if word in self.text(row).casefold()]
-        first = heapq.nsmallest(offset + limit, rows, key=lambda row: (key(row), row.id))
+        first = heapq.nsmallest(offset + limit, rows, lambda row: (key(row), self.tie(row), row.id))
         return {"total": len(rows), "rows": first[offset:]}
 
 
@@ -80,6 +81,7 @@ TITLES = Table[TitleRow](
         "coverage": lambda title: title.distinct_stripes,
         "preseeding": lambda title: title.stripes_held - title.stripes_planned,
     },
+    tie=lambda title: title.display_title.casefold(),
 )
 AWAY = Table[MemberRow](
     lambda box: f"{box.id} {box.name} {'revoked' if box.revoked else 'offline'}",
