@@ -21,11 +21,14 @@ from boxnet.media.time_index import TimeIndex
 
 _KIND = "manifest"
 
-AttachmentKind = Literal["poster", "thumbnail", "plot", "subtitles", "fragments", "samples"]
+AttachmentKind = Literal[
+    "poster", "thumbnail", "plot", "series-image", "subtitles", "fragments", "samples"
+]
 _MEDIA_TYPES = {
     "poster": "image/jpeg",
     "thumbnail": "image/jpeg",
     "plot": "text/plain",
+    "series-image": "image/jpeg",
     "subtitles": "text/vtt",
     "fragments": "application/octet-stream",
     "samples": "application/octet-stream",

@@ -1,5 +1,6 @@
 """The routes of a box."""
 
+import asyncio
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -8,7 +9,7 @@ from aiohttp import web
 from boxnet.box.api import Videos
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
-from boxnet.media.details import PLOT
+from boxnet.media.details import PLOT, SERIES_PLOT, SERIES_POSTER
 from boxnet.media.manifest import Attachment
 from boxnet.web.answers import STATIC_FOLDER, json_answer, page_routes, status_routes
 from boxnet.web.conditions import check_conditions, validators
@@ -84,18 +85,26 @@ class _Routes:
     async def details(self, request: web.Request) -> web.Response:
         entry = self.entry(request)
         manifest = await self._videos.manifest(entry.id)
-        plot = None
-        if any(one.name == PLOT for one in manifest.attachments):
-            with suppress(UnavailableError):  # A video plays without it.
-                plot = (await self._videos.attachment(entry.id, PLOT)).decode(errors="replace")
-        return json_answer(describe(entry) | describe_tracks(entry, manifest) | {"plot": plot})
+
+        async def text(name: str) -> str | None:
+            if any(one.name == name for one in manifest.attachments):
+                with suppress(UnavailableError):  # A video plays without it.
+                    return (await self._videos.attachment(entry.id, name)).decode(errors="replace")
+            return None
+
+        plot, series_plot = await asyncio.gather(text(PLOT), text(SERIES_PLOT))
+        plots = {"plot": plot, "series_plot": series_plot}
+        return json_answer(describe(entry) | describe_tracks(entry, manifest) | plots)
 
     async def poster(self, request: web.Request) -> web.Response:
         entry = self.entry(request)
         if entry.has_poster:
-            for one in (await self._videos.manifest(entry.id)).attachments:
-                if one.kind == "poster":
-                    return await self._send_attachment(request, entry, one)
+            attachments = (await self._videos.manifest(entry.id)).attachments
+            posters = [one for one in attachments if one.kind == "poster"]
+            if request.query.get("of") == "series":
+                posters[:0] = [one for one in attachments if one.name == SERIES_POSTER]
+            if posters:
+                return await self._send_attachment(request, entry, posters[0])
         raise web.HTTPNotFound(text="This video has no poster.\n")
 
     async def attachment(self, request: web.Request) -> web.Response:

@@ -235,8 +235,9 @@ def _stamp_of(source: Source, description: Description) -> bytes:
 
     An .nfo file counts by what it says, because library managers write them again and again.
     """
-    facts: list[object] = [_READING, description.details, description.plot]
-    for path in (source.path, *(sidecar.path for sidecar in source.sidecars), *description.images):
+    facts: list[object] = [_READING, description.details, description.plot, description.series_plot]
+    images = (*description.images, *description.series_images)
+    for path in (source.path, *(sidecar.path for sidecar in source.sidecars), *images):
         try:
             status = path.stat()
             facts.append((path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))

@@ -39,14 +39,20 @@ _IMAGE_CODECS = {
 }
 
 
-def make_poster(path: Path, duration: float, images: Sequence[Path] = ()) -> bytes | None:
-    """None if there can be none. Players may still have a decoder that PyAV lacks."""
+def poster_among(images: Sequence[Path]) -> bytes | None:
     for image in images:
         try:
             return _poster_from(_read_image(image))
         except Exception as error:  # The next will do.
             reason = getattr(error, "strerror", None) or error
             log.warning("%r cannot be used as a poster: %s.", str(image), reason)
+    return None
+
+
+def make_poster(path: Path, duration: float, images: Sequence[Path] = ()) -> bytes | None:
+    """None if there can be none. Players may still have a decoder that PyAV lacks."""
+    if poster := poster_among(images):
+        return poster
     try:
         if (picture := _best_picture(path, duration)) is not None:
             return _jpeg(_frame_of(picture))

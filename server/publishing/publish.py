@@ -17,7 +17,7 @@ from boxnet import limits
 from boxnet.coding import Codec, load_codec
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.media.catalog import Catalog, Entry
-from boxnet.media.details import PLOT
+from boxnet.media.details import PLOT, SERIES_PLOT
 from boxnet.media.geometry import Geometry, geometry_for
 from boxnet.media.manifest import Attachment, Manifest
 from boxnet.text import decode_name
@@ -214,16 +214,17 @@ class Publisher:
         writer, id = self._writer, manifest.id
         entry = catalog.entries.get(id)
         published = writer.manifest(entry)
-        details, outdated = (published or entry or manifest).details, None
+        details, outdated = (published or entry or manifest).details, set()
         if portrayal and portrayal.overrules(published):
-            details, files, outdated = portrayal.details, {**files, **portrayal.files}, PLOT
+            details, files = portrayal.details, {**files, **portrayal.files}
+            outdated = {PLOT, SERIES_PLOT}
         # Subtitles that were renamed are not kept under their old name too.
         given = {each.hash for each in files}
         kept = [
             each
             for each in (published.attachments if published else ())
             if (each.hash not in given or each.is_embedded)
-            and each.name != outdated
+            and each.name not in outdated
             and has_attachment(writer.storage, id, each)
         ]
         attachments = _within_limit([*kept, *files], manifest.file_name)

@@ -38,7 +38,7 @@ async def test_a_crawl_finds_films_and_series_and_fetches_nothing(home, videos, 
         "/Series/Moss Lane/Season 2/Moss Lane - S02E10",
     ]
     assert (root.get("parentID"), root.get("childCount")) == ("-1", "2")
-    assert tree["/Series/Moss Lane"].findtext("{*}albumArtURI").endswith("/thumbnail.jpg")
+    assert tree["/Series/Moss Lane"].findtext("{*}albumArtURI").endswith("/cover.jpg")
     assert links(tree["/Films/Copper Hill"], "video/")[0].get("duration") == "1:02:03.500"
     assert (videos.reads, videos.manifests_read) == ([], 0)
 

@@ -1,6 +1,7 @@
 import pytest
 
 from boxnet.dlna.files.subrip import to_subrip
+from boxnet.media.details import SERIES_POSTER, SERIES_THUMBNAIL, Details
 from tests.dlna.home import crawl, links
 
 
@@ -35,6 +36,30 @@ async def test_a_set_gets_the_headers_subtitles_and_pictures_that_it_needs(
         for missing in ("subtitles/de.srt", "converted/00.mp4"):
             async with television.get(video.text.replace("original.mp4", missing)) as answer:
                 assert answer.status == 404
+
+
+async def test_a_series_has_its_own_picture_and_an_episode_another(
+    home, videos, television, tmp_path
+):
+    (path := tmp_path / "1.mp4").write_bytes(b"video")
+    images = [(name.encode(), name, "series-image") for name in (SERIES_POSTER, SERIES_THUMBNAIL)]
+    details = Details("1", "Fen", 1, 1)
+    video = videos.add(path, "1", 1, b"frame", attachments=images, details=details)
+    async with home.serving(videos):
+        tree = await crawl(television)
+        show, episode = (
+            tree[each].findtext("{*}albumArtURI")
+            for each in ("/Series/Fen", "/Series/Fen/Season 1/1")
+        )
+        poster = f"{show.partition('/dlna/')[0]}/api/videos/{video}/poster"
+        for link, wanted in (
+            (show, SERIES_THUMBNAIL),
+            (episode, "frame"),
+            (f"{poster}?of=series", SERIES_POSTER),
+            (poster, "frame"),
+        ):
+            async with television.get(link) as answer:
+                assert await answer.read() == wanted.encode()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from boxnet.errors import BoxnetError
-from boxnet.media.details import PLOT, THUMBNAIL, Details
+from boxnet.media.details import PLOT, SERIES_PLOT, SERIES_THUMBNAIL, THUMBNAIL, Details
 from boxnet.media.manifest import open_manifest
 from boxnet.wire.folders import load_publisher_key
 from server.library import FolderLibrary
@@ -119,10 +119,12 @@ def test_episodes_are_known_by_any_path_and_either_title(
 ):
     show = tmp_path / "moss"
     first, second = (make_video(show / f"Season {n}" / "Episode 1.mp4", n) for n in (1, 2))
-    (show / "tvshow.nfo").write_text("<tvshow><title>Moss Lane</title><year>2019</year></tvshow>")
+    (show / "tvshow.nfo").write_text(
+        "<tvshow><title>Moss Lane</title><year>2019</year><plot>Rain.</plot></tvshow>"
+    )
     first.with_suffix(".nfo").write_text("<episodedetails><title>Thaw</title></episodedetails>")
     write_image(show / "poster.png", RED)
-    write_image(show / "season02-poster.png", BLUE)
+    write_image(second.with_name("Episode 1-thumb.png"), BLUE)
     publish(first.parent, data=data)
     monkeypatch.chdir(second.parent)
     capsys.readouterr()
@@ -139,9 +141,11 @@ def test_episodes_are_known_by_any_path_and_either_title(
     ]
     found = Published(data)
     assert {title: looks(found.files(title)[THUMBNAIL])[2] for title in found.entries} == {
-        "Moss Lane - S01E01 - Thaw": RED,
+        "Moss Lane - S01E01 - Thaw": None,  # a frame, so that episodes can be told apart
         "Moss Lane - S02E01": BLUE,
     }
+    for files in map(found.files, found.entries):
+        assert (looks(files[SERIES_THUMBNAIL])[2], files[SERIES_PLOT]) == (RED, b"Rain.")
     lookup = Lookup({entry.id: entry for entry in found.entries.values()})
     assert lookup.find("moss lane - s02e01").hex() == row["id"]
     with pytest.raises(BoxnetError, match=r"matches 2 videos.*Moss Lane - S02E01"):

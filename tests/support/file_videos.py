@@ -52,11 +52,13 @@ class FileVideos:
         subtitles=(),
         sound=None,
         plot=None,
+        attachments=(),  # further ones, each as (bytes, name, kind)
         **changes,
     ):
         video = blake3(title.encode()).digest()
         files = [(poster, "poster.jpg", "poster")] if poster else []
         files += [(plot.encode(), PLOT, PLOT)] if plot else []
+        files += attachments
         files += [
             (text, f"{name}.vtt", "subtitles", name.split(".")[0], label)
             for name, label, text in subtitles

@@ -28,7 +28,7 @@ def _object(node: Node, origin: str) -> str:
     attributes: dict[str, object] = {"id": node.id, "parentID": node.parent_id, "restricted": 1}
     inside = leaves({name: read(node) for name, read in ELEMENTS.items()})
     if node.cover:
-        link = origin + offers.thumbnail(node.cover).path
+        link = origin + (offers.thumbnail if node.entry else offers.cover)(node.cover).path
         inside.append(leaf("upnp:albumArtURI", link, {"dlna:profileID": offers.THUMBNAIL_PROFILE}))
     if node.entry:
         return branch("item", [*inside, *_files(node.entry, node.skipped, origin)], attributes)

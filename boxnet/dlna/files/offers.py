@@ -87,6 +87,11 @@ def thumbnail(entry: Entry) -> Offer:
     return Offer(_path(entry, "thumbnail.jpg"), THUMBNAIL)
 
 
+def cover(entry: Entry) -> Offer:
+    """For a folder: its series' thumbnail, or else its own."""
+    return Offer(_path(entry, "cover.jpg"), THUMBNAIL)
+
+
 def poster(entry: Entry) -> Offer:
     return Offer(_path(entry, "poster.jpg"), POSTER)
 

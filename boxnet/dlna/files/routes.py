@@ -14,7 +14,7 @@ from boxnet.dlna.files.offers import Format
 from boxnet.dlna.files.placing import joined_versions
 from boxnet.dlna.files.subrip import to_subrip
 from boxnet.media.catalog import Entry
-from boxnet.media.details import THUMBNAIL
+from boxnet.media.details import SERIES_THUMBNAIL, THUMBNAIL
 from boxnet.web.streaming import send_video
 
 _KEPT_FILES = 3  # joined ones, since every seek is a new request
@@ -27,7 +27,7 @@ def file_routes(videos: Videos) -> list[web.RouteDef]:
         web.get(f"{title}/original.{{extension}}", files.original),
         web.get(f"{title}/converted/{{name}}.mp4", files.converted),
         web.get(f"{title}/subtitles/{{name}}.srt", files.subtitles),
-        web.get(f"{title}/{{kind:poster|thumbnail}}.jpg", files.picture),
+        web.get(f"{title}/{{kind:poster|thumbnail|cover}}.jpg", files.picture),
     ]
 
 
@@ -75,10 +75,12 @@ class _Files:
 
     async def picture(self, request: web.Request) -> web.Response:
         """What release 1 published has no thumbnail, and a box cannot make one."""
-        entry, is_small = self._entry(request), request.match_info["kind"] == "thumbnail"
+        entry, is_small = self._entry(request), request.match_info["kind"] != "poster"
         attachments = (await self._videos.manifest(entry.id)).attachments
         names = {each.kind: each.name for each in attachments}
         name = (is_small and names.get(THUMBNAIL)) or names.get("poster")
+        if request.match_info["kind"] == "cover":
+            name = next((each.name for each in attachments if each.name == SERIES_THUMBNAIL), name)
         if not name:
             raise web.HTTPNotFound(text="This video has no poster.\n")
         body = await self._videos.attachment(entry.id, name)

@@ -8,11 +8,18 @@ from typing import NamedTuple
 import msgspec
 
 from boxnet.limits import MAX_FILE_NAME_CHARS
-from boxnet.media.details import PLOT, THUMBNAIL, Details
+from boxnet.media.details import (
+    PLOT,
+    SERIES_PLOT,
+    SERIES_POSTER,
+    SERIES_THUMBNAIL,
+    THUMBNAIL,
+    Details,
+)
 from boxnet.media.manifest import Attachment, Manifest
 from boxnet.text import decode_name
 from server.publishing.describing.description import Description
-from server.publishing.poster import make_poster, make_thumbnail
+from server.publishing.poster import make_poster, make_thumbnail, poster_among
 
 
 class Portrayal(NamedTuple):
@@ -31,12 +38,16 @@ class Portrayal(NamedTuple):
 
 def portray(path: Path, duration: float, description: Description) -> Portrayal:
     files = {}
-    if poster := make_poster(path, duration, description.images):
+    if cover := poster_among(description.series_images):
+        for name, image in ((SERIES_POSTER, cover), (SERIES_THUMBNAIL, make_thumbnail(cover))):
+            files[Attachment.describe(image, name, "series-image")] = image
+    if poster := make_poster(path, duration, description.images) or cover:
         thumbnail = make_thumbnail(poster)
         files[Attachment.describe(poster, "poster.jpg", "poster")] = poster
         files[Attachment.describe(thumbnail, THUMBNAIL, "thumbnail")] = thumbnail
-    if plot := description.plot.encode():
-        files[Attachment.describe(plot, PLOT, "plot")] = plot
+    for name, text in ((PLOT, description.plot), (SERIES_PLOT, description.series_plot)):
+        if plot := text.encode():
+            files[Attachment.describe(plot, name, "plot")] = plot
     name = decode_name(path.name)[-MAX_FILE_NAME_CHARS:]
     return Portrayal(description.details, files, name if description == Description() else None)
 

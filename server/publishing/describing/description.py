@@ -12,6 +12,8 @@ class Description:
     details: Details = field(default_factory=Details)
     plot: str = ""
     images: tuple[Path, ...] = ()  # that could be its poster, the best first
+    series_plot: str = ""
+    series_images: tuple[Path, ...] = ()
 
 
 def joined(*parts: str) -> str | None:

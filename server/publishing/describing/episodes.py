@@ -50,8 +50,8 @@ def describe_episode(folder: Folder, stem: str, facts: Facts | None) -> Descript
         episode,
         year or (name.aired.year if name.aired else None),
     )
-    images += _shared_images(folder, home, season)
-    return Description(details, facts.plot or about.plot, tuple(images))
+    of_series = about.plot, tuple(_series_images(folder, home, season))
+    return Description(details, facts.plot or about.plot, tuple(images), *of_series)
 
 
 def _certain_name(stem: str) -> Name | None:
@@ -111,12 +111,14 @@ def _numbers(season: int | None, episode: int | None, name: Name) -> str:
     return f"S{season:02}E{episode:02}" + (f"-E{last:02}" if last else "")
 
 
-def _shared_images(folder: Folder, home: Folder | None, season: int | None) -> list[Path]:
-    images = folder.images(*_POSTERS) if folder.season else []
+def _series_images(folder: Folder, home: Folder | None, season: int | None) -> list[Path]:
+    """Its own first, and then its season's."""
+    images = home.images(*_POSTERS) if home else []
+    images += folder.images(*_POSTERS) if folder.season else []
     if home and season is not None:
         stem = f"season{season:02}" if season else "season-specials"
         images += home.images(f"{stem}-poster", stem)
-    return images + (home.images(*_POSTERS) if home else [])
+    return images
 
 
 def _first(*numbers: int | None) -> int | None:

@@ -4,7 +4,7 @@ import { byId, html } from "../dom.js";
 import { clock, plural } from "../format.js";
 import { progress } from "../memory.js";
 import { ask, readJson } from "../requests.js";
-import { episodeNumber, joined, lazyShelf, poster, summary, videoCard } from "./cards.js";
+import { episodeNumber, joined, lazyShelf, summary, videoCard, workPoster } from "./cards.js";
 import { seasonsOf, shortTitle, videosToContinue } from "./works.js";
 
 const showEpisodes = lazyShelf(byId("episodes"), byId("more-episodes"));
@@ -30,7 +30,7 @@ export function showAbout(work) {
   const isOfWork = (video) => video.work === work && !video.extra_of;
   const next = videosToContinue(seen).find(isOfWork) ?? work.videos[0];
   const verb = seen.get(next.id)?.seconds ? "Resume" : "Play";
-  byId("about-poster").replaceChildren(poster(work.cover));
+  byId("about-poster").replaceChildren(workPoster(work));
   byId("about-name").textContent = work.name;
   byId("about-facts").textContent = joined(
     work.year,
@@ -53,7 +53,7 @@ async function showPlot({ id }) {
   byId("about-plot").textContent = "";
   // If the box cannot get it, playing will say why.
   const details = await ask(`api/videos/${id}`, readJson, { seconds: 30 }).catch(() => null);
-  if (featured === id) byId("about-plot").textContent = details?.plot ?? "";
+  if (featured === id) byId("about-plot").textContent = details?.series_plot ?? details?.plot ?? "";
 }
 
 function showSeasons(work, next) {

@@ -31,7 +31,7 @@ export function lazyShelf(grid, end) {
 
 export function workCard(work, progress, note = summary(work)) {
   const { cover, name, link, isSeries, hasView } = work;
-  const picture = isSeries ? poster(cover) : videoPoster(cover, progress);
+  const picture = isSeries ? workPoster(work) : videoPoster(cover, progress);
   return card(hasView ? link : `#${cover.id}`, name, note, picture);
 }
 
@@ -67,13 +67,17 @@ function videoPoster(video, progress) {
   const { seconds, isFinished } = progress.get(video.id) ?? {};
   return poster(
     video,
+    posterPath(video),
     html("span", { class: "length" }, clock(Math.round(video.duration))),
     seconds && meter(seconds / video.duration),
     isFinished && html("span", { class: "seen", role: "img", "aria-label": "Watched" }, "✓"),
   );
 }
 
-export function poster(video, ...marks) {
+export const workPoster = ({ cover, isSeries }) =>
+  poster(cover, posterPath(cover) + (isSeries ? "&of=series" : ""));
+
+function poster(video, src, ...marks) {
   const onerror = (event) => event.target.remove();
   const onload = ({ target }) => {
     if (target.naturalHeight <= target.naturalWidth) return;
@@ -84,8 +88,7 @@ export function poster(video, ...marks) {
   const frame = html(
     "div",
     { class: "poster", "data-initial": video.work.initial.toUpperCase(), style },
-    video.has_poster &&
-      html("img", { alt: "", loading: "lazy", onerror, onload, src: posterPath(video) }),
+    video.has_poster && html("img", { alt: "", loading: "lazy", onerror, onload, src }),
     ...marks,
   );
   return frame;
