@@ -40,7 +40,7 @@ _IMAGE_CODECS = {
 
 
 def poster_among(images: Sequence[Path]) -> bytes | None:
-    for image in images:
+    for image in dict.fromkeys(images):
         try:
             return _poster_from(_read_image(image))
         except Exception as error:  # The next will do.

@@ -3,10 +3,10 @@ import math
 
 import pytest
 
-from boxnet.cli import main
 from boxnet.errors import BoxnetError
 from swarmlab.papers.commands import size
 from swarmlab.papers.sizing import helper_boxes, proven_copies, size_network
+from tests.support.command import run_boxnet
 
 
 def sized(boxes=100, viewers=100, upload=16 / 15, storage=32, stripes=15):
@@ -34,12 +34,11 @@ def test_the_proofs_copies():
 @pytest.mark.parametrize(
     ("viewers", "bitrate", "helpers"), [(100, 12, 44), (300, 11, 97), (600, 6, 0)]
 )
-def test_zhaos_worked_example(viewers, bitrate, helpers, capsys):
+def test_zhaos_worked_example(viewers, bitrate, helpers):
     assert helper_boxes(viewers, 10 / bitrate, 0.19) == helpers
     options = f"--boxes 1000 --viewers {viewers} --upload 10Mbit --bitrate {bitrate}Mbit"
-    with pytest.raises(SystemExit, match="0"):
-        main(["size", *options.split(), "--storage", "100GB", "--json"])
-    assert json.loads(capsys.readouterr().out)["helper_boxes"] == helpers
+    outcome = run_boxnet("size", *options.split(), "--storage", "100GB", "--json")
+    assert json.loads(outcome.out)["helper_boxes"] == helpers
 
 
 def test_zhaos_neighbours():

@@ -41,7 +41,7 @@ def test_a_folder_is_published_around_its_bad_files(data, make_video, tmp_path, 
         assert reason in errors
 
 
-def test_files_that_go_with_a_video_are_no_error(data, make_video, tmp_path, capsys):
+def test_files_that_go_with_a_video_are_no_error(data, make_video, tmp_path, capsys, caplog):
     films = make_video(tmp_path / "films" / "a.mp4").parent
     (films / "a.en.srt").write_text("00:00:00,100 --> 00:00:00,900\nHello\n")
     for name in ("a.jpg", "cover.PNG", ".DS_Store", "Thumbs.db"):
@@ -50,6 +50,7 @@ def test_files_that_go_with_a_video_are_no_error(data, make_video, tmp_path, cap
     output, errors = capsys.readouterr()
     assert "Two lines  [2J (0:01, " in output
     assert errors == ""
+    assert ["a.jpg" in each or "cover.PNG" in each for each in caplog.messages] == [True, True]
     with pytest.raises(BoxnetError, match="No video was found"):
         publish(films / "a.jpg", data=data)
 
