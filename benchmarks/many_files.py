@@ -23,12 +23,15 @@ TIMES_THE_FIRST_RUN = 0.1
 
 
 def fill(folder, clip, count):
-    """Each file differs in content and in size, and has subtitles."""
+    """Each file differs in content and in size, has subtitles, and is named like a release."""
     folder.mkdir()
     for number in range(count):
         free_box = (8 + number).to_bytes(4) + b"free" + b"x" * number
-        (folder / f"Clip {number}.mp4").write_bytes(clip + free_box)
-        (folder / f"Clip {number}.en.srt").write_text("1\n00:00:00,1 --> 00:00:00,9\nHello\n")
+        film = f"Clip.No{number}.1999.1080p.BluRay.x264-GROUP"
+        episode = f"Show.No{number // 20}.S01E{number % 20:02}.Part.No{number}.720p.WEB.x264-GROUP"
+        name = episode if number % 2 else film
+        (folder / f"{name}.mp4").write_bytes(clip + free_box)
+        (folder / f"{name}.en.srt").write_text("1\n00:00:00,1 --> 00:00:00,9\nHello\n")
     return folder
 
 
