@@ -38,8 +38,8 @@ def run(
     Parameters
     ----------
     scenario
-        A TOML file, or premiere, premiere-swing, flash, stadium, stadium-routers, restless,
-        uneven, adsl, community, longtail, homes, mixed, lossy, thin-server, household,
+        A TOML file, or premiere, premiere-swing, flash, stadium, stadium-routers, zones,
+        restless, uneven, adsl, community, longtail, homes, mixed, lossy, thin-server, household,
         slow-line or week.
     seed
         The same seed gives the same run.

@@ -9,7 +9,6 @@ from typing import Protocol, TypeVar
 from boxnet.policy import tuning
 from boxnet.wire.network import HANDSHAKE_BYTES
 
-ZONE_PREFERENCE = 20.0  # a box in the own zone counts as having this many times its upload
 _SEARCH_ROUND_TRIPS = 6  # the tracker's answer, TCP, TLS, Hello, the first offers, and one to spare
 _SEARCH_WORK_SECONDS = 0.08  # for the handshakes' arithmetic and the sources' disks
 _LEAST_UPLINK = 50_000  # bytes per second; a box may lend less than its line can carry
@@ -19,9 +18,6 @@ _GRANTING_SOURCES = 4  # grants are spread over at least this many
 class Uploader(Protocol):
     @property
     def upload(self) -> float: ...
-
-    @property
-    def zone(self) -> str: ...
 
 
 T = TypeVar("T")
@@ -56,19 +52,15 @@ def choice_set(ahead: Iterable[T], neighbours: int) -> list[T]:
     return list(islice(ahead, math.ceil(tuning.CHOICE_SET_FACTOR * neighbours)))
 
 
-def draw(boxes: Iterable[U], random: Random, zone: str = "") -> list[U]:
-    """Each box once, in a random order in which upload and the own zone come early.
+def draw(boxes: Iterable[U], random: Random) -> list[U]:
+    """Each box once, in a random order in which upload comes early.
 
     This is priority sampling: a box's chance to be among the first few is about in proportion to
     its weight. Any that prove useless can be passed over with no bias to the rest, so only the
     first few need a closer look.
     """
     uniform = random.random
-    turns = {
-        box: uniform() / (box.upload * ZONE_PREFERENCE if box.zone == zone else box.upload)
-        for box in boxes
-        if box.upload
-    }
+    turns = {box: uniform() / box.upload for box in boxes if box.upload}
     return sorted(turns, key=turns.__getitem__)
 
 

@@ -84,6 +84,11 @@ SHORTAGE_SECONDS = 2.0  # for which one rescue or gap counts as a shortage of so
 AVOID_SECONDS = 20.0  # before a box that was dropped, or dropped this one, is followed again
 GRANT_RETRY_SECONDS = 10.0  # after a refusal
 
+# Zones
+OWN_ZONE_SHARE = 0.8  # of a box's neighbours, where its zone has that many
+IMPORT_HEAD_START_SECONDS = 4.0  # for an import to be passed on inside the zone
+IMPORT_SECONDS = 0.9  # this near the server's turn, a segment may come from any zone
+
 # Helper boxes
 HELP_EFFICIENCY = 0.9  # Zhao's sqrt(1 - eps): upload is sought for 1.23 times the demand
 HELP_LEAST_VIEWERS = 3  # with fewer, a helper would give hardly more than it takes

@@ -146,6 +146,7 @@ class Contact(Record):
     port: Port  # 0: unreachable, so ask it to dial out
     zone: Zone
     upload: Count
+    near: bool = False  # in the receiver's zone, named or not
 
 
 class Join(Message):
@@ -294,6 +295,7 @@ class Follow(Message):
     playhead_ms: Milliseconds
     upload: Count
     viewing: bool
+    near: bool = False  # the tracker has said that the two are in one zone
 
 
 class Progress(Message):

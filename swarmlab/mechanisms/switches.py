@@ -54,7 +54,7 @@ def _anybody() -> Patches:
 def _equal_boxes() -> Patches:
     share, rest_after = crowd.share, crowd.rest_after
 
-    def shuffled(boxes: Iterable[Member], random: Random, zone: str = "") -> list[Member]:
+    def shuffled(boxes: Iterable[Member], random: Random) -> list[Member]:
         distinct = list(dict.fromkeys(boxes))
         return random.sample(distinct, len(distinct))
 
@@ -156,7 +156,10 @@ SWITCHES = {
     ),
     "the last safe moment": Switch("the server 3 s sooner", _tune(SAFETY_SECONDS=3.1), _CROWDS),
     "preferring the own zone": Switch(
-        "zones do not count", _replace(sourcing, "ZONE_PREFERENCE", 1.0), ("zones",)
+        "zones do not count", _replace(Member, "is_near", lambda *_: False), ("zones",)
+    ),
+    "importing into a zone once": Switch(
+        "any neighbour is asked for anything", _tune(IMPORT_SECONDS=1e6), ("zones",)
     ),
     "noticing a slow uplink": Switch(
         "--upload is believed",

@@ -33,6 +33,7 @@ BITES_IN = {
     "helper boxes": "short of upload",
     "adaptive neighbours": "many",
     "preferring the own zone": "many",
+    "importing into a zone once": "many",
     "even sharing": "long",
     "maximum lead": "long",
     "choice by rarity (lab only)": "long",

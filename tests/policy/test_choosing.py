@@ -9,7 +9,7 @@ from pytest import approx
 from boxnet import bits
 from boxnet.policy import crowd, helping, picking, sourcing
 
-Box = namedtuple("Box", "upload zone")
+Box = namedtuple("Box", "upload name")
 masks = st.integers(0, bits.EVERY)
 quick = settings(derandomize=True, max_examples=200, deadline=None)
 
@@ -96,14 +96,14 @@ def test_the_choice_set_is_those_just_ahead():
     assert sourcing.choice_set(iter(range(1000)), 8) == list(range(12))
 
 
-def test_neighbours_are_drawn_by_upload_and_zone():
+def test_neighbours_are_drawn_by_upload():
     random = Random(0)
-    poor, rich, none, far = Box(1, "own"), Box(9, "own"), Box(0, "own"), Box(20, "other")
-    boxes = [poor, poor, rich, none, far, *(Box(400, f"zone {n}") for n in range(19))]
-    draws = [sourcing.draw(boxes, random, "own") for _ in range(12_000)]
+    poor, rich, none = Box(20, "poor"), Box(180, "rich"), Box(0, "none")
+    boxes = [poor, poor, rich, none, *(Box(400, n) for n in range(19))]
+    draws = [sourcing.draw(boxes, random) for _ in range(12_000)]
     assert all(sorted(each) == sorted(set(boxes) - {none}) for each in draws)
     named = Counter(box for each in draws for box in each[:8])
-    assert [named[poor], named[rich], named[far]] == approx([245, 2210, 245], rel=0.2)
+    assert [named[poor], named[rich]] == approx([245, 2210], rel=0.2)
 
 
 @pytest.mark.parametrize(("count", "repeats"), [(16, []), (18, [0, 1])])

@@ -89,6 +89,7 @@ class Rig:
         self.server = ScriptedLink("server")
         self.links, self.banned, self.held = {}, {}, set()
         self.named, self.unreachable, self.searches = [], set(), []
+        self.near = set()
         self.more = []  # links to the server
         self.viewers, self.tracker_is_up = 0, True
 
@@ -122,7 +123,10 @@ class Rig:
         if not self.tracker_is_up:
             raise UnavailableError("down")
         self.searches.append(question)
-        contacts = [m.Contact(box_id(name), name, 1, "", 4 * BITRATE) for name in self.named]
+        contacts = [
+            m.Contact(box_id(name), name, 1, "", 4 * BITRATE, name in self.near)
+            for name in self.named
+        ]
         return m.Sources(contacts, self.viewers)
 
     async def connect(self, contact):

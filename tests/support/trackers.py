@@ -131,7 +131,9 @@ class Trackers(AsyncExitStack):
         self.met = {box.id: box.met for box in boxes}
         taken = max(len(boxes), len(self.plans))
         allocations = {
-            box.id: {t.id: previous[box.id].get(t.id, 1 << (taken + n) % 64) for t in titles}
+            box.id: {
+                t.id: previous.get(box.id, {}).get(t.id, 1 << (taken + n) % 64) for t in titles
+            }
             for n, box in enumerate(boxes)
         }
         return Plan(allocations, 0.25, {title.id: len(boxes) / 16 for title in titles})

@@ -56,6 +56,7 @@ class OnlineBoxes:
                 self.placement.located(member)
             case c.Placed(sites=sites):
                 member.place(sites)
+                directory.located(member)
                 self.placement.located(member)
             case c.Absent():
                 directory.leave(member)

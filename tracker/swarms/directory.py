@@ -7,7 +7,7 @@ from boxnet import limits
 from boxnet.errors import ViolationError
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire import messages as m
-from tracker.swarms.pool import ZonedPool
+from tracker.swarms.pool import Pool, ZonedPool
 from tracker.swarms.swarm import Member, Swarm, Viewer
 
 _NO_RANGES: list[tuple[int, int]] = []  # shared by the holdings of allocations, which are most
@@ -30,6 +30,7 @@ class Directory:
         self.watched: dict[Swarm, None] = {}  # those with viewers
         self.helped: dict[Swarm, None] = {}  # those with helper boxes
         self.idle: ZonedPool[Member] = ZonedPool()  # boxes that are free to help
+        self.by_address: dict[str, Pool[Member]] = {}  # boxes that name no zone
         self.viewers = 0
 
     def set_videos(self, videos: Mapping[bytes, Carried]) -> None:
@@ -55,6 +56,15 @@ class Directory:
     def join(self, member: Member) -> None:
         self.members[member.id] = member
         self._file_idle(member)
+        self.located(member)
+
+    def located(self, member: Member) -> None:
+        """Boxes behind one public address are a zone without being told."""
+        self._unfile_address(member)
+        host = member.location.public_host
+        member.zone_key = member.zone or (host and f"\n{host}")  # which no zone's name can be
+        if host and not member.zone:
+            self.by_address.setdefault(member.zone_key, Pool()).include(member, True)
 
     def leave(self, member: Member) -> None:
         for channel in list(member.viewers):
@@ -64,6 +74,7 @@ class Directory:
         for video in held:
             self._file(member, video)
         self.idle.include(member, False)
+        self._unfile_address(member)
         del self.members[member.id]
 
     def set_upload(self, member: Member, upload: int) -> None:
@@ -141,6 +152,12 @@ class Directory:
     def _file(self, member: Member, video: bytes) -> None:
         if swarm := self.swarms.get(video):
             swarm.file(member)
+
+    def _unfile_address(self, member: Member) -> None:
+        if pool := self.by_address.get(member.zone_key):
+            pool.include(member, False)
+            if not pool:
+                del self.by_address[member.zone_key]
 
     def _file_idle(self, member: Member) -> None:
         free = member.helps and member.upload > 0 and not (member.viewers or member.help)

@@ -43,6 +43,12 @@ class Location:
         self.wants = dialled | self._families << 2 | punches << 4
 
     @property
+    def public_host(self) -> str:
+        """The IPv4 address that a router stands in for it at, if any."""
+        behind = (each for each in self.sites if not each.is_ipv6 and each.host != each.inside_host)
+        return next((each.host for each in behind if not is_loopback(each.host)), "")
+
+    @property
     def is_open(self) -> bool:
         return bool(self.wants & _BOTH)
 

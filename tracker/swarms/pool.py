@@ -29,6 +29,9 @@ class Pool(Generic[T]):
     def __iter__(self) -> Iterator[T]:
         return iter(self.items)
 
+    def __contains__(self, item: object) -> bool:
+        return item in self._places
+
     def include(self, item: T, included: bool) -> None:
         if included and item not in self._places:
             self._places[item] = len(self.items)

@@ -8,12 +8,14 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, takewhile
 from random import Random
 
-from boxnet.policy import sourcing, tuning
+from boxnet.policy import sourcing, tuning, zones
 from boxnet.wire.messages import FindSources
 from tracker.swarms.directory import Directory
+from tracker.swarms.pool import ZonedPool
 from tracker.swarms.swarm import SOON_SECONDS, Member, Swarm
 
 _SAMPLED_HOLDERS = 64
+_SAMPLED_AT_ADDRESS = 128
 _SAMPLED_CACHES_PER_NEIGHBOUR = 3
 _SCANNED_PER_CHOICE = 8  # viewers ahead that began past the position are skipped, up to a point
 
@@ -31,6 +33,8 @@ class Search:
         """`apart` are boxes that the asker has failed to meet."""
         self._members = directory.members
         self._asker = asker
+        self._same_address = directory.by_address.get(asker.zone_key)
+        self._has_zone = bool(asker.zone) or len(self._same_address or ()) > 1
         self._question = question
         self._now = now
         self._random = random
@@ -70,10 +74,23 @@ class Search:
 
     def _draw(self, members: list[Member]) -> list[Member]:
         """Boxes that few can meet come first, which saves open ones for those with no others."""
-        drawn = sourcing.draw(members, self._random, self._asker.zone)
+        drawn = sourcing.draw(members, self._random)
         if self._spares_open_boxes:
             drawn.sort(key=lambda each: each.location.is_open - each.location.is_confined)
         return drawn
+
+    def _own_zone_first(self, drawn: Iterable[Member], count: int) -> Iterable[Member]:
+        if not self._has_zone:
+            return drawn
+        most = zones.most_near(count, short=bool(self._question.short and self._question.known))
+        return zones.own_first(list(self._usable(drawn)), self._asker.is_near, most)
+
+    def _sample(self, pool: ZonedPool[Member], count: int) -> list[Member]:
+        sampled = pool.sample(self._asker.zone, count, self._random)
+        if self._has_zone and self._same_address:
+            mates = self._same_address.sample(_SAMPLED_AT_ADDRESS, self._random)
+            sampled += [each for each in mates if each in pool.everywhere]
+        return sampled
 
     def _take(self, members: Iterable[Member], count: int) -> list[Member]:
         taken = list(islice(self._usable(members), count))
@@ -81,36 +98,36 @@ class Search:
         return taken
 
     def _playback_caches(self, swarm: Swarm, count: int) -> list[Member]:
-        position, zone, random = self._question.position, self._asker.zone, self._random
+        position, random = self._question.position, self._random
         neighbours = sourcing.neighbour_count(swarm.viewers)
         viewers = self._viewers_ahead(swarm, neighbours) if swarm.moving else []
         for viewer in swarm.paused.sample(neighbours, random):
             if viewer.start <= position < viewer.position:
                 viewers.append(viewer.member)
-        caches = swarm.caches.sample(zone, _SAMPLED_CACHES_PER_NEIGHBOUR * neighbours, random)
+        caches = self._sample(swarm.caches, _SAMPLED_CACHES_PER_NEIGHBOUR * neighbours)
         viewing = set(viewers)
         having_it = (
             each
             for each in self._draw(viewers + caches)
             if each in viewing or swarm.has_cached(each, position)
         )
-        chosen = self._take(having_it, count)
+        chosen = self._take(self._own_zone_first(having_it, count), count)
         if len(chosen) < count and swarm.moving and not self._question.stripes:
             # The foremost have too few ahead, and trade fresh stripes with those just behind.
             behind = self._draw(self._viewers_behind(swarm, neighbours))
-            chosen += self._take(behind, count - len(chosen))
+            chosen += self._take(self._own_zone_first(behind, count), count - len(chosen))
         return chosen
 
     def _viewers_ahead(self, swarm: Swarm, neighbours: int) -> list[Member]:
         """The choice set, and for each in it from another zone, one further on from the own."""
-        position, zone = self._question.position, self._asker.zone
+        position, is_near = self._question.position, self._asker.is_near
         began_by = int(position + SOON_SECONDS * swarm.bytes_per_second)
         most_scanned = int(_SCANNED_PER_CHOICE * tuning.CHOICE_SET_FACTOR * neighbours)
         ahead = iter(swarm.ahead_of(position, self._now, most_scanned))
         having_it = (viewer.member for viewer in ahead if viewer.start <= began_by)
         choices = sourcing.choice_set(self._usable(having_it), neighbours)
-        if elsewhere := len([each for each in choices if each.zone != zone]):
-            near = [v.member for v in ahead if v.member.zone == zone and v.start <= began_by]
+        if self._has_zone and (elsewhere := sum(not is_near(each) for each in choices)):
+            near = [v.member for v in ahead if is_near(v.member) and v.start <= began_by]
             choices += islice(self._usable(near), elsewhere)
         return choices
 
@@ -123,10 +140,10 @@ class Search:
     def _holders(self, swarm: Swarm, count: int) -> list[Member]:
         if count <= 0 or not swarm.holders.everywhere:
             return []
-        asker, question, random = self._asker, self._question, self._random
+        asker, question = self._asker, self._question
         offered = swarm.stripes_offered(question.position)
-        sampled = swarm.holders.sample(asker.zone, _SAMPLED_HOLDERS, random)
-        drawn = self._draw(sampled)
+        sampled = self._sample(swarm.holders, _SAMPLED_HOLDERS)
+        drawn = self._own_zone_first(self._draw(sampled), count)
         if wanted := question.stripes:
             having_any = (each for each in drawn if offered(each) & wanted)
             return self._take(having_any, min(count, tuning.SLICE_SOURCES))

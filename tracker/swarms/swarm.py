@@ -41,6 +41,7 @@ class Member:
     # Viewings, and when they were reported, of videos that the catalog here does not have yet.
     early: dict[int, tuple[m.Viewing, float]] | None = None
     location: Location = field(init=False)
+    zone_key: str = ""  # its zone, or failing that its public address; the directory sets it
 
     def __post_init__(self) -> None:
         self.zone = sys.intern(self.zone)  # searches compare zones by the hundred
@@ -55,7 +56,10 @@ class Member:
 
     def contact_for(self, receiver: "Member") -> m.Contact:
         host, port = self.location.address_for(receiver.location)
-        return m.Contact(self.id, host, port, self.zone, self.upload)
+        return m.Contact(self.id, host, port, self.zone, self.upload, self.is_near(receiver))
+
+    def is_near(self, other: "Member") -> bool:
+        return bool(self.zone_key) and self.zone_key == other.zone_key
 
     @property
     def screens(self) -> int:

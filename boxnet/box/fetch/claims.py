@@ -19,6 +19,7 @@ class FollowingViewer(Protocol):
 
     link: Link
     upload: int
+    near: bool
     playhead_offset: float  # its playhead, less the time
 
 

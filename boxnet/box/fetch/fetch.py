@@ -11,7 +11,7 @@ from boxnet.box.fetch.fallback import Fallback
 from boxnet.box.fetch.neighbours import Neighbours
 from boxnet.box.fetch.picker import Picker
 from boxnet.box.fetch.requests import Requests
-from boxnet.box.fetch.source import Source
+from boxnet.box.fetch.source import Known, Source
 from boxnet.box.fetch.ticker import Ticker
 from boxnet.box.links.peers import Peers
 from boxnet.box.meter import Meter
@@ -68,13 +68,13 @@ class Fetch:
         self._neighbours.close()
         self._fallback.close()
 
-    def followed_by(self, link: Link, playhead_seconds: float, upload: float, now: float) -> None:
+    def followed_by(self, link: Link, playhead_seconds: float, known: Known, now: float) -> None:
         behind_seconds = self.demand.playhead(now) - playhead_seconds
         if self.demand.purpose is Purpose.WATCH and abs(behind_seconds) < tuning.FRESH_LEAD_SECONDS:
             fresh_at = max(self._fallback.claimed_at, self._started_at)
             at_front = now - fresh_at < tuning.AT_FRONT_SECONDS
-            near = behind_seconds < tuning.CROWD_SECONDS
-            self._neighbours.follow_back(link, upload, at_front=at_front and near)
+            close = behind_seconds < tuning.CROWD_SECONDS
+            self._neighbours.follow_back(link, known, at_front=at_front and close)
 
     def link_closed(self, link: Link) -> None:
         self._neighbours.link_closed(link)
@@ -124,6 +124,8 @@ class Fetch:
             case m.Have():
                 first_answer = not box.answered
                 self.requests.note_offers(box, message, now)
+                if first_answer:
+                    self._picker.note_new_source(now)
                 self._picker.fill(box, now)
                 if first_answer and self._neighbours.settled(now):
                     self.wake()

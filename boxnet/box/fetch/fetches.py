@@ -8,10 +8,12 @@ from boxnet.box.fetch.claims import Claims, FollowingViewer
 from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.fallback import Fallback
 from boxnet.box.fetch.fetch import Fetch
+from boxnet.box.fetch.imports import Imports
 from boxnet.box.fetch.neighbours import Neighbours
 from boxnet.box.fetch.picker import Picker
 from boxnet.box.fetch.requests import Bookings, Requests
 from boxnet.box.fetch.server_estimate import ServerEstimate
+from boxnet.box.fetch.source import Known
 from boxnet.box.fetch.ticker import Ticker
 from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
@@ -64,7 +66,8 @@ class Fetches:
         peers, uplink, random = self._peers, self._uplink, self._runtime.random
         ticker, estimate = Ticker(), ServerEstimate(self._downlink)
         requests = Requests(demand, self._channels, self._bookings(demand), estimate, uplink)
-        picker = Picker(demand, requests, estimate, random)
+        imports = Imports(demand, requests, self._following, self._runtime.network.own_id, uplink)
+        picker = Picker(demand, requests, estimate, imports, random)
         neighbours = Neighbours(
             demand, requests, estimate, ticker, self._tracker, peers, self._contacts, uplink, random
         )
@@ -81,8 +84,9 @@ class Fetches:
 
     def viewer_follows(self, video: bytes, viewer: FollowingViewer, now: float) -> None:
         self._following.setdefault(video, []).append(viewer)
+        known = Known(viewer.upload, near=viewer.near)
         for fetch in self.of(video):
-            fetch.followed_by(viewer.link, viewer.playhead_offset + now, viewer.upload, now)
+            fetch.followed_by(viewer.link, viewer.playhead_offset + now, known, now)
 
     def viewer_left(self, video: bytes, viewer: FollowingViewer) -> None:
         self._following[video].remove(viewer)

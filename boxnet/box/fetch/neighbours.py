@@ -9,7 +9,7 @@ from boxnet import bits, limits
 from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.requests import Requests
 from boxnet.box.fetch.server_estimate import ServerEstimate
-from boxnet.box.fetch.source import Source
+from boxnet.box.fetch.source import Known, Source
 from boxnet.box.fetch.ticker import Ticker
 from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
@@ -90,12 +90,15 @@ class Neighbours:
             delay_seconds = sourcing.dial_delay(place, self._uplink.promised)
             self._tasks.spawn(self._connect(contact, delay_seconds))
 
-    def follow_back(self, link: Link, upload: float, *, at_front: bool) -> None:
+    def follow_back(self, link: Link, known: Known, *, at_front: bool) -> None:
         """The foremost viewers have nobody ahead, so they draw on those who follow them."""
         self.viewers = max(self.viewers, 1)
         most = sourcing.neighbour_count(self.viewers) * (2 if at_front else 1)
-        if len(self._requests.boxes) + len(self._dialling) < most:
-            self._add(link, upload, "")
+        boxes = self._requests.boxes.values()
+        # Boxes of other zones, followed while the own had none, must not keep those out.
+        have = sum(each.near or not known.near for each in boxes) + len(self._dialling)
+        if have < most and len(boxes) + len(self._dialling) < limits.MAX_NEIGHBOURS:
+            self._add(link, known)
 
     def step(self, now: float) -> None:
         window, seeks = self._demand.window, self._demand.seeks_boxes
@@ -121,7 +124,7 @@ class Neighbours:
             self._drop(source)
             self._search_seconds = tuning.SEARCH_SECONDS
             if successor := self._peers.links.get(link.peer.id):
-                self._add(successor, source.upload, source.zone)
+                self._add(successor, Known(source.upload, source.zone, source.near))
 
     def dismiss(self, source: Source) -> None:
         self._avoided[source.link.peer.id] = self._loop.time() + tuning.AVOID_SECONDS
@@ -179,16 +182,16 @@ class Neighbours:
             del self._dialling[contact.box]
         if link:
             self._contacts.remember(contact)
-            self._add(link, contact.upload, contact.zone)
+            self._add(link, Known(contact.upload, contact.zone, contact.near))
         else:
             self._avoided[contact.box] = self._loop.time() + tuning.AVOID_SECONDS
             self._ticker.wake()
 
-    def _add(self, link: Link, upload: float, zone: str) -> None:
+    def _add(self, link: Link, known: Known) -> None:
         banned = link.peer.id in self._peers.banned
-        if link.is_open and link not in self._requests.boxes and upload > 0 and not banned:
+        if link.is_open and link not in self._requests.boxes and known.upload > 0 and not banned:
             self._peers.hold(link)
-            self._requests.add_box(link, upload, zone, self._loop.time())
+            self._requests.add_box(link, known, self._loop.time())
 
     def _drop(self, source: Source) -> None:
         self._requests.remove(source)

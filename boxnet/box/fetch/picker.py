@@ -5,6 +5,7 @@ from random import Random
 
 from boxnet import bits, limits
 from boxnet.box.fetch.demand import Demand
+from boxnet.box.fetch.imports import Imports
 from boxnet.box.fetch.requests import Requests
 from boxnet.box.fetch.server_estimate import ServerEstimate
 from boxnet.box.fetch.source import Source
@@ -18,12 +19,18 @@ Choice = tuple[int, int, int, float]  # segment, askable stripes, unasked rank, 
 
 class Picker:
     def __init__(
-        self, demand: Demand, requests: Requests, estimate: ServerEstimate, random: Random
+        self,
+        demand: Demand,
+        requests: Requests,
+        estimate: ServerEstimate,
+        imports: Imports,
+        random: Random,
     ) -> None:
         self._demand = demand
         self._video = demand.video
         self._requests = requests
         self._estimate = estimate
+        self._imports = imports
         self._reviewed_at = 0.0
         self._turn = random.randrange(demand.video.geometry.segment_blocks)
 
@@ -32,10 +39,16 @@ class Picker:
         if now >= self._reviewed_at + _REVIEW_SECONDS:
             self._reviewed_at = now
             self._requests.reopen(0)
+            self._imports.review(now)
         ready = [source for source in self._requests.boxes.values() if self._segments(source)]
-        ready.sort(key=lambda source: (source.timeouts, len(source.owed) - source.window))
+        ready.sort(
+            key=lambda source: (source.timeouts, not source.near, len(source.owed) - source.window)
+        )
         for source in ready:
             self.fill(source, now)
+
+    def note_new_source(self, now: float) -> None:
+        self._imports.review(now)
 
     def fill(self, source: Source, now: float) -> None:
         """Ask a box for as much as it is likely to deliver promptly."""
@@ -54,7 +67,9 @@ class Picker:
                 break
             if (patience := self._patience(source, due)) is not None:
                 stripes, recoded = self._pick(source, segment, askable, short, allowed)
-                wants.append(requests.book(source, segment, stripes, recoded, patience, now))
+                want = requests.book(source, segment, stripes, recoded, patience, now)
+                want.due_ms = max(0, want.due_ms - self._imports.head_start_ms(source, stripes))
+                wants.append(want)
                 count = stripes.bit_count() + recoded
                 room -= count
                 if count < short and askable != stripes:
@@ -72,10 +87,16 @@ class Picker:
     ) -> Iterator[Choice]:
         """What the source could add, in order of deadline."""
         demand, offers, unfinished = self._demand, source.offers, self._demand.sink.unfinished
+        imports = self._imports if self._imports.restricts(source) else None
+        any_zone_until = now + self._estimate.boxes_margin_seconds + tuning.IMPORT_SECONDS
         for segment in segments:
             if not has_room and demand.due(segment, now) - now >= pressing:
                 return
             offer = offers.get(segment)
+            if imports and offer and demand.due(segment, now) > any_zone_until:
+                if not imports.share:
+                    return
+                offer = imports.allowed(segment, offer)
             if not offer or not (partial := unfinished.get(segment) or demand.sink.begin(segment)):
                 continue
             if offer & partial.wanted:

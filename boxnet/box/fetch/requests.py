@@ -15,7 +15,7 @@ from boxnet import bits, limits
 from boxnet.box.content.partial_segment import PartialSegment
 from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.server_estimate import ServerEstimate
-from boxnet.box.fetch.source import FIRST_RECODED, Source
+from boxnet.box.fetch.source import FIRST_RECODED, Known, Source
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.policy import tuning
 from boxnet.policy.paths import DownlinkAllowance, spare_blocks
@@ -59,11 +59,11 @@ class Requests:
 
     # Sources
 
-    def add_box(self, link: Link, upload: float, zone: str, now: float) -> None:
-        self.boxes[link] = self._follow(link, upload, zone, now)
+    def add_box(self, link: Link, known: Known, now: float) -> None:
+        self.boxes[link] = self._follow(link, known, now)
 
     def add_server(self, link: Link, now: float) -> None:
-        self.server_links[link] = self._follow(link, m.UNLIMITED_UPLOAD, "", now)
+        self.server_links[link] = self._follow(link, Known(m.UNLIMITED_UPLOAD), now)
 
     def remove(self, source: Source) -> None:
         self._unbook_each(source, list(source.owed))
@@ -274,8 +274,8 @@ class Requests:
     def _booked_with(self, source: Source) -> dict[int, int]:
         return self.bookings.with_boxes if source.link in self.boxes else self.bookings.with_server
 
-    def _follow(self, link: Link, upload: float, zone: str, now: float) -> Source:
-        source = Source(link, upload, zone, self._video.geometry.block_bytes, now)
+    def _follow(self, link: Link, known: Known, now: float) -> Source:
+        source = Source(link, known, self._video.geometry.block_bytes, now)
         self._send_follow(source, now)
         return source
 
@@ -284,7 +284,7 @@ class Requests:
         source.told_at, source.told_segment = now, first
         playhead_ms, upload = self._playhead_ms(now), self._uplink.promised
         source.link.send(
-            m.Follow(self.channel, self._video.id, first, playhead_ms, upload, viewing)
+            m.Follow(self.channel, self._video.id, first, playhead_ms, upload, viewing, source.near)
         )
 
     def _playhead_ms(self, now: float) -> int:

@@ -1,5 +1,7 @@
 """What a fetch knows of one sender. `Requests` owns it, and everything else only reads it."""
 
+from typing import NamedTuple
+
 from boxnet import bits
 from boxnet.policy import rates, tuning
 from boxnet.policy.paths import Transit
@@ -10,11 +12,18 @@ from boxnet.wire.messages import Decline, Have
 FIRST_RECODED = 64
 
 
+class Known(NamedTuple):
+    """What was said of a sender before it was followed."""
+
+    upload: float
+    zone: str = ""
+    near: bool = False  # in this box's zone
+
+
 class Source:
-    def __init__(self, link: Link, upload: float, zone: str, block_bytes: int, now: float) -> None:
+    def __init__(self, link: Link, known: Known, block_bytes: int, now: float) -> None:
         self.link = link
-        self.upload = upload
-        self.zone = zone
+        self.upload, self.zone, self.near = known
         self.offers: dict[int, int] = {}  # stripes, by segment
         self.offers_stop = 0
         self.drained_stop = 0  # before this segment, nothing that it offers is left to ask for
@@ -22,8 +31,8 @@ class Source:
         self.provable: dict[int, int] = {}  # by page, once it has declined for want of hashes
         # (segment, number) -> when it was asked for, and when it is given up; the oldest first
         self.owed: dict[tuple[int, int], tuple[float, float]] = {}
-        self.window = rates.first_window(upload, block_bytes)
-        self.transit = Transit(link.round_trip_seconds, upload, block_bytes)
+        self.window = rates.first_window(known.upload, block_bytes)
+        self.transit = Transit(link.round_trip_seconds, known.upload, block_bytes)
         self.timeouts = 0  # since its last block
         self.load = 0  # stripes that it has granted, to anybody
         self.granted = 0

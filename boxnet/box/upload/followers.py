@@ -24,6 +24,7 @@ class Follower(Outlet):
         self.video = video
         self.upload = follow.upload
         self.viewing = follow.viewing
+        self.near = follow.near
         self.segment = self.told_stop = follow.segment
         self.playhead_offset = follow.playhead_ms / 1000 - now
         self.untold: set[int] = set()

@@ -1,5 +1,6 @@
 import asyncio
 
+from boxnet.box.fetch.source import Known
 from boxnet.policy import tuning
 from boxnet.wire import messages as m
 from tests.support.fetching import Rig, ScriptedLink, box_id
@@ -53,8 +54,8 @@ async def test_a_viewer_that_follows_from_nearby_is_followed_back():
     rig = await Rig.made()
     fetch = await rig.start()
     near, far = ScriptedLink("near"), ScriptedLink("far")
-    fetch.followed_by(near, 2, BITRATE, rig.now)
-    fetch.followed_by(far, 200, BITRATE, rig.now)
+    fetch.followed_by(near, 2, Known(BITRATE), rig.now)
+    fetch.followed_by(far, 200, Known(BITRATE), rig.now)
     assert near.of(m.Follow) and not far.sent
 
 

@@ -7,6 +7,7 @@ import pytest
 from boxnet import limits
 from boxnet.errors import ViolationError
 from boxnet.wire import messages as m
+from boxnet.wire.sites import Site
 from tests.support.members import video_id
 from tracker.swarms.directory import Directory
 from tracker.swarms.pool import Pool
@@ -115,6 +116,33 @@ def test_the_own_zone_is_preferred_even_when_it_is_a_small_part(directory, boxes
     asker = join(directory, zone="zone 7")
     found = [each for seed in range(20) for each in search(directory, asker, 0, seed=seed)]
     assert sum(each.zone == "zone 7" for each in found) >= 0.6 * len(found) > 0
+
+
+def behind(directory, member, public_host):
+    member.place([Site(public_host, 7402, "192.168.1.2", 7402)])
+    directory.located(member)
+    return member
+
+
+def test_boxes_behind_one_public_address_are_a_zone_without_being_told(directory):
+    hosts = [f"203.0.113.{number % 100}" for number in range(1000)]
+    caches = [behind(directory, holder(directory, 0, [(0, SIZE)]), host) for host in hosts]
+    asker = behind(directory, join(directory), "203.0.113.7")
+    found = [each.contact_for(asker) for each in search(directory, asker, 0)]
+    assert {each.box for each in found if each.near} <= {each.id for each in caches[7::100]}
+    assert sorted(each.near for each in found) == [False] + 7 * [True]
+    assert not any(each.zone for each in found)
+
+    behind(directory, asker, "198.51.100.1")
+    assert not any(each.is_near(asker) for each in search(directory, asker, 0))
+    for member in list(directory.members.values()):
+        directory.leave(member)
+    assert not directory.by_address
+
+
+def test_a_named_zone_overrides_the_address(directory):
+    east, west = (behind(directory, join(directory, zone=name), "203.0.113.7") for name in "ew")
+    assert not east.is_near(west) and not join(directory).is_near(join(directory))
 
 
 def test_what_was_said_before_the_catalog_came_counts_once_it_does():
