@@ -118,3 +118,18 @@ def test_surround_sound_keeps_its_speech_and_does_not_clip(studio):
     heard = np.abs(samples(made))
     assert heard[:, 10_000:40_000].max(axis=1) == approx([0.64, 0.64], abs=0.05)
     assert 0.8 < heard[:, 60_000:90_000].max() < 1.05
+
+
+def test_a_3d_video_gets_a_warning(studio, caplog):
+    coding = "-c:v mpeg4 -metadata:s:v stereo_mode=left_right"
+    studio.convert(studio.make("deep.mkv", f"{CORNER} {coding}"))
+    assert "It is a 3D or 360° video" in caplog.text
+
+
+@long
+def test_dolby_vision_with_nothing_beneath_gets_a_warning(studio, caplog):
+    coding = "-c:v libx265 -x265-params log-level=none -tag:v hvc1"
+    path = studio.make("dolby.mp4", f"{flashes()} -t 0.2 {coding}")
+    path.write_bytes(path.read_bytes().replace(b"hvc1", b"dvh1"))
+    studio.convert(path)
+    assert "green and purple" in caplog.text
