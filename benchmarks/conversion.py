@@ -151,7 +151,10 @@ def compare_lengths(report, scratch, long_minutes):
         )
         peaks.append(cost.peak_mb)
     report.at_most("times the memory", peaks[1] / peaks[0], TIMES_THE_MEMORY)
-    report.at_most("ms out of step at the end", 1000 * abs(flash - beep), OUT_OF_STEP_MS)
+    # In the source, the flash comes with the first frame after the beep.
+    in_source = -(60 * long_minutes + 0.4) % (1001 / 24000)
+    out_of_step = 1000 * abs(flash - beep - in_source)
+    report.at_most("ms out of step at the end", out_of_step, OUT_OF_STEP_MS)
 
 
 def main():

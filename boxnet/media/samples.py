@@ -52,7 +52,9 @@ class Samples(NamedTuple):
 
 def _packed(numbers: Sequence[int]) -> bytes:
     """The highest byte of each, then the next of each, and so on, which compresses well."""
-    data = struct.pack(f">{len(numbers)}I", *numbers)
+    data = bytearray()
+    for number in numbers:
+        data += number.to_bytes(4)
     return zlib.compress(b"".join(data[place::4] for place in range(4)))
 
 

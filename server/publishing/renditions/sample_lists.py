@@ -1,11 +1,12 @@
 """Copying a rendition's lists of samples out of its fragments, into attachments."""
 
+from array import array
 from collections.abc import Iterator
 from pathlib import Path
 
 from boxnet import limits
 from boxnet.media.manifest import Attachment
-from boxnet.media.mp4 import ListedSample, samples_in
+from boxnet.media.mp4 import samples_in
 from boxnet.media.renditions import Fragments
 from boxnet.media.samples import SAMPLES, Samples
 
@@ -19,21 +20,20 @@ def sample_lists(path: Path, fragments: Fragments) -> dict[Attachment, bytes]:
 
 
 def _read(path: Path, fragments: Fragments) -> Iterator[Samples]:
-    offset, count = len(fragments.header), 0
-    runs: list[list[ListedSample]] = []
+    """Into arrays, since an object for each sample would take tens of megabytes."""
+    offset, ticks = len(fragments.header), 0
+    counts, sizes, delays, keyframes = (array("I") for _ in range(4))
     with path.open("rb") as file:
         for size in fragments.sizes:
             file.seek(offset)
             head = file.read(4)
             run = samples_in(head + file.read(int.from_bytes(head) - 4))
-            if count + len(run) > limits.MAX_LISTED_SAMPLES:
-                yield _joined(runs)
-                runs, count = [], 0
-            runs.append(run)
-            offset, count = offset + size, count + len(run)
-    yield _joined(runs)
-
-
-def _joined(runs: list[list[ListedSample]]) -> Samples:
-    _, ticks, delays, sizes, keyframes = zip(*(each for run in runs for each in run), strict=True)
-    return Samples(ticks[-1], list(map(len, runs)), sizes, delays, keyframes)
+            if len(sizes) + len(run) > limits.MAX_LISTED_SAMPLES:
+                yield Samples(ticks, counts, sizes, delays, keyframes)
+                counts, sizes, delays, keyframes = (array("I") for _ in range(4))
+            counts.append(len(run))
+            sizes.extend(each.size for each in run)
+            delays.extend(each.delay_ticks for each in run)
+            keyframes.extend(each.is_keyframe for each in run)
+            offset, ticks = offset + size, run[-1].ticks
+    yield Samples(ticks, counts, sizes, delays, keyframes)
