@@ -106,10 +106,12 @@ async def preseed(world: World) -> Preseeded:
     allocations, predicted = placement.plan.allocations, placement.plan.predicted_server_share
 
     def landed(home: Home) -> bool:
-        shelves = home.box.store.space.shelves if home.box else {}
-        return all(
-            video in shelves and shelves[video].whole_stripes() == stripes
-            for video, stripes in allocations[home.host.own_id].items()
+        """Of the latest plan, since a long delivery may see another."""
+        assert home.box and placement.plan
+        shelves = home.box.store.space.shelves
+        return not (deliver and home.box.openings.lacking()) and all(
+            video in shelves and not stripes & ~shelves[video].whole_stripes()
+            for video, stripes in placement.plan.allocations[home.host.own_id].items()
         )
 
     deliver, began = world.scenario.storage.deliver, world.loop.now
@@ -125,7 +127,9 @@ async def preseed(world: World) -> Preseeded:
     # Without delivery, the cost is given as its upper bound: every byte from the server.
     sent = world.server_host.bytes_sent - sent_before if deliver else stored
     seconds = world.loop.now - began if deliver else None
-    return Preseeded(stored, sent, predicted, _rank_bytes(world, allocations), seconds)
+    return Preseeded(
+        stored, sent, predicted, _rank_bytes(world, placement.plan.allocations), seconds
+    )
 
 
 def _rank_bytes(world: World, allocations: Allocations) -> int:

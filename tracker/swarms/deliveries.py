@@ -25,7 +25,9 @@ _DELIVERY_SECONDS = 8.0  # a source sends more stripes at once if one would take
 _SPARE_HOLDERS = 2  # so that the slowest do not hold a gathering up
 _LEAST_WAIT_SECONDS = 2.0
 _WAITING_ASKS_PER_SECOND = 200  # if every box were waiting
-_HOLD_WAITS = 3  # a box that has gathered a title gathers no other until those waiting have asked
+_HOLD_TURNS = (
+    3  # a box that has gathered a title gathers no other until those lacking it have asked
+)
 
 
 @dataclass(slots=True, eq=False)
@@ -40,6 +42,11 @@ class _Running:
     @property
     def gathers(self) -> bool:
         return bool(self.lack.stripes and not self.stripes)
+
+    @property
+    def turn(self) -> int:
+        """What others wait for goes first, and what a cache may soon lose. Copying can wait."""
+        return 0 if self.made or not self.sources else 1 if self.gathers else 2
 
 
 @dataclass(slots=True)
@@ -59,13 +66,14 @@ class Deliveries:
         self._running: dict[Member, _Running] = {}
         self._by_swarm: dict[Swarm, dict[Member, _Running]] = {}  # those that others wait for
         self._loads: Counter[Member] = Counter()
-        self._gathered_at: dict[Member, float] = {}
+        self._making: Counter[Member] = Counter()  # the part of those that make stripes
+        self._needed_until: dict[Member, float] = {}
         # Boxes do not list their openings, so the latest to have fetched each are remembered.
         self._openers: WeakKeyDictionary[Swarm, dict[bytes, int]] = WeakKeyDictionary()
 
     def forget(self, member: Member) -> None:
         self._end(member)
-        self._gathered_at.pop(member, None)
+        self._needed_until.pop(member, None)
 
     def assign(
         self, asker: Member, question: AskDelivery, apart: Iterable[Member], now: float
@@ -75,12 +83,9 @@ class Deliveries:
             self._note_finished(asker, last, now)
         members = self._directory.members
         skipped = {asker, *apart, *filter(None, map(members.get, question.avoided))}
-        wait_seconds = max(_LEAST_WAIT_SECONDS, len(members) / _WAITING_ASKS_PER_SECOND)
-        gathered_at = self._gathered_at.get(asker)
-        is_needed = gathered_at is not None and now < gathered_at + _HOLD_WAITS * wait_seconds
         # Gathering pushes out what the box has cached, which others may be drawing on.
-        is_free = not (is_needed or self._loads[asker])
-        chosen: tuple[int, _Running] | None = None
+        is_free = now >= self._needed_until.get(asker, now) and not self._making[asker]
+        options: list[tuple[int, _Running]] = []
         for place, lack in enumerate(question.lacks):
             if (swarm := self._directory.swarms.get(lack.video)) is None:
                 continue
@@ -89,17 +94,20 @@ class Deliveries:
                 found = self._for_stripes(asker, swarm, lack, supply, question.may_gather)
             else:
                 found = self._for_opening(asker, swarm, lack, supply)
-            if found and not found.gathers:
-                chosen = place, found
-                break
-            if found and is_free:
-                chosen = chosen or (place, found)
-        if chosen is None:
-            return Delivery(None, wait_ms=int(wait_seconds * 1000)), ()
-        place, running = chosen
+            if found and (is_free or not found.gathers):
+                options.append((place, found))
+                if not found.turn:
+                    break
+        if not options:
+            return Delivery(None, wait_ms=int(self._wait_seconds * 1000)), ()
+        place, running = min(options, key=lambda option: option[1].turn)
         self._begin(asker, running)
         stop = running.stop or running.swarm.size
         return Delivery(place, running.stripes, running.made, stop), running.sources
+
+    @property
+    def _wait_seconds(self) -> float:
+        return max(_LEAST_WAIT_SECONDS, len(self._directory.members) / _WAITING_ASKS_PER_SECOND)
 
     def _supply(self, asker: Member, swarm: Swarm, lack: Lack, skipped: set[Member]) -> _Supply:
         def is_usable(each: Member) -> bool:
@@ -136,7 +144,9 @@ class Deliveries:
         in_swarm = supply.held
         for each in supply.running:
             in_swarm |= each.stripes
-        if fresh := bits.lowest(unheld & ~in_swarm, swarm.segment_blocks - in_swarm.bit_count()):
+        # A few at a time, so that different boxes take them and all their uplinks pass them on.
+        count = min(swarm.segment_blocks - in_swarm.bit_count(), _at_once(swarm, asker))
+        if fresh := bits.lowest(unheld & ~in_swarm, count):
             return _Running(swarm, lack, fresh, ())
         is_coming = any(each.gathers for each in supply.running)
         if is_coming or supply.held.bit_count() < swarm.segment_blocks:
@@ -156,9 +166,7 @@ class Deliveries:
         for source in self._free(asker, keepers) + self._free(asker, makers):
             kept = supply.kept.get(source, 0)
             offer = wanted & (bits.EVERY if source in supply.makers else kept)
-            count = max(
-                1, int(source.upload * _DELIVERY_SECONDS * swarm.segment_blocks / swarm.size)
-            )
+            count = _at_once(swarm, source)
             if taken := sum([1 << j for j in rarest if offer >> j & 1][:count]):
                 sources.append(source)
                 wanted ^= taken
@@ -208,6 +216,7 @@ class Deliveries:
     def _begin(self, asker: Member, running: _Running) -> None:
         self._running[asker] = running
         self._loads.update(running.sources)
+        self._making.update(running.sources if running.made else ())
         is_first = not (running.sources and running.stripes) or running.made
         if is_first and len(self._by_swarm.setdefault(running.swarm, {})) < _SAMPLED:
             self._by_swarm[running.swarm][asker] = running
@@ -215,8 +224,9 @@ class Deliveries:
     def _end(self, asker: Member) -> _Running | None:
         if running := self._running.pop(asker, None):
             for source in running.sources:
-                if load := self._loads.pop(source) - 1:
-                    self._loads[source] = load
+                for counts in (self._loads, self._making) if running.made else (self._loads,):
+                    if count := counts.pop(source) - 1:
+                        counts[source] = count
             others = self._by_swarm.get(running.swarm, {})
             if others.pop(asker, None) and not others:
                 del self._by_swarm[running.swarm]
@@ -224,10 +234,21 @@ class Deliveries:
 
     def _note_finished(self, asker: Member, running: _Running, now: float) -> None:
         if running.gathers:
-            self._gathered_at[asker] = now
+            stripe_seconds = _stripe_seconds(running.swarm, asker)
+            self._needed_until[asker] = now + _HOLD_TURNS * (stripe_seconds + self._wait_seconds)
         elif not running.lack.stripes:
             openers = self._openers.setdefault(running.swarm, {})
             openers.pop(asker.id, None)
             openers[asker.id] = running.lack.stop
             if len(openers) > _SAMPLED:
                 del openers[next(iter(openers))]
+
+
+def _stripe_seconds(swarm: Swarm, box: Member) -> float:
+    """That its uplink takes to send one stripe; 0 if it sends nothing."""
+    return swarm.size / swarm.segment_blocks / box.upload if box.upload else 0.0
+
+
+def _at_once(swarm: Swarm, box: Member) -> int:
+    seconds = _stripe_seconds(swarm, box)
+    return max(1, int(_DELIVERY_SECONDS / seconds)) if seconds else swarm.segment_blocks
