@@ -100,8 +100,11 @@ def compare_times(report, scratch, name, seconds, rounds):
     clip, source = scratch / "clip.mkv", scratch / f"{name}.mkv"
     run([*FFMPEG, "-i", real_clip(), "-t", "4", "-an", *coding.split(), clip])
     # Each loops by itself, or the picture would wait for the sound at every turn.
-    loops = "-stream_loop", "-1", "-i", clip, "-stream_loop", "-1", "-i", real_clip()
-    joining = f"-map 0:v -map 1:a -c:v copy -c:a ac3 -t {seconds}"
+    # The picture's turns are whole, since one that is cut among its B-frames is not copied.
+    turns = max(round(seconds / 4), 1)
+    loops = ["-stream_loop", str(turns - 1), "-i", clip]
+    loops += ["-stream_loop", "-1", "-t", str(4 * turns), "-i", real_clip()]
+    joining = "-map 0:v -map 1:a -c:v copy -c:a ac3"
     run([*FFMPEG, *loops, *joining.split(), source])
     job = same_job(source, preparing)
     assert ("copy" in job) == (name == "h264")
