@@ -27,6 +27,7 @@ def run(
     seed: int = 0,
     runs: int | None = None,
     set: list[str] | None = None,
+    views: Path | None = None,
     report: Path | None = None,
     json: bool = False,
 ) -> None:
@@ -47,6 +48,8 @@ def run(
         How many seeds to average over, if not as the scenario says.
     set
         Change a value of the scenario, as in videos.seconds=20. May be repeated.
+    views
+        For a week: a CSV log with the columns time, box and title, to replay.
     report
         Where to write the HTML report. The default is SCENARIO.html, and none with --json.
     json
@@ -60,10 +63,10 @@ def run(
     loaded = scenarios.load(scenario, [*(set or ()), *([] if runs is None else [f"runs={runs}"])])
     seeds = range(seed, seed + loaded.runs)
     path = report or (None if json else Path(f"{Path(scenario).stem}.html"))
-    if loaded.week:
+    if loaded.week or views:
         from swarmlab.week.command import run_week
 
-        run_week(loaded, seeds, path, json)
+        run_week(loaded, seeds, views, path, json)
         return
     results = run_seeds(loaded, seeds)
     metrics = combine([result.metrics for result in results])

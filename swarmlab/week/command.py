@@ -15,6 +15,7 @@ from swarmlab.scenario import Scenario, Week
 from swarmlab.week.agenda import DAY, draw
 from swarmlab.week.metrics import SAMPLE_SECONDS, Sample, WeekResult, megabits_a_second
 from swarmlab.week.run import run
+from swarmlab.week.view_log import replay
 
 _LABELS = {
     "total_server_share": "Server share, with pre-seeding counted",
@@ -40,11 +41,14 @@ _LABELS = {
 _COMPARED = ("total_server_share", "evening_server_share", "evening_peak_mbit")
 
 
-def run_week(scenario: Scenario, seeds: Sequence[int], path: Path | None, json: bool) -> None:
+def run_week(
+    scenario: Scenario, seeds: Sequence[int], log: Path | None, path: Path | None, json: bool
+) -> None:
     """For a report, the first seed is run again with no pre-seeding."""
+    scenario, logged = replay(scenario, log) if log else (scenario, None)
     week = scenario.week
     assert week
-    agendas = {seed: draw(scenario, week, seed) for seed in seeds}
+    agendas = {seed: logged or draw(scenario, week, seed) for seed in seeds}
     runs = [partial(run, scenario, week, agenda, seed) for seed, agenda in agendas.items()]
     if path and week.preseed:
         without = replace(week, preseed=False)

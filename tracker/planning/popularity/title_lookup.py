@@ -8,7 +8,7 @@ from pathlib import PurePath
 from boxnet.cli.terminal import SHORT_ID_CHARS
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Entry
-from tracker.planning.popularity.views_table import tidy
+from tracker.planning.popularity.sheet import tidy
 
 _MIN_ID_CHARS = 8  # shorter runs of digits are likelier to be titles
 _STRAIGHT = str.maketrans("‘’“”–—", "''\"\"--")  # spreadsheets curl these as one types

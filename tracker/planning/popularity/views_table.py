@@ -1,11 +1,8 @@
 """Reading a table of titles and views, however a spreadsheet saved it.
 
-The header is the first row with both columns, under whichever delimiter makes it so. The decimal
-mark is the one under which every number makes sense.
+The decimal mark is the one under which every number makes sense.
 """
 
-import csv
-import io
 import math
 import re
 import unicodedata
@@ -16,13 +13,9 @@ from typing import NamedTuple
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
-from boxnet.files import read_limited
-from boxnet.text import decode_text
+from tracker.planning.popularity.sheet import Sheet
 
-_DELIMITERS = ",;\t|"
-_COLUMNS = ("title", "views")
 _TOTALS = ("total", "totals", "grand total", "sum")
-_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
 class Row(NamedTuple):
@@ -38,15 +31,11 @@ class _Cells(NamedTuple):
 
 
 def read_views(path: Path, encoding: str | None = None, decimal: str | None = None) -> list[Row]:
-    data = read_limited(path, limits.MAX_CSV_BYTES)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise BoxnetError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
-    text = decode_text(data, str(path), encoding)
-    delimiter = _delimiter(text, path)
-    cells = list(islice(_cells(text, delimiter, path), limits.MAX_CATALOG_VIDEOS + 2))
+    sheet = Sheet(path, ("title", "views"), encoding)
+    cells = list(islice(_cells(sheet, path), limits.MAX_CATALOG_VIDEOS + 2))
     if not cells:
         raise BoxnetError(f"{path} has no rows below its header. Add a row for each title.")
-    rows = _without_total(_numbers(cells, delimiter, decimal, path))
+    rows = _without_total(_numbers(cells, sheet.delimiter, decimal, path))
     if len(rows) > limits.MAX_CATALOG_VIDEOS:
         raise BoxnetError(f"{path} has over {limits.MAX_CATALOG_VIDEOS:,} titles. Remove some.")
     first: dict[str, int] = {}
@@ -59,62 +48,11 @@ def read_views(path: Path, encoding: str | None = None, decimal: str | None = No
     return rows
 
 
-def tidy(text: str) -> str:
-    """Compose accents, and take what cannot be seen off both ends."""
-    return unicodedata.normalize("NFC", text).strip().strip(_INVISIBLE).strip()
-
-
-def _records(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    number = 0
-    try:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        for number, record in enumerate(reader, 1):
-            yield number, [tidy(cell) for cell in record]
-    except csv.Error as error:
-        raise BoxnetError(
-            f"{path}, row {number + 1}: {error}. Look for a quote that is not closed."
-        ) from None
-
-
-def _is_header(record: list[str]) -> bool:
-    return set(_COLUMNS) <= {cell.casefold() for cell in record}
-
-
-def _delimiter(text: str, path: Path) -> str:
-    for delimiter in _DELIMITERS:
-        records = islice(_records(text, delimiter, path), limits.MAX_CSV_HEADER_ROW)
-        if any(_is_header(record) for _, record in records):
-            return delimiter
-    raise BoxnetError(
-        f"{path} has no header row with the columns title and views. Start it with: title,views"
-    )
-
-
-def _cells(text: str, delimiter: str, path: Path) -> Iterator[_Cells]:
-    records = _records(text, delimiter, path)
-    number, header = next(row for row in records if _is_header(row[1]))
-    header = [cell.casefold() for cell in header]
-    for column in _COLUMNS:
-        if header.count(column) > 1:
-            raise BoxnetError(f"{path}, row {number}: two columns are called {column}. Keep one.")
-    for number, record in records:
-        if not any(record) or _is_header(record):
-            continue
-        where = f"{path}, row {number}"
-        if any(record[len(header) :]):
-            raise BoxnetError(
-                f"{where} has more cells than the header. "
-                f"Put double quotes around a title or number that contains {delimiter!r}."
-            )
-        record += [""] * len(header)
-        title, views = (record[header.index(column)] for column in _COLUMNS)
+def _cells(sheet: Sheet, path: Path) -> Iterator[_Cells]:
+    for number, row in sheet.rows():
+        where, title, views = f"{path}, row {number}", row["title"], row["views"]
         if not title:
             raise BoxnetError(f"{where} has no title. Give it one, or remove the row.")
-        if len(title) > limits.MAX_TITLE_CHARS:
-            raise BoxnetError(
-                f"{where}: the title is over {limits.MAX_TITLE_CHARS} characters long. "
-                "Look for a quote that is not closed."
-            )
         if not views:
             raise BoxnetError(f"{where}: {title!r} has no views. Write 0, or remove the row.")
         yield _Cells(number, title, views)
