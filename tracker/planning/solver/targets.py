@@ -13,7 +13,6 @@ from tracker.planning.solver.problem import Floats, Holdings, Ints, Problem
 INCUMBENT_BONUS = 1.3  # how much better a title must be to take the place of one that is held
 FLOOR_COPIES = 2  # 32 holders: as many as a viewer pulls from
 FLOOR_STORAGE_SHARE = 0.75  # the most that the full floor may take
-_LEAST_MARGIN = 1.125  # a floor under 18 stripes of 16 would rest on nearly every holder
 # Storage, over the size of the least floor, at which no title and every title gets the floor.
 # Between the two, the likeliest get it, so that one more title never upsets the plan.
 _FLOOR_RAMP = (0.9, 1.25)
@@ -52,17 +51,19 @@ class Targets:
     def _full_floor(self, held: Ints) -> Ints:
         """Equal parts on many boxes, which decode with any one gone and the usual share offline."""
         blocks = self._problem.blocks
-        paying = (_LEAST_MARGIN * blocks + moves.spare_stripes(self._problem)) / self._uptime
+        paying = (moves.LEAST_MARGIN * blocks + moves.spare_stripes(self._problem)) / self._uptime
         holders = np.minimum(np.maximum(paying, held), FLOOR_COPIES * blocks / self._uptime)
         holders = np.minimum(np.ceil(holders), self._holders)
         left = np.clip(np.ceil(holders * self._uptime), 1, np.maximum(holders - 1, 1))
         floor: Ints = (holders * np.ceil(blocks / left)).astype(np.int64)
-        return floor
+        # Among few boxes, one that is absent takes too much with it.
+        waits = moves.margin_waits(self._problem, held, self._uptime) & (self._holders > blocks)
+        return np.where(waits, blocks, floor)
 
     def _guaranteed(self, held: Ints) -> Ints:
         problem, full = self._problem, self._full
         cost = problem.stripe_bytes.astype(float)
-        least = np.minimum(np.ceil(problem.blocks * _LEAST_MARGIN / self._uptime), full)
+        least = np.minimum(np.ceil(problem.blocks * moves.LEAST_MARGIN / self._uptime), full)
         if not least.any():
             return full
         room = FLOOR_STORAGE_SHARE * self.storage_bytes - least @ cost

@@ -236,12 +236,13 @@ def test_a_title_leaves_the_server_only_if_somebody_is_likely_to_watch_it():
     made = plan(titles, boxes, weekly(titles, 7))  # the title of rank 55 expects one view a week
     placed = [title for title in titles if made.copies[title.id]]
     assert placed == titles[:55]
-    assert [made.copies[titles[rank].id] * 16 for rank in (0, 9, 54)] == [32, 20, 18]
+    assert [made.copies[titles[rank].id] * 16 for rank in (0, 9, 54)] == [32, 16, 16]
 
     rare, rarer = titles[200].id, titles[201].id
-    demand = weekly(titles, 7, cached=frozenset([rare]), pinned=frozenset([rarer]))
+    demand = weekly(titles, 7, cached=frozenset([rare, titles[9].id]), pinned=frozenset([rarer]))
     again = plan(titles, boxes, demand, made.allocations)
     assert [again.copies[each.id] * 16 for each in titles[200:203]] == [18, 32, 0]
+    assert again.copies[titles[9].id] * 16 == 20  # spare stripes waited until a box could make them
 
 
 def test_what_is_placed_stays_when_nobody_watches_any_more():
