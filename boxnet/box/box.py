@@ -173,6 +173,7 @@ class Box(Handler):
         self._listener = await network.listen(self.settings.listen, lambda: Link(network, self))
         for work in (self.tracker.run(), self.announcer.keep_reporting(), self.preseeding.run()):
             self.tasks.spawn_essential(work)
+        self.tasks.spawn_essential(self.preseeding.keep_watching_hours())
         self.tasks.spawn_essential(self.directory.keep_saving())
         self.tasks.spawn_essential(self._uplink_record.keep())
         if self.directory.catalog.revision:  # the power may have gone before this was done

@@ -75,6 +75,10 @@ class Openings:
             self._choose()
         return self._store.space.openings.get(video.id, 0)
 
+    def is_unmeasured(self, video: bytes) -> bool:
+        """Whether it is chosen, and has nothing spared until the next review."""
+        return video in self._store.space.openings and (video, 0.0) not in self._measured
+
     def lacking(self) -> list[Opening]:
         return [each for each in self.chosen if not self._is_here(each)]
 

@@ -53,7 +53,6 @@ class Preseeding:
         self.retired: dict[bytes, int] = {}  # the longest retired first
         self._settings = settings
         self._store = store
-        self._loop = asyncio.get_running_loop()
         self._wall_time = wall_time
         self._directory = directory
         self._openings = openings
@@ -101,7 +100,8 @@ class Preseeding:
             self.recheck()
 
     def _page_cached(self, shelf: Shelf) -> None:
-        if self._lacking(shelf.video):  # they can be made, before it is evicted
+        """Its stripes can be made, and its opening spared, before it is evicted."""
+        if self._lacking(shelf.video) or self._openings.is_unmeasured(shelf.video):
             self.recheck()
 
     async def run(self) -> None:
@@ -132,13 +132,24 @@ class Preseeding:
                 self._now, self._unsaved = False, True
                 await self._save()
             if finished and not self._unsaved:
-                rest_seconds, retry_seconds = math.inf, _FIRST_RETRY_SECONDS
+                rest_seconds, retry_seconds = None, _FIRST_RETRY_SECONDS
             else:
                 rest_seconds, retry_seconds = (
                     retry_seconds,
                     min(2 * retry_seconds, _RECHECK_SECONDS),
                 )
-            await self._rest(rest_seconds)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(rest_seconds):
+                    await self._changed.wait()
+
+    async def keep_watching_hours(self) -> None:
+        """When they begin, and hourly within them, the likely titles are asked for anew."""
+        while True:
+            was_in_hours = self._in_hours()
+            await asyncio.sleep(_HOURS_CHECK_SECONDS)
+            if self._in_hours() and (not was_in_hours or self._likely_is_old()):
+                self._likely_at = -math.inf
+                self.recheck()
 
     async def _save(self) -> None:
         if self._unsaved and self.allocation is not None:
@@ -197,18 +208,6 @@ class Preseeding:
 
     def _is_complete(self) -> bool:
         return not (any(map(self._lacking, self.allocation or ())) or self._openings.lacking())
-
-    async def _rest(self, seconds: float) -> None:
-        """Until something changes, or the off-peak hours begin."""
-        until, was_in_hours = self._loop.time() + seconds, self._in_hours()
-        while not self._changed.is_set() and (left := until - self._loop.time()) > 0:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(min(left, _HOURS_CHECK_SECONDS)):
-                    await self._changed.wait()
-            if self._in_hours() and (not was_in_hours or self._likely_is_old()):
-                self._likely_at = -math.inf
-                return
-            was_in_hours = self._in_hours()
 
     def _likely_is_old(self) -> bool:
         return self._is_planned and self._wall_time() > self._likely_at + _LIKELY_SECONDS
