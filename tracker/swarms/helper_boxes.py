@@ -152,7 +152,7 @@ class HelperBoxes:
             gains = [viewers.gain(member, member.help) for viewers, _ in groups]
             pairs = list(zip(deficits, gains, strict=True))
             is_needless = all(gain <= 0 or deficit < -4 * gain for deficit, gain in pairs)
-            if is_needless and not relays.is_relay(member, swarm):
+            if is_needless and not (swarm.moving and relays.is_relay(member, swarm)):
                 deficits = [deficit + gain for deficit, gain in pairs]
                 self.release(member)
             elif refresh:

@@ -13,7 +13,7 @@ FILM, RATE = video_id(0), 1000
 UPLOADS = {".": RATE // 4, "o": RATE * 5 // 4, "R": RATE * 3}
 
 
-def relays_among(drawn, *, seconds_apart=2, caches=0, helps=True):
+def relays_among(drawn, *, seconds_apart=2, caches=0, helps=True, then_pause=False):
     """`drawn` has the viewers' uplinks from the front back. Returns orders by place."""
     directory, orders, members = Directory(), {}, []
     directory.set_videos({FILM: (1000 * RATE, 1000)})
@@ -28,6 +28,10 @@ def relays_among(drawn, *, seconds_apart=2, caches=0, helps=True):
     helpers = HelperBoxes(directory, orders.__setitem__, Random(0))
     for second in range(20):
         helpers.balance(len(drawn) * seconds_apart + second)
+    if then_pause:
+        for member in members:
+            directory.view(member, m.Viewing(1, FILM, 0, 9 * RATE, 0), 100)
+        helpers.balance(200)
     return {members.index(member): order for member, order in orders.items()}
 
 
@@ -38,6 +42,11 @@ def test_rich_viewers_at_the_back_relay_for_a_poor_front_until_it_has_enough():
     stripes = [j for order in orders.values() for j in bits.members(order.stripes)]
     assert len(stripes) == len(set(stripes)) >= len(orders)
     assert all(RATE < order.start < order.front for order in orders.values())
+
+
+def test_relays_are_released_once_every_viewer_has_paused():
+    orders = relays_among("......" + "R" * 14, then_pause=True)
+    assert orders and not any(order.stripes for order in orders.values())
 
 
 @pytest.mark.parametrize(
