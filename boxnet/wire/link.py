@@ -116,6 +116,12 @@ class Link(asyncio.Protocol):
     def ping(self) -> None:
         self.send(Ping(int(self._loop.time() * 1000)))
 
+    def inward_queue_seconds(self) -> float:
+        """That the answer to the last ping met on its way here."""
+        state = self.tcp.state()
+        least = state.least_round_trip_seconds if state else math.inf
+        return 0.0 if self.tcp.on_loopback else self.echoes.inward_seconds(least)
+
     def probe(self, seconds: float) -> None:
         """Close the link unless the peer shows life within `seconds`."""
         now = self._loop.time()

@@ -70,7 +70,5 @@ class DownlinkPace:
     def _queue_seconds(self, since: float) -> float | None:
         for link in (self._tracker.link, self._source):
             if link and link.echoes.heard_at > since:
-                state = link.tcp.state()
-                least = state.least_round_trip_seconds if state else math.inf
-                return 0.0 if link.tcp.on_loopback else link.echoes.inward_seconds(least)
+                return link.inward_queue_seconds()
         return None

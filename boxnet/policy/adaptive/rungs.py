@@ -13,7 +13,7 @@ from boxnet.policy import tuning
 _KEEP_HEADROOM = 1.05  # a line this many times a rung's rate goes on carrying it
 _CLIMB_HEADROOM = 1.25  # and it takes this to start on one, so that a lead can grow
 PIONEER_HEADROOM = 2.0  # and this, to leave a swarm for a rung that only the server has
-_LOST_LEAD_SECONDS = 2.0  # a lead wanders by less
+_STARVED_SHARE = 0.6  # of a rung's rate; what boxes send wanders by less
 _FIRST_PAUSE_SECONDS = 8.0
 _MOST_PAUSE_SECONDS = 128.0
 
@@ -59,25 +59,9 @@ def depends_on_holders(situation: Situation) -> bool:
     return any(choose(situation, {rung}) != choose(situation, set()) for rung in rungs)
 
 
-class LeadWatch:
-    """Says when a shrinking lead calls for a trial of the line, while there is time to step down.
-
-    Boxes that are short of upload look just like a narrow line, until the server is asked. Each
-    trial that the line passes has cost server bytes, so the next waits until half the lead is gone.
-    """
-
-    def __init__(self) -> None:
-        self._longest_seconds = 0.0
-        self._alarm_seconds = tuning.SAFE_LEAD_SECONDS
-
-    def is_alarming(self, lead_seconds: float) -> bool:
-        self._longest_seconds = max(self._longest_seconds, lead_seconds)
-        if lead_seconds >= tuning.SAFE_LEAD_SECONDS + _LOST_LEAD_SECONDS / 2:
-            self._alarm_seconds = tuning.SAFE_LEAD_SECONDS
-        if lead_seconds > min(self._alarm_seconds, self._longest_seconds - _LOST_LEAD_SECONDS):
-            return False
-        self._longest_seconds, self._alarm_seconds = lead_seconds, lead_seconds / 2
-        return True
+def is_starved(lead_seconds: float, inflow: float, bytes_per_second: float) -> bool:
+    """Whether a rung of this rate comes so thinly that playback will soon run out of it."""
+    return lead_seconds < tuning.SAFE_LEAD_SECONDS and inflow < _STARVED_SHARE * bytes_per_second
 
 
 def trial_pause(failures: int) -> float:

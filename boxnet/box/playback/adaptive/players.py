@@ -10,7 +10,7 @@ from boxnet.box.api import Chooser, Offer
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.links.servers import Servers
 from boxnet.box.meter import Meter
-from boxnet.box.playback.adaptive.steering import Steering
+from boxnet.box.playback.adaptive.steering import TOO_HIGH, Steering
 from boxnet.box.playback.adaptive.track import Track
 from boxnet.box.playback.adaptive.tracks import PROBED_FRAGMENTS, Tracks
 from boxnet.box.playback.readers import Readers
@@ -18,13 +18,14 @@ from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from boxnet.media.catalog import Entry
 from boxnet.media.layout import Layout
 from boxnet.media.renditions import Rendition
-from boxnet.policy.adaptive.line_limit import LineLimit
+from boxnet.policy.adaptive.line_limit import LineLimit, Need
 from boxnet.tasks import Tasks
 from boxnet.wire.messages import FindSources, Sources
 from boxnet.wire.tracker_link import TrackerLink
 
 _TICK_SECONDS = 0.25
 _FLOWING_SECONDS = 1.5  # a fetch that has had no block for longer says nothing about the line
+_QUEUE_SECONDS = 0.05  # more than the jitter of a line that has room
 _ANSWER_SECONDS = 1.0  # of the tracker
 
 
@@ -73,6 +74,11 @@ class Player:
     def read(
         self, rendition: Rendition, wanted: range
     ) -> AbstractContextManager[AsyncIterator[bytes]]:
+        steering = self.steering
+        if self.chooser is Chooser.BOX and steering.is_settling and rendition in steering.rungs:
+            fragment = self.tracks.layouts[rendition.id].at_offset(wanted.start)
+            if steering.rungs.index(rendition) > steering.rung_for(fragment):  # it has yet to hear
+                raise UnavailableError(TOO_HIGH)
         return self.tracks.read(rendition, wanted)
 
     def report(self, playhead_seconds: float, speed: float, chooser: Chooser) -> None:
@@ -134,22 +140,45 @@ class Players:
         meter = self._meter
         while players := self.playing:
             now = self._loop.time()
-            strained = any(self._is_strained(t, now) for each in players for t in each.tracks.all)
-            self.line.note(now, meter.bytes_from_server + meter.bytes_from_peers, strained=strained)
+            needs = [self._need(track, now) for each in players for track in each.tracks.all]
+            self.line.note(now, meter.bytes_from_server + meter.bytes_from_peers, max(needs))
             for player in players:
+                if player.steering.is_starved and self._has_queue(player, now):
+                    self.line.note_queue(now)
                 player.tracks.tidy(now)
                 self._inform(player)
                 if player.stepping is None or player.stepping.done():
                     player.stepping = self._tasks.spawn(_step(player.steering))
             await asyncio.sleep(_TICK_SECONDS)
 
-    def _is_strained(self, track: Track, now: float) -> bool:
-        """Whether blocks come too late, though the server is then asked for all of them."""
-        fetch, window = self._readers.viewings.get(track), track.window
-        if not (fetch and track.is_picture and fetch.bytes_from_server + fetch.bytes_from_peers):
+    def _has_queue(self, player: Player, now: float) -> bool:
+        """That tells a narrow line from boxes that lack upload.
+
+        Blocks show it, unless losses hold them up. So does a ping on the tracker's idle link.
+        """
+        picture, link = player.tracks.picture, self._tracker.link
+        fetch = self._readers.viewings.get(picture) if picture else None
+        if fetch and fetch.requests.downlink_is_full and not player.steering.server_troubled:
+            return True
+        if link is None:
             return False
-        is_flowing = now - fetch.progress_at < _FLOWING_SECONDS
-        return is_flowing and not window.is_empty and track.due(window.first, now) <= now
+        link.ping()
+        is_fresh = now < link.echoes.heard_at + 2 * _TICK_SECONDS
+        return is_fresh and link.inward_queue_seconds() > _QUEUE_SECONDS
+
+    def _need(self, track: Track, now: float) -> Need:
+        fetch, window = self._readers.viewings.get(track), track.window
+        if not (fetch and track.is_picture) or window.is_empty:
+            return Need.NONE
+        has_had_blocks = fetch.bytes_from_server + fetch.bytes_from_peers > 0
+        is_flowing = has_had_blocks and now - fetch.progress_at < _FLOWING_SECONDS
+        if is_flowing and track.due(window.first, now) <= now:
+            is_trial = any(track is each.tracks.trial for each in self._players.values())
+            return Need.TRYING if is_trial else Need.STRAINED
+        is_owed = fetch.requests.owed_by_server or any(
+            b.owed for b in fetch.requests.boxes.values()
+        )
+        return Need.WAITING if is_owed else Need.NONE
 
     def _inform(self, player: Player) -> None:
         viewings, picture = self._readers.viewings, player.tracks.picture

@@ -1,7 +1,7 @@
 """Keeping one player on the rung that `policy/adaptive/rungs.py` chooses.
 
 Playback that is on time shows nothing of what a line could carry. So the box tries the line, by
-hurrying a few seconds of video: at its first film, when a lead shrinks, and before it moves up.
+hurrying a few seconds of video: at its first film, and before it moves up.
 """
 
 import asyncio
@@ -13,16 +13,18 @@ from boxnet.box.api import Chooser
 from boxnet.box.content.open_videos import OpenVideos
 from boxnet.box.playback.adaptive.track import Track
 from boxnet.box.playback.adaptive.tracks import Tracks
-from boxnet.media.renditions import Rendition, Renditions
+from boxnet.media.renditions import Renditions
 from boxnet.policy import tuning
 from boxnet.policy.adaptive import rungs
 from boxnet.policy.adaptive.line_limit import LineLimit
 
+TOO_HIGH = "The line has become too slow for this rung. Ask for a lower one."
 _MOST_SOUNDING_SECONDS = 3.0
 _SOUNDING_CHECK_SECONDS = 0.02
 _TRIAL_FRAGMENTS, _TRIAL_SECONDS = 2, 4.0
 _PROBED_SOUNDS = 3  # that are fetched before FFmpeg asks for them
 _TRIAL_LEAD_SECONDS = 6.0  # so that playback outlasts a trial that fills the line
+_SETTLING_SECONDS = 8.0  # after a fall, for the line to drain and a lead to grow
 _UPCOMING_FRAGMENTS = 10  # a rung has to fit these, as well as its mean
 _HOLDERS_SECONDS = 10.0  # for which the tracker's word is believed
 
@@ -49,7 +51,7 @@ class Steering:
         self._is_held = is_held
         self._former = (0, range(0))  # the rung before, and its fragments that the box already has
         self._held: set[int] = set()
-        self._held_at = self._tried_at = -math.inf
+        self._held_at = self._tried_at = self._fell_at = -math.inf
         self._failures = 0
 
     def cap(self, rung: int) -> None:
@@ -66,12 +68,25 @@ class Steering:
         picture = self._tracks.picture
         return picture.layout.at_offset(picture.asked_stop) if picture else None
 
+    @property
+    def is_settling(self) -> bool:
+        return self._loop.time() < self._fell_at + _SETTLING_SECONDS
+
+    @property
+    def is_starved(self) -> bool:
+        """And there is a lower rung to turn to."""
+        picture = self._tracks.picture
+        if not (self.rung and picture and picture.runs_ahead) or self.is_settling:
+            return False
+        lead_seconds, rate = picture.lead_seconds(self._loop.time()), self._mean_rate(self.rung)
+        return rungs.is_starved(lead_seconds, self._line.inflow / self.screens, rate)
+
     def highest_carried(self) -> int:
         """A rung above this has never fitted the line."""
         if math.isinf(self._line.bytes_per_second):
             return len(self.rungs) - 1
         most = self._line.most_bytes_per_second
-        fitting = [n for n, rung in enumerate(self.rungs) if self._mean_rate(rung) <= most]
+        fitting = [rung for rung in range(len(self.rungs)) if self._mean_rate(rung) <= most]
         return max([self.rung, *fitting])
 
     async def start(self, seconds: float) -> None:
@@ -99,16 +114,18 @@ class Steering:
         if picture is None or fragment is None or fragment >= len(picture.layout):
             return
         await asyncio.gather(*map(tracks.layout, self.rungs))
-        now, has_more = self._loop.time(), picture.window.first < picture.video.geometry.segments
-        may_fall = self.rung and picture.runs_ahead and has_more and not self.server_troubled
+        now = self._loop.time()
         if tracks.trial:
             self._judge(tracks.trial)
-        elif may_fall and picture.lead_watch.is_alarming(picture.lead_seconds(now)):
-            picture.hurry(_TRIAL_SECONDS, now)
         rung = await self._choose(fragment, picture)
         if picture is not tracks.picture or fragment != self.next_fragment:
             return  # it has moved on meanwhile
-        if rung != self.rung:
+        if rung < self.rung:
+            self._fell_at = now
+            await self._fall(rung, picture, fragment)
+        elif self.is_settling:
+            return
+        elif rung > self.rung:
             await self._move(rung, fragment)
         elif self._may_try(picture, fragment):
             self._tried_at, higher = now, self.rungs[rung + 1]
@@ -147,12 +164,12 @@ class Steering:
         if picture and rung == self.rung:
             from_seconds = picture.playhead(self._loop.time())
         return rungs.Option(
-            self._mean_rate(rendition) + excess,
+            self._mean_rate(rung) + excess,
             math.inf if stop >= len(layout) else layout.seconds(stop) - from_seconds,
         )
 
-    def _mean_rate(self, rung: Rendition) -> float:
-        return sum(each.size / each.duration for each in (rung, *self._sound))
+    def _mean_rate(self, rung: int) -> float:
+        return sum(each.size / each.duration for each in (self.rungs[rung], *self._sound))
 
     def _ready_stop(self, rung: int, fragment: int) -> int:
         """The first fragment from this one on that the box does not have whole."""
@@ -162,6 +179,16 @@ class Steering:
         layout, size = self._tracks.layouts[rendition.id], video.geometry.segment_bytes
         lacking = bits.first_absent(video.shelf.cached, layout.offset(fragment) // size)
         return max(fragment, layout.at_offset(lacking * size))
+
+    async def _fall(self, rung: int, picture: Track, fragment: int) -> None:
+        """A fragment on its way is broken off, if that of the lower rung is less to fetch."""
+        awaited = picture.layout.at_offset(picture.position)
+        lower = self._tracks.layouts[self.rungs[rung].id]
+        may_break = self._tracks.chooser is Chooser.BOX and picture.waiting and awaited < fragment
+        if may_break and picture.asked_stop - picture.position > len(lower.span(awaited)):
+            picture.fail(TOO_HIGH)
+            fragment = awaited
+        await self._move(rung, fragment)
 
     async def _move(self, rung: int, fragment: int) -> None:
         """On the way down, what the box has of the better picture is played first."""
@@ -195,9 +222,9 @@ class Steering:
             self._failures += 1
         elif trial.has_wanted:
             self._failures = 0
-            rendition = trial.rendition
-            rate = rungs.PIONEER_HEADROOM * self.screens * self._mean_rate(rendition)
-            self._line.note_passed_trial(math.inf if rendition == self.rungs[-1] else rate)
+            rung = [each.id for each in self.rungs].index(trial.rendition.id)
+            rate = rungs.PIONEER_HEADROOM * self.screens * self._mean_rate(rung)
+            self._line.note_passed_trial(math.inf if rung == len(self.rungs) - 1 else rate)
         else:
             return
         self._tracks.end(trial)

@@ -9,7 +9,6 @@ from boxnet.box.playback.readers import Readers
 from boxnet.box.playback.viewing import Viewing
 from boxnet.media.layout import Layout
 from boxnet.media.renditions import Rendition, Rung
-from boxnet.policy.adaptive.rungs import LeadWatch
 from boxnet.policy.clock import PlaybackClock
 
 
@@ -35,7 +34,6 @@ class Track(Viewing):
         self.requests = 0  # open ones, which take turns
         self.turn = asyncio.Lock()
         self.used_at = self._loop.time()
-        self.lead_watch = LeadWatch()
         self._fellows = fellows
         self._hurried_stop, self._hurried_due = 0, 0.0
 

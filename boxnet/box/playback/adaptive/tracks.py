@@ -85,9 +85,10 @@ class Tracks:
 
     async def prepare(self, rendition: Rendition, first: int, count: int) -> Track:
         """Fetch fragments that the player has not asked for."""
+        clock = self._clock if self.picture else None
         layout = await self.layout(rendition)
         wanted = layout.span(min(first, len(layout) - 1), count)
-        track = await self._open(rendition, wanted.start, self._clock if self.picture else None)
+        track = await self._open(rendition, wanted.start, clock)
         track.wanted_stop = wanted.stop
         return track
 

@@ -11,7 +11,7 @@ import { isSameLanguage } from "./subtitles.js";
 
 const video = byId("video");
 
-const RETRIES = { maxNumRetry: 3, retryDelayMs: 1000, maxRetryDelayMs: 4000 };
+const RETRIES = { maxNumRetry: 5, retryDelayMs: 250, maxRetryDelayMs: 4000 };
 // While there is lead, the box answers late on purpose.
 const PATIENCE = {
   default: {
@@ -173,7 +173,8 @@ class ScriptedHls extends BrowserHls {
     });
     hls.on(Hls.Events.AUDIO_TRACK_SWITCHING, this.onChange);
     hls.on(Hls.Events.LEVEL_SWITCHED, this.onChange);
-    hls.on(Hls.Events.ERROR, (_, { fatal }) => fatal && this.onFailure());
+    // The box breaks a fragment off when the line calls for a lower rung.
+    hls.on(Hls.Events.ERROR, (_, { fatal }) => (fatal ? this.onFailure() : this.report()));
     hls.loadSource(this.playlist);
     hls.attachMedia(video);
   }
