@@ -7,6 +7,9 @@ Run: python -m benchmarks.homes [WORKLOAD...]    (as root; about 90 s for each)
   lossy        each home's line loses 0.5% of packets, each way
   thin-server  all arrive at once, and the server has 30 Mbit/s
   household    8 viewers on thin uplinks; one home pings, another uploads
+  hls          16 viewers read a film whole, and then play it as HLS in ffmpeg and in mpv
+  hls-page     the same for 6 viewers, in Chromium
+  narrow       6 Chromiums; half of the lines are slower than the top rung, and one more drops
   slow-line    3 viewers whose lines are slower than the video, beside nginx
 
 Boxes get the invite and no other option. Times are in seconds. Exits with 1 if a target is missed;
@@ -20,7 +23,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.support.homes import players
+from benchmarks.support.homes import adaptive, players
 from benchmarks.support.homes.checkouts import checkout
 from benchmarks.support.homes.floor import floor_share
 from benchmarks.support.homes.stage import Stage
@@ -35,8 +38,10 @@ AT_MOST = {
     "lossy": {"server_percent": 15, "stall_max": 0, "startup_max": 2.5},
     "thin-server": {"server_percent": 13, "stall_per_viewer": 0.2, "startup_max": 4},
     "household": {"server_percent": 45, "ping_gain_p95_ms": 40},
+    "narrow": {"times_the_floor": 2, "stall_max": 0},
 }
-AT_LEAST = {"household": {"upload_keeps_percent": 85}}
+AT_LEAST = {"household": {"upload_keeps_percent": 85}, "narrow": {"top_rung_percent": 95}}
+HLS_POINTS = 3  # of server share, over the same film read whole
 # The queueing delay in ms that uTP aims at (its default, and boxnet's where that matters), and the
 # seconds by which viewers are kept apart (the best of those tried).
 LIBTORRENT_RUNS = {"homes": [(100, 1)], "household": [(100, 5), (25, 5)]}
@@ -49,12 +54,17 @@ class Comparison:
         self._name, self._options, self._report, self._folder = name, options, report, folder
         changes = {"viewers": options.viewers, "seconds": options.seconds}
         changes["routers"] = options.routers and tuple(options.routers)
+        changes["players"] = options.players and tuple(options.players)
         changes = {key: value for key, value in changes.items() if value}
         self._workload = replace(WORKLOADS[name], **changes)
         self._has_targets = not (changes or options.box)
+        self._box_options = dict(_as_option(text) for text in options.box)
         self._video = None
 
     def run(self, code):
+        if self._workload.players:
+            self._run_players(code)
+            return
         figures = self._on_boxes(code)
         if self._name == "slow-line":
             with self._stage("nginx") as stage:
@@ -65,19 +75,34 @@ class Comparison:
             self._on_libtorrent()
         self._check(figures, AT_MOST.get(self._name, {}), AT_LEAST.get(self._name, {}))
 
+    def _run_players(self, code):
+        self._folder.mkdir(parents=True)
+        film, whole = adaptive.make_film(self._folder, self._workload), None
+        for player in self._workload.players:
+            with self._swarm(player, self._folder / player, code) as (stage, swarm):
+                video = self._video = swarm.publish(film)
+                if player == "whole":
+                    figures, _ = players.on_boxes(stage, swarm, video, self._box_options)
+                else:
+                    figures, homes = adaptive.on_boxes(
+                        stage, swarm, video, player, self._box_options
+                    )
+                    for home in homes if self._options.boxes else ():
+                        self._report.row(f"{self._name} boxes", player=player, **home)
+            figures = self._record(player, figures)
+            if player == "whole":
+                whole = figures["server_percent"]
+            elif whole:
+                points = figures["server_percent"] - whole
+                self._check({f"{player} points": points}, {f"{player} points": HLS_POINTS}, {})
+        self._check(figures, AT_MOST.get(self._name, {}), AT_LEAST.get(self._name, {}))
+
     def _on_boxes(self, code):
-        box_options = dict(_as_option(text) for text in self._options.box)
-        with (
-            self._stage("boxnet") as stage,
-            _logs_only_on_failure(),
-            HomeSwarm(self._folder, stage.server, checkout=code) as swarm,
-        ):
+        with self._swarm("boxnet", self._folder, code) as (stage, swarm):
             self._video = publish_noise(swarm, self._workload.seconds, self._workload.bitrate / 8)
-            figures, viewers = players.on_boxes(stage, swarm, self._video, box_options)
+            figures, viewers = players.on_boxes(stage, swarm, self._video, self._box_options)
             if self._options.boxes or self._options.stats:
                 self._describe_boxes(stage, swarm, viewers)
-            for daemon in (*swarm.boxes, swarm.server, swarm.tracker):
-                daemon.kill()  # quicker than their farewells
         return self._record(self._options.code or "boxnet", figures)
 
     def _on_libtorrent(self):
@@ -91,6 +116,17 @@ class Comparison:
             self._record(system, figures)
 
     @contextmanager
+    def _swarm(self, system, folder, code):
+        with (
+            self._stage(system) as stage,
+            _logs_only_on_failure(),
+            HomeSwarm(folder, stage.server, checkout=code) as swarm,
+        ):
+            yield stage, swarm
+            for daemon in (*swarm.boxes, swarm.server, swarm.tracker):
+                daemon.kill()  # quicker than their farewells
+
+    @contextmanager
     def _stage(self, system):
         progress(f"{self._name} on {system}")
         with Bed(cubic_only=self._options.cubic_only, seed=self._options.seed) as bed:
@@ -98,8 +134,12 @@ class Comparison:
 
     def _record(self, system, figures):
         workload = self._workload
-        share = figures.pop("server_bytes") / (self._video.size * workload.viewers)
-        floor = floor_share(workload, workload.homes(self._options.seed))
+        watched_bytes = figures.pop("watched_bytes", self._video.size * workload.viewers)
+        share = figures.pop("server_bytes") / watched_bytes
+        if "floor_bytes" in figures:
+            floor = figures.pop("floor_bytes") / watched_bytes
+        else:
+            floor = floor_share(workload, workload.homes(self._options.seed))
         self._report.row("cpu", workload=self._name, system=system, **figures.pop("cpu"))
         shares = {"server_percent": 100 * share, "floor_percent": 100 * floor}
         figures = shares | {"times_the_floor": share / floor} | figures
@@ -159,6 +199,7 @@ def parse_options():
     add("--viewers", type=int, help="change the number of homes")
     add("--seconds", type=float, help="change the video's length")
     add("--routers", type=Router, nargs="+", choices=list(Router), help="change the routers")
+    add("--players", nargs="+", choices=("whole", "ffmpeg", "mpv", "page"), help="change them")
     add("--box", action="append", default=[], metavar="OPTION", help="such as upload=5Mbit")
     add("--boxes", action="store_true", help="add a row for each box")
     add("--stats", action="store_true", help="also add each daemon's /api/stats, at the end")

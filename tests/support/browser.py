@@ -7,7 +7,7 @@ from playwright.async_api import async_playwright
 
 from tests.support.needs import need
 
-_FLAGS = [
+CHROMIUM_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
     "--no-first-run",
@@ -26,7 +26,7 @@ async def chromium():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     need(program, "chromium is not installed")
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=program, args=_FLAGS)
+        browser = await playwright.chromium.launch(executable_path=program, args=CHROMIUM_FLAGS)
         try:
             yield browser
         finally:

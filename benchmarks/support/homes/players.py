@@ -7,7 +7,7 @@ from tests.support.needs import need_program
 from tests.support.swarm import fetch, wait_until
 from tests.support.viewer import Viewer
 
-_PATIENCE_TIMES_THE_VIDEO = 5
+PATIENCE_TIMES_THE_VIDEO = 5
 
 
 def on_boxes(stage, swarm, video, box_options):
@@ -41,16 +41,19 @@ def on_nginx(stage, folder, video):
 def _watch(stage, video, play, pids):
     with stage.measuring(pids) as figures:
         viewers = [play(number) for number in stage.arrivals()]
-        patience = 60 + _PATIENCE_TIMES_THE_VIDEO * stage.workload.seconds
+        patience = 60 + PATIENCE_TIMES_THE_VIDEO * stage.workload.seconds
         wait_until(lambda: all(each.done for each in viewers), "the viewers", patience)
     data = video.data
     assert all(each.finish().data == data for each in viewers), "A viewer got wrong bytes."
+    return playback_figures(viewers) | figures, viewers
+
+
+def playback_figures(viewers):
     startups = [each.startup_seconds for each in viewers]
     stalls = [each.stall_seconds for each in viewers]
-    playback = {
+    return {
         "stall_per_viewer": fmean(stalls),
         "stall_max": max(stalls),
         "startup_median": percentile(startups, 0.5),
         "startup_max": max(startups),
     }
-    return playback | figures, viewers

@@ -30,6 +30,9 @@ class Stage:
             time.sleep(max(0, began + seconds - time.monotonic()))
             yield number
 
+    def reshape(self, number, line):
+        self._bed.reshape(self.homes[number], line)
+
     def homes_connected_to(self, host):
         """By the kernel's account. Homes count from 1, as their boxes do."""
         addresses = host.connected_to()
