@@ -21,10 +21,15 @@ def share(blocks: int, upload: float, other_uploads: Sequence[float], random: Ra
 
 
 def rest_after(due_seconds: float, upload: float, other_uploads: Sequence[float]) -> float:
-    """How long a box waits for others to take their shares. The richest wait least."""
+    """How long a box waits for others to take their shares. The richest wait least.
+
+    It waits while there is time, since all that one box takes must leave by its one uplink.
+    """
     best = max(other_uploads, default=0)
     poverty = 1 - min(1.0, upload / best) if best else 0
-    return min(due_seconds / 4, tuning.CROWD_SECONDS) * (1 + poverty)
+    least = min(due_seconds / 4, tuning.CROWD_SECONDS) * (1 + poverty)
+    passing_on = tuning.PASS_ON_SECONDS * (1 - poverty / 4)
+    return max(least, due_seconds - passing_on) if other_uploads else least
 
 
 def hand_out(blocks: int, given: int, among: int, known: int, count: int) -> int:

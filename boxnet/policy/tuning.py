@@ -44,6 +44,7 @@ FRESH_LEAD_SECONDS = 12.0  # how far ahead the server is asked for what the swar
 FRESH_SPAN_SECONDS = 4.0  # past a crowd's first gap; more would queue in front of that gap
 LONE_SPEED = 8.0  # a lone viewer's pace; faster would make it a late crowd's only source
 CROWD_SECONDS = 5.0  # viewers this close share out fresh stripes
+PASS_ON_SECONDS = 4.0  # before a segment is due, a box takes the shares that its crowd has left
 CROWD_BOXES = 12  # enough that no single uplink carries a whole segment
 LEDGER_SECONDS = 30.0  # the server counts on a box to pass a stripe on for this long
 UNTRIED_SERVER_SECONDS = 0.2  # what a server is expected to take before there is a link to measure

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from boxnet import bits
-from boxnet.policy import crowd, helping, picking, sourcing
+from boxnet.policy import crowd, helping, picking, sourcing, tuning
 
 Box = namedtuple("Box", "upload name")
 masks = st.integers(0, bits.EVERY)
@@ -186,3 +186,8 @@ def test_surplus_is_lent_in_proportion_to_deficits():
         ("b", "c"): 1,
         ("b", "d"): 3,
     }
+
+
+def test_what_a_crowd_has_left_is_taken_only_when_time_runs_short():
+    assert 12 - crowd.rest_after(12, 9, [9]) == tuning.PASS_ON_SECONDS
+    assert crowd.rest_after(12, 9, []) < crowd.rest_after(12, 9, [9])

@@ -42,6 +42,7 @@ class Fallback:
         self._claims = claims
         self._servers = servers
         self._resume_at = self._scout_at = self._relieve_at = 0.0
+        self._fresh_stop = 0
         self._hashes_asked: dict[int, float] = {}
         self._unsent: dict[Source, list[Want]] = {}
 
@@ -57,11 +58,12 @@ class Fallback:
         demand, requests = self._demand, self._requests
         if requests.server:
             self._watch(requests.server, now)
-        first, stop, server_stop, fresh_stop = demand.window
+        first, stop, server_stop, _ = demand.window
         segments = range(first, min(stop, server_stop))
         if not segments or now < self._resume_at:
             return
-        scout_stop = fresh_stop + tuning.SCOUT_SEGMENTS
+        self._fresh_stop = self._reach(now)
+        scout_stop = self._fresh_stop + tuning.SCOUT_SEGMENTS
         if requests.server is None and first < scout_stop:
             self._attach(now)
         if server := requests.server:
@@ -121,6 +123,20 @@ class Fallback:
             self._requests.remove(source)
         self._claims.note_answer()
 
+    def _reach(self, now: float) -> int:
+        """Where asking for what no box has must stop.
+
+        Blocks for later would queue in front of a crowd's first gap on a busy server or a narrow
+        line. Elsewhere a viewer that lags must still take its share, or the foremost takes all.
+        """
+        demand, video = self._demand, self._demand.video
+        cramped = self.estimate.busy or self.estimate.is_narrow(now)
+        starting = demand.playing_seconds(now) is None
+        if demand.purpose is not Purpose.WATCH or not (cramped or starting) or self.alone:
+            return demand.window.fresh_stop
+        span_end = video.seconds_at(demand.window.first) + tuning.FRESH_SPAN_SECONDS
+        return min(demand.window.fresh_stop, video.segment_after(span_end))
+
     def _decide_each(self, segments: range, scout_stop: int, now: float, *, stuck: bool) -> None:
         demand, situation, gap_noted = self._demand, None, False
         for number in segments:
@@ -163,7 +179,7 @@ class Fallback:
             uncovered=partial.needed - in_swarm.bit_count(),
             claim_failed=self._claims.has_failed(number, now),
             is_next=number == demand.window.first,
-            too_far=number >= demand.window.fresh_stop,
+            too_far=number >= self._fresh_stop,
         )
 
     def _situation(self, now: float, *, stuck: bool) -> fallback.Situation:

@@ -175,7 +175,7 @@ class Requests:
         """On a narrow line, blocks for later would crowd out those that playback needs next."""
         demand, line = self._demand, self._estimate.downlink
         self._spare.clear()
-        is_narrow = now < line.full_at + tuning.NARROW_MEMORY_SECONDS
+        is_narrow = self._estimate.is_narrow(now)
         # The queue on a busy server's uplink passes for one on the downlink.
         if demand.purpose is not Purpose.WATCH or not is_narrow or self._estimate.busy:
             return

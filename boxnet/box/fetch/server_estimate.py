@@ -26,6 +26,10 @@ class ServerEstimate:
         """How long before a segment is due that boxes should have sent it."""
         return self.margin_seconds if self.usable and not self.busy else 0.0
 
+    def is_narrow(self, now: float) -> bool:
+        """Whether the box's downlink has lately been full."""
+        return now < self.downlink.full_at + tuning.NARROW_MEMORY_SECONDS
+
     def refresh(self, playing_seconds: float | None, now: float, *, reachable: bool) -> None:
         self._starting = playing_seconds is None
         self.usable = reachable and not self.refuses

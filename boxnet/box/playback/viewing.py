@@ -129,9 +129,6 @@ class Viewing(Demand):
             unfinished = min(unfinished, self._store.cache.spare_bytes // size)
             room_bytes = min(room_bytes, limits.MAX_UNREAD_DOWNLOAD_BYTES)
         first = self._first_lacking(start)
-        if self.purpose is Purpose.WATCH and not alone:
-            span_end = video.seconds_at(first) + tuning.FRESH_SPAN_SECONDS * speed
-            fresh_stop = min(fresh_stop, video.segment_after(span_end))
         stop = min(
             stop,
             start + max(_LEAST_SEGMENTS, room_bytes // self._viewings // size),
