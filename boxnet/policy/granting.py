@@ -1,7 +1,8 @@
 """Viennot's seven rules: whether a box promises a stripe, and whom it lets go to make room.
 
 Helper boxes count as viewing. Since any stripes decode, rule 6 displaces a viewer from whichever
-stripe of the video it was promised.
+stripe of the video it was promised. Rule 1 guards only the last slot: in the paper a holder never
+sends a stripe twice, which leaves upload idle when requests are skewed.
 """
 
 from collections.abc import Hashable, Sequence
@@ -51,7 +52,11 @@ def decide(
     free = budget * (1 + 1e-9) - sum(grant.rate for grant in given) - asked.rate
     reserved = reserved_rate(asked) if position is not None and not other else 0
 
-    if position is None and any(grant.stripe == asked.stripe for grant in same):
+    if (
+        position is None
+        and free < asked.rate
+        and any(grant.stripe == asked.stripe for grant in same)
+    ):
         return Decision(Rule.STRIPE_ALREADY_GIVEN)
     if free >= reserved:
         return Decision(Rule.HAS_CAPACITY)

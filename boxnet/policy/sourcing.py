@@ -12,7 +12,6 @@ from boxnet.wire.network import HANDSHAKE_BYTES
 _SEARCH_ROUND_TRIPS = 6  # the tracker's answer, TCP, TLS, Hello, the first offers, and one to spare
 _SEARCH_WORK_SECONDS = 0.08  # for the handshakes' arithmetic and the sources' disks
 _LEAST_UPLINK = 50_000  # bytes per second; a box may lend less than its line can carry
-_GRANTING_SOURCES = 4  # grants are spread over at least this many
 
 
 class Uploader(Protocol):
@@ -99,15 +98,29 @@ def dial_delay(place: int, upload: float) -> float:
     return max(0, place - tuning.DIALLED_AT_ONCE) * handshake_seconds
 
 
-def grants_to_ask(promised: int, blocks: int) -> int:
-    """How many more stripes to ask one source to promise."""
-    return max(0, min(blocks - promised, max(1, blocks // _GRANTING_SOURCES)))
+def choose_granter(
+    caches: Sequence[T],
+    holders: Sequence[T],
+    spare: Callable[[T], float],
+    held_streams: float,
+    blocks: int,
+    random: Random,
+) -> T:
+    """Viennot's stripe search: which of a few probed sources to ask to promise one more stripe.
+
+    `spare` is a source's unpromised upload in stripes, and `held_streams` how many viewers' worth
+    the video's holders already send. Playback caches come first. Holders are probed too while the
+    swarm is young, and once the caches are nearly full, since other videos need those as holders.
+    """
+    probed = _probe(caches, random)
+    young = min(len(caches), held_streams) < tuning.YOUNG_SWARM_VIEWERS
+    if young or not probed or max(map(spare, probed)) <= tuning.CACHE_HEADROOM * blocks:
+        probed += _probe(holders, random)
+    return max(probed, key=spare)  # the first of equals, which is a cache
 
 
-def least_loaded(loads: Sequence[float], random: Random) -> int:
-    """Viennot's probing: the index of the least loaded among a few sources tried at random."""
-    probed = random.sample(range(len(loads)), min(tuning.GRANT_PROBES, len(loads)))
-    return min(probed, key=loads.__getitem__)
+def _probe(sources: Sequence[T], random: Random) -> list[T]:
+    return random.sample(sources, min(tuning.GRANT_PROBES, len(sources)))
 
 
 def is_idle(quiet_seconds: float, *, wanted_more: bool) -> bool:

@@ -319,6 +319,7 @@ class Have(Message):
     runs: Annotated[list[tuple[Segment, Segment, Stripes]], Meta(max_length=limits.OFFER_SEGMENTS)]
     load: Count  # grants that it has given for this video
     playhead_ms: Milliseconds | None  # the sender's, if it is viewing
+    spare: Count | None = None  # its upload that no grant takes, in stripes of this video
 
 
 class Want(Record):
@@ -398,6 +399,7 @@ class Grants(Message):
     channel: Channel
     stripes: Stripes
     referred: BoxIds  # to try for what was refused or taken back
+    spare: Count | None = None  # as in `Have`
 
 
 class Claim(Message):

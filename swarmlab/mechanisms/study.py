@@ -26,6 +26,19 @@ TRIALS = {
         ],
     ),
     "community": ("community", ["videos.seconds=40"]),
+    "lossy": ("lossy", ["videos.seconds=40"]),
+    # Every box plays and uplinks fall short, so a viewer's own title competes with others.
+    "titles": (
+        "community",
+        [
+            "videos.titles=20",
+            "videos.seconds=40",
+            "boxes.0.count=24",
+            "boxes.0.upload=1.6Mbit",
+            "storage.allocation_titles=3",
+            "viewers.arrive_within_seconds=12",
+        ],
+    ),
     "adsl": (
         "adsl",
         [

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 from boxnet import bits
 from boxnet.box.content.video import Video
-from boxnet.box.fetch.neighbours import Neighbours
+from boxnet.box.fetch import grant_search
 from boxnet.box.fetch.picker import Picker
 from boxnet.box.fetch.source import Source
 from boxnet.policy import crowd, deadlines, granting, line_rate, picking, rates, sourcing, tuning
@@ -107,9 +107,9 @@ SWITCHES = {
     "maximum lead": Switch("no maximum", _tune(MAX_LEAD_SECONDS=1e6), ("restless",)),
     "back-fill (lab only)": Switch("with it", backfill.patches, ("restless",)),
     "grants": Switch(
-        "all upload is lent", _replace(Neighbours, "_seek_grants", lambda *_: None), _CROWDS
+        "all upload is lent", _replace(grant_search, "seek", lambda *_: None), (*_CROWDS, "titles")
     ),
-    "least loaded of several": Switch("the first tried", _tune(GRANT_PROBES=1), _SEEKS),
+    "most spare of several": Switch("the first tried", _tune(GRANT_PROBES=1), _SEEKS),
     "connection flipping": Switch(
         "no referral", _replace(granting, "flip", lambda *_: None), _SEEKS
     ),
@@ -123,7 +123,7 @@ SWITCHES = {
     "recoding": Switch(
         "named stripes only",
         _replace(picking, "should_recode", lambda *_, **__: False),
-        ("flash", "community"),
+        ("lossy", "uneven", "stadium", "community"),
     ),
     "prefetching": Switch("the current segment only", _no_prefetching, _CROWDS),
     "replacing idle neighbours": Switch("they stay", _tune(IDLE_SECONDS=math.inf), _NEEDY),

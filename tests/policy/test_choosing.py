@@ -112,8 +112,26 @@ def test_holders_are_chosen_for_distinct_stripes_first(count, repeats):
     assert chosen == [*range(4, 20), *repeats]
 
 
-def test_probing_takes_the_least_loaded():
-    assert {sourcing.least_loaded([5, 1, 9], Random(seed)) for seed in range(20)} == {1}
+@pytest.mark.parametrize(
+    ("caches", "held_streams", "chosen"),
+    [
+        ([9, 10, 9, 9], 4, 10),  # a playback cache comes first
+        ([9, 10, 9], 4, 15),  # but not in a small swarm,
+        ([9, 10, 9, 9], 3, 15),  # nor while the holders send little,
+        ([8, 2, 8, 0], 4, 15),  # nor when it is nearly full
+        ([], 4, 15),
+    ],
+)
+def test_the_stripe_search_takes_the_most_spare_upload(caches, held_streams, chosen):
+    for seed in range(9):
+        assert (
+            sourcing.choose_granter(caches, [3, 15], float, held_streams, 16, Random(seed))
+            == chosen
+        )
+
+
+def test_a_playback_cache_wins_a_tie():
+    assert sourcing.choose_granter(["cache"], ["holder"], lambda _: 1, 0, 16, Random(0)) == "cache"
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ def grants(text):
 ASKED = grants("y:v0@10")[0]
 CASES = [
     # given                     own position, rule, displaced
-    ("z:v0@5", None, Rule.STRIPE_ALREADY_GIVEN, None),
+    ("z:v0@5 a:w0@0", None, Rule.STRIPE_ALREADY_GIVEN, None),
+    ("z:v0@5", None, Rule.HAS_CAPACITY, None),
     ("z:v1@5", None, Rule.HAS_CAPACITY, None),
     ("z:v1@5 z:v2@5", None, Rule.HAS_CAPACITY, None),
     ("z:v0@5", 20, Rule.HAS_CAPACITY, None),

@@ -137,7 +137,7 @@ class Fetch:
             case m.Decline():
                 self.requests.declined(box, message)
             case m.Grants():
-                self.requests.note_grants(box, message.stripes, now)
+                self.requests.note_grants(box, message, now)
                 self._neighbours.refer_if_short(message.referred, now)
             case m.Dismiss():
                 self._neighbours.dismiss(box)

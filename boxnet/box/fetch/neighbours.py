@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterable
 from random import Random
 
-from boxnet import bits, limits
+from boxnet import limits
+from boxnet.box.fetch import grant_search
 from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.requests import Requests
 from boxnet.box.fetch.server_estimate import ServerEstimate
@@ -14,11 +15,11 @@ from boxnet.box.fetch.ticker import Ticker
 from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
 from boxnet.errors import UnavailableError
-from boxnet.policy import picking, sourcing, tuning
+from boxnet.policy import sourcing, tuning
 from boxnet.sending.uplink import Uplink
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
-from boxnet.wire.messages import AskGrants, Contact, FindSources, Sources
+from boxnet.wire.messages import Contact, FindSources, Sources
 from boxnet.wire.tracker_link import TrackerLink
 
 _ANSWER_SECONDS = 3.0  # of the tracker
@@ -117,7 +118,7 @@ class Neighbours:
                 self._requests.tell_progress(source, now)
             self._replace_idle(now, short)
             if self._demand.purpose is Purpose.WATCH and not window.is_empty:
-                self._seek_grants(now)
+                grant_search.seek(self._demand, self._requests, now, self._random)
 
     def link_closed(self, link: Link) -> None:
         if source := self._requests.boxes.get(link):
@@ -204,22 +205,3 @@ class Neighbours:
             laziest = min(self._requests.boxes.values(), key=lambda source: source.useful_at)
             if sourcing.is_idle(now - laziest.useful_at, wanted_more=short):
                 self.dismiss(laziest)
-
-    def _seek_grants(self, now: float) -> None:
-        video, first = self._demand.video, self._demand.window.first
-        blocks, promised = video.geometry.segment_blocks, video.shelf.whole_stripes()
-        for source in self._requests.boxes.values():
-            promised |= source.granted
-        able = [
-            source
-            for source in self._requests.boxes.values()
-            if now >= source.grants_after and source.offers.get(first, 0) & ~promised
-        ]
-        # Playback caches come before allocation holders.
-        able = [source for source in able if source.offers[first] == bits.EVERY] or able
-        if able and (count := sourcing.grants_to_ask(promised.bit_count(), blocks)):
-            source = able[sourcing.least_loaded([each.load for each in able], self._random)]
-            askable = source.offers[first] & video.all_stripes & ~promised
-            turn = self._random.randrange(blocks)
-            stripes = picking.stripes(askable, count, [video.source_stripes], turn)
-            source.link.send(AskGrants(self._requests.channel, source.granted | stripes, first))

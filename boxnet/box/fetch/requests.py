@@ -95,10 +95,10 @@ class Requests:
         stop = min(source.told_segment + 2 * limits.OFFER_SEGMENTS, self._video.geometry.segments)
         source.note_offers(have, range(source.told_segment, stop), now)
 
-    def note_grants(self, source: Source, stripes: int, now: float) -> None:
-        if stripes.bit_count() <= source.granted.bit_count():
+    def note_grants(self, source: Source, grants: m.Grants, now: float) -> None:
+        if grants.stripes.bit_count() <= source.granted.bit_count():
             source.grants_after = now + tuning.GRANT_RETRY_SECONDS
-        source.granted = stripes
+        source.granted, source.spare = grants.stripes, grants.spare
 
     def note_payload(self, source: Source, size_bytes: int, now: float, *, useful: bool) -> None:
         source.bytes += size_bytes

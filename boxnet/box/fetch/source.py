@@ -35,6 +35,7 @@ class Source:
         self.transit = Transit(link.round_trip_seconds, known.upload, block_bytes)
         self.timeouts = 0  # since its last block
         self.load = 0  # stripes that it has granted, to anybody
+        self.spare: int | None = None  # stripes that it could still grant, if it says
         self.granted = 0
         self.grants_after = 0.0  # when it may be asked for grants again
         self.playhead_offset: float | None = None  # its playhead, less the time
@@ -54,7 +55,7 @@ class Source:
 
     def note_offers(self, have: Have, wanted: range, now: float) -> None:
         self.answered = True
-        self.load = have.load
+        self.load, self.spare = have.load, have.spare
         self.playhead_offset = None if have.playhead_ms is None else have.playhead_ms / 1000 - now
         budget = len(wanted)  # runs that overlap must not buy unbounded work
         for first, count, stripes in have.runs:

@@ -18,6 +18,10 @@ _GATHER_SECONDS = 0.02  # after a quiet spell, for the blocks that come together
 _TIMER_SLACK_SECONDS = 0.002
 
 
+def spare_stripes(video: Video, upload: float, granted_rate: float) -> int:
+    return max(0, int((upload - granted_rate) / video.stripe_bytes_per_second))
+
+
 class Follower(Outlet):
     def __init__(self, link: Link, follow: Follow, video: Video, now: float) -> None:
         super().__init__(link, follow.channel, video, video.geometry.block_bytes)
@@ -71,7 +75,8 @@ class Audience:
     ) -> None:
         self.video = video
         self.followers: dict[tuple[Link, int], Follower] = {}
-        self.load = 0
+        self._load = 0
+        self._granted_rate = 0.0  # by the whole box
         self._loop = asyncio.get_running_loop()
         self._own_playhead = own_playhead
         self._uplink = uplink
@@ -93,8 +98,9 @@ class Audience:
             if follower.untold:
                 self._tell(follower, now)
 
-    def count_grants(self) -> None:
-        self.load = sum(follower.granted.bit_count() for follower in self.followers.values())
+    def count_grants(self, granted_rate: float) -> None:
+        self._granted_rate = granted_rate
+        self._load = sum(follower.granted.bit_count() for follower in self.followers.values())
 
     def close(self) -> None:
         self.video.watchers.remove(self._gained)
@@ -144,7 +150,8 @@ class Audience:
             follower.told_at = now
             playhead = self._own_playhead(now)
             playhead_ms = None if playhead is None else int(playhead * 1000)
-            follower.link.send(Have(follower.channel, runs, self.load, playhead_ms))
+            spare = spare_stripes(self.video, self._uplink.promised, self._granted_rate)
+            follower.link.send(Have(follower.channel, runs, self._load, playhead_ms, spare))
 
     def _runs(self, follower: Follower, segments: list[int]) -> Iterator[tuple[int, int, int]]:
         first = count = stripes = 0

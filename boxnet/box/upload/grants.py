@@ -5,7 +5,7 @@ from random import Random
 
 from boxnet import bits
 from boxnet.box.fetch.fetch import Fetch
-from boxnet.box.upload.followers import Follower
+from boxnet.box.upload.followers import Follower, spare_stripes
 from boxnet.policy import granting
 from boxnet.wire.messages import AskGrants, Grants
 
@@ -36,13 +36,18 @@ def answer(
         hint = [box] if isinstance(box, bytes) else []
         if decision.displaced and isinstance(loser := decision.displaced.box, Follower):
             loser.granted &= ~(1 << decision.displaced.stripe)
-            loser.link.send(Grants(loser.channel, loser.granted, hint))
+            loser.link.send(Grants(loser.channel, loser.granted, hint, 0))
         if decision.rule.accepts:
             follower.granted |= 1 << stripe
         elif decision.rule is not granting.Rule.STRIPE_ALREADY_GIVEN:
             referred = hint
             break
-    follower.link.send(Grants(follower.channel, follower.granted, referred))
+    spare = spare_stripes(video, upload, granted_rate(followers))
+    follower.link.send(Grants(follower.channel, follower.granted, referred, spare))
+
+
+def granted_rate(followers: Collection[Follower]) -> float:
+    return sum(each.granted.bit_count() * each.video.stripe_bytes_per_second for each in followers)
 
 
 def _as_grant(follower: Follower, stripe: int) -> granting.Grant:

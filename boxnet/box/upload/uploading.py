@@ -66,8 +66,7 @@ class Uploading:
                 fetches = self._fetches.of(follower.video.id)
                 followers, upload = self.followers.values(), self._uplink.promised
                 grants.answer(follower, message, followers, fetches, upload, self._random)
-                for audience in self._audiences.values():
-                    audience.count_grants()
+                self._count_grants()
             case Follow():
                 self._follow(link, message)
             case Unfollow(channel=channel):
@@ -116,6 +115,7 @@ class Uploading:
             self._audiences[video.id] = Audience(
                 video, partial(self._fetches.playhead, video.id), self._uplink
             )
+            self._count_grants()
         now = self._loop.time()
         follower = self.followers[key] = Follower(link, follow, video, now)
         self._peers.hold(link)
@@ -123,6 +123,11 @@ class Uploading:
         link.ping()  # while the link is idle, so that a queue can be told from distance
         if follow.viewing:
             self._fetches.viewer_follows(video.id, follower, now)
+
+    def _count_grants(self) -> None:
+        granted_rate = grants.granted_rate(self.followers.values())
+        for audience in self._audiences.values():
+            audience.count_grants(granted_rate)
 
     def _is_full(self, video: Video) -> bool:
         most = sourcing.most_followers(self._uplink.promised, video.stripe_bytes_per_second)
@@ -139,7 +144,8 @@ class Uploading:
         self._peers.release(follower.link)
         audience = self._audiences[follower.video.id]
         del audience.followers[key]
-        audience.count_grants()
+        if follower.granted:
+            self._count_grants()
         if not audience.followers:
             audience.close()
             del self._audiences[follower.video.id]

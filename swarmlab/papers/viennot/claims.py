@@ -1,66 +1,52 @@
-"""Section 6, and the bound on a crowd's growth. "At least n" is allowed to miss by 3%."""
+"""Section 6, and the bound on a crowd's growth. "At least n" means a mean of 100 or more."""
 
 from swarmlab.papers.verdicts import Claim
 
-_RULES = (
-    "With only 1/15 of upload to spare, the rules of section 5.2 strand some of it when requests "
-    "are skewed. Rule 1 lets a holder serve a stripe once, and playback cache first fills the "
-    "uplinks of a popular video's viewers, which other videos need as holders. The paper's "
-    "simulator was only similar to those rules; see the baseline without them."
+_WRITTEN = (
+    "Rule 1 lets a holder send a stripe once, and a popular video fills its viewers' uplinks, "
+    "which other videos need as holders. The paper calls its simulator only similar to section 5."
 )
 _GREEDY = (
     "The paper gives its adversary one sentence. Ours attacks the video with the weakest source, "
-    "and finds no block until about a quarter of the boxes are offline."
+    "and finds no block so soon."
 )
 _MISSING = (
-    "With 40% offline, all ten holders of some requested stripe are off in about one run in ten, "
-    "and one such run pulls the mean down."
+    "With 40% offline, all ten holders of some requested stripe are off in about one run in ten. "
+    "No scheduler can serve that request, and such runs pull the mean down."
+)
+_FEW_HOLDERS = (
+    "A video has so few holders online that their uplinks fill before its swarm can take over."
 )
 
+
+def _served(text: str, paper: int | None = 100, cause: str = "") -> Claim:
+    return Claim(text, paper, 100, style=".1f", cause=cause)
+
+
 CLAIMS = {
-    "six copies": Claim(
-        "Requests served with k >= 6, under the worst of the five patterns",
-        100,
-        97,
-        style=".1f",
-        cause=_RULES,
-    ),
-    "four copies": Claim(
-        "Requests served with k > 3, under the worst of random and the two Netflix-like patterns",
-        100,
-        97,
-        style=".1f",
-        cause=_RULES,
+    "six copies": _served("Requests served with k >= 6, under the worst of the five patterns"),
+    "as written": _served("The same at k = 6 by section 5.2 as written", cause=_WRITTEN),
+    "four copies": _served(
+        "Requests served with k > 3, under the worst of random and the two Netflix-like patterns"
     ),
     "ten copies": Claim(
         "Share of all upload in use with k >= 10, under random requests", 1.0, 0.95
     ),
-    "stripes": Claim(
-        "Requests served for any s, under the worst pattern but greedy",
-        100,
-        97,
-        style=".1f",
-        cause=_RULES,
+    "stripes": _served("Requests served for any s, under the worst pattern but greedy"),
+    "small variance": _served(
+        "Requests served with a small variance of upload, under the worst pattern but greedy"
     ),
-    "small variance": Claim(
-        "Requests served with a small variance of upload, under the worst pattern but greedy",
-        100,
-        97,
-        style=".1f",
-        cause=_RULES,
-    ),
-    "large variance": Claim(
-        "Requests served with a large variance of upload, under the worst pattern but greedy",
-        100,
-        97,
-        style=".1f",
-        cause=_RULES,
+    "large variance": _served(
+        "Requests served with a large variance of upload, under the worst pattern but greedy"
     ),
     "offline": Claim(
         "Requests per active box with up to 40% offline, under the worst pattern but greedy",
         1.0,
-        0.97,
-        cause=_RULES,
+        1.0,
+        cause=_MISSING,
+    ),
+    "offline runs": Claim(
+        "Share of runs that serve every active box with 40% offline, under the same", None, 0.8
     ),
     "blocked": Claim(
         "Requests per active box with 10% offline, under the greedy adversary, which blocks",
@@ -69,62 +55,29 @@ CLAIMS = {
         cause=_GREEDY,
     ),
     "growth": Claim(
-        "Fastest growth of a crowd with u = 22/15: from u - 1/s up to u",
-        1.4,
-        1.39,
-        22 / 15,
-        ".3f",
+        "Fastest growth of a crowd with u = 22/15: from u - 1/s up to u", 1.4, 1.39, 22 / 15, ".3f"
     ),
     "optimum": Claim(
-        "Requests that the max-flow scheduler serves with k = 4, under random requests",
-        100,
-        97,
-        style=".1f",
-    ),
-    "coded copies": Claim(
-        "Coded stripes: requests served with k = 2, under the worst of the five patterns",
+        "Requests served at k = 6 over the max-flow scheduler's, under the worst but greedy",
         None,
-        97,
-        style=".1f",
-        cause=_RULES,
+        0.95,
     ),
+    "coded three": _served(
+        "Coded stripes: requests served with k >= 3, under the worst of the five patterns",
+        None,
+        _FEW_HOLDERS,
+    ),
+    "coded copies": _served("Coded stripes: the same with k = 2", None, _FEW_HOLDERS),
     "coded offline": Claim(
         "Coded stripes: requests per active box with up to 70% offline, under the worst pattern",
         None,
-        0.97,
-        cause=_RULES,
-    ),
-    "renegotiated": Claim(
-        "All seven rules, plain copies: requests served with k >= 6, under the worst pattern",
-        None,
-        97,
-        style=".1f",
-        cause=_RULES,
-    ),
-    "coded renegotiated": Claim(
-        "All seven rules, coded stripes: requests served with k >= 3, under the worst pattern",
-        None,
-        97,
-        style=".1f",
-        cause=_RULES,
-    ),
-    "balanced": Claim(
-        "Balancing baseline, which takes the idlest source: requests served with k >= 6",
-        100,
-        97,
-        style=".1f",
-    ),
-    "balanced four": Claim("Balancing baseline: requests served with k > 3", 100, 97, style=".1f"),
-    "balanced stripes": Claim(
-        "Balancing baseline: requests served for any s", 100, 97, style=".1f"
-    ),
-    "balanced variance": Claim(
-        "Balancing baseline: requests served with a small or a large variance", 100, 97, style=".1f"
-    ),
-    "balanced offline": Claim(
-        "Balancing baseline: requests per active box with up to 40% offline",
         1.0,
-        0.97,
-        cause=_MISSING,
+        cause=_FEW_HOLDERS,
+    ),
+    "renegotiated": _served(
+        "All seven rules, plain copies: requests served with k >= 6, under the worst pattern", None
+    ),
+    "coded renegotiated": _served(
+        "All seven rules, coded stripes: requests served with k >= 3, under the worst pattern", None
     ),
 }

@@ -7,9 +7,10 @@ from dataclasses import replace
 from swarmlab.papers.study import Chart, Curve, Study, mean, worst
 from swarmlab.papers.viennot.growth import fastest_growth
 from swarmlab.papers.viennot.patterns import GREEDY, OBLIVIOUS, PATTERNS
+from swarmlab.papers.viennot.scheduler import AsWritten
 from swarmlab.papers.viennot.trials import Setting, Trial
 
-_RUNS = 4
+_RUNS, _COPIES_RUNS, _OFFLINE_RUNS = 4, 10, 40
 _COPIES = (1, 2, 3, 4, 6, 10, 15)
 _BLOCKS = (2, 4, 8, 15, 25)
 _COPIES_LABEL, _SERVED = "Copies of each video, k", "Requests served"
@@ -19,7 +20,6 @@ _Sweep = dict[str, dict[float, list[float]]]  # pattern -> x -> requests served 
 def run(study: Study) -> None:
     base = Setting(boxes=20, storage_videos=4, blocks=4) if study.quick else Setting()
     _copies(study, base)
-    _baselines(study, base)
     _stripes_and_variance(study, base)
     _offline(study, base)
     _renegotiation(study, base)
@@ -28,37 +28,28 @@ def run(study: Study) -> None:
 
 
 def _copies(study: Study, base: Setting) -> None:
-    settings = ((k, replace(base, copies=k)) for k in _COPIES)
-    plain, coded = _sweep(study, "copies", _COPIES_LABEL, settings)
+    settings = [(k, replace(base, copies=k)) for k in _COPIES]
+    plain, coded = _sweep(study, "copies", _COPIES_LABEL, settings, _COPIES_RUNS)
     _record(study, "six copies", plain, PATTERNS, least=6)
     _record(study, "four copies", plain, OBLIVIOUS[:3], least=4)
     _record(study, "coded copies", coded, PATTERNS, least=2, most=2)
+    _record(study, "coded three", coded, PATTERNS, least=3)
     most = Trial(base, 0).most_requests
     served = worst(runs for k, runs in plain["random"].items() if k >= 10)
     study.found["ten copies"] = [each / most for each in served]
-
-
-def _baselines(study: Study, base: Setting) -> None:
-    by_copies = [(k, replace(base, copies=k)) for k in _COPIES]
-    balanced = _balanced(study, by_copies)
-    best: Curve = {
-        k: [Trial(setting, seed).optimum("random") for seed in study.seeds(_RUNS)]
-        for k, setting in study.each("Maximum flow", by_copies)
+    trials = [Trial(replace(base, copies=6), seed) for seed in study.seeds(_COPIES_RUNS)]
+    written: _Sweep = {
+        pattern: {6: [trial.served(pattern, AsWritten) for trial in trials]}
+        for pattern in study.each("Section 5.2 as written", PATTERNS)
     }
-    study.found["optimum"] = best[4]
-    _record(study, "balanced", balanced, PATTERNS, least=6)
-    _record(study, "balanced four", balanced, OBLIVIOUS[:3], least=4)
-    others: dict[str, dict[float, Setting]] = {
-        "stripes": {s: replace(base, blocks=s) for s in _BLOCKS},
-        "variance": {each: replace(base, deviation=each) for each in (0.05, 1.0)},
-        "offline": {each: replace(base, offline=each) for each in (0.1, 0.25, 0.4)},
+    _record(study, "as written", written, PATTERNS)
+    of_optimum: _Sweep = {
+        pattern: {
+            6: [n / t.optimum(pattern) for n, t in zip(plain[pattern][6], trials, strict=True)]
+        }
+        for pattern in study.each("Maximum flow", OBLIVIOUS)
     }
-    for name, settings in study.each("Balancing baseline", others.items()):
-        sweep = _balanced(study, settings.items())
-        sweep = _per_active_box(sweep, base) if name == "offline" else sweep
-        _record(study, f"balanced {name}", sweep, OBLIVIOUS)
-    title, curves = "Plain copies from the idlest source", {**balanced, "max flow, random": best}
-    study.charts.append(Chart("baselines", title, _COPIES_LABEL, _SERVED, curves))
+    _record(study, "optimum", of_optimum, OBLIVIOUS)
 
 
 def _stripes_and_variance(study: Study, base: Setting) -> None:
@@ -76,23 +67,34 @@ def _offline(study: Study, base: Setting) -> None:
     sweeps = _sweep(study, "offline", "Share of boxes offline", settings)
     plain, coded = (_per_active_box(sweep, base) for sweep in sweeps)
     study.found["blocked"] = plain[GREEDY][0.1]
+    # A run is served whole or fails early, so the paper's limit takes many runs to judge.
+    trials = [Trial(replace(base, offline=0.4), seed) for seed in study.seeds(_OFFLINE_RUNS)]
+    whole: _Sweep = {}
+    for pattern in study.each("40% offline", OBLIVIOUS):
+        plain[pattern][0.4] = [trial.served(pattern) / trial.active for trial in trials]
+        whole[pattern] = {0.4: [float(each >= 1) for each in plain[pattern][0.4]]}
     _record(study, "offline", plain, OBLIVIOUS, most=0.4)
+    _record(study, "offline runs", whole, OBLIVIOUS)
     _record(study, "coded offline", coded, PATTERNS, most=0.7)
 
 
 def _renegotiation(study: Study, base: Setting) -> None:
-    settings = ((k, replace(base, copies=k, renegotiate=True)) for k in (2, 3, 4, 6, 10))
+    settings = ((k, replace(base, copies=k, renegotiate=True)) for k in (2, 3, 6, 10))
     plain, coded = _sweep(study, "seven-rules", "Copies, k, with all seven rules", settings)
     _record(study, "renegotiated", plain, PATTERNS, least=6)
     _record(study, "coded renegotiated", coded, PATTERNS, least=3)
 
 
 def _sweep(
-    study: Study, name: str, label: str, settings: Iterable[tuple[float, Setting]]
+    study: Study,
+    name: str,
+    label: str,
+    settings: Iterable[tuple[float, Setting]],
+    runs: int = _RUNS,
 ) -> tuple[_Sweep, _Sweep]:
     plain: _Sweep = {pattern: {} for pattern in PATTERNS}
     coded: _Sweep = {pattern: {} for pattern in PATTERNS}
-    steps = [(x, setting, seed) for x, setting in settings for seed in study.seeds(_RUNS)]
+    steps = [(x, setting, seed) for x, setting in settings for seed in study.seeds(runs)]
     for x, setting, seed in study.each(label, steps):
         for sweep in plain, coded:
             trial = Trial(setting, seed, coded=sweep is coded)
@@ -101,15 +103,6 @@ def _sweep(
     title = "Plain copies (solid) and coded stripes (dashed) at equal storage"
     study.charts.append(Chart(name, title, label, _SERVED, plain, coded))
     return plain, coded
-
-
-def _balanced(study: Study, settings: Iterable[tuple[float, Setting]]) -> _Sweep:
-    sweep: _Sweep = {pattern: {} for pattern in PATTERNS}
-    for x, setting in settings:
-        trials = [Trial(setting, seed) for seed in study.seeds(_RUNS)]
-        for pattern, curve in sweep.items():
-            curve[x] = [trial.served(pattern, balanced=True) for trial in trials]
-    return sweep
 
 
 def _per_active_box(by_offline: _Sweep, base: Setting) -> _Sweep:

@@ -8,7 +8,6 @@ import numpy as np
 
 from swarmlab.papers.flow import Wanted, most_stripes
 from swarmlab.papers.viennot import allocation, patterns
-from swarmlab.papers.viennot.balancing import Balancer
 from swarmlab.papers.viennot.scheduler import Network
 
 # The paper says only that the rate is constant. At one request a minute, with a start-up delay
@@ -50,14 +49,10 @@ class Trial:
         viewers = np.concatenate([random.permutation(order[offline:]) for _ in laps])
         self._viewers: list[int] = viewers[: self.most_requests].tolist()
 
-    def served(self, pattern: str, *, balanced: bool = False) -> int:
+    def served(self, pattern: str, scheduler: type[Network] = Network) -> int:
         random = Random(self._seed)
-        network = (
-            Balancer(self._holders, self._slots, random)
-            if balanced
-            else Network(
-                self._holders, self._blocks, self._slots, random, renegotiate=self._renegotiate
-            )
+        network = scheduler(
+            self._holders, self._blocks, self._slots, random, renegotiate=self._renegotiate
         )
         videos = None if pattern == patterns.GREEDY else self._requests(pattern)
         for count, box in enumerate(self._viewers):

@@ -60,14 +60,41 @@ async def test_a_viewer_that_follows_from_nearby_is_followed_back():
 
 
 @simulated
-async def test_grants_are_sought_of_the_least_loaded_and_not_again_after_a_refusal():
+async def test_grants_follow_spare_upload_and_are_not_sought_again_after_a_refusal():
+    rig = await Rig.made()
+    await rig.start(busy="", free="", holder="")
+    rig.says(rig["busy"], m.Have, [(0, 4, 0)], 0, None, 5)
+    rig.says(rig["free"], m.Have, [(0, 4, 0)], 9, None, 15)
+    rig.says(rig["holder"], m.Have, [(0, 4, 0b11 << 20)], 0, None, 30)
+    await asyncio.sleep(1.3)
+    asks = [rig[name].of(m.AskGrants) for name in ("busy", "free", "holder")]
+    assert [ask.stripes.bit_count() for [ask] in asks] == [2, 12, 2]
+    rig.says(rig["free"], m.Grants, 0, [])
+    await asyncio.sleep(1.3)
+    assert rig["free"].of(m.AskGrants) == asks[1]
+    assert rig["busy"].of(m.AskGrants)[-1].stripes.bit_count() == 14
+
+
+@simulated
+async def test_a_box_that_does_not_tell_its_spare_upload_is_judged_by_its_grants():
     rig = await Rig.made()
     await rig.start(busy="", free="")
-    rig.says(rig["busy"], m.Have, [(0, 4, 0)], 9, None)
+    rig.says(rig["busy"], m.Have, [(0, 4, 0)], 17, None)
     rig.says(rig["free"], m.Have, [(0, 4, 0)], 1, None)
     await asyncio.sleep(1.3)
     [ask] = rig["free"].of(m.AskGrants)
-    assert ask.stripes.bit_count() == 4 and not rig["busy"].of(m.AskGrants)
-    rig.says(rig["free"], m.Grants, 0, [])
+    assert ask.stripes.bit_count() == 16 and not rig["busy"].of(m.AskGrants)
+
+
+@simulated
+async def test_a_viewer_that_falls_behind_is_released_from_its_grants():
+    rig = await Rig.made()
+    await rig.start(due_in=0, first="", second="")
+    rig.says(rig["first"], m.Have, [(0, 4, 0)], 0, 9000, 99)
+    rig.says(rig["second"], m.Have, [(0, 4, 0)], 0, 9000, 0)
     await asyncio.sleep(1.3)
-    assert rig["free"].of(m.AskGrants) == [ask] and rig["busy"].of(m.AskGrants)
+    rig.says(rig["first"], m.Grants, rig["first"].of(m.AskGrants)[0].stripes, [], 83)
+    rig.says(rig["first"], m.Have, [], 16, 0, 83)
+    await asyncio.sleep(1)
+    assert rig["first"].of(m.AskGrants)[-1].stripes == 0
+    assert rig["second"].of(m.AskGrants)[-1].stripes.bit_count() == 16

@@ -28,10 +28,10 @@ async def asking(stage, name, segment, stripes):
 async def test_a_viewer_behind_is_displaced_and_referred_to_the_one_that_took_its_place():
     stage = await viewing_box()
     behind = await asking(stage, "behind", 0, 0b111)
-    assert behind.heard_of(m.Grants) == [m.Grants(1, 0b111, [])]
+    assert behind.heard_of(m.Grants) == [m.Grants(1, 0b111, [], 1)]
     ahead = await asking(stage, "ahead", 10, 0b1000)
-    assert ahead.heard_of(m.Grants) == [m.Grants(1, 0b1000, [])]
-    assert behind.heard_of(m.Grants)[1:] == [m.Grants(1, 0b110, [ahead.host.own_id])]
+    assert ahead.heard_of(m.Grants) == [m.Grants(1, 0b1000, [], 1)]
+    assert behind.heard_of(m.Grants)[1:] == [m.Grants(1, 0b110, [ahead.host.own_id], 0)]
     assert stage.boxes[0].statistics().grants == 3
 
 
@@ -40,5 +40,6 @@ async def test_a_full_box_refers_a_viewer_to_one_ahead_of_it():
     stage = await viewing_box()
     ahead = await asking(stage, "ahead", 10, 0b111)
     behind = await asking(stage, "behind", 0, 0b1000)
-    assert behind.heard_of(m.Grants) == [m.Grants(1, 0, [ahead.host.own_id])]
+    assert behind.heard_of(m.Grants) == [m.Grants(1, 0, [ahead.host.own_id], 1)]
+    assert [each.heard_of(m.Have)[0].spare for each in (ahead, behind)] == [4, 1]
     assert len(ahead.heard_of(m.Grants)) == 1
