@@ -47,10 +47,10 @@ def test_the_tracker_is_asked_whenever_its_answer_matters():
 class Line(LineLimit):
     now = received = 0.0
 
-    def carry(self, seconds, rate, need):
+    def carry(self, seconds, rate, need, queued=True):
         for _ in range(round(4 * seconds)):
             self.now, self.received = self.now + 0.25, self.received + rate / 4
-            self.note(self.now, self.received, need)
+            self.note(self.now, self.received, need, queued=queued)
         return self.bytes_per_second
 
 
@@ -61,6 +61,12 @@ def test_only_a_lasting_strain_shows_a_limit():
     assert line.carry(1, 100, Need.STRAINED) == 100
     assert line.carry(10, 20, Need.NONE) == 100
     assert line.carry(10, 400, Need.WAITING) == 400
+
+
+def test_a_strain_with_no_queue_must_last_longer():
+    line = Line()
+    assert line.carry(3.5, 100, Need.STRAINED, queued=False) == math.inf
+    assert line.carry(1, 100, Need.STRAINED, queued=False) == 100
 
 
 def test_a_trial_of_a_higher_rung_never_lowers_the_limit():
@@ -74,6 +80,8 @@ def test_a_queue_makes_a_thin_inflow_the_limit_whatever_came_before():
     line = Line()
     line.carry(10, 1000, Need.NONE)
     assert line.inflow == math.inf
-    line.carry(1.5, 100, Need.WAITING)
-    line.note_queue(line.now)
+    line.carry(1.5, 100, Need.WAITING, queued=False)
+    line.note_starved(line.now)
+    assert line.carry(0.5, 100, Need.WAITING) == math.inf
+    line.note_starved(line.now)
     assert line.carry(10, 100, Need.WAITING) == 100

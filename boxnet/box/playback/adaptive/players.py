@@ -141,26 +141,30 @@ class Players:
         while players := self.playing:
             now = self._loop.time()
             needs = [self._need(track, now) for each in players for track in each.tracks.all]
-            self.line.note(now, meter.bytes_from_server + meter.bytes_from_peers, max(needs))
+            is_asked = max(needs) >= Need.WAITING and any(p.steering.is_short for p in players)
+            queued = (is_asked or max(needs) >= Need.TRYING) and self._has_queue(players, now)
+            received_bytes = meter.bytes_from_server + meter.bytes_from_peers
+            self.line.note(now, received_bytes, max(needs), queued=queued)
             for player in players:
-                if player.steering.is_starved and self._has_queue(player, now):
-                    self.line.note_queue(now)
+                if player.steering.is_starved:
+                    self.line.note_starved(now)
                 player.tracks.tidy(now)
                 self._inform(player)
                 if player.stepping is None or player.stepping.done():
                     player.stepping = self._tasks.spawn(_step(player.steering))
             await asyncio.sleep(_TICK_SECONDS)
 
-    def _has_queue(self, player: Player, now: float) -> bool:
+    def _has_queue(self, players: list[Player], now: float) -> bool:
         """That tells a narrow line from boxes that lack upload.
 
         Blocks show it, unless losses hold them up. So does a ping on the tracker's idle link.
         """
-        picture, link = player.tracks.picture, self._tracker.link
-        fetch = self._readers.viewings.get(picture) if picture else None
-        if fetch and fetch.requests.downlink_is_full and not player.steering.server_troubled:
-            return True
-        if link is None:
+        for player in players:
+            for track in () if player.steering.server_troubled else player.tracks.all:
+                fetch = self._readers.viewings.get(track)
+                if fetch and track.is_picture and fetch.requests.downlink_is_full:
+                    return True
+        if (link := self._tracker.link) is None:
             return False
         link.ping()
         is_fresh = now < link.echoes.heard_at + 2 * _TICK_SECONDS

@@ -73,6 +73,12 @@ class Steering:
         return self._loop.time() < self._fell_at + _SETTLING_SECONDS
 
     @property
+    def is_short(self) -> bool:
+        """Whether its lead is small enough that the line is worth watching."""
+        picture, now = self._tracks.picture, self._loop.time()
+        return bool(self.rung and picture and picture.lead_seconds(now) < tuning.SAFE_LEAD_SECONDS)
+
+    @property
     def is_starved(self) -> bool:
         """And there is a lower rung to turn to."""
         picture = self._tracks.picture
