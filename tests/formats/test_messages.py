@@ -17,11 +17,19 @@ def read(line):
     return framing.decode(body)
 
 
+def without_new_fields(today, recorded):
+    if isinstance(recorded, dict):
+        return {name: without_new_fields(today[name], recorded[name]) for name in recorded}
+    if isinstance(recorded, list):
+        return [without_new_fields(*pair) for pair in zip(today, recorded, strict=True)]
+    return today
+
+
 def test_every_recorded_frame_keeps_its_meaning():
     for line in RECORDED:
         message, ticket = read(line)
         assert (type(message).__name__, ticket) == (line["message"], line["ticket"])
-        assert {name: named(message)[name] for name in line["fields"]} == line["fields"]
+        assert without_new_fields(named(message), line["fields"]) == line["fields"]
 
 
 def test_every_message_is_recorded_as_it_is_written_today():
