@@ -5,6 +5,8 @@ from random import Random
 
 from msgspec import Struct
 
+from boxnet.wire import framing
+
 MESSAGES = Path(__file__).with_name("messages-1.jsonl")
 FOLDERS = Path(__file__).with_name("folders-1")
 TITLE = "L’été"
@@ -20,3 +22,13 @@ def named(value):
     if isinstance(value, list | tuple):
         return [named(each) for each in value]
     return value.hex() if isinstance(value, bytes) else value
+
+
+def read(line):
+    [body] = framing.Splitter(1 << 16).feed(bytes.fromhex(line["frame"]))
+    return framing.decode(body)
+
+
+def current(lines):
+    """The names of the messages that are recorded as they are written today."""
+    return {line["message"] for line in lines if framing.encode(*read(line)).hex() == line["frame"]}

@@ -20,16 +20,25 @@ from boxnet.wire.folders import load_publisher_key
 from boxnet.wire.messages import BY_KIND
 from server.publishing import publish
 from server.publishing.probe import Probed
-from tests.formats.golden import CONTENT, FOLDERS, MESSAGES, REVOKED_BOX, SUBTITLES, TITLE, named
+from tests.formats.golden import (
+    CONTENT,
+    FOLDERS,
+    MESSAGES,
+    REVOKED_BOX,
+    SUBTITLES,
+    TITLE,
+    current,
+    named,
+)
 from tests.support.swarm import Swarm, fetch, wait_until
 from tests.support.wire_samples import random_message
 
 
 def record_messages():
     lines = MESSAGES.read_text().splitlines() if MESSAGES.exists() else []
-    known = {(each["message"], *each["fields"]) for each in map(json.loads, lines)}
+    known = current(map(json.loads, lines))
     for kind, declared in BY_KIND.items():
-        if (declared.__name__, *declared.__struct_fields__) not in known:
+        if declared.__name__ not in known:
             random, ticket = Random(kind), kind % 3 - 1
             message = max((random_message(declared, random) for _ in range(300)), key=_clarity)
             line = {"message": declared.__name__, "ticket": ticket, "fields": named(message)}

@@ -4,17 +4,11 @@ import json
 import re
 from pathlib import Path
 
-from boxnet.wire import framing
 from boxnet.wire.messages import BY_KIND, Message
-from tests.formats.golden import MESSAGES, named
+from tests.formats.golden import MESSAGES, current, named, read
 
 RECORDED = [json.loads(line) for line in MESSAGES.read_text().splitlines()]
 PROTOCOL_PAGE = Path(__file__).parents[2] / "docs/reference/protocol.md"
-
-
-def read(line):
-    [body] = framing.Splitter(1 << 16).feed(bytes.fromhex(line["frame"]))
-    return framing.decode(body)
 
 
 def without_new_fields(today, recorded):
@@ -34,10 +28,7 @@ def test_every_recorded_frame_keeps_its_meaning():
 
 def test_every_message_is_recorded_as_it_is_written_today():
     assert len(BY_KIND) == len(Message.__subclasses__()), "Two messages share a kind."
-    current = {
-        line["message"] for line in RECORDED if framing.encode(*read(line)).hex() == line["frame"]
-    }
-    missing = {declared.__name__ for declared in BY_KIND.values()} - current
+    missing = {declared.__name__ for declared in BY_KIND.values()} - current(RECORDED)
     assert not missing, "If this is meant, run: python -m tests.formats.record messages"
 
 
