@@ -44,6 +44,7 @@ def lab_run(folder, *arguments, hash_seed="0"):
     ).stdout
 
 
+@pytest.mark.long
 def test_a_seed_gives_the_same_trace_in_another_process(tmp_path):
     first = json.loads(lab_run(tmp_path, "--json", hash_seed="1"))
     assert first == json.loads(lab_run(tmp_path, "--json", hash_seed="2"))

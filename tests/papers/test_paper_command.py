@@ -25,6 +25,7 @@ def test_every_claim_is_measured_even_without_matplotlib(name, tmp_path, capsys,
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_plots_are_written(tmp_path, capsys):
     paper("garbacki", out=tmp_path / "new", quick=True)
     assert (tmp_path / "new/garbacki-helpers.png").read_bytes().startswith(b"\x89PNG")

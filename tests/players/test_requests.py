@@ -64,6 +64,7 @@ def test_a_first_request_at_60_percent_fetches_from_there(box, video):
     assert min(cached_segments(box, video)) == first
 
 
+@pytest.mark.long
 def test_200_aborted_requests_leave_the_box_idle(network, box, video):
     assert read_from(box, video, video.size - 1, 1) == video.data[-1:]  # dials the server
     wait_until(lambda: not box.stats()["viewings"])
@@ -99,6 +100,7 @@ def test_200_aborted_requests_leave_the_box_idle(network, box, video):
     assert box.download(video) == video.data
 
 
+@pytest.mark.long
 def test_a_video_ten_times_the_cache_is_fetched_as_it_is_read_and_again_on_rewinding(
     network, small_box
 ):

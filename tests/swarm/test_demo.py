@@ -53,6 +53,7 @@ def is_serving(daemon):
         return False
 
 
+@pytest.mark.long
 def test_the_json_contract_and_a_second_run_in_the_same_folder(tmp_path):
     clips = [clip_as("mp4"), clip_as("mkv")]
     options = ["--boxes", 2, "--viewers", 0, "--no-preseed", "--dir", tmp_path, "--upload", "8Mbit"]

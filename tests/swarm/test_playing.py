@@ -43,6 +43,7 @@ def test_ffmpeg_seeks_a_clip_that_then_comes_out_byte_for_byte(shelf, container)
     assert box.play(video).finish().data == video.data
 
 
+@pytest.mark.long
 def test_a_swarm_runs_on_ipv6(tmp_path):
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()

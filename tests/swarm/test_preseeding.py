@@ -1,7 +1,10 @@
+import pytest
+
 from tests.support.clips import clip_as
 from tests.support.swarm import Swarm, wait_until
 
 
+@pytest.mark.long
 def test_a_video_that_no_box_has_watched_plays_without_the_server(tmp_path):
     with Swarm(tmp_path, preseed="now") as swarm:
         box = swarm.add_box(allocation_share=0)

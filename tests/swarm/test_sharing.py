@@ -54,6 +54,7 @@ def test_a_greedy_second_box_takes_nine_tenths_from_the_first(swarm):
     assert swarm.server.stats()["bytes_sent"] - sent_before <= 0.1 * video.size
 
 
+@pytest.mark.long
 def test_coded_stripes_alone_serve_a_whole_video(swarm):
     video = swarm.publish(clip_as(seconds=20))
     box = swarm.add_box()
@@ -109,6 +110,7 @@ def test_a_box_keeps_to_its_upload(swarm):
     assert video.size <= bytes_per_second * (viewer.seconds + burst_seconds)
 
 
+@pytest.mark.long
 def test_a_new_box_finds_its_rate_keeps_to_its_month_and_an_old_one_keeps_its_default(swarm):
     video = swarm.publish(clip_as())
     month_bytes = video.size // 2

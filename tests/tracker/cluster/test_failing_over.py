@@ -1,10 +1,13 @@
 """A whole cluster of real processes, whose parts are killed while boxes play."""
 
+import pytest
+
 from tests.support.clips import clip_as
 from tests.support.services import S3Server
 from tests.support.swarm import Daemon, Swarm, wait_until
 
 
+@pytest.mark.long
 def test_no_viewer_stalls_when_a_tracker_redis_and_a_server_die(tmp_path, redis, monkeypatch):
     shared = {"redis": redis.url, "preseed": "off"}
     with S3Server(tmp_path / "s3") as s3:

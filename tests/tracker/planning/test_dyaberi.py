@@ -55,6 +55,7 @@ def test_small_cases_match_exhaustive_search(boxes, titles, capacity, load):
     ("boxes", "titles", "load", "most"),
     [(10, 20, 20, 0.557), (10, 20, 100, 0.795), (40, 120, 80, 0.548)],
 )
+@pytest.mark.long
 def test_the_papers_examples(boxes, titles, load, most):
     popularity = shares([1 / rank for rank in range(1, titles + 1)])
     found = dyaberi.solve(popularity, boxes, 2, load)
