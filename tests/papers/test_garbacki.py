@@ -8,9 +8,9 @@ from swarmlab.papers.garbacki import closed_forms, swarm
 from swarmlab.papers.garbacki.strategies import biased_random, earliest_first
 
 
-def share(upload, strategy=biased_random, *, bartering=True):
+def share(upload, strategy=biased_random, *, bartering=True, helper_boxes=0):
     return fmean(
-        swarm.Swarm(upload, strategy, seed, bartering, pieces=120).server_share(20)
+        swarm.Swarm(upload, strategy, seed, bartering, 120, helper_boxes).server_share(20)
         for seed in range(2)
     )
 
@@ -28,15 +28,15 @@ def test_simulated_entropy_falls_as_upload_grows():
     assert scarce.of_requests > ample.of_requests
 
 
-@pytest.mark.parametrize("helpers", [0, 2, 5])
-def test_equation_2_holds_while_the_downlink_has_room(helpers):
+@pytest.mark.parametrize("helpers", [0, 2, 5, 20])
+def test_equation_2_holds(helpers):
     simulated = closed_forms.simulate_bartering_upload(swarm.UPLOAD, swarm.DOWNLOAD, helpers)
     assert simulated == pytest.approx(swarm.exclusive_upload(helpers), rel=0.01)
 
 
 def test_helpers_pay_only_past_the_breaking_point():
     assert share(swarm.exclusive_upload(4)) > 0.8
-    assert share(swarm.exclusive_upload(24)) < 0.3
+    assert share(swarm.exclusive_upload(24)) < 0.4
 
 
 def test_biased_random_beats_earliest_first():
@@ -44,5 +44,13 @@ def test_biased_random_beats_earliest_first():
     assert share(upload) < share(upload, earliest_first) - 0.05
 
 
-def test_shared_helper_boxes_without_bartering_give_more():
-    assert share(swarm.shared_upload(4), bartering=False) < share(swarm.exclusive_upload(4)) / 2
+def test_helper_boxes_give_more_than_they_take():
+    alone, helped = (share(swarm.UPLOAD, bartering=False, helper_boxes=each) for each in (0, 4))
+    assert helped < alone - 0.2
+
+
+def test_the_crowd_has_the_papers_peak_and_mean():
+    crowd = [swarm.expected_viewers(step / 1000) for step in range(1000)]
+    assert [fmean(crowd), max(crowd), swarm.expected_viewers(-1)] == pytest.approx(
+        [5, 8, 0.4], 0.01
+    )

@@ -1,25 +1,26 @@
 """Playback rates as shares of a link, after a set-up of just under a tenth of the video.
 
-The paper reads its figures off plots, so a rate or a gain may be off by 10 points.
+A rate or a gain that the paper gives as "about" may be off by 10 points.
 """
 
 from swarmlab.papers.verdicts import Claim, about
 
 _POINTS = 0.1
 
-_SERVER = (
-    "The server here sends what its neighbours ask for, so much of its one link goes to segments "
-    "that the swarm already has. The paper does not say which server policy its coded runs use; "
-    "see the claim with the server's ledger."
+_IDLE = (
+    "Nodes pair off greedily in each round, which is likely to leave links idle. The paper does "
+    "not say how its simulator pairs them, and says 'up to' of this figure."
 )
 _BATCHES = (
     "The nodes of a batch want the same segment and can trade, while steady arrivals depend on "
     "older nodes' spare upload. The paper gives no figure for the difference."
 )
 _CLIFF = (
-    "Half the nodes are free-riders, and at this set-up time the median node has barely finished "
-    "its first segment, which a coded node must do before it plays anything. So the figure "
-    "swings between runs. With a longer set-up, coding gains under 10%."
+    "Half the nodes upload nothing, and in some runs no node has its first segment by the end of "
+    "set-up. Runs differ by more than the paper's gain."
+)
+_RESCUES = (
+    "The daemons ask the server for late blocks, and its one link has no room to send any twice."
 )
 
 CLAIMS = {
@@ -27,19 +28,29 @@ CLAIMS = {
     "sequential": about("Playback rate with sequential blocks", 0.15, _POINTS),
     "segment-random": about("Playback rate with segment-random", 0.35, _POINTS),
     "server": Claim("Gain when the server sends each block once, over local-rarest", "> 0", 0.02),
-    "coding": Claim("Flash crowd: gain from coding, over local-rarest", 0.225, 0.1, 0.35),
+    "coding": Claim(
+        "Flash crowd: gain from coding, over local-rarest",
+        0.225,
+        0.1,
+        0.35,
+        cause="The paper does not say which plain policy its figure is against.",
+    ),
     "prefetching": Claim("Flash crowd: further gain from 90/10 prefetching", 0.1, 0.02, 0.2),
     "spread": about("Gain from coding once a copy has spread", 0.0, _POINTS),
     "full": Claim(
-        "Flash crowd: playback rate with coding and prefetching", 0.85, 0.7, 1.0, cause=_SERVER
+        "Flash crowd: playback rate with coding, prefetching and the sequential server",
+        0.85,
+        0.8,
+        cause=_IDLE,
     ),
-    "steady": Claim("Steady arrivals: playback rate with coding and prefetching", 0.85, 0.7, 1.0),
+    "steady": Claim(
+        "Steady arrivals: playback rate with coding and prefetching", 0.85, 0.8, cause=_IDLE
+    ),
     "batches": Claim("Gain of steady arrivals over batches", "> 0", 0.0, cause=_BATCHES),
-    "departures": about(
-        "Playback rate with coding when a third of fresh blocks vanish", 0.8, 0.1, cause=_SERVER
-    ),
+    "departures": about("Playback rate with coding when a third of fresh blocks vanish", 0.8, 0.05),
     "unequal": about("Unequal nodes: gain from coding", 0.4, _POINTS, cause=_CLIFF),
-    "ledger": Claim(
-        "Flash crowd: playback rate with coding, prefetching and the server's ledger", None, 0.7
+    "daemons": Claim(
+        "Flash crowd of 16 real daemons: the median playback rate", None, 0.9, cause=_RESCUES
     ),
+    "worst daemon": Claim("The same, of the worst viewer", None, 0.8, cause=_RESCUES),
 }

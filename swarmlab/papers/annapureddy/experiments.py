@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
+from statistics import fmean, median
 
+from swarmlab.papers.annapureddy import daemons
 from swarmlab.papers.annapureddy.mesh import Mesh
 from swarmlab.papers.annapureddy.policies import Coded, Plain, Policy
 from swarmlab.papers.annapureddy.scenarios import scenarios
@@ -19,15 +21,16 @@ POLICIES: dict[str, Callable[[int, int], Policy]] = {
     "coded, 90/10": partial(Coded, prefetch=True),
     "coded, 90/10, server's ledger": partial(Coded, prefetch=True, ledger=True),
 }
-_RAREST, _LEDGER, _BEST_PLAIN, _CODED, _FULL, _BOXNET = list(POLICIES)[3:]
+_RAREST, _LEDGER, _BEST_PLAIN, _CODED, _PREFETCHING, _FULL = list(POLICIES)[3:]
+# The paper explains its gains from coding by a server that answers requests, and warns against one.
 _CASES = {
     "staying": ("random", "sequential", "segment-random"),
-    "flash": (_RAREST, _LEDGER, _CODED, _FULL, _BOXNET),
-    "spread": (_BEST_PLAIN, _FULL),
-    "steady": (_FULL,),
-    "batches": (_FULL,),
+    "flash": (_RAREST, _LEDGER, _CODED, _PREFETCHING, _FULL),
+    "spread": (_BEST_PLAIN, _PREFETCHING),
+    "steady": (_PREFETCHING,),
+    "batches": (_PREFETCHING,),
     "departures": (_FULL,),
-    "unequal": (_BEST_PLAIN, _FULL),
+    "unequal": (_BEST_PLAIN, _PREFETCHING),
 }
 _RUNS = 3
 _SETUP_ROUNDS = 24
@@ -48,9 +51,10 @@ def run(study: Study) -> None:
         mesh = Mesh(settings[case], POLICIES[policy](nodes, blocks), seed).run()
         for setup in _PLOTTED_ROUNDS:
             curve = rates[case].setdefault(policy, {})
-            curve.setdefault(setup, []).append(mesh.playback_rate(setup))
+            average = fmean if case == "unequal" else median  # as in the paper
+            curve.setdefault(setup, []).append(average(mesh.playback_rates(setup)))
 
-    def rate(case: str, policy: str = _FULL) -> Samples:
+    def rate(case: str, policy: str = _PREFETCHING) -> Samples:
         return rates[case][policy][_SETUP_ROUNDS]
 
     study.found |= {policy: rate("staying", policy) for policy in _CASES["staying"]}
@@ -59,13 +63,15 @@ def run(study: Study) -> None:
         "coding": gains(rate("flash", _CODED), rate("flash", _RAREST)),
         "prefetching": gains(rate("flash"), rate("flash", _CODED)),
         "spread": gains(rate("spread"), rate("spread", _BEST_PLAIN)),
-        "full": rate("flash"),
-        "ledger": rate("flash", _BOXNET),
+        "full": rate("flash", _FULL),
         "steady": rate("steady"),
         "batches": gains(rate("steady"), rate("batches")),
-        "departures": rate("departures"),
+        "departures": rate("departures", _FULL),
         "unequal": gains(rate("unequal"), rate("unequal", _BEST_PLAIN)),
     }
+    size = (2, 4) if study.quick else (16, 100)
+    crowds = [daemons.playback_rates(*size, n) for n in study.each("Daemons", study.seeds(_RUNS))]
+    study.found["daemons"], study.found["worst daemon"] = zip(*crowds, strict=True)
     axes = "Set-up time, in rounds", "Playback rate / link capacity"
     crowd = rates.pop("staying") | rates.pop("flash")
     others = {f"{case}: {policy}": curve for case in rates for policy, curve in rates[case].items()}

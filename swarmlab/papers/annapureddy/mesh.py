@@ -3,7 +3,6 @@
 A block that arrives in one round can be passed on in the next. Node 0 is the server, if any.
 """
 
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
@@ -27,7 +26,7 @@ class Scenario:
     vanishing: float = 0.0  # the share of the server's blocks that reach nobody
 
 
-def sustainable(steps: Sequence[tuple[int, int]], setup_rounds: int, blocks: int) -> float:
+def sustainable(steps: Sequence[tuple[float, float]], setup_rounds: float, blocks: float) -> float:
     """The slope of the steepest line from the set-up time that stays under the blocks ready."""
     slopes = (ready / (rounds - setup_rounds) for rounds, ready in steps if rounds > setup_rounds)
     return min(slopes, default=blocks)
@@ -67,26 +66,31 @@ class Mesh:
                 steps.append((now + 2 - scenario.arrivals[node], ready[node]))
         return self
 
-    def playback_rate(self, setup_rounds: int) -> float:
-        """The median over the nodes, the server aside."""
+    def playback_rates(self, setup_rounds: int) -> list[float]:
+        """Of every node but the server."""
         blocks, viewers = self._policy.blocks, self._steps[self._scenario.holders == 1 :]
-        return statistics.median(sustainable(steps, setup_rounds, blocks) for steps in viewers)
+        return [sustainable(steps, setup_rounds, blocks) for steps in viewers]
 
     def _exchange(self) -> list[int]:
         """Run one round, and return the nodes that got nothing."""
         policy, random, ready = self._policy, self._random, self._policy.ready
         up = list(self._scenario.uploads)
         down = [each * (ready[node] < policy.blocks) for node, each in enumerate(self._downloads)]
-        sent: list[tuple[int, int, Block]] = []
+        sent: list[tuple[int, Block]] = []
 
         def fetch(node: int, sources: list[int]) -> int | None:
             choice = policy.choose(node, sources, self._neighbours[node], random)
             if choice is None:
                 return None
-            up[choice[0]] -= 1
+            source, block = choice
+            up[source] -= 1
             down[node] -= 1
-            sent.append((choice[0], node, choice[1]))
-            return choice[0]
+            if source != SERVER or random.random() >= self._scenario.vanishing:
+                policy.expect(node, block)
+                sent.append((node, block))
+                if source == SERVER:
+                    policy.ledger.note_arrival()
+            return source
 
         wanting = [node for node in self._present if down[node]]
         turns = [node for node in wanting for _ in range(down[node])]
@@ -97,9 +101,8 @@ class Mesh:
                 source = fetch(node, sources[first:] + sources[:first])
                 if source is not None and up[node] and down[source]:
                     fetch(source, [node])  # an exchange is preferred to free-loading
-        for source, node, block in sent:
-            if source != SERVER or random.random() >= self._scenario.vanishing:
-                policy.receive(node, block)
+        for node, block in sent:
+            policy.receive(node, block)
         return [node for node in wanting if down[node] == self._downloads[node]]
 
     def _join(self, node: int) -> None:

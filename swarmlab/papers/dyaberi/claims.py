@@ -6,9 +6,8 @@ from swarmlab.papers.verdicts import Claim, about
 _POINTS = 0.05
 
 _WEIGHTED = (
-    "With every uplink busy, any placement that follows popularity does about as well. The paper "
-    "averages five evenings, and single evenings differ by about 6 points, so its gap may be "
-    "partly chance."
+    "The paper averages five evenings, and single evenings differ by about 6 points, so its "
+    "figure may be partly chance."
 )
 _FORWARDING = (
     "Viewers here start together and fetch in order, so they have little to pass on, and "
@@ -40,13 +39,14 @@ CLAIMS = {
         most=0.03,
         cause=_FORWARDING,
     ),
-    "shock optimised": about("Fall when 5% of titles get 5 times the views: optimised", 0.48, 0.05),
-    "shock weighted": about("Fall in the same shock: weighted random", 0.42, _POINTS),
-    "small shock optimised": about(
-        "Fall with 25 boxes when 10% of titles are lifted: optimised", 0.48, _POINTS
+    "shock loss": about(
+        "What the optimised plan loses when 5% of titles get 5 times the views", 0.02, 0.015
     ),
-    "small shock weighted": about(
-        "Fall in the same shock: weighted random, 25 boxes", 0.44, _POINTS
+    "shock advantage": about(
+        "Optimised less weighted random in that shock", 0.06, 0.03, cause=_WEIGHTED
+    ),
+    "small shock advantage": about(
+        "The same with 25 boxes, when 10% of titles are lifted", 0.04, 0.03, cause=_WEIGHTED
     ),
     "coded": Claim(
         "Coded stripes by the tracker's planner less optimised whole titles, at 70% viewing",

@@ -11,7 +11,8 @@ from tracker.planning.dyaberi import Placement
 
 _EVENINGS = 40
 _CAPACITY = 2
-_LOAD_PER_VIEWER = 2  # an uplink takes twice a title's length to send it
+# The paper does not say what load its solver was told. Its examples have 2 and 10 for each box.
+_LOAD_PER_BOX, _LIGHT_LOAD_PER_BOX = 4, 2
 _VIEWING = (0.3, 0.5, 0.7, 1.0)
 _EXPONENTS = (0.75, 1.0, 1.25, 1.5)
 _FALL = "Fall in server load"
@@ -49,7 +50,13 @@ def _community(study: Study, boxes: int, titles: int) -> None:
     study.found["advantage"] = differences(falls["optimised"][1.0], falls["weighted"][1.0])
     for name in "optimised", "weighted":
         study.found[f"{name} 70"] = falls[name][0.7]
-        study.found[f"shock {name}"] = _falls(study, placers[name], popularity, shock=0.05)
+    light = dyaberi.solve(popularity, boxes, _CAPACITY, _LIGHT_LOAD_PER_BOX * boxes, study.seed)
+    study.parts["optimised"] = {
+        "solved for half the load": mean(_falls(study, _fixed(light), popularity))
+    }
+    shocked = [_falls(study, placers[n], popularity, shock=0.05) for n in ("optimised", "weighted")]
+    study.found["shock loss"] = differences(falls["optimised"][1.0], shocked[0])
+    study.found["shock advantage"] = differences(*shocked)
     title = f"Whole titles on {boxes} boxes, in the paper's simulation"
     study.charts.append(Chart("viewing", title, "Share of boxes viewing", _FALL, falls))
     _coded(study, popularity, best)
@@ -86,11 +93,9 @@ def _exponents(study: Study, boxes: int, titles: int) -> None:
         }
         for name, place in placers.items():
             falls.setdefault(name, {})[exponent] = _falls(study, place, zipf(titles, exponent))
-    for name, place in (
-        ("optimised", _fixed(plans[1.0])),
-        ("weighted", _at_random(zipf(titles), boxes)),
-    ):
-        study.found[f"small shock {name}"] = _falls(study, place, zipf(titles), shock=0.1)
+    rivals = _fixed(plans[1.0]), _at_random(zipf(titles), boxes)
+    shocked = [_falls(study, place, zipf(titles), shock=0.1) for place in rivals]
+    study.found["small shock advantage"] = differences(*shocked)
     knowing, assuming, _ = falls.values()
     study.found["flat"] = assuming[0.75]
     study.found["steep"] = max(
@@ -101,7 +106,7 @@ def _exponents(study: Study, boxes: int, titles: int) -> None:
 
 
 def _solve(study: Study, popularity: Sequence[float], boxes: int) -> Placement:
-    return dyaberi.solve(popularity, boxes, _CAPACITY, _LOAD_PER_VIEWER * boxes, study.seed)
+    return dyaberi.solve(popularity, boxes, _CAPACITY, _LOAD_PER_BOX * boxes, study.seed)
 
 
 def _fixed(placement: Placement) -> _Placer:
@@ -119,7 +124,7 @@ def _falls(
     falls = []
     for seed in study.seeds(_EVENINGS):
         random, placement = Random(seed), place(Random(f"placement {seed}"))
-        views = evening.shocked(weights, shock, random)
+        views = evening.shocked(weights, shock, Random(f"shock {seed}"))
         requests = evening.draw_requests(views, len(placement), viewing, random)
         falls.append(evening.fall_in_server_load(placement, requests, random))
     return falls

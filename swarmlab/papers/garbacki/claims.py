@@ -10,18 +10,16 @@ _ENTROPY = (
     "is neither of the events measured here. Its derivation is in a separate report, which was "
     "not consulted."
 )
-_DOWNLINK = (
-    "Equation 2 lets helpers fill the viewer's whole downlink, though the viewer's own bartering "
-    "takes part of it. Once it is full, helpers forward less, so they barter more."
-)
 _RARITY = (
-    "Here the buffer rule of section 2.2 already protects the pieces that are due, and copies "
-    "are counted exactly. That removes the weakness that the paper finds in rarest-first."
+    "None is known. It is not the buffer rule of section 2.2: rarest-first also wins without it."
 )
 _ARRIVALS = (
-    "The paper's arrivals have quiet spells with 0.4 viewers, in which the server sends nearly "
-    "everything, and it does not say how many helpers are enough. Here five viewers arrive "
-    "steadily, and the share passes 0.3 between 12 and 16 helpers."
+    "The paper gives neither the shape of its crowd nor how many helpers are enough, and the share "
+    "still falls as helpers are added."
+)
+_SLICES = (
+    "A helper box must first be sent its slice, and a crowd of seven leaves it few viewers to pass "
+    "that on to. The model lets an exclusive helper share its viewer's pieces for nothing."
 )
 
 CLAIMS = {
@@ -39,14 +37,8 @@ CLAIMS = {
         ".3f",
         cause=_ENTROPY,
     ),
-    "few helpers": about(
-        "Upload for bartering against equation 2 at its furthest, with 0 to 5 helpers", 0.0, 0.05
-    ),
-    "many helpers": about(
-        "Upload for bartering against equation 2 at its furthest, with 6 to 24 helpers",
-        0.0,
-        0.05,
-        cause=_DOWNLINK,
+    "helpers": about(
+        "Upload for bartering against equation 2 at its furthest, with 0 to 24 helpers", 0.0, 0.05
     ),
     "biased": Claim(
         "Server share of rarest-first less biased-random, past the breaking point",
@@ -63,8 +55,9 @@ CLAIMS = {
         "Server share with 24 helpers each, biased-random", 0.3, 0.23, 0.33, cause=_ARRIVALS
     ),
     "no bartering": Claim(
-        "No bartering, and shared helper boxes: the fall in server share with 4 helpers each",
-        None,
-        0.05,
+        "Fall in server share without bartering, with 4 helpers each", None, 0.05
+    ),
+    "shared": Claim(
+        "Further fall when those helpers are boxes that forward to all", None, 0.05, cause=_SLICES
     ),
 }

@@ -61,6 +61,7 @@ def simulate_bartering_upload(upload: float, download: float, helpers: int) -> f
     """What a viewer and its helpers spend on bartering, when partners always have something.
 
     Rates are in pieces for each step, below 1. A helper forwards first, and otherwise barters.
+    As in the equation, only what helpers forward counts against the viewer's downlink.
     """
     steps, bartered = 4000, 0
     credit, waiting, room = [0.0] * (helpers + 1), [0] * (helpers + 1), 0.0
@@ -77,5 +78,4 @@ def simulate_bartering_upload(upload: float, download: float, helpers: int) -> f
             else:
                 bartered += 1
                 waiting[member] += member > 0
-                room -= member == 0
     return bartered / steps

@@ -6,10 +6,11 @@ from swarmlab.papers.garbacki import closed_forms, swarm
 from swarmlab.papers.garbacki.strategies import STRATEGIES, biased_random
 from swarmlab.papers.study import Chart, Study, differences, mean
 
-_RUNS = 5
+_RUNS = 20
+_VIEWINGS = 7  # in the crowd; the paper says that one viewer takes 0.14 of all traffic
 _RATIOS = (1.1, 1.5, 2.0, 3.0, 5.0)
 _HELPERS = (0, 4, 6, 8, 12, 16, 24)
-_SHARED = "no bartering, shared helper boxes"
+_FEW_HELPERS = 4
 
 
 def run(study: Study) -> None:
@@ -44,31 +45,40 @@ def _helpers(study: Study) -> None:
         - 1
         for helpers in range(25)
     ]
-    study.found["few helpers"] = [max(errors[:6], key=abs)]
-    study.found["many helpers"] = [max(errors[6:], key=abs)]
+    study.found["helpers"] = [max(errors, key=abs)]
 
 
 def _server_share(study: Study) -> None:
-    pieces, viewings = (50, 10) if study.quick else (swarm.PIECES, 30)
-    shares: dict[str, dict[float, list[float]]] = {name: {} for name in (*STRATEGIES, _SHARED)}
+    pieces = 50 if study.quick else swarm.PIECES
+    shares: dict[str, dict[float, list[float]]] = {name: {} for name in STRATEGIES}
     steps = [(helpers, seed) for helpers in _HELPERS for seed in study.seeds(_RUNS)]
     for helpers, seed in study.each("Server share", steps):
         for name, curve in shares.items():
-            upload = swarm.shared_upload if name == _SHARED else swarm.exclusive_upload
-            strategy = STRATEGIES.get(name, biased_random)
-            model = swarm.Swarm(upload(helpers), strategy, seed, name != _SHARED, pieces)
-            curve.setdefault(helpers, []).append(model.server_share(viewings))
+            model = swarm.Swarm(
+                swarm.exclusive_upload(helpers), STRATEGIES[name], seed, True, pieces
+            )
+            curve.setdefault(helpers, []).append(model.server_share(_VIEWINGS))
 
     def past_breaking_point(name: str) -> list[float]:
         rows = [shares[name][each] for each in _HELPERS if swarm.exclusive_upload(each) >= 1]
         return [mean(of_seed) for of_seed in zip(*rows, strict=True)]
 
+    def without_bartering(upload: float, helper_boxes: int) -> list[float]:
+        return [
+            swarm.Swarm(upload, biased_random, seed, False, pieces, helper_boxes).server_share(
+                _VIEWINGS
+            )
+            for seed in study.each("No bartering", study.seeds(_RUNS))
+        ]
+
+    exclusive = without_bartering(swarm.exclusive_upload(_FEW_HELPERS), 0)
     biased, rarest, earliest = map(past_breaking_point, STRATEGIES)
     study.found |= {
         "biased": differences(rarest, biased),
         "rarest": differences(earliest, rarest),
         "floor": shares["biased-random"][24],
-        "no bartering": differences(shares["biased-random"][4], shares[_SHARED][4]),
+        "no bartering": differences(shares["biased-random"][_FEW_HELPERS], exclusive),
+        "shared": differences(exclusive, without_bartering(swarm.UPLOAD, _FEW_HELPERS)),
     }
-    title = "Five viewers at 1,500 kbit/s, with 384 kbit/s of upload"
+    title = "A flash crowd at 1,500 kbit/s, with 384 kbit/s of upload"
     study.charts.append(Chart("helpers", title, "Helpers for each viewer", "Server share", shares))

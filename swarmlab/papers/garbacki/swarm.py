@@ -4,12 +4,15 @@ A viewer and its helpers act as one party, which holds pieces together. The serv
 only when it is due. Bartering is piece for piece, which alone could never start, since a newcomer
 has nothing that others lack. The paper does not say how it starts; here, as in BitTorrent, one
 upload slot beside the four partners' is given without return.
+
+Arrivals are a quiet spell and then a flash crowd of the same length, which rises, holds and falls.
 """
 
 from dataclasses import dataclass
 from random import Random
 
 import numpy as np
+from numpy.typing import NDArray
 
 from boxnet.policy import helping
 from swarmlab.papers.garbacki.closed_forms import bartering_upload
@@ -17,7 +20,8 @@ from swarmlab.papers.garbacki.strategies import Strategy
 
 PIECES = 497  # 265 s at 1,500 kbit/s, in pieces of 100 kB
 UPLOAD, DOWNLOAD = 384 / 1500, 1.0  # in bitrates
-VIEWERS = 5  # at a time, on average
+VIEWERS, _PEAK_VIEWERS, _QUIET_VIEWERS = 5, 8, 0.4  # at a time; the first is the crowd's mean
+_RAMP_SHARE = (_PEAK_VIEWERS - VIEWERS) / (_PEAK_VIEWERS - _QUIET_VIEWERS)  # which gives that mean
 _PARTNERS = 4
 _GIFT_SHARE = 1 / (_PARTNERS + 1)
 _BUFFER_PIECES = 10
@@ -29,19 +33,26 @@ def exclusive_upload(helpers: int) -> float:
     return bartering_upload(UPLOAD, DOWNLOAD, helpers)
 
 
-def shared_upload(helpers: int) -> float:
-    """The upload for each viewer where helper boxes forward to all, net of what they take."""
-    stripes = helping.slice_stripes(UPLOAD, 1 / _BLOCKS, VIEWERS, _BLOCKS)
-    return UPLOAD + helpers * helping.gain(UPLOAD, stripes, 1 / _BLOCKS, VIEWERS)
+def expected_viewers(phase: float) -> float:
+    """The crowd lasts from phase 0 to 1."""
+    height = min(max(min(phase, 1 - phase) / _RAMP_SHARE, 0), 1)
+    return _QUIET_VIEWERS + height * (_PEAK_VIEWERS - _QUIET_VIEWERS)
 
 
 class _Party:
-    def __init__(self, pieces: int) -> None:
-        self.have = np.zeros(pieces, bool)
-        self.bits = 0  # the same, for quick comparison
+    """A viewer, or a helper box that wants only a slice."""
+
+    def __init__(self, wanted: NDArray[np.bool_]) -> None:
+        self.have = np.zeros(len(wanted), bool)
+        self.lacking = wanted
+        self.bits = 0  # the same two, for quick comparison
+        self.lacking_bits = int.from_bytes(
+            np.packbits(wanted, bitorder="little").tobytes(), "little"
+        )
         self.playhead = 0
         self.barter_credit = self.gift_credit = 0.0
         self.partners: list[_Party] = []
+        self.helper_boxes: list[_Party] = []
 
 
 @dataclass
@@ -51,33 +62,46 @@ class Swarm:
     seed: int
     bartering: bool = True
     pieces: int = PIECES
+    helper_boxes: int = 0  # that come and go with each viewer, and forward to all; no bartering
 
     def server_share(self, viewings: int) -> float:
-        """Over `viewings` arrivals, from the moment that the first has finished."""
+        """Until the last has finished. About `viewings` come in the crowd."""
         self._random, arrivals = Random(self.seed), Random(f"arrivals {self.seed}")
         self._copies = np.zeros(self.pieces, np.int64)
-        parties: list[_Party] = []
+        self._slices = 0
+        viewers: list[_Party] = []
         from_server = played = 0
-        for step in range(self.pieces + self.pieces * viewings // VIEWERS):
-            if arrivals.random() < VIEWERS / self.pieces:
-                parties.append(_Party(self.pieces))
+        crowd_steps = self.pieces * viewings // VIEWERS
+        for step in range(-crowd_steps, crowd_steps + self.pieces):
+            chance = expected_viewers(step / crowd_steps) / self.pieces
+            if arrivals.random() < chance and step < crowd_steps:
+                viewers.append(self._newcomer())
+            parties = viewers + [box for each in viewers for box in each.helper_boxes]
             for party in self._random.sample(parties, len(parties)):
-                if step % _PARTNER_STEPS == 0 or not party.playhead:
+                if self.bartering and (step % _PARTNER_STEPS == 0 or not party.playhead):
                     others = [other for other in parties if other is not party]
                     party.partners = self._random.sample(others, min(_PARTNERS, len(others)))
                 self._upload(party, parties)
-            for party in parties[:]:
-                late = not party.have[party.playhead]
-                if late:
+            for party in viewers[:]:
+                if not party.have[party.playhead]:
                     self._take(party, party.playhead)
-                if step >= self.pieces:
-                    played += 1
-                    from_server += late
+                    from_server += 1
+                played += 1
                 party.playhead += 1
                 if party.playhead == self.pieces:
-                    self._copies -= 1
-                    parties.remove(party)
+                    for each in party, *party.helper_boxes:
+                        self._copies -= each.have
+                    viewers.remove(party)
         return from_server / max(1, played)
+
+    def _newcomer(self) -> _Party:
+        viewer = _Party(np.ones(self.pieces, bool))
+        stripes = helping.slice_stripes(UPLOAD, 1 / _BLOCKS, VIEWERS, _BLOCKS)
+        for _ in range(self.helper_boxes):
+            self._slices += stripes
+            wanted = (np.arange(self.pieces) + self._slices) % _BLOCKS < stripes
+            viewer.helper_boxes.append(_Party(wanted))
+        return viewer
 
     def _upload(self, party: _Party, parties: list[_Party]) -> None:
         if self.bartering and party.bits.bit_count() == self.pieces:
@@ -100,13 +124,13 @@ class Swarm:
                 self._send(sender, receiver)
                 sender.barter_credit -= 1
         while party.gift_credit >= 1:
-            if not (wanting := [other for other in parties if party.bits & ~other.bits]):
+            if not (wanting := [other for other in parties if party.bits & other.lacking_bits]):
                 break
             self._send(party, self._random.choice(wanting))
             party.gift_credit -= 1
 
     def _send(self, sender: _Party, receiver: _Party) -> None:
-        offered = (sender.have > receiver.have).nonzero()[0]
+        offered = (sender.have & receiver.lacking).nonzero()[0]
         in_buffer = offered[0] < receiver.playhead + _BUFFER_PIECES
         if in_buffer and self._random.random() * self.upload < 1:
             self._take(receiver, int(offered[0]))
@@ -114,6 +138,7 @@ class Swarm:
             self._take(receiver, self.strategy(offered, self._copies, self._random))
 
     def _take(self, party: _Party, piece: int) -> None:
-        party.have[piece] = True
+        party.have[piece], party.lacking[piece] = True, False
         party.bits |= 1 << piece
+        party.lacking_bits &= ~party.bits
         self._copies[piece] += 1

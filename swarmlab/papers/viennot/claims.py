@@ -62,11 +62,10 @@ CLAIMS = {
         None,
         0.95,
     ),
-    "coded three": _served(
-        "Coded stripes: requests served with k >= 3, under the worst of the five patterns",
-        None,
-        _FEW_HOLDERS,
+    "coded four": _served(
+        "Coded stripes: requests served with k = 4, under the worst of the five patterns", None
     ),
+    "coded three": _served("Coded stripes: the same with k >= 3", None, _FEW_HOLDERS),
     "coded copies": _served("Coded stripes: the same with k = 2", None, _FEW_HOLDERS),
     "coded offline": Claim(
         "Coded stripes: requests per active box with up to 70% offline, under the worst pattern",

@@ -33,6 +33,7 @@ def _copies(study: Study, base: Setting) -> None:
     _record(study, "six copies", plain, PATTERNS, least=6)
     _record(study, "four copies", plain, OBLIVIOUS[:3], least=4)
     _record(study, "coded copies", coded, PATTERNS, least=2, most=2)
+    _record(study, "coded four", coded, PATTERNS, least=4, most=4)
     _record(study, "coded three", coded, PATTERNS, least=3)
     most = Trial(base, 0).most_requests
     served = worst(runs for k, runs in plain["random"].items() if k >= 10)

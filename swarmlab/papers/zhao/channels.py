@@ -10,6 +10,15 @@ from swarmlab.papers.zhao import snapshot
 
 FOUR_VIEWERS, _FOUR_BITRATES = (4000, 6000, 3000, 7000), (6, 3, 7, 1)
 _FOUR_UPLOAD, _FOUR_EPSILON, _FOUR_ON_CHANCE, _FOUR_ALPHA = 5, 0.3, 0.5, 50
+WORKED = {  # the paper's figures
+    "caching 2": 1300 / 7,
+    "caching 3": 2900 / 7,
+    "helpers 2": 44,
+    "helpers 3": 97,
+    "misjudged 2": 35400 / 71,
+    "chance 1": 0.4878,
+    "chance 3": 0.5122,
+}
 
 
 def deficits(

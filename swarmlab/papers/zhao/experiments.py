@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 
 from boxnet.policy import sourcing
-from swarmlab.papers.study import Chart, Curve, Study, differences, mean
+from swarmlab.papers.study import Chart, Curve, Study, mean
 from swarmlab.papers.zhao import channels, seeking, snapshot
 from tracker.planning.solver.problem import Ints
 
@@ -13,6 +13,7 @@ _RUNS = 4
 _DRAWS = 10  # of who has upload, in each run
 _ALPHAS = (2, 3, 4, 5, 6, 8, 10)
 _ON, _SCARCE = 0.9, 0.5  # p
+_HIGHER_TARGETS = (0.8, 0.9, 1.0)  # of mean upload
 
 
 def run(study: Study) -> None:
@@ -33,6 +34,15 @@ def _seeking(study: Study) -> None:
     neighbours = snapshot.uniform_neighbours(choosers, peers, size, count, Random(study.seed))
     runs = [seeking.benefits(neighbours, peers, seed) for seed in study.seeds(_RUNS)]
     study.found["seeking"] = [seeking.break_even(each) for each in runs]
+    study.parts["seeking"] = {
+        f"at a target of {target}": mean(
+            [
+                seeking.break_even(seeking.benefits(neighbours, peers, seed, target))
+                for seed in study.seeds(_RUNS)
+            ]
+        )
+        for target in _HIGHER_TARGETS
+    }
     curves: dict[str, Curve] = {
         "benefit": dict(zip(seeking.SHARES, zip(*runs, strict=True), strict=True)),
         "cost": {share: [seeking.cost(share)] for share in seeking.SHARES},
@@ -45,8 +55,8 @@ def _one_channel(study: Study) -> None:
     peers = 800 if study.quick else 20_000
     size = 80 if study.quick else round(snapshot.CHOICE_SHARE * peers)
     seeds = study.seeds(_RUNS)
-    study.found |= {key: [figure] for key, figure in channels.worked_examples().items()}
-    study.found["even"] = [snapshot.least_part(20, Random(seed)) for seed in seeds]
+    ours = channels.worked_examples()
+    study.found["worked"] = [sum(abs(ours[k] - each) < 5e-5 for k, each in channels.WORKED.items())]
 
     counts = [sourcing.neighbour_count(peers, alpha) for alpha in _ALPHAS]
     # The draw is by far the slowest step, so the runs share it.
@@ -54,7 +64,8 @@ def _one_channel(study: Study) -> None:
     neighbours = snapshot.uniform_neighbours(choosers, peers, size, counts[-1], Random(study.seed))
     names = ("uniform", "adaptive", "uniform, p = 0.5")
     least: dict[str, dict[float, list[float]]] = {name: {} for name in names}
-    success = []
+    success: dict[str, list[float]] = {name: [] for name in names}
+    knowing: dict[float, list[float]] = {}
     for count, seed in study.each("Rates", [(count, seed) for count in counts for seed in seeds]):
         random = np.random.default_rng([seed, count])
         links = snapshot.effective(neighbours[:, :count], peers, random)
@@ -63,20 +74,33 @@ def _one_channel(study: Study) -> None:
         for name, (each, on_chance) in zip(names, cases, strict=True):
             rates = _worst_rates(each, peers, on_chance, random)
             least[name].setdefault(count, []).append(mean(rates))
-            if name == "uniform" and count == counts[-1]:
-                success.append(mean([rate >= snapshot.TARGET for rate in rates]))
+            if count == counts[-1]:
+                success[name].append(mean([rate >= snapshot.TARGET for rate in rates]))
+        upload = snapshot.uploads(peers, _ON, random)
+        links = snapshot.effective(
+            snapshot.knowing_first(neighbours, upload)[:, :count], peers, random
+        )
+        knowing.setdefault(count, []).append(float(snapshot.download_rates(links, upload).min()))
 
     needed = _needed(least["uniform"])
+    blind = [
+        snapshot.boxnet_choice(peers, _ON, seed, knowing=False)
+        for seed in study.each("Not knowing who has upload", seeds)
+    ]
     own = [
         snapshot.boxnet_choice(peers, _ON, seed) for seed in study.each("boxnet's choice", seeds)
     ]
     study.found |= {
-        "success": success,
-        "scarce": differences(least["uniform"][counts[-1]], least[names[2]][counts[-1]]),
+        "success": success["uniform"],
+        "scarce": success[names[2]],
         "adaptive": [1 - a / b for a, b in zip(_needed(least["adaptive"]), needed, strict=True)],
         "boxnet success": [float(rate >= snapshot.TARGET) for rate, _ in own],
-        "boxnet saving": [1 - count / mean(needed) for _, count in own],
+        "boxnet saving": [1 - count / mean(_needed(knowing)) for _, count in own],
+        "boxnet blind": [float(rate >= snapshot.TARGET) for rate, _ in blind],
     }
+    study.parts["boxnet blind"] = {"worst rate": mean([rate for rate, _ in blind])}
+    del knowing[counts[-1]]  # at the full draw, none can be passed over
+    least["uniform among uploaders"] = knowing
     least["boxnet"] = {mean([count for _, count in own]): [rate for rate, _ in own]}
     title = f"The worst of {peers:,} peers; the target is {snapshot.TARGET}"
     study.charts.append(Chart("neighbours", title, "Neighbours, M", "Rate / mean upload", least))

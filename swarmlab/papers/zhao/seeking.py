@@ -20,7 +20,9 @@ def cost(share: float) -> float:
     return _SKIPPING * share * stretch / _WATCHED
 
 
-def benefits(neighbours: Ints, peers: int, seed: int) -> list[float]:
+def benefits(
+    neighbours: Ints, peers: int, seed: int, target: float = snapshot.TARGET
+) -> list[float]:
     """For each of `SHARES`, how much less the server must fill in than at q = 0."""
     random = np.random.default_rng(seed)
     first = round(len(neighbours) * _SCENE_START / _WATCHED)
@@ -33,8 +35,8 @@ def benefits(neighbours: Ints, peers: int, seed: int) -> list[float]:
     gaps = []
     for share in SHARES:
         links = np.where(partial[neighbours] & (luck >= share), peers, neighbours)
-        short = np.maximum(0, snapshot.TARGET - snapshot.download_rates(links, upload))
-        gaps.append(float(short.mean()) / snapshot.TARGET)
+        short = np.maximum(0, target - snapshot.download_rates(links, upload))
+        gaps.append(float(short.mean()) / target)
     return [gaps[0] - gap for gap in gaps]
 
 

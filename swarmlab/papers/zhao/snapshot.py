@@ -5,15 +5,13 @@ is effective with the chance q, which stands for the content that a seek left ou
 units of mean upload.
 """
 
-import heapq
-from collections import Counter
 from collections.abc import Iterable
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
-from boxnet.policy import rates, sourcing, tuning
+from boxnet.policy import sourcing, tuning
 from tracker.planning.solver.problem import Floats, Ints
 
 TARGET = 0.7  # 1 - epsilon
@@ -75,20 +73,28 @@ def adaptive_links(peers: int, size: int, count: int, random: np.random.Generato
 
 
 def download_rates(links: Ints, upload: Floats) -> Floats:
-    """Each uplink is shared evenly among its effective followers; see `least_part`."""
+    """Each uplink is shared evenly among its effective followers."""
     followers = np.bincount(links.ravel(), minlength=len(upload) + 1)
     received: Floats = (np.append(upload, 0) / np.maximum(followers, 1))[links].sum(axis=1)
     return received
 
 
-def boxnet_choice(peers: int, on_chance: float, seed: int) -> tuple[float, float]:
+def knowing_first(neighbours: Ints, upload: Floats) -> Ints:
+    """Each row with the peers that have upload first, as a tracker that knew them would draw."""
+    order = np.argsort(upload[neighbours] == 0, axis=1, kind="stable")
+    return np.take_along_axis(neighbours, order, axis=1)
+
+
+def boxnet_choice(
+    peers: int, on_chance: float, seed: int, *, knowing: bool = True
+) -> tuple[float, float]:
     """The worst rate and the mean number of neighbours, with boxnet's own M, choice set and draw.
 
-    Unlike the paper's tracker, boxnet's knows who has upload, and gives more neighbours to a
-    viewer that falls short.
+    Unlike the paper's tracker, boxnet's gives more neighbours to a viewer that falls short, and is
+    `knowing` of who has upload.
     """
     random, upload = Random(seed), uploads(peers, on_chance, np.random.default_rng(seed))
-    everyone = [_Peer(peer, each) for peer, each in enumerate(upload.tolist())]
+    everyone = [_Peer(peer, each if knowing else 1.0) for peer, each in enumerate(upload.tolist())]
     chosen: list[list[int]] = [[] for _ in range(downloaders(peers))]
     links = np.full((len(chosen), tuning.MOST_NEIGHBOURS), peers)
     short = list(range(len(chosen)))
@@ -108,24 +114,3 @@ def boxnet_choice(peers: int, on_chance: float, seed: int) -> tuple[float, float
                 have += [peers] * count  # nobody is left to ask
         short = np.flatnonzero(download_rates(links, upload) < TARGET).tolist()
     return float(download_rates(links, upload).min()), sum(map(len, chosen)) / len(chosen)
-
-
-def least_part(followers: int, random: Random) -> float:
-    """The least part of an uplink, over an even one, under boxnet's order of sending.
-
-    Followers have different leads, all safe, and each keeps one block asked for.
-    """
-    blocks, block_seconds = 100 * followers, 0.01
-    leads = [
-        random.uniform(tuning.SAFE_LEAD_SECONDS, tuning.MAX_LEAD_SECONDS) for _ in range(followers)
-    ]
-
-    def request(follower: int, now: float) -> tuple[tuple[rates.Urgency, float], int]:
-        return rates.send_rank(now, leads[follower], promised=False), follower
-
-    queue, sent = sorted(request(each, 0.0) for each in range(followers)), Counter[int]()
-    for block in range(1, blocks + 1):
-        follower = queue[0][1]
-        sent[follower] += 1
-        heapq.heapreplace(queue, request(follower, block * block_seconds))
-    return min(sent[each] for each in range(followers)) * followers / blocks
