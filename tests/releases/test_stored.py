@@ -68,7 +68,12 @@ def test_a_network_is_upgraded_in_place(release, places, tmp_path):
         tracker.start()
         assert _as_far_as(invites, network.operate("invite", "--list", *state)) == invites
         shown = network.operate("popularity", "show", *state)
-        assert _expectations(shown) == pytest.approx(_expectations(popularity), abs=0.01)
+        assert _expectations(shown).keys() == _expectations(popularity).keys()
+        # A release may forecast differently, but as it would from its own import of those views.
+        network.operate("popularity", "import", network.folder / "views.csv", *state)
+        again = network.operate("popularity", "show", *state)
+        assert _expectations(shown) == pytest.approx(_expectations(again), abs=0.01)
+        assert _expectations(shown)[film, False] > 0.55
 
         # With no other box online, a new one gets everything from the library.
         newcomer = network.add_box(join=unspent)
