@@ -137,8 +137,9 @@ class Box(Handler):
             self._viewing_began,
         )
         self.players = Players(self.readers, videos, tracker, servers, meter, tasks)
+        self._pace = DownlinkPace(settings.preseed_rate, tracker)
         self.openings = openings = Openings(
-            settings, store, tracker, directory, videos, lambda: self.players.line.bytes_per_second
+            settings, store, tracker, directory, videos, self._downlink
         )
         transfers = Transfers(
             store,
@@ -146,7 +147,7 @@ class Box(Handler):
             stripe_fetches,
             lambda video: Assembly.of(runtime, video, tasks, peers.ban),
             openings,
-            DownlinkPace(settings.preseed_rate, tracker),
+            self._pace,
             self.readers.is_safe,
         )
         self._next_episodes = NextEpisodes(settings, tasks, directory, fetches, openings, transfers)
@@ -376,6 +377,10 @@ class Box(Handler):
         if (entry := self.directory.catalog.carried.get(video)) is None:
             raise UnavailableError(_NOT_PUBLISHED)
         return entry
+
+    def _downlink(self) -> float:
+        line = self.players.line
+        return line.bytes_per_second if line.is_known else self._pace.line_bytes_per_second
 
     def _viewing_began(self) -> None:
         self.helping.stop()

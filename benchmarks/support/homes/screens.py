@@ -104,11 +104,11 @@ def starter(player, boxes, title, folder):
         yield lambda n: kind(boxes[n].host, f"{boxes[n].url}/hls/{title}/master.m3u8")
         return
     with sync_playwright() as playwright:
-        pages = [_open_page(playwright, box, folder) for box in boxes]
+        pages = [open_page(playwright, box, folder) for box in boxes]
         yield lambda n: Page(pages[n], title)
 
 
-def _open_page(playwright, box, folder):
+def open_page(playwright, box, folder):
     script = folder / f"chromium-{box.name}"
     command = shlex.join([*box.host.prefix, need_program("chromium")])
     script.write_text(f'#!/bin/sh\nexec {command} "$@"\n')

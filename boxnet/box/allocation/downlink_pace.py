@@ -36,6 +36,11 @@ class DownlinkPace:
         return self._line.rate
 
     @property
+    def line_bytes_per_second(self) -> float:
+        """What the downlink carries. Infinite until pre-seeding has filled it."""
+        return self._line.measured or math.inf
+
+    @property
     def burst_seconds(self) -> float:
         """How much of the rate to ask for at once. Less costs CPU, so it waits for a need."""
         return 0.25 if self._line.measured is None else 0.04

@@ -20,6 +20,7 @@ from boxnet.policy import openings
 from boxnet.policy.adaptive import rungs
 from boxnet.policy.openings import Opening
 from boxnet.store import formats
+from boxnet.store.shelf import Shelf
 from boxnet.store.store import Store
 from boxnet.wire.messages import AskLikely, Likely
 from boxnet.wire.tracker_link import TrackerLink
@@ -79,6 +80,12 @@ class Openings:
         """Whether it is chosen, and has nothing spared until the next review."""
         return video in self._store.space.openings and (video, 0.0) not in self._measured
 
+    @property
+    def is_complete(self) -> bool:
+        """The list of likely titles may come before the catalog that has them."""
+        entries = self._directory.catalog.entries
+        return all(id in entries for id in self.likely) and not self.lacking()
+
     def lacking(self) -> list[Opening]:
         return [each for each in self.chosen if not self._is_here(each)]
 
@@ -95,10 +102,20 @@ class Openings:
         kept = [each.entry.id for each in self.chosen if self._is_here(each)]
         room_bytes = self._settings.opening_bytes
         self.chosen = openings.choose(self._titles(), self._rung, self._size, kept, room_bytes)
+        for entry, seconds in self.chosen:
+            if not seconds and (shelf := space.shelves.get(entry.id)):
+                self._drop_rung(shelf)
         space.openings = {
             entry.id: self._measured.get((entry.id, seconds), (0, 0))[0]
             for entry, seconds in self.chosen
         }
+
+    def _drop_rung(self, shelf: Shelf) -> None:
+        """With its opening here, a player would start on it without trying the line."""
+        opening = self._store.space.openings.get(shelf.video, 0)
+        if not (shelf.cached & ~opening or shelf.wanted):
+            names = [formats.segment_name(each) for each in bits.members(shelf.on_disk)]
+            self._store.space.delete(shelf, names)
 
     def _rung(self, title: Entry) -> int:
         """The one that a player would start on, if boxes held them all."""

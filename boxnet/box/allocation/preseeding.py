@@ -207,7 +207,7 @@ class Preseeding:
         return (self.allocation or {}).get(video, 0) & ~(shelf.whole_stripes() if shelf else 0)
 
     def _is_complete(self) -> bool:
-        return not (any(map(self._lacking, self.allocation or ())) or self._openings.lacking())
+        return self._openings.is_complete and not any(map(self._lacking, self.allocation or ()))
 
     def _likely_is_old(self) -> bool:
         return self._is_planned and self._wall_time() > self._likely_at + _LIKELY_SECONDS

@@ -109,6 +109,7 @@ class Transfers:
                 raise NoRoomError("The store has no room for an opening.")
         finally:
             self.videos.release(video)
+        await self._openings.review()  # it may have shown what the line carries
 
     async def _into_cache(
         self, video: Video, segments: range, route: Route, *, boxes_only: bool

@@ -2,14 +2,17 @@
 
 import asyncio
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 from msgspec import structs
 
 from boxnet.box.settings import Hours
+from boxnet.box.tracking.directory import Directory
 from boxnet.media.details import Details
 from boxnet.media.shelves import episode_after
 from tests.support.lab import BITRATE, fill, play_smoothly, restart, simulated, stage_of
+from tests.support.rungs_lab import Page, adaptive_stage, arriving, set_downlink
 
 ALWAYS, NEVER = Hours(0, 0), Hours(0, 1)
 OPENING_BYTES = 2 * BITRATE
@@ -119,3 +122,36 @@ async def test_what_follows_an_episode():
     ]
     after = [episode_after(each, entries) for each in (*entries, entry)]
     assert after == [entries[2], entries[2], entries[3], None, None, None, None]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("night_mbit", "mbit", "first", "last"),
+    [(50, 50, 2, {2}), (1, 1, 0, {0}), (50, 2.5, 2, {0, 1})],
+)
+@simulated
+async def test_of_renditions_it_keeps_the_rung_that_the_line_carries(night_mbit, mbit, first, last):
+    stage = adaptive_stage(1, 16, 6, "storage.allocation_titles=1", "storage.deliver=true")
+    [home] = stage.homes
+    home.settings.opening_share, home.settings.allocation_share = 0.14, 0
+    set_downlink(home, night_mbit)
+    await settled(stage)
+    await stage.until(lambda: not home.box.openings.lacking(), "the openings are kept")
+    set_downlink(home, mbit)
+    [screen] = await arriving(stage, Page)
+    assert (screen.rungs[0], screen.stall_seconds) == (first, 0) and screen.rungs[-1] in last
+    assert screen.startup_seconds <= 0.1 or not first, "a box tries a line that it doubts"
+
+
+@simulated
+async def test_an_order_to_fetch_now_waits_for_a_catalog_that_comes_late():
+    stage = await settled(with_room_for_two(preseed="now", opening_share=0, preseed_hours=NEVER))
+    [home] = stage.homes
+    await stage.kill_box(home)
+    home.disk.remove("catalog")
+    home.settings.opening_share = 0.23
+    with patch.object(Directory, "head", autospec=True) as head:
+        await stage.start_box(home)
+        await asyncio.sleep(5)
+    Directory.head(*head.call_args.args)
+    await stage.until(lambda: len(kept(home)) == 2, "the openings are kept", 20)
