@@ -36,6 +36,7 @@ _LABELS = {
 }
 _SHOWN_AT_ZERO = (
     "server_share",
+    "startup_median",
     "stall_seconds",
     "unfinished",
     "useless_share",
@@ -44,7 +45,8 @@ _SHOWN_AT_ZERO = (
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 460, 260, 48, 10, 42
 _STYLE = """
 body { font: 15px system-ui, sans-serif; margin: 2rem auto; max-width: 62rem; color: #1c2430 }
-td { padding: .15rem 1.5rem .15rem 0 } td + td { text-align: right; font-weight: 600 }
+td { padding: .15rem 1.5rem .15rem 0; white-space: pre-wrap }
+td + td { text-align: right; font-weight: 600 }
 section { display: grid; grid-template-columns: repeat(auto-fit, minmax(24rem, 1fr)); gap: 1rem }
 h2 { font-size: 1rem; margin: 1.5rem 0 .3rem } text { font-size: 12px; fill: #566 }
 line { stroke: #e1e5ea } polyline { fill: none; stroke-width: 2; stroke: #1769c2 }

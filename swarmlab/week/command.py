@@ -90,16 +90,22 @@ def _plots(week: Week, results: Sequence[WeekResult], unseeded: WeekResult | Non
 
     startups = [each for result in results for each in result.startups_seconds]
     without = "with no pre-seeding (red), " if unseeded else ""
+    loads = (
+        line(results[0], lambda sample: sample.server),
+        line(unseeded, lambda sample: sample.server),
+        line(results[0], lambda sample: sample.watched),
+    )
+    # Filling empty disks takes all the uplink that there is, which would dwarf the other days.
+    after_filling = [[point for point in load if point[0] > 0.25] for load in loads]
     return [
         report.plot(
             f"The server's load (blue), {without}and a plain web server's (grey)",
             "days",
             "Mbit/s",
-            line(results[0], lambda sample: sample.server),
-            line(unseeded, lambda sample: sample.server),
-            line(results[0], lambda sample: sample.watched),
+            *loads,
             wide=True,
         ),
+        report.plot("The same, after the first night", "days", "Mbit/s", *after_filling, wide=True),
         report.plot(
             "Sent by boxes (blue), and pre-seeded by the server (red)",
             "days",

@@ -80,4 +80,4 @@ def test_a_tiny_week_runs_beside_one_with_no_preseeding(tmp_path):
     assert metrics["floor_share"] < metrics["unseeded_total_server_share"] < 1
     assert 0 < metrics["preseed_share"] < metrics["total_server_share"]
     assert metrics["evening_server_share"] < metrics["unseeded_evening_server_share"]
-    assert (tmp_path / "w.html").read_text(encoding="utf-8").count("<polyline") == 6
+    assert (tmp_path / "w.html").read_text(encoding="utf-8").count("<polyline") == 9
