@@ -204,7 +204,7 @@ class Deliveries:
         """The own zone first, and then the most upload to spare."""
         loads, uniform = self._loads, self._random.random
         return sorted(
-            boxes, key=lambda box: (box.zone != asker.zone, (loads[box] + uniform()) / box.upload)
+            boxes, key=lambda box: (not asker.is_near(box), (loads[box] + uniform()) / box.upload)
         )
 
     def _free(self, asker: Member, boxes: Iterable[Member]) -> list[Member]:
