@@ -32,11 +32,11 @@ TRIALS = {
         "community",
         [
             "videos.titles=20",
-            "videos.seconds=40",
-            "boxes.0.count=24",
-            "boxes.0.upload=1.6Mbit",
-            "storage.allocation_titles=3",
-            "viewers.arrive_within_seconds=12",
+            "videos.seconds=30",
+            "boxes.0.count=16",
+            "boxes.0.upload=1Mbit",
+            "storage.allocation_titles=2",
+            "viewers.arrive_within_seconds=6",
         ],
     ),
     "adsl": (
