@@ -140,7 +140,7 @@ def test_up_scale_down_and_up_again(project, tmp_path):
 
     look = "id -u; find /invite /network -type f; find /data -name '*.key'; env | grep TOKEN; true"
     seen = compose("exec", "-T", "box", "sh", "-c", look).split()
-    assert seen == ["10001", "/invite/invite", "/data/identity.key"]
+    assert sorted(seen) == ["/data/identity.key", "/data/settings.key", "/invite/invite", "10001"]
 
     scale = ("--scale", "viewer=4", "--scale", "idle=5")
     compose("up", "--detach", *scale)
