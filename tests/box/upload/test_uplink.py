@@ -166,6 +166,7 @@ async def test_preseeding_gives_way_on_the_downlink():
     stage = stage_of(1, 60, bitrate=BITRATE, preseed="now")
     [home] = stage.homes
     stage.allocations[home] = {stage.videos[0]: 0xFFFF}
+    home.settings = replace(home.settings, opening_share=0)  # whose stripes need no line
     home.host.line.down = line_of(LINE)
     await stage.start()
 
