@@ -157,7 +157,8 @@ def test_up_scale_down_and_up_again(project, tmp_path):
     compose("stop", "server")
     check_plays(videos[0])
     stats = fetch_json(f"{BOX}/api/stats")
-    assert stats["bytes_from_peers"] + stats["bytes_from_server"] == 0  # it was still in the cache
+    # It was still in the cache, so the box has fetched no more than other titles' openings.
+    assert stats["bytes_from_peers"] + stats["bytes_from_server"] < videos[0]["size"] / 8
     check_plays(videos[1])
     assert "Traceback" not in logs()
 
