@@ -7,7 +7,7 @@ from tests.support.swarm import Swarm, wait_until
 @pytest.mark.long
 def test_a_video_that_no_box_has_watched_plays_without_the_server(tmp_path):
     with Swarm(tmp_path, preseed="now") as swarm:
-        box = swarm.add_box(allocation_share=0)
+        box = swarm.add_box(allocation_share=0, opening_share=0)
         # Too small for the whole video, so the plan must spread it.
         holders = swarm.start(boxes=3, storage="4MB", allocation_share=0.55)
         video = swarm.publish(clip_as(seconds=20))
