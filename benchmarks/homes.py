@@ -16,10 +16,8 @@ Boxes get the invite and no other option. Times are in seconds. Exits with 1 if 
 a run that options have changed has no targets.
 """
 
-import io
-import sys
 import tempfile
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,6 +27,7 @@ from benchmarks.support.homes.floor import floor_share
 from benchmarks.support.homes.stage import Stage
 from benchmarks.support.homes.workloads import WORKLOADS
 from benchmarks.support.network import publish_noise
+from benchmarks.support.quiet import logs_only_on_failure
 from benchmarks.support.report import Report, argument_parser, progress
 from tests.support.testbed import MBIT, Bed, HomeSwarm, Router
 
@@ -119,7 +118,7 @@ class Comparison:
     def _swarm(self, system, folder, code):
         with (
             self._stage(system) as stage,
-            _logs_only_on_failure(),
+            logs_only_on_failure(),
             HomeSwarm(folder, stage.server, checkout=code) as swarm,
         ):
             yield stage, swarm
@@ -175,17 +174,6 @@ class Comparison:
 def _as_option(text):
     name, has_value, value = text.partition("=")
     return name, value if has_value else True
-
-
-@contextmanager
-def _logs_only_on_failure():
-    logs = io.StringIO()
-    try:
-        with redirect_stdout(logs):
-            yield
-    except Exception:
-        print(logs.getvalue(), file=sys.stderr)
-        raise
 
 
 def parse_options():

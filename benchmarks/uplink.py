@@ -8,18 +8,17 @@ downloads. Shares are of the line's rate, and times are in seconds. Exits with 1
 missed.
 """
 
-import io
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 from benchmarks.support.network import publish_noise
+from benchmarks.support.quiet import logs_only_on_failure
 from benchmarks.support.report import Report, argument_parser, progress
 from swarmlab.metrics import percentile
 from tests.support.testbed import MBIT, Bed, HomeSwarm, Line, Ping, Router, Upload
@@ -66,7 +65,10 @@ def measure(name, cubic_only=False):
     with tempfile.TemporaryDirectory() as folder, Bed(cubic_only=cubic_only) as bed:
         server, home = bed.add_server(), bed.add_home(FAST, Router.OPEN)
         run = _preseeding if name == "preseed" else _uploading
-        with _quietly(), run(case, bed, home, server, Path(folder)) as (drive, counters):
+        with (
+            logs_only_on_failure(),
+            run(case, bed, home, server, Path(folder)) as (drive, counters),
+        ):
             return _watch(case, home, server, drive, counters, down=name == "preseed")
 
 
@@ -172,17 +174,6 @@ def _device_bytes(host, *, sent):
     with host.entered():
         rows = map(str.split, Path("/proc/thread-self/net/dev").read_text().splitlines())
     return next(int(row[9 if sent else 1]) for row in rows if row[0] == "eth0:")
-
-
-@contextmanager
-def _quietly():
-    logs = io.StringIO()
-    try:
-        with redirect_stdout(logs):
-            yield
-    except Exception:
-        print(logs.getvalue(), file=sys.stderr)
-        raise
 
 
 def _check(report, results):
