@@ -16,6 +16,7 @@ from boxnet.box.playback.adaptive.tracks import Tracks
 from boxnet.media.renditions import Renditions
 from boxnet.policy import tuning
 from boxnet.policy.adaptive import rungs
+from boxnet.policy.adaptive.fragment_clock import opening_allowance
 from boxnet.policy.adaptive.line_limit import LineLimit
 
 TOO_HIGH = "The line has become too slow for this rung. Ask for a lower one."
@@ -108,7 +109,12 @@ class Steering:
             opening = (self.rungs[self.rung], *self._sound)
         else:
             return
-        best, *_ = await asyncio.gather(*(tracks.prepare(each, fragment, 1) for each in opening))
+        prepared = await asyncio.gather(*(tracks.prepare(each, fragment, 1) for each in opening))
+        best = prepared[0]
+        if tracks.chooser is Chooser.SPLICER:  # its clock starts only when it has had them all
+            seconds = best.layout.duration(fragment)
+            for track in prepared:
+                track.hurry(seconds, self._loop.time() + opening_allowance(seconds))
         if is_new_line and self.rung:
             await self._sound_out(best)
             self.rung = await self._choose(fragment, None)
