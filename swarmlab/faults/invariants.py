@@ -86,9 +86,10 @@ class Invariants:
         stage, box, name = self._stage, home.box, home.host.name
         assert box and stage.tracker
         space = box.store.space
-        videos = list(filter(None, map(box.videos.get, stage.videos)))
+        videos = list(filter(None, map(box.videos.get, stage.library.manifests)))
         left = {
             "readers": box.readers.count or box.readers.viewings,
+            "tracks": box.players.playing,
             "fetches": box.fetches.by_channel,
             "followers or grants": box.uploading.followers,
             "queued blocks": box.uploading.queue.blocks_queued,
@@ -104,7 +105,7 @@ class Invariants:
         demand(box.directory.catalog.head == catalog.head, f"{name} has an old catalog")
         demand(
             all(
-                bytes.fromhex(folder) in catalog.entries or not home.disk.sizes(folder)
+                bytes.fromhex(folder) in catalog.carried or not home.disk.sizes(folder)
                 for folder in home.disk.folders()
             ),
             f"{name} stores an unpublished video",

@@ -40,14 +40,14 @@ class EditableLibrary(HollowLibrary):
 
     def publish(self, videos: Iterable[bytes]) -> None:
         """Make these the catalog."""
-        entries = [self._entries[video] for video in videos]
+        entries = [self.entries[video] for video in videos]
         self._catalog = Catalog.build(entries, self._catalog.revision + 1, self._key)
 
     def retitle(self, video: bytes, title: str) -> None:
         revision = self.manifests[video].revision + 1
         self.manifests[video] = replace(self.manifests[video], revision=revision, title=title)
         self._signed[video] = sign_manifest(self.manifests[video], self._key)
-        self._entries[video] = structs.replace(self._entries[video], revision=revision, title=title)
+        self.entries[video] = structs.replace(self.entries[video], revision=revision, title=title)
         self.publish(self._catalog.entries)
 
     def signed_manifest(self, video: bytes, /) -> bytes:
@@ -59,8 +59,11 @@ class EditableLibrary(HollowLibrary):
     def hash_page(self, video: bytes, stripe: int, page: int, /) -> HashPage:
         return super().hash_page(self._published(video), stripe, page)
 
+    def attachment(self, video: bytes, name: str, /) -> bytes:
+        return super().attachment(self._published(video), name)
+
     def _published(self, video: bytes) -> bytes:
-        if video not in self._catalog.entries:
+        if video not in self._catalog.carried:
             raise UnavailableError("This video is not published.")
         return video
 
@@ -92,7 +95,7 @@ class Stage(World):
         demand: Demand,
         previous: Allocations,
     ) -> Plan:
-        published = {title.id for title in titles}
+        published = self.library.catalog().carried
         allocations = {
             home.host.own_id: {
                 video: stripes

@@ -14,6 +14,7 @@ from boxnet import limits
 from boxnet.box.settings import Hours
 from swarmlab.faults.invariants import Invariants, demand
 from swarmlab.faults.player import Player
+from swarmlab.faults.screens import Ffmpeg, Mpv, Page
 from swarmlab.faults.stage import Stage, WatchedLoop, slow_work
 from swarmlab.faults.troubles import Troubles
 from swarmlab.scenario import Boxes, Rate, RouterKind, Scenario, Storage, Videos
@@ -27,6 +28,8 @@ _LINK_SECONDS = limits.SILENCE_SECONDS + limits.KEEPALIVE_SECONDS
 _QUIET_SECONDS = 150.0  # pre-seeding is tried again after 60, and idle links last as long
 _STUCK_SECONDS = 1000.0
 _MOST_STARTUP_SECONDS = 2.0
+_MOST_SCREEN_STARTUP_SECONDS = 6.0  # a box may try the line, and FFmpeg opens every rendition
+_RUNG_SHARES, _SOUND_SHARE = (0.25, 0.5, 0.875), 0.125  # of the original's bitrate
 _ROUTERS: tuple[RouterKind, ...] = ("open", "open", "drops", "drops", "resets", "random")
 # In half of the seeds, so that videos of a megabyte are large for the box's memory.
 _SMALL_LIMITS = {
@@ -111,10 +114,14 @@ def _draw_stage(loop: WatchedLoop, random: Random, seed: int) -> Stage:
     preseeds = random.random() < 0.5
     storage = Storage(allocation_titles=int(preseeds), deliver=True)
     stage = Stage(loop, Scenario(videos=videos, boxes=tuple(boxes), storage=storage), seed)
+    if random.random() < 0.35:
+        rungs = [share * videos.bitrate for share in _RUNG_SHARES]
+        stage.library.add_renditions(stage.videos[0], rungs, _SOUND_SHARE * videos.bitrate)
+    carried = list(stage.library.catalog().carried)
     for home in stage.homes:
         if preseeds and random.random() < 0.7:
             stripes = random.sample(range(random.choice((16, 64))), random.randint(1, 3))
-            stage.allocations[home] = {random.choice(stage.videos): sum(1 << j for j in stripes)}
+            stage.allocations[home] = {random.choice(carried): sum(1 << j for j in stripes)}
         titles = random.choice((0.4, 1, 4) if home in stage.allocations else (0, 0.1, 1, 4))
         home.settings = replace(
             home.settings,
@@ -198,13 +205,19 @@ class _Trial:
             download=random.random() < 0.15,
         )
 
+    def _draw_screen(self, player: Player, video: bytes) -> None:
+        if self._stage.library.entries[video].renditions and not player.download:
+            player.screen = self._random.choice((Page, Page, Ffmpeg, Mpv, None))
+
     async def _play(self, home: Home, video: bytes, player: Player, after_seconds: float) -> None:
         stage, troubles = self._stage, self._troubles
         await asyncio.sleep(after_seconds)
         if not (home.box and home.host.present):
             return
+        self._draw_screen(player, video)
+        what = f"as {player.screen.__name__} " if player.screen else ""
         troubles.story.append(
-            f"{stage.loop.now:7.2f} s  {home.host.name} plays from {player.start:.1f}"
+            f"{stage.loop.now:7.2f} s  {home.host.name} plays {what}from {player.start:.1f}"
         )
         task = asyncio.current_task()
         assert task
@@ -238,7 +251,9 @@ class _Trial:
 
         async def play(home: Home) -> None:
             assert home.box
-            player = await Player(start, start + 6).play(home.box, stage.library, video)
+            player = Player(start, start + 6)
+            self._draw_screen(player, video)
+            await player.play(home.box, stage.library, video)
             self._count(player)
             self._demand_smooth(home, player, "after the faults had stopped")
 
@@ -253,5 +268,6 @@ class _Trial:
         demand(not player.failure, f"{name} failed {when}: {player.failure}")
         if not player.download:
             startup, stall = player.startup_seconds, player.stall_seconds
-            demand(startup <= _MOST_STARTUP_SECONDS, f"{name} took {startup:.2f} s to start {when}")
+            most = _MOST_SCREEN_STARTUP_SECONDS if player.screen else _MOST_STARTUP_SECONDS
+            demand(startup <= most, f"{name} took {startup:.2f} s to start {when}")
             demand(not stall, f"{name} stalled for {stall:.2f} s {when}")

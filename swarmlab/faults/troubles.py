@@ -41,6 +41,7 @@ class Troubles:
             self._crash_server: 1,
             self._partition: 2,
             self._trickle: 2,
+            self._narrow_downlink: 2,
             self._restart_router: 2,
             self._lie: 5,
             self._fill_disk: 2,
@@ -56,7 +57,7 @@ class Troubles:
         # Faults of different kinds may overlap; two of a kind would undo each other.
         shared = fault in (self._crash_tracker, self._crash_server, self._unpublish)
         key: object = fault if shared or fault == self._partition else (fault, home)
-        if fault == self._trickle:
+        if fault in (self._trickle, self._narrow_downlink):
             key = fault, home.host.line
         if key not in self._busy:
             self._busy.add(key)
@@ -114,6 +115,14 @@ class Troubles:
         with _changed(home.host, "up", self._random.choice((1000, 5000))):
             await asyncio.sleep(seconds)
         await asyncio.sleep(home.host.queue_seconds())
+
+    async def _narrow_downlink(self, home: Home, seconds: float) -> None:
+        """To what only a lower rung fits, or none."""
+        self._excuse_household(home)
+        rate = self._stage.scenario.videos.bitrate * self._random.choice((0.3, 0.8))
+        with _changed(way := home.host.line.down, "rate", rate):
+            await asyncio.sleep(seconds)
+        await asyncio.sleep(way.wait_seconds(self._stage.loop.now))
 
     async def _restart_router(self, home: Home, seconds: float) -> None:
         """It comes back at a new address. An open home has none to restart."""

@@ -17,10 +17,13 @@ from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.media.geometry import Geometry, geometry_for
 from boxnet.media.hashes import HashPage, HashTree, short_hash
-from boxnet.media.manifest import Manifest, sign_manifest
+from boxnet.media.manifest import Attachment, Manifest, sign_manifest
+from boxnet.media.renditions import FRAGMENTS, Fragments, Renditions, Rung, Sound
 from boxnet.media.time_index import TimeIndex
 
 HEAD_BYTES = BLOCK_ALIGN
+FRAGMENT_SECONDS = 2
+_FRAGMENTS_HEADER = bytes(800)
 _CONTENTS = 8  # titles share this many contents, so that a thousand cost no more to hash
 _JOINED_BYTES = 20_000_000  # of each content, kept for checking what viewers get
 _SWING_SECONDS = 10.0
@@ -98,6 +101,7 @@ class HollowLibrary:
         self.manifests: dict[bytes, Manifest] = {}
         self.contents: dict[bytes, Content] = {}
         self._signed: dict[bytes, bytes] = {}
+        self._fragments: dict[bytes, bytes] = {}
         entries = []
         for number in range(titles):
             title, content = f"Title {number + 1}", contents[number % len(contents)]
@@ -108,13 +112,40 @@ class HollowLibrary:
             self._signed[video] = sign_manifest(self.manifests[video], key)
             entries.append(Entry(*named, size, float(seconds), 0.0, False))
         self._catalog = Catalog.build(entries, 1, key)
-        self._entries, self._key = {entry.id: entry for entry in entries}, key
+        self.entries, self._key = {entry.id: entry for entry in entries}, key
 
     def withhold(self, videos: Iterable[bytes]) -> None:
         self._change(dict.fromkeys(videos))
 
     def release(self, video: bytes, wall_time: float) -> None:
-        self._change({video: replace(self._entries[video], published_at=wall_time)})
+        self._change({video: replace(self.entries[video], published_at=wall_time)})
+
+    def add_renditions(self, video: bytes, rungs: Sequence[float], sound: float) -> Entry:
+        """The rates are in bytes a second, and all differ."""
+        title = self.entries[video]
+        renditions = Renditions(
+            tuple(Rung(*self._add_rendition(title, rate), 640, 360, 25) for rate in rungs),
+            (Sound(*self._add_rendition(title, sound), 2, "en", "English"),),
+        )
+        self.entries[video] = title = replace(title, renditions=renditions)
+        self._change({video: title})
+        return title
+
+    def _add_rendition(self, title: Entry, rate: float) -> tuple[bytes, int, int, float, str, int]:
+        video, header = blake3(title.id + f"{rate}".encode()).digest(), _FRAGMENTS_HEADER
+        count = int(title.duration / FRAGMENT_SECONDS)
+        sizes, seconds = [round(rate * FRAGMENT_SECONDS)] * count, float(count * FRAGMENT_SECONDS)
+        listed = Fragments(header, sizes, [FRAGMENT_SECONDS * 10**6] * count).to_bytes()
+        size = len(header) + sum(sizes)
+        geometry = geometry_for(size, seconds)
+        content = self.contents[video] = Content(geometry, len(self.contents))
+        index = TimeIndex([(0, 0), (len(header), 0), (size, seconds)])
+        named = (video, 1, title.title, title.file_name, title.media_type, seconds)
+        attachments = (Attachment.describe(listed, FRAGMENTS, "fragments"),)
+        self.manifests[video] = Manifest(*named, geometry, index, content.tree.root, attachments)
+        self._signed[video] = sign_manifest(self.manifests[video], self._key)
+        self._fragments[video] = listed
+        return video, 1, size, seconds, "codec", round(rate * 8)
 
     def _change(self, changes: Mapping[bytes, Entry | None]) -> None:
         self._catalog = self._catalog.changed(changes, self._catalog.revision + 1, self._key)
@@ -132,4 +163,6 @@ class HollowLibrary:
         return self.contents[video].tree.page(stripe, page)
 
     def attachment(self, video: bytes, name: str, /) -> bytes:
-        raise UnavailableError("Hollow videos have no attachments.")
+        if name != FRAGMENTS or video not in self._fragments:
+            raise UnavailableError("This video has no such attachment.")
+        return self._fragments[video]

@@ -11,8 +11,9 @@ from boxnet.box.settings import Hours
 from boxnet.box.tracking.directory import Directory
 from boxnet.media.details import Details
 from boxnet.media.shelves import episode_after
+from swarmlab.faults.screens import Page
 from tests.support.lab import BITRATE, fill, play_smoothly, restart, simulated, stage_of
-from tests.support.rungs_lab import Page, adaptive_stage, arriving, set_downlink
+from tests.support.rungs_lab import adaptive_stage, arriving, set_downlink
 
 ALWAYS, NEVER = Hours(0, 0), Hours(0, 1)
 OPENING_BYTES = 2 * BITRATE
@@ -43,8 +44,8 @@ def likely(stage):
 
 def as_series(stage):
     for number, video in enumerate(stage.videos, 1):
-        entry, details = stage.library._entries[video], Details(None, "Moss Lane", 1, number)
-        stage.library._entries[video] = structs.replace(entry, details=details)
+        entry, details = stage.library.entries[video], Details(None, "Moss Lane", 1, number)
+        stage.library.entries[video] = structs.replace(entry, details=details)
     stage.library.publish(stage.videos)
 
 
@@ -155,3 +156,13 @@ async def test_an_order_to_fetch_now_waits_for_a_catalog_that_comes_late():
         await asyncio.sleep(5)
     Directory.head(*head.call_args.args)
     await stage.until(lambda: len(kept(home)) == 2, "the openings are kept", 20)
+
+
+@simulated
+async def test_a_likely_title_that_is_unpublished_is_not_waited_for():
+    stage = await settled(with_room_for_two(preseed="now"))
+    [box] = stage.boxes
+    gone = box.openings.likely[0]
+    stage.library.publish(video for video in stage.videos if video != gone)
+    await stage.until(lambda: gone not in box.catalog, "the box has the new catalog")
+    await stage.until(lambda: box.openings.is_complete, "it has all that it can get", 60)

@@ -5,8 +5,9 @@ import asyncio
 import pytest
 
 from boxnet.errors import UnavailableError
+from swarmlab.faults.screens import Ffmpeg, Mpv, Page
 from tests.support.lab import simulated
-from tests.support.rungs_lab import Ffmpeg, Mpv, Page, adaptive_stage, arriving, set_downlink
+from tests.support.rungs_lab import adaptive_stage, arriving, new_screen, set_downlink
 from tracker.planning.model import OTHER_ZONES, Plan
 
 pytestmark = pytest.mark.long
@@ -46,7 +47,7 @@ async def test_a_line_that_drops_for_a_while_costs_quality_and_no_stall(kind):
 @simulated
 async def test_a_page_that_has_yet_to_hear_of_a_fall_is_refused_the_higher_rung():
     stage = await started(1, 60)
-    page, top = Page(stage, stage.homes[0]), stage.title.renditions.rungs[TOP]
+    page, top = new_screen(Page, stage, stage.homes[0]), stage.title.renditions.rungs[TOP]
     playing = asyncio.create_task(page.play())
     await asyncio.sleep(5)
     set_downlink(stage.homes[0], 2.5)
@@ -69,7 +70,7 @@ async def test_boxes_that_lack_upload_do_not_cost_a_fast_line_its_rung():
 async def test_a_players_requests_share_a_clock_so_that_boxes_can_serve_them(kind):
     stage = await started(2, 30, "boxes.0.upload='20Mbit'")
     _, second = await arriving(stage, kind, gap_seconds=8)
-    assert stage.boxes[1].meter.bytes_from_server < 0.12 * second.bytes_watched
+    assert stage.boxes[1].meter.bytes_from_server < 0.12 * second.bytes_read
 
 
 @simulated
