@@ -82,9 +82,12 @@ class Openings:
 
     @property
     def is_complete(self) -> bool:
-        """The list of likely titles may come before the catalog that has them."""
-        entries = self._directory.catalog.entries
-        return all(id in entries for id in self.likely) and not self.lacking()
+        """The list of likely titles may come before the catalog that has them, or outlive them."""
+        directory = self._directory
+        is_known = directory.is_current or all(
+            id in directory.catalog.entries for id in self.likely
+        )
+        return is_known and not self.lacking()
 
     def lacking(self) -> list[Opening]:
         return [each for each in self.chosen if not self._is_here(each)]

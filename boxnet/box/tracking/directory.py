@@ -65,9 +65,15 @@ class Directory:
         self._saved = b""
         self._saved_catalog = self.catalog
         self._head: tuple[Link, bytes] | None = None
+        self._has_heard = False
         self._updating = False
         self._tracks_renditions = True
         self._has_warned = False
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the catalog is the one that a tracker last named."""
+        return self._has_heard and not self._updating
 
     async def load(self) -> None:
         """Damage costs nothing here, since the tracker says it all again."""
@@ -115,6 +121,7 @@ class Directory:
 
     def head(self, link: Link, message: messages.CatalogHead) -> None:
         self._head, self._tracks_renditions = (link, message.signed), message.renditions
+        self._has_heard = True
         if not self._updating:
             self._updating = True
             self._tasks.spawn(self._update())
