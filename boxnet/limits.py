@@ -29,6 +29,7 @@ MAX_CATALOG_PAGE_BYTES = 900 * KIB  # fits one frame
 # Links
 MAX_FRAME_BYTES = 1 * MIB  # four times the largest block
 MAX_STRANGER_FRAME_BYTES = 8 * KIB  # enough to enrol, and no more
+MAX_DESCRIPTION_BYTES = 64 * KIB  # about 170 trackers, servers and past box authorities
 MAX_LIST_ITEMS = 4096  # longer lists go in several messages
 MAX_REASON_CHARS = 1000  # of a refusal; a few sentences
 MAX_HOST_CHARS = 253  # the longest DNS name

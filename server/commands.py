@@ -70,6 +70,7 @@ def server(
     from boxnet.units import parse_address, parse_size, parse_upload
     from boxnet.web.serving import serve
     from boxnet.wire.folders import role_folder
+    from boxnet.wire.keys.upkeep import keep_current
     from boxnet.wire.network import Role
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import SERVER_PORT, TRACKER_PORT, tracker_addresses
@@ -94,7 +95,7 @@ def server(
     if not settings.upload:
         raise BoxnetError("--upload: a server must send something. Give a rate such as 500Mbit.")
     network = (TlsNetwork if named else TrackerFindingNetwork)(folder)
-    publisher = network.description.publisher
+    publisher = network.trust.publishers
     location = locate_library(library, folder)
     cache_bytes = parsed("--read-cache", parse_size, read_cache)
     if isinstance(location, Path):
@@ -111,6 +112,7 @@ def server(
         asyncio.get_running_loop().set_default_executor(threads)
         core = Server(runtime, videos, publisher, settings, RevokedFolder(folder))
         await running.start_daemon(stack, core)
+        running.run_beside(stack, keep_current(network))
         served = await stack.enter_async_context(serve(server_app(core), page))
         log.info("The server is on port %d. Videos: %d.", core.port, core.statistics().videos)
         running.announce("Statistics at", served, "api/stats")

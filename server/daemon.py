@@ -5,11 +5,10 @@ import logging
 from dataclasses import dataclass
 from functools import partial
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError, UnavailableError
 from boxnet.media.catalog import Catalog
+from boxnet.media.signing import Publishers
 from boxnet.policy.line_rate import OWNER
 from boxnet.runtime import Runtime
 from boxnet.sending.queue import SendQueue
@@ -48,7 +47,7 @@ class Server(Handler):
         self,
         runtime: Runtime,
         library: Library,
-        publisher: Ed25519PublicKey,
+        publisher: Publishers,
         settings: ServerSettings,
         revoked: RevokedStore | None = None,
     ) -> None:
@@ -61,7 +60,7 @@ class Server(Handler):
         self._settings = settings
         self._uplink = Uplink(OWNER, settings.upload, first=settings.upload)
         self._queue = SendQueue(self._uplink, settings.loads_at_once)
-        self._supplies = Supplies(runtime, library, publisher)
+        self._supplies = Supplies(runtime, library, publisher.ever)
         self._channels = Channels(self._queue, self._supplies)
         self._advice = LinkAdvice()
         self._catalog = Catalog.empty()
@@ -70,6 +69,8 @@ class Server(Handler):
         self._revoked = Revocations(revoked, runtime.offload)
         self._tasks = Tasks()
         self._listener: Listener | None = None
+        # The tracker has refused this catalog if it came before the news of its key.
+        publisher.watchers.append(lambda: self.tracker.send(m.CatalogHead(self._catalog.head)))
 
     @property
     def port(self) -> int:

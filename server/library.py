@@ -21,6 +21,7 @@ from boxnet.media.catalog import Catalog
 from boxnet.media.hashes import HashPage, short_hash, verify_page
 from boxnet.media.manifest import Manifest, open_manifest
 from boxnet.media.records import NewerFormatError
+from boxnet.media.signing import Publishers
 from server.damage import DamageNotes
 from server.hash_file import ReadRange, preload_page, read_hash_page, read_source_hashes
 from server.layout import CONTENT, HASHES, Layout
@@ -65,31 +66,34 @@ class StoredLibrary:
     """Refuses to open a damaged catalog. Once open, it keeps the last good one instead."""
 
     def __init__(
-        self, storage: Storage, public_key: Ed25519PublicKey, damage: DamageNotes | None = None
+        self,
+        storage: Storage,
+        public_key: Ed25519PublicKey | Publishers,
+        damage: DamageNotes | None = None,
     ) -> None:
         self._damage = damage
         self._storage = storage
         self._layout = storage.layout
-        self._public_key = public_key
+        keys = public_key if isinstance(public_key, Publishers) else Publishers(public_key)
+        self._publishers, self._public_key = keys, keys.ever
         self._lock = threading.Lock()
         self._video_at = lru_cache(limits.SERVER_LOADED_MANIFESTS)(self._load_video)
         self._preloaded = lru_cache(_PRELOADED_PAGES)(self._preload)
         self._reported: set[bytes] = set()
-        self._stamp = self._storage.stamp(self._layout.catalog)
+        self._stamp = self._catalog_stamp()
         self._catalog = self._load_catalog()
+        self._check_key()
 
     def catalog(self) -> Catalog:
         with self._lock:
-            stamp = self._storage.stamp(self._layout.catalog)
+            stamp = self._catalog_stamp()
             if stamp != self._stamp:
                 try:
                     loaded = self._load_catalog()
                 except FormatError as error:
                     log.error("%s The videos already known are still served.", error)
                 else:
-                    if loaded.revision > self._catalog.revision:
-                        self._catalog = loaded
-                        self._reported.clear()
+                    self._take(loaded)
                 self._stamp = stamp
             return self._catalog
 
@@ -132,6 +136,27 @@ class StoredLibrary:
                     raise self._damaged(id, f"{name} does not match the manifest")
                 return data
         raise UnavailableError(f"Video {id.hex()} has no attachment called {name!r}.")
+
+    def _catalog_stamp(self) -> object:
+        return self._storage.stamp(self._layout.catalog), self._publishers.key
+
+    def _take(self, loaded: Catalog) -> None:
+        theirs, ours = (
+            (each.is_signed_by(self._publishers), each.revision) for each in (loaded, self._catalog)
+        )
+        if theirs > ours:
+            self._catalog = loaded
+            self._reported.clear()
+            if theirs[0] != ours[0]:
+                self._video_at.cache_clear()  # the manifests were signed anew
+        self._check_key()
+
+    def _check_key(self) -> None:
+        if self._catalog.head and not self._catalog.is_signed_by(self._publishers):
+            log.warning(
+                "The library is signed by a publisher's key that was replaced, so boxes can open "
+                "no video that is new to them until `boxnet keys apply` has signed it anew."
+            )
 
     def _load_catalog(self) -> Catalog:
         check_version(self._storage)
@@ -211,7 +236,10 @@ class StoredLibrary:
 
 class FolderLibrary(StoredLibrary):
     def __init__(
-        self, folder: Path, public_key: Ed25519PublicKey, damage: DamageNotes | None = None
+        self,
+        folder: Path,
+        public_key: Ed25519PublicKey | Publishers,
+        damage: DamageNotes | None = None,
     ) -> None:
         super().__init__(FolderStorage(folder), public_key, damage)
 

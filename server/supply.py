@@ -3,14 +3,13 @@
 import logging
 from collections import OrderedDict
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet import bits, limits
 from boxnet.coding import encode_stripes
 from boxnet.errors import BoxnetError
 from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import PAGE_SEGMENTS
 from boxnet.media.manifest import open_manifest
+from boxnet.media.signing import Verifier
 from boxnet.runtime import Runtime
 from boxnet.sending.outlet import Parcel
 from boxnet.wire.messages import Want
@@ -91,7 +90,7 @@ class VideoSupply:
 class Supplies:
     """The supplies of the videos that were opened last. All share one cache."""
 
-    def __init__(self, runtime: Runtime, library: Library, publisher: Ed25519PublicKey) -> None:
+    def __init__(self, runtime: Runtime, library: Library, publisher: Verifier) -> None:
         self._runtime = runtime
         self._library = library
         self._publisher = publisher

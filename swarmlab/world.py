@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from boxnet.box.box import Box
 from boxnet.box.settings import BoxSettings, Hours
 from boxnet.errors import UnavailableError
+from boxnet.media.signing import Publishers
 from boxnet.runtime import Offload, Runtime
 from boxnet.wire.messages import Certificate, Enrol, Renew
 from boxnet.wire.network import Address, Role
@@ -142,14 +143,14 @@ class World:
 
     async def start_tracker(self) -> None:
         settings = self.tracker_settings
-        runtime, key = self._power_on(self.tracker_host), self.key.public_key()
+        runtime, key = self._power_on(self.tracker_host), Publishers(self.key.public_key())
         self.tracker = Tracker(runtime, self.state, _Enrolled(), key, settings, self._planner)
         await self.tracker.start()
 
     async def start_server(self) -> None:
         settings = ServerSettings(_TRACKERS, Address("", _PORT), self.scenario.links.server_upload)
         runtime = self._power_on(self.server_host)
-        self.server = Server(runtime, self.library, self.key.public_key(), settings)
+        self.server = Server(runtime, self.library, Publishers(self.key.public_key()), settings)
         await self.server.start()
 
     async def start_box(self, home: Home) -> None:
@@ -159,7 +160,7 @@ class World:
             offload=home.offload,
             wall_time=lambda: self.wall_time() + home.clock_error_seconds,
         )
-        box = Box(runtime, home.disk, self.key.public_key(), home.settings)
+        box = Box(runtime, home.disk, Publishers(self.key.public_key()), home.settings)
         await box.start()
         home.box = box
 

@@ -73,6 +73,7 @@ def tracker(
     from boxnet.units import parse_address, parse_duration
     from boxnet.web.serving import serve
     from boxnet.wire.folders import role_folder
+    from boxnet.wire.keys.upkeep import keep_current
     from boxnet.wire.network import Role
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import TRACKER_PORT
@@ -98,8 +99,9 @@ def tracker(
 
     async def assemble(stack: AsyncExitStack) -> None:
         state, bus = await stack.enter_async_context(open_state(folder, redis))
-        publisher = network.description.publisher
-        core = Tracker(runtime, state, Enrolment(folder, state), publisher, settings, bus=bus)
+        enrolment = Enrolment.of(network, state)
+        await enrolment.share_description()
+        core = Tracker(runtime, state, enrolment, network.trust.publishers, settings, bus=bus)
         app = tracker_app(
             core.overview,
             Roster(folder, state),
@@ -107,6 +109,7 @@ def tracker(
             host_names=host_name or (),
         )
         await running.start_daemon(stack, core)
+        running.run_beside(stack, keep_current(network), enrolment.keep_sharing())
         served = await stack.enter_async_context(serve(app, page))
         _make_known(folder, settings.listen._replace(port=core.port), alone=bus is None)
         running.announce("Dashboard at", served)

@@ -3,10 +3,9 @@
 import asyncio
 import socket
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet.media.catalog import Catalog
 from boxnet.media.renditions import Sound
+from boxnet.media.signing import Publishers
 from boxnet.runtime import Runtime
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
@@ -42,7 +41,7 @@ class Tracker:
         runtime: Runtime,
         state: State,
         enroller: Enroller,
-        publisher: Ed25519PublicKey,
+        publisher: Publishers,
         settings: TrackerSettings,
         planner: Planner = plan_in_child,
         bus: Bus | None = None,

@@ -7,8 +7,6 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet.box import statistics
 from boxnet.box.allocation.deliveries import Deliveries
 from boxnet.box.allocation.downlink_pace import DownlinkPace
@@ -40,6 +38,7 @@ from boxnet.box.upload.uploading import Uploading
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Entry
 from boxnet.media.manifest import Manifest
+from boxnet.media.signing import Publishers
 from boxnet.policy.line_rate import GUEST
 from boxnet.runtime import Runtime
 from boxnet.sending.queue import SendQueue
@@ -71,7 +70,7 @@ _NOT_PUBLISHED = "This video is not in the catalog."
 
 class Box(Handler):
     def __init__(
-        self, runtime: Runtime, disk: Disk, publisher: Ed25519PublicKey, settings: BoxSettings
+        self, runtime: Runtime, disk: Disk, publisher: Publishers, settings: BoxSettings
     ) -> None:
         self.reachable: bool | None = None
         self.advertised = settings.advertise
@@ -88,13 +87,15 @@ class Box(Handler):
         self.meter = meter = Meter()
         self.uplink = uplink = Uplink(GUEST, settings.upload, settings.first_upload)
         uplink.paused = settings.paused
-        self.store = store = Store(runtime, disk, publisher, settings.storage, self._shelf_changed)
+        self.store = store = Store(
+            runtime, disk, publisher.ever, settings.storage, self._shelf_changed
+        )
         self.tracker = tracker = TrackerLink(network, settings.trackers, self, random)
         self.servers = servers = Servers(network, self, random)
         self.peers = peers = Peers(network, self, tracker, self._stop_fetching_over)
         contacts, queue = RecentContacts(), SendQueue(uplink)
         self.videos = videos = OpenVideos(
-            runtime, store, tracker, servers, peers, contacts, tasks, publisher
+            runtime, store, tracker, servers, peers, contacts, tasks, publisher, self._drop_forged
         )
         self.fetches = fetches = Fetches(runtime, tracker, servers, peers, contacts, uplink, meter)
         self.lookout = Lookout(
@@ -399,8 +400,15 @@ class Box(Handler):
         await store.scanned.wait()
         for shelf in list(store.space.shelves.values()):
             if shelf.video not in self.directory.catalog.carried:
-                self.readers.withdraw(shelf.video, "This video was unpublished.")
-                self.uploading.withdraw(shelf.video)
-                if video := self.videos.get(shelf.video):
-                    self.videos.forget(video)
-                store.remove(shelf)
+                self._drop(shelf, "This video was unpublished.")
+
+    def _drop_forged(self, shelf: Shelf) -> None:
+        log.warning("Dropped video %s, which a replaced key had misdescribed.", shelf.video.hex())
+        self._drop(shelf, "This copy of the video was not the publisher's. Play it again.")
+
+    def _drop(self, shelf: Shelf, reason: str) -> None:
+        self.readers.withdraw(shelf.video, reason)
+        self.uploading.withdraw(shelf.video)
+        if video := self.videos.get(shelf.video):
+            self.videos.forget(video)
+        self.store.remove(shelf)

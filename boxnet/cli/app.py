@@ -47,6 +47,7 @@ _COMMANDS = {
         ("unpublish", "server.publishing.commands:unpublish", "Take videos off the catalog."),
         ("invite", "tracker.membership.commands:invite", "Make or list invites."),
         ("revoke", "tracker.membership.commands:revoke", "Cut off a box or an invite."),
+        ("keys", "server.keys.commands:keys", "Renew, revoke and replace the network's keys."),
         (
             "popularity",
             "tracker.planning.popularity.commands:popularity",

@@ -113,6 +113,7 @@ def box(
     prepare_process(log_level)
 
     from dataclasses import replace
+    from random import Random
 
     from boxnet import units
     from boxnet.box.box import Box
@@ -131,8 +132,9 @@ def box(
     from boxnet.web.guards import guarded_app
     from boxnet.web.serving import check_free, serve
     from boxnet.web.settings import settings_routes
-    from boxnet.wire.enrol import keep_renewed
     from boxnet.wire.invite import parse_invite
+    from boxnet.wire.keys.renewal import keep_renewed
+    from boxnet.wire.keys.upkeep import keep_current
     from boxnet.wire.sockets import bind
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import BOX_PORT, tracker_addresses
@@ -170,12 +172,12 @@ def box(
         if listen:
             bind(listener).close()
         guarded_app(cors_origins=cors_origin or (), host_names=host_name or ())
-        await become_member(folder, invite, join_file)
+        invited = await become_member(folder, invite, join_file)
         network = (TlsNetwork if listen else AnyPortNetwork)(folder)
         base = replace(wishes, trackers=tracker_addresses(folder))
         controls, lock = Controls(folder, base, at_start, disk_bytes(folder)), Lock(folder)
         settings = controls.for_box()
-        publisher = network.description.publisher
+        publisher = network.trust.publishers
         core = Box(Runtime(network, arithmetic), FolderDisk(folder / STORE), publisher, settings)
         app = box_app(core, cors_origins=cors_origin or (), host_names=host_name or ())
         app.add_routes(settings_routes(core, controls, lock, behind_proxy=bool(host_name)))
@@ -183,7 +185,9 @@ def box(
         await start_daemon(stack, core)
         tasks = Tasks()
         stack.push_async_callback(tasks.stop)
-        tasks.spawn_essential(keep_renewed(network, settings.trackers))
+        secret = invited.secret if invited else None
+        tasks.spawn_essential(keep_renewed(network, core.tracker.all_known, Random(), secret))
+        tasks.spawn_essential(keep_current(network))
         tasks.spawn_essential(controls.keep())
         tasks.spawn(follow_choice(core, controls))
         if dlna:

@@ -13,7 +13,7 @@ from boxnet.limits import MAX_CONFIG_BYTES
 from boxnet.toml_text import parse_toml, same_word
 
 DAEMONS = ("box", "tracker", "server")
-NETWORK_COMMANDS = ("publish", "unpublish", "invite", "revoke", "popularity")
+NETWORK_COMMANDS = ("publish", "unpublish", "invite", "revoke", "popularity", "keys")
 _SWITCH_WORDS = {"on": "true", "off": "false"}  # beside those that cyclopts knows
 _ALIASES = {"warn": "warning"}
 

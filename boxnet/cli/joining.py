@@ -30,10 +30,13 @@ class AnyPortNetwork(TlsNetwork):
         return listener
 
 
-async def become_member(folder: Path, invite: Invite | None, invite_file: Path | None) -> None:
+async def become_member(
+    folder: Path, invite: Invite | None, invite_file: Path | None
+) -> Invite | None:
     if invite is None and invite_file and (invite_file.exists() or not has_joined(folder)):
         invite = await _wait_for_invite(invite_file)
     await join(folder, invite)
+    return invite
 
 
 async def _wait_for_invite(path: Path) -> Invite:

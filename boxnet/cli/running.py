@@ -8,7 +8,7 @@ import os
 import resource
 import signal
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from typing import Any, Protocol
 
@@ -16,7 +16,7 @@ from boxnet import limits
 from boxnet.cli.logs import start_logging
 from boxnet.cli.options import parsed
 from boxnet.errors import BoxnetError
-from boxnet.tasks import ESSENTIAL
+from boxnet.tasks import ESSENTIAL, Tasks
 from boxnet.units import parse_address
 from boxnet.wire.network import Address
 from boxnet.wire.whereabouts import LOOPBACK_FOR
@@ -67,6 +67,14 @@ def run_until_stopped(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> 
 async def start_daemon(stack: AsyncExitStack, daemon: Daemon) -> None:
     await daemon.start()
     stack.push_async_callback(daemon.stop)
+
+
+def run_beside(stack: AsyncExitStack, *chores: Coroutine[Any, Any, object]) -> None:
+    """Until the daemon stops, which it must if one of them fails."""
+    tasks = Tasks()
+    stack.push_async_callback(tasks.stop)
+    for chore in chores:
+        tasks.spawn_essential(chore)
 
 
 def parse_advertise(text: str | None, listen: Address) -> Address | None:

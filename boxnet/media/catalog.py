@@ -12,7 +12,7 @@ from typing import Annotated
 
 import msgspec
 from blake3 import blake3
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec import Meta
 
 from boxnet import limits
@@ -21,7 +21,7 @@ from boxnet.media import records
 from boxnet.media.details import Details
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.media.renditions import Rendition, Renditions, Rung
-from boxnet.media.signing import sign, verify
+from boxnet.media.signing import Verifier, is_signed, sign, verify
 
 CATALOG_PAGES = 64
 _KIND = "catalog"
@@ -175,18 +175,25 @@ class Catalog:
         records.unpack_record(records.pack_record(new), _Page, _KIND)
         return self._with(signed, _open_head(signed, private_key.public_key()), pages)
 
-    def stale_pages(self, signed_head: bytes, public_key: Ed25519PublicKey) -> list[int] | None:
+    def is_signed_by(self, public_key: Verifier) -> bool:
+        return is_signed(public_key, _KIND, self.head)
+
+    def yields(self, revision: int, public_key: Verifier) -> bool:
+        """To that key's catalog. A thief may have given one under an earlier key any revision."""
+        return revision > self.revision or not self.is_signed_by(public_key)
+
+    def stale_pages(self, signed_head: bytes, public_key: Verifier) -> list[int] | None:
         """The pages that `updated` needs, or None if the head is not newer."""
         if not signed_head or signed_head == self.head:
             return None
         head = _open_head(signed_head, public_key)
-        return self._differing_pages(head) if head.revision > self.revision else None
+        return self._differing_pages(head) if self.yields(head.revision, public_key) else None
 
     def updated(
-        self, signed_head: bytes, pages: Mapping[int, bytes], public_key: Ed25519PublicKey
+        self, signed_head: bytes, pages: Mapping[int, bytes], public_key: Verifier
     ) -> "Catalog":
         head = _open_head(signed_head, public_key)
-        if head.revision <= self.revision:
+        if not self.yields(head.revision, public_key):
             raise FormatError(
                 f"Catalog revision {head.revision} is not newer than {self.revision}."
             )
@@ -202,7 +209,7 @@ class Catalog:
         return records.pack_record(_Stored(self.head, list(self.pages)))
 
     @classmethod
-    def from_bytes(cls, data: bytes, public_key: Ed25519PublicKey) -> "Catalog":
+    def from_bytes(cls, data: bytes, public_key: Verifier) -> "Catalog":
         stored = records.unpack_record(data, _Stored, _KIND)
         if not stored.head:
             return cls.empty()
@@ -234,7 +241,7 @@ def _page_of(video: bytes) -> int:
     return video[0] % CATALOG_PAGES
 
 
-def _open_head(signed: bytes, public_key: Ed25519PublicKey) -> _Head:
+def _open_head(signed: bytes, public_key: Verifier) -> _Head:
     records.check_size(signed, limits.MAX_CATALOG_HEAD_BYTES, "catalog's head")
     return records.unpack_record(verify(public_key, _KIND, signed), _Head, _KIND)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import msgspec
 from blake3 import blake3
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec import Meta
 
 from boxnet import limits
@@ -16,7 +16,7 @@ from boxnet.media.details import Details
 from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import HASH_BYTES
 from boxnet.media.renditions import Renditions
-from boxnet.media.signing import sign, verify
+from boxnet.media.signing import Verifier, is_signed, sign, verify
 from boxnet.media.time_index import TimeIndex
 
 _KIND = "manifest"
@@ -152,10 +152,19 @@ def sign_manifest(manifest: Manifest, private_key: Ed25519PrivateKey) -> bytes:
     return signed
 
 
-def open_manifest(signed: bytes, public_key: Ed25519PublicKey) -> Manifest:
+def open_manifest(signed: bytes, public_key: Verifier) -> Manifest:
     """Check and parse a manifest. The caller checks that its id and revision are those wanted."""
     records.check_size(signed, limits.MAX_MANIFEST_BYTES, _KIND)
     return _parse(verify(public_key, _KIND, signed))
+
+
+def is_signed_manifest(signed: bytes, public_key: Verifier) -> bool:
+    return is_signed(public_key, _KIND, signed)
+
+
+def sign_anew(signed: bytes, old: Verifier, private_key: Ed25519PrivateKey) -> bytes:
+    """The same manifest, byte for byte, under another key."""
+    return sign(private_key, _KIND, verify(old, _KIND, signed))
 
 
 def _parse(payload: bytes) -> Manifest:

@@ -3,13 +3,12 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet import bits
 from boxnet.errors import FormatError
 from boxnet.media.geometry import PAGE_SEGMENTS, Geometry
 from boxnet.media.manifest import open_manifest
 from boxnet.media.records import NewerFormatError
+from boxnet.media.signing import Verifier
 from boxnet.store import formats
 from boxnet.store.disk import Disk
 
@@ -118,7 +117,7 @@ class Shelf:
         return size
 
 
-def scan(disk: Disk, video: bytes, publisher: Ed25519PublicKey) -> Shelf | None:
+def scan(disk: Disk, video: bytes, publisher: Verifier) -> Shelf | None:
     """Read a video's folder, deleting what a crash left unfinished. None if nothing is usable.
 
     A manifest that may be sound raises OSError or NewerFormatError, and nothing is deleted.

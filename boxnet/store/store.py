@@ -10,13 +10,12 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet import bits
 from boxnet.errors import BoxnetError, FormatError
 from boxnet.media.geometry import PAGE_SEGMENTS
 from boxnet.media.hashes import HashPage
 from boxnet.media.manifest import Manifest
+from boxnet.media.signing import Verifier
 from boxnet.runtime import Runtime
 from boxnet.store import formats
 from boxnet.store.cache import Cache
@@ -35,7 +34,7 @@ class Store:
         self,
         runtime: Runtime,
         disk: Disk,
-        publisher: Ed25519PublicKey,
+        publisher: Verifier,
         limit_bytes: int,
         changed: Callable[[Shelf], None],
     ) -> None:

@@ -1,15 +1,14 @@
 """Handing the signed catalog from server to tracker to box, a changed page at a time."""
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet.errors import UnavailableError
 from boxnet.media.catalog import Catalog
+from boxnet.media.signing import Verifier
 from boxnet.wire.link import Link
 from boxnet.wire.messages import AskCatalogPage, Document
 
 
 async def fetch_pages(
-    link: Link, catalog: Catalog, signed_head: bytes, publisher: Ed25519PublicKey
+    link: Link, catalog: Catalog, signed_head: bytes, publisher: Verifier
 ) -> dict[int, bytes] | None:
     """The pages that bring `catalog` up to the head, or None if the head is not newer."""
     stale = catalog.stale_pages(signed_head, publisher)

@@ -1,4 +1,4 @@
-"""How a box joins a network, and keeps its certificate fresh.
+"""How a box joins a network.
 
 The secret goes only to a peer that has proved to be a tracker of the invite's network. The key is
 on disk before the secret is spent, so a box that crashed asks again as the same box.
@@ -6,11 +6,11 @@ on disk before the secret is spent, so a box that crashed asks again as the same
 
 import asyncio
 import logging
-from collections.abc import Sequence
 from pathlib import Path
 from random import Random
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
+from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.errors import BoxnetError, FormatError, RefusedError, UnavailableError
@@ -19,19 +19,16 @@ from boxnet.tasks import backoff
 from boxnet.wire import folders, identity, messages
 from boxnet.wire.description import Description, open_description
 from boxnet.wire.invite import Invite
+from boxnet.wire.keys.trust import Trust
 from boxnet.wire.link import Handler, dial
 from boxnet.wire.network import Address, Network, Role
-from boxnet.wire.tls import StrangerNetwork, TlsNetwork
+from boxnet.wire.tls import StrangerNetwork
 
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer", bound=messages.Message)
 
 FIRST_RETRY_SECONDS = 0.1
 LONGEST_JOIN_RETRY_SECONDS = 5.0  # somebody may be waiting to watch
-LONGEST_RENEWAL_RETRY_SECONDS = 600.0
-RENEWAL_AGE_SECONDS = 30 * 86400  # leaves two months in which to reach a tracker
-RENEWAL_CHECK_SECONDS = 86400.0  # also how often a box with a wrong clock renews
-CLOCK_SLACK_SECONDS = 86400
 
 
 def has_joined(folder: Path) -> bool:
@@ -66,43 +63,6 @@ async def join(folder: Path, invite: Invite | None) -> None:
         await asyncio.sleep(pause_seconds)
 
 
-async def renew(network: TlsNetwork, trackers: Sequence[Address]) -> None:
-    request = identity.make_request(folders.load_key(network.folder / folders.KEY))
-    failures = []
-    for address in trackers:
-        try:
-            answer = await _ask(network, address, messages.Renew(request), messages.Certificate)
-        except UnavailableError as error:
-            failures.append(str(error))
-        else:
-            _keep_certificate(network.folder, network.description, answer)
-            network.load_certificate()
-            return
-    raise UnavailableError(" ".join(failures))
-
-
-async def keep_renewed(network: TlsNetwork, trackers: Sequence[Address]) -> NoReturn:
-    """Runs beside a box. A clock that is wrong either way makes it renew early, never late."""
-    while True:
-        issued_at = network.expires_at - identity.BOX_CERTIFICATE_SECONDS
-        if not -CLOCK_SLACK_SECONDS < network.wall_time() - issued_at < RENEWAL_AGE_SECONDS:
-            await _renew_patiently(network, trackers)
-        await asyncio.sleep(RENEWAL_CHECK_SECONDS)
-
-
-async def _renew_patiently(network: TlsNetwork, trackers: Sequence[Address]) -> None:
-    pauses = backoff(Random(), FIRST_RETRY_SECONDS, LONGEST_RENEWAL_RETRY_SECONDS)
-    for attempt, pause_seconds in enumerate(pauses):
-        try:
-            await renew(network, trackers)
-            log.info("Renewed the certificate.")
-            return
-        except (BoxnetError, OSError) as error:
-            level = logging.DEBUG if attempt else logging.WARNING
-            log.log(level, "Cannot renew the certificate yet. %s", error)
-        await asyncio.sleep(pause_seconds)
-
-
 def _check_membership(folder: Path, invite: Invite | None) -> None:
     member = folders.load_member(folder)
     if member.role != "box":
@@ -121,12 +81,11 @@ def _check_membership(folder: Path, invite: Invite | None) -> None:
 
 async def _enrol(folder: Path, invite: Invite) -> None:
     address, description = await find_tracker(invite)
-    question = messages.Enrol(
-        invite.secret, identity.make_request(folders.load_key(folder / folders.KEY))
-    )
-    answer = await _ask(StrangerNetwork(description), address, question, messages.Certificate)
-    _keep_certificate(folder, description, answer)
-    write_atomically(folder / folders.DESCRIPTION, description.signed)
+    key, trust = folders.load_key(folder / folders.KEY), Trust(description)
+    question = messages.Enrol(invite.secret, identity.make_request(key))
+    answer = await ask_tracker(StrangerNetwork(trust), address, question, messages.Certificate)
+    folders.save_certificate(folder, checked_certificate(answer, key, trust.description))
+    write_atomically(folder / folders.DESCRIPTION, trust.description.signed)
     best_first = dict.fromkeys([address, *invite.trackers])
     folders.save_member(folder, Role.BOX, [str(each) for each in best_first])
 
@@ -137,7 +96,9 @@ async def find_tracker(invite: Invite) -> tuple[Address, Description]:
 
     async def look_at(address: Address) -> tuple[Address, Description] | BoxnetError:
         try:
-            answer = await _ask(network, address, messages.AskDescription(), messages.Description)
+            answer = await ask_tracker(
+                network, address, messages.AskDescription(), messages.Description
+            )
             description = open_description(answer.signed)
         except BoxnetError as error:
             return error
@@ -163,7 +124,7 @@ async def find_tracker(invite: Invite) -> tuple[Address, Description]:
     raise (UnavailableError if may_pass else BoxnetError)(" ".join(sorted(map(str, failures))))
 
 
-async def _ask(
+async def ask_tracker(
     network: Network, address: Address, question: messages.Message, expected: type[Answer]
 ) -> Answer:
     link = await dial(network, address, Role.TRACKER, Handler())
@@ -177,10 +138,11 @@ async def _ask(
         link.close("done")
 
 
-def _keep_certificate(folder: Path, description: Description, answer: messages.Certificate) -> None:
+def checked_certificate(
+    answer: messages.Certificate, key: Ed25519PrivateKey, description: Description
+) -> x509.Certificate:
     certificate = identity.decode_certificate(answer.certificate)
-    own_key = folders.load_key(folder / folders.KEY).public_key()
     is_for_a_box = description.proved_role(certificate) is Role.BOX
-    if not is_for_a_box or identity.certified_key(certificate) != own_key:
+    if not is_for_a_box or identity.certified_key(certificate) != key.public_key():
         raise FormatError("The tracker sent a certificate that is not this box's.")
-    folders.save_certificate(folder, certificate)
+    return certificate

@@ -1,6 +1,8 @@
 """The files that make a folder a member of a network. See docs/reference/formats/trust.md."""
 
+import fcntl
 import logging
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from boxnet.errors import BoxnetError, FormatError
 from boxnet.files import write_atomically
 from boxnet.wire.description import Description, open_description
+from boxnet.wire.identity import peer_id
 from boxnet.wire.network import Role
 
 log = logging.getLogger(__name__)
@@ -24,6 +27,8 @@ KEY = "identity.key"
 CERTIFICATE = "identity.crt"
 PUBLISHER_KEY = "publisher.key"
 BOX_AUTHORITY_KEY = "box-authority.key"
+ROOT_KEY = "root.key"
+SERVICE_AUTHORITY_KEY = "service-authority.key"
 _RESTORE = "Restore it from a backup."
 
 
@@ -67,18 +72,44 @@ def save_member(folder: Path, role: Role, trackers: Sequence[str]) -> None:
     write_atomically(folder / MEMBER, msgspec.json.format(msgspec.json.encode(member)) + b"\n")
 
 
+def make_service(
+    folder: Path, key: Ed25519PrivateKey, description: Description, trackers: Sequence[str]
+) -> None:
+    service = description.services[peer_id(key.public_key())]
+    write_atomically(folder / DESCRIPTION, description.signed)
+    save_key(folder / KEY, key)
+    save_certificate(folder, service.certificate)
+    save_member(folder, service.role, trackers)
+
+
+def read_description(folder: Path) -> bytes:
+    return _read(folder / DESCRIPTION)
+
+
 def load_description(folder: Path) -> Description:
-    path = folder / DESCRIPTION
     try:
-        return open_description(_read(path))
+        return open_description(read_description(folder))
     except FormatError as error:
-        raise FormatError(f"{path} cannot be used. {error}") from error
+        raise FormatError(f"{folder / DESCRIPTION} cannot be used. {error}") from error
+
+
+def save_description(folder: Path, description: Description) -> None:
+    """Unless the folder has that edition, or a later one."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)  # a daemon and a command may both be at it
+        if load_description(folder).is_followed_by(description):
+            write_atomically(folder / DESCRIPTION, description.signed)
+    finally:
+        os.close(descriptor)
 
 
 def load_publisher_key(server_folder: Path) -> Ed25519PrivateKey:
     path = server_folder / PUBLISHER_KEY
-    key = load_key(path)
-    if key.public_key() != load_description(server_folder).publisher:
+    key, description = load_key(path), load_description(server_folder)
+    if key.public_key() in description.past_publishers:
+        raise FormatError(f"{path} was replaced. Install the new key with `boxnet keys apply`.")
+    if key.public_key() != description.publisher:
         raise FormatError(f"{path} belongs to another network. {_RESTORE}")
     return key
 
@@ -102,8 +133,8 @@ def save_key(path: Path, key: Ed25519PrivateKey) -> None:
     write_atomically(path, pem, private=True)
 
 
-def load_certificate(folder: Path) -> x509.Certificate:
-    path = folder / CERTIFICATE
+def load_certificate(folder_or_file: Path) -> x509.Certificate:
+    path = folder_or_file / CERTIFICATE if folder_or_file.is_dir() else folder_or_file
     try:
         return x509.load_pem_x509_certificate(_read(path))
     except (ValueError, x509.InvalidVersion) as error:

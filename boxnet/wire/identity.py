@@ -1,6 +1,6 @@
 """Keys and certificates. An identity is an Ed25519 key; a certificate gives it a role.
 
-Every certificate is valid from 1970, so a slow clock never matters. Only those of boxes expire.
+Every certificate is valid from 1970, so a slow clock never matters.
 """
 
 from datetime import UTC, datetime
@@ -17,6 +17,7 @@ from boxnet.errors import FormatError
 from boxnet.wire.network import PEER_ID_BYTES, Role
 
 BOX_CERTIFICATE_SECONDS = 90 * 86400  # shuts a revoked box out even where the news never arrives
+CLOCK_SLACK_SECONDS = 86400  # by which two clocks that are both roughly right may differ
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NO_EXPIRY = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)  # as RFC 5280 spells it
 
@@ -65,8 +66,15 @@ def peer_id(key: Ed25519PublicKey) -> bytes:
     return blake3(key.public_bytes_raw()).digest(PEER_ID_BYTES)
 
 
+def short_id(id: bytes) -> str:
+    return id[:6].hex()
+
+
 def certified_key(certificate: x509.Certificate) -> Ed25519PublicKey:
-    key = certificate.public_key()
+    try:
+        key = certificate.public_key()
+    except (ValueError, UnsupportedAlgorithm):
+        key = None
     if not isinstance(key, Ed25519PublicKey):
         raise FormatError("The certificate is not for an Ed25519 key.")
     return key

@@ -2,6 +2,7 @@
 
 Both ends send Hello at once, and nothing else until they have read the other's. A violation
 closes the link with a Goodbye that says why. Sending on a closed link does nothing.
+A link to a peer that is refused never opens, and lasts only until descriptions have been compared.
 """
 
 import asyncio
@@ -16,6 +17,7 @@ from boxnet.wire.echoes import Echoes
 from boxnet.wire.messages import (
     HIGHEST_VERSION,
     LOWEST_VERSION,
+    Description,
     Failure,
     Goodbye,
     Hello,
@@ -160,11 +162,16 @@ class Link(asyncio.Protocol):
             return
         self.tcp = transport.get_extra_info("tcp")
         stranger = self.peer.role is Role.STRANGER and not self.dialled
-        self._splitter = framing.Splitter(
-            limits.MAX_STRANGER_FRAME_BYTES if stranger else limits.MAX_FRAME_BYTES
-        )
+        most_bytes = limits.MAX_STRANGER_FRAME_BYTES if stranger else limits.MAX_FRAME_BYTES
+        if self.peer.refusal:
+            most_bytes = limits.MAX_DESCRIPTION_BYTES + limits.KIB
+        self._splitter = framing.Splitter(most_bytes)
         self._handler.sent(self, HANDSHAKE_BYTES)
-        self.send(Hello(LOWEST_VERSION, HIGHEST_VERSION))
+        edition = None
+        if trust := self._network.trust:
+            trust.linked(self)
+            edition = trust.description.edition
+        self.send(Hello(LOWEST_VERSION, HIGHEST_VERSION, edition))
         self._timer = self._loop.call_later(limits.CONNECT_SECONDS, self.close, "no Hello came")
 
     def data_received(self, data: bytes) -> None:
@@ -205,6 +212,13 @@ class Link(asyncio.Protocol):
     def _dispatch(self, message: Message | None, ticket: int) -> None:
         if type(message) is Goodbye:
             self._end(_printable(message.reason) or "the peer left")
+        elif type(message) is Description and not ticket and self.version:
+            if trust := self._network.trust:
+                trust.hear(self, message.signed)
+            if self.peer.refusal:
+                self.close("the network's keys have changed")
+        elif self.version and not self.is_open:
+            self.close(self.peer.refusal)
         elif not self.is_open:
             self._greet(message)
         elif ticket > 0:
@@ -231,6 +245,12 @@ class Link(asyncio.Protocol):
                 f"protocol versions {hello.lowest_version} to {hello.highest_version} and "
                 f"{LOWEST_VERSION} to {HIGHEST_VERSION} do not meet; upgrade the older side"
             )
+        trust = self._network.trust
+        is_ahead = trust and trust.greeted(self, hello.edition)
+        if self.peer.refusal:
+            if not is_ahead:
+                self.close(self.peer.refusal)
+            return
         self.round_trip_seconds = self.heard_at - self.opened_at
         self.is_open = True
         self._watch(limits.KEEPALIVE_SECONDS)
@@ -300,6 +320,8 @@ class Link(asyncio.Protocol):
         self._ended.set()
         self._settled.set()
         self.reason = self.reason or reason
+        if trust := self._network.trust:
+            trust.unlinked(self)
         if self._timer:
             self._timer.cancel()
         if abort or self.paused:

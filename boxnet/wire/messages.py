@@ -51,6 +51,7 @@ class Hello(Message):
     kind = 0
     lowest_version: Count
     highest_version: Count
+    edition: Count | None = None  # of its description; None if it takes no newer one
 
 
 class Goodbye(Message):

@@ -3,9 +3,12 @@
 import asyncio
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from boxnet.errors import UnavailableError
+
+if TYPE_CHECKING:
+    from boxnet.wire.keys.trust import Trust
 
 PEER_ID_BYTES = 16
 # What TLS 1.3 adds to each record, and the most that a record carries.
@@ -41,6 +44,7 @@ class Peer(NamedTuple):
     host: str  # where the stream comes from, which says nothing about identity
     port: int = 0
     local: Address = Address("", 0)  # our own end, before any router has rewritten it
+    refusal: str = ""  # why its certificate no longer counts; a newer edition may say otherwise
 
 
 class DialOptions(NamedTuple):
@@ -92,6 +96,10 @@ class Listener(Protocol):
 class Network(Protocol):
     @property
     def own_id(self) -> bytes: ...
+
+    @property
+    def trust(self) -> "Trust | None":
+        """None where peers show no certificates."""
 
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
         """Open a stream to a peer that proves `role`, or raise UnavailableError with the cause."""

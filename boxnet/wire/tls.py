@@ -1,7 +1,7 @@
 """The real network: TCP with mutual TLS 1.3.
 
 OpenSSL checks that a peer holds the key of a certificate from one of the network's authorities.
-Role and expiry are checked here, before the daemon's protocol hears of the stream.
+Its role and standing are checked by `Trust`, before the daemon's protocol hears of the stream.
 """
 
 import asyncio
@@ -13,30 +13,37 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.limits import CONNECT_SECONDS
 from boxnet.wire import folders, identity, sockets
 from boxnet.wire.description import Description
+from boxnet.wire.keys.trust import Trust
 from boxnet.wire.network import Address, DialOptions, Listener, Peer, ResetError, Role
 from boxnet.wire.tls_stream import TlsStream
 
 log = logging.getLogger(__name__)
 
-WARNING_SECONDS = 600.0  # between two warnings about expired certificates
 _NO_CHECK_TIME = 0x200000  # OpenSSL's X509_V_FLAG_NO_CHECK_TIME, which `ssl` does not name
 
 
 class StrangerNetwork:
-    """Dials without a certificate. With no description either, the peer proves nothing."""
+    """Dials without a certificate. With no `trust` either, the peer proves nothing."""
 
-    def __init__(self, description: Description | None) -> None:
-        self._description = description
-        self._dialling = _context(ssl.PROTOCOL_TLS_CLIENT, description)
+    def __init__(self, trust: Trust | None) -> None:
+        self._trust = trust
+        self._dialling = _context(ssl.PROTOCOL_TLS_CLIENT, trust)
         self._admitted: dict[int, Peer] = {}
 
     @property
     def own_id(self) -> bytes:
         return b""
+
+    @property
+    def trust(self) -> Trust | None:
+        return self._trust
 
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
         try:
@@ -100,47 +107,68 @@ class StrangerNetwork:
     def _examine(self, transport: asyncio.Transport, wanted: Role | None) -> Peer:
         ends = (*_end(transport, "peername"), _end(transport, "sockname"))
         der = transport.get_extra_info("ssl_object").getpeercert(binary_form=True)
-        if self._description is None or der is None:
+        if self._trust is None or der is None:
             return Peer(b"", wanted or Role.STRANGER, *ends)
         try:
-            certificate = identity.decode_certificate(der)
-            role = self._description.proved_role(certificate)
-            key = identity.certified_key(certificate)
+            id, role, refusal = self._trust.examine(identity.decode_certificate(der))
         except FormatError:
-            raise ConnectionError("its certificate gives it no role in this network") from None
-        if role is Role.BOX:
-            self._check_expiry(identity.expiry_time(certificate))
-        return Peer(identity.peer_id(key), role, *ends)
-
-    def _check_expiry(self, expires_at: float) -> None:
-        """A stranger speaks only to trackers, whose certificates do not expire."""
+            raise ConnectionError("its certificate is damaged") from None
+        return Peer(id, role, *ends, refusal)
 
 
 class TlsNetwork(StrangerNetwork):
     """The network as seen by the box, tracker or server whose keys are in `folder`."""
 
+    _trust: Trust
+
     def __init__(self, folder: Path, wall_time: Callable[[], float] = time.time) -> None:
-        self.description = folders.load_description(folder)
-        super().__init__(self.description)
+        super().__init__(Trust(folders.load_description(folder), wall_time))
         self.folder = folder
-        self.wall_time = wall_time
-        self._accepting = _context(ssl.PROTOCOL_TLS_SERVER, self.description)
+        self._accepting = _context(ssl.PROTOCOL_TLS_SERVER, self.trust)
         self._accepting.num_tickets = 0  # nobody resumes, so every link proves its key afresh
-        self._warned_at = -WARNING_SECONDS
         self.load_certificate()
         if self.role is Role.TRACKER:
             self._accepting.verify_mode = ssl.CERT_OPTIONAL
+        self.trust.watchers.append(self._load_authorities)
+
+    @property
+    def trust(self) -> Trust:
+        return self._trust
 
     @property
     def own_id(self) -> bytes:
-        return self._id
+        return self.trust.id
+
+    @property
+    def role(self) -> Role:
+        return self.trust.role
+
+    @property
+    def description(self) -> Description:
+        return self.trust.description
+
+    @property
+    def expires_at(self) -> float:
+        return self.trust.expires_at
+
+    def own_key(self) -> Ed25519PrivateKey:
+        return folders.load_key(self.folder / folders.KEY)
+
+    def as_stranger(self) -> StrangerNetwork:
+        return StrangerNetwork(self.trust)
+
+    def keep_certificate(self, certificate: x509.Certificate) -> None:
+        folders.save_description(self.folder, self.description)  # which names its authority
+        folders.save_certificate(self.folder, certificate)
+        self.load_certificate()
 
     def load_certificate(self) -> None:
-        """Use the folder's certificate for new links, as after a renewal."""
-        certificate = folders.load_certificate(self.folder)
-        key = folders.load_key(self.folder / folders.KEY).public_key()
+        """Use the folder's key and certificate for new links, as after a renewal."""
+        certificate, key = folders.load_certificate(self.folder), self.own_key().public_key()
         try:
-            self.role = self.description.proved_role(certificate)
+            self.description.proved_role(certificate)
+            if identity.certified_key(certificate) != key:
+                raise FormatError("The certificate is for another key.")
             for context in (self._dialling, self._accepting):
                 context.load_cert_chain(
                     self.folder / folders.CERTIFICATE, self.folder / folders.KEY
@@ -148,10 +176,9 @@ class TlsNetwork(StrangerNetwork):
         except (FormatError, ssl.SSLError) as error:
             raise FormatError(
                 f"The key, certificate and description in {self.folder} do not belong together. "
-                "Restore them from one backup."
+                "Restore them from one backup, or repeat a `boxnet keys apply` that was cut short."
             ) from error
-        self._id = identity.peer_id(key)
-        self.expires_at = identity.expiry_time(certificate)
+        self.trust.hold(certificate)
 
     async def listen(self, address: Address, accept: Callable[[], asyncio.Protocol]) -> Listener:
         async def handshake(connection: socket.socket) -> None:
@@ -174,36 +201,30 @@ class TlsNetwork(StrangerNetwork):
         except OSError as error:
             raise _unreachable(role, address, error) from None
 
-    def _check_expiry(self, expires_at: float) -> None:
-        now = self.wall_time()
-        # A tracker lets a lapsed box in so that it can renew. A clock by which our own
-        # certificate has lapsed is more likely wrong than right, and judges nobody.
-        if now <= expires_at or self.role is Role.TRACKER or now > self.expires_at:
-            return
-        reason = (
-            f"its certificate expired on {_date(expires_at)}, and this machine's clock says "
-            f"{_date(now)}; if that is wrong, set the clock"
-        )
-        if (moment := asyncio.get_running_loop().time()) - self._warned_at >= WARNING_SECONDS:
-            self._warned_at = moment
-            log.warning("Refused a box: %s.", reason)
-        raise ConnectionError(reason)
+    def _load_authorities(self) -> None:
+        for context in (self._dialling, self._accepting):
+            _load_authorities(context, self.description)
 
 
-def _context(side: ssl._SSLMethod, description: Description | None) -> ssl.SSLContext:
+def _context(side: ssl._SSLMethod, trust: Trust | None) -> ssl.SSLContext:
     context = ssl.SSLContext(side)
     context.minimum_version = ssl.TLSVersion.TLSv1_3
     context.check_hostname = False  # identity is the key, never the address
-    context.verify_mode = ssl.CERT_REQUIRED if description else ssl.CERT_NONE
+    context.verify_mode = ssl.CERT_REQUIRED if trust else ssl.CERT_NONE
     context.verify_flags |= _NO_CHECK_TIME
     if side == ssl.PROTOCOL_TLS_CLIENT:
         # Some systems prefer P-384, which takes four times the CPU. Listeners accept any curve.
         with suppress(ValueError, ssl.SSLError):
             context.set_ecdh_curve("X25519")
-    if description:
-        for authority in (description.service_authority, description.box_authority):
-            context.load_verify_locations(cadata=identity.encode_certificate(authority))
+    if trust:
+        _load_authorities(context, trust.description)
     return context
+
+
+def _load_authorities(context: ssl.SSLContext, description: Description) -> None:
+    """Past ones too, so that a box which was off gets far enough to be told of the change."""
+    for authority in (description.service_authority, *description.box_authorities):
+        context.load_verify_locations(cadata=identity.encode_certificate(authority))
 
 
 def _end(transport: asyncio.Transport, name: str) -> Address:
@@ -224,7 +245,3 @@ def _explain(error: OSError) -> str:
     if isinstance(error, ssl.SSLError):
         return f"TLS failed ({error.reason}), so this may not be a boxnet port"
     return sockets.cause(error)
-
-
-def _date(moment: float) -> str:
-    return time.strftime("%Y-%m-%d", time.gmtime(moment))

@@ -51,6 +51,9 @@ class TrackerLink:
         """The one in use, and then those that were given."""
         return list(dict.fromkeys([self.address, *self._addresses]))
 
+    def all_known(self) -> list[Address]:
+        return list(dict.fromkeys([*self.addresses(), *self._learned]))
+
     def send(self, message: Message) -> None:
         """Dropped while there is no tracker: all that matters is said again on joining."""
         if self.link:

@@ -44,7 +44,10 @@ def tracker_addresses(folder: Path) -> tuple[Address, ...]:
     """What a member should dial. A server prefers the tracker that shares its network folder."""
     beside = folder.resolve().parent / "tracker"
     listening = _listening(beside) if load_member(folder).role == "server" else None
-    if not listening or load_description(beside).signed != load_description(folder).signed:
+    if (
+        not listening
+        or load_description(beside).fingerprint != load_description(folder).fingerprint
+    ):
         return tuple(_named(folder, None))
     local = listening._replace(host=LOOPBACK_FOR.get(listening.host, listening.host))
     return tuple(dict.fromkeys([local, *_named(folder, listening)]))

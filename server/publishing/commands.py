@@ -238,15 +238,11 @@ def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, Path, 
     from boxnet.wire.folders import load_publisher_key, role_folder
     from boxnet.wire.network import Role
     from server.publishing.publish import Publisher
+    from server.publishing.writing.opening import open_writer
 
     folder = role_folder(data, Role.SERVER)
     key, location = load_publisher_key(folder), locate_library(library, folder)
-    if isinstance(location, Path):
-        publisher = Publisher(location, key)
-    else:
-        from server.publishing.writing.bucket_writer import BucketWriter
-
-        publisher = Publisher(BucketWriter(location, folder / "uploads", key), key)
+    publisher = Publisher(open_writer(location, folder, key), key)
     publisher.catalog()  # An unusable library is reported once, and not for each file.
     return publisher, folder, location
 

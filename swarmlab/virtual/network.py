@@ -14,6 +14,7 @@ from typing import cast
 from blake3 import blake3
 
 from boxnet.errors import UnavailableError
+from boxnet.wire.keys.trust import Trust
 from boxnet.wire.network import PEER_ID_BYTES, Address, DialOptions, Listener, Peer, Role
 from swarmlab.virtual.congestion import Algorithm
 from swarmlab.virtual.connection import End
@@ -123,6 +124,7 @@ class Host:
         self.line = Line(Way(up), Way(down))
         self.congestion: Algorithm = "cubic"
         self.own_id = blake3(name.encode()).digest(PEER_ID_BYTES)
+        self.trust: Trust | None = None
         self.side = 0  # hosts on different sides of a partition cannot reach each other
         self.accepts = True  # False behind a firewall that nothing can punch
         self.bytes_written = 0  # by its daemon

@@ -16,6 +16,7 @@ from tracker.statistics.snapshots import BoxRow, Sample, TitleRow, TrackerStatis
 REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
 COMMANDS = ["demo", "status", "videos", "get", "doctor", "publish", "unpublish", "plan", "size"]
 COMMANDS += [f"popularity {each}" for each in ("show", "pin", "unpin", "import")]
+COMMANDS += [f"keys {each}" for each in ("list", "add", "renew", "revoke", "replace", "apply")]
 COMMANDS += ["lab run", "lab paper"]
 _ANSWERS = (BoxStatistics, ViewingStatistics, SourceStatistics, ServerStatistics)
 _ANSWERS += (TrackerStatistics, Sample, BoxRow, TitleRow, InviteRow, MemberRow)
@@ -40,7 +41,7 @@ def test_help_has_an_example_and_the_commands_section_has_every_option(command, 
     assert options - listed == set()
 
 
-@pytest.mark.parametrize("group", ["popularity", "lab"])
+@pytest.mark.parametrize("group", ["popularity", "keys", "lab"])
 def test_a_group_of_commands_has_an_example(group):
     assert f"example:\n  boxnet {group} " in run_boxnet(group, "--help").out
 

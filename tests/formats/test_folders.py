@@ -11,6 +11,7 @@ from boxnet.box.box import Box
 from boxnet.box.settings import BoxSettings
 from boxnet.coding import encode_stripes, load_codec
 from boxnet.errors import UnavailableError
+from boxnet.media.signing import Publishers
 from boxnet.runtime import Runtime, in_thread
 from boxnet.store.folder_disk import FolderDisk
 from boxnet.wire.folders import load_description
@@ -75,7 +76,9 @@ async def test_the_tracker_s_state_opens(folders, publisher, runtime):
     assert (await register.invites()).keys() == {enrolment.invite}
     assert await register.revoked() == {REVOKED_BOX}
 
-    tracker = Tracker(runtime, state, register, publisher, TrackerSettings(NOWHERE, "off"))
+    tracker = Tracker(
+        runtime, state, register, Publishers(publisher), TrackerSettings(NOWHERE, "off")
+    )
     await tracker.start()
     assert tracker.placement.entries[VIDEO].title == TITLE
     assert [video for video, _ in tracker.placement.allocation(box)] == [VIDEO]
@@ -85,7 +88,7 @@ async def test_the_tracker_s_state_opens(folders, publisher, runtime):
 
 async def test_the_box_s_store_opens(folders, publisher, runtime):
     settings = BoxSettings((NOWHERE,), NOWHERE, upload=0, storage=10**6)
-    box = Box(runtime, FolderDisk(folders / "store"), publisher, settings)
+    box = Box(runtime, FolderDisk(folders / "store"), Publishers(publisher), settings)
     await box.start()
     assert box.catalog[VIDEO].title == TITLE
     assert box.peers.revoked == {REVOKED_BOX}

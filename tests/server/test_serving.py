@@ -7,6 +7,7 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet import bits, limits
+from boxnet.media.signing import Publishers
 from boxnet.policy import tuning
 from boxnet.runtime import Runtime
 from boxnet.wire import messages as m
@@ -59,7 +60,7 @@ class Site:
         )
         trackers = (Address("tracker0", 1), Address("tracker1", 1))
         settings = ServerSettings(trackers, Address("", 1), UPLOAD)
-        self.server = Server(runtime, LIBRARY, KEY.public_key(), settings)
+        self.server = Server(runtime, LIBRARY, Publishers(KEY.public_key()), settings)
         await self.server.start()
 
     async def box(self, upload=1000, host=None):

@@ -85,8 +85,8 @@ class Trackers(AsyncExitStack):
         tracker = Tracker(
             Runtime(network, None),
             state,
-            Enrolment(network.folder, state),
-            network.description.publisher,
+            Enrolment.of(network, state),
+            network.trust.publishers,
             TrackerSettings(LOOPBACK, **settings),
             self._plan,
             bus,

@@ -56,10 +56,11 @@ class Desk(Guests):
         self.network = TlsNetwork(folder / "tracker", self.wall_time)
         self.state = SqliteState(":memory:", asyncio.to_thread)
         self.register = Register(self.state, self.wall_time)
-        self.enrolment = Enrolment(folder / "tracker", self.state, self.wall_time)
+        self.enrolment = Enrolment.of(self.network, self.state)
         self.address = LOOPBACK
         self.secrets_heard: list[bytes] = []
         self.answers_to_lose = 0
+        self.shown = b""  # in place of its own description
 
     def wall_time(self) -> float:
         return time.time() + self.clock_error_seconds
@@ -78,7 +79,7 @@ class Desk(Guests):
         if isinstance(question, messages.Renew):
             return await self.enrolment.renew(link.peer.id, question)
         if not isinstance(question, messages.Enrol):
-            return messages.Description(self.enrolment.description)
+            return messages.Description(self.shown or self.enrolment.description)
         self.secrets_heard.append(question.secret)
         certificate = await self.enrolment.enrol(question)
         if self.answers_to_lose:

@@ -1,13 +1,15 @@
 import asyncio
 import time
 from dataclasses import replace
+from random import Random
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire import folders, identity
-from boxnet.wire.enrol import has_joined, join, keep_renewed, renew
+from boxnet.wire.enrol import has_joined, join
+from boxnet.wire.keys.renewal import keep_renewed, renew
 from boxnet.wire.messages import Enrol, Renew
 from boxnet.wire.network import Role
 from boxnet.wire.tls import TlsNetwork
@@ -73,7 +75,7 @@ async def test_the_secret_goes_only_to_a_proved_tracker(desk, other_desk, home):
     with pytest.raises(BoxnetError, match="not of the invite's network"):
         await join(home, invite)
     # The description is public, so showing the right one proves nothing.
-    other_desk.enrolment.description = desk.enrolment.description
+    other_desk.shown = desk.enrolment.description
     joining = asyncio.create_task(join(home, invite))
     await until(lambda: len(other_desk.peers) >= 3)
     joining.cancel()
@@ -153,7 +155,7 @@ async def test_an_ageing_certificate_or_a_wrong_clock_brings_renewal(desk, clock
     box = await desk.box("box", lambda: time.time() + clock_error)
     first_expiry, own_id = box.expires_at, box.own_id
     desk.clock_error_seconds = 31 * DAY_SECONDS
-    keeper = asyncio.create_task(keep_renewed(box, [desk.address]))
+    keeper = asyncio.create_task(keep_renewed(box, lambda: [desk.address], Random()))
     await until(lambda: box.expires_at >= first_expiry + 31 * DAY_SECONDS)
     keeper.cancel()
     reopened = TlsNetwork(box.folder)

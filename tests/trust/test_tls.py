@@ -12,7 +12,7 @@ from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.wire import folders, identity, sockets, tls, tls_stream
 from boxnet.wire.link import Handler, dial
 from boxnet.wire.network import Address, Role
-from boxnet.wire.tls import StrangerNetwork, TlsNetwork
+from boxnet.wire.tls import TlsNetwork
 from tests.support.needs import need
 from tests.support.trust import LOOPBACK, Guests, listening, until
 
@@ -32,8 +32,8 @@ async def meet(caller, host, role):
 async def test_both_ends_learn_the_key_and_role_of_the_other(desk):
     box, server = await desk.box("box"), TlsNetwork(desk.folder / "server")
     dialled, caller = await meet(box, server, Role.SERVER)
-    assert dialled == (server.own_id, Role.SERVER, *caller.local, dialled.local)
-    assert caller == (box.own_id, Role.BOX, *dialled.local, caller.local)
+    assert dialled == (server.own_id, Role.SERVER, *caller.local, dialled.local, "")
+    assert caller == (box.own_id, Role.BOX, *dialled.local, caller.local, "")
     assert caller.host == dialled.host == "127.0.0.1"
 
 
@@ -56,7 +56,7 @@ async def test_the_kernel_probes_links_to_trackers_and_no_others(desk):
 
 
 async def test_only_a_tracker_accepts_a_stranger(desk):
-    stranger = StrangerNetwork(desk.network.description)
+    stranger = desk.network.as_stranger()
     assert (await meet(stranger, desk.network, Role.TRACKER))[1][:2] == (b"", Role.STRANGER)
     for host in (TlsNetwork(desk.folder / "server"), await desk.box("box")):
         with pytest.raises(UnavailableError):
@@ -92,7 +92,7 @@ async def test_networks_do_not_mix(desk, other_desk):
     with pytest.raises(UnavailableError, match="another network"):
         await meet(foreigner, desk.network, Role.TRACKER)
     foreigner._dialling.verify_mode = ssl.CERT_NONE
-    foreigner._description = None
+    foreigner._trust = None
     with pytest.raises(UnavailableError):
         await meet(foreigner, desk.network, Role.TRACKER)
 
@@ -104,11 +104,10 @@ async def test_a_box_with_a_wrong_clock_still_links(desk, now):
     assert (await meet(box, desk.network, Role.TRACKER))[0].id == desk.network.own_id
 
 
-async def test_an_expired_box_reaches_only_the_tracker(desk, caplog):
-    desk.enrolment._created_at = 0
-    desk.clock_error_seconds = -YEAR_SECONDS
-    lapsed = await desk.box("lapsed")
-    desk.clock_error_seconds = 0
+async def test_an_expired_box_reaches_only_the_tracker(desk, caplog, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(identity, "BOX_CERTIFICATE_SECONDS", -YEAR_SECONDS)
+        lapsed = await desk.box("lapsed")
     assert (await meet(lapsed, desk.network, Role.TRACKER))[1].role is Role.BOX
     with pytest.raises(UnavailableError):
         await meet(lapsed, TlsNetwork(desk.folder / "server"), Role.SERVER)

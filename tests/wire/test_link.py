@@ -15,7 +15,7 @@ from boxnet.wire.tls import StrangerNetwork
 from tests.support.trust import Guests, listening, open_desk, until
 
 UNKNOWN_KIND = 9999
-HELLO = m.Hello(m.LOWEST_VERSION, m.HIGHEST_VERSION)
+HELLO = m.Hello(m.LOWEST_VERSION, m.HIGHEST_VERSION, edition=1)
 LARGE = m.Document(bytes(200_000))
 
 

@@ -5,11 +5,10 @@ import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Catalog
+from boxnet.media.signing import Publishers
 from boxnet.runtime import Offload
 from boxnet.tasks import Tasks
 from boxnet.wire import messages as m
@@ -29,7 +28,7 @@ class Broadcaster:
     def __init__(
         self,
         state: State,
-        publisher: Ed25519PublicKey,
+        publisher: Publishers,
         offload: Offload,
         catalog_changed: Callable[[Catalog], None],
     ) -> None:
@@ -38,7 +37,7 @@ class Broadcaster:
         self.linked_servers: dict[Link, tuple[Address, Address]] = {}
         self.servers: dict[Address, Address] = {}  # of the whole cluster
         self.revoked: frozenset[bytes] = frozenset()
-        self._stored = StoredCatalog(state, publisher, offload)
+        self._stored = StoredCatalog(state, publisher.ever, offload)
         self._publisher = publisher
         self._offload = offload
         self._catalog_changed = catalog_changed
@@ -105,9 +104,13 @@ class Broadcaster:
             if head == self.catalog.head:
                 return
             stored = await self._stored.read()
-            if stored.revision > self.catalog.revision:
+            theirs, ours = (
+                (each.is_signed_by(self._publisher), each.revision)
+                for each in (stored, self.catalog)
+            )
+            if theirs > ours:
                 self._adopt(stored)
-            elif head is None or stored.revision < self.catalog.revision:
+            elif head is None or theirs < ours:
                 await self._stored.write(self.catalog)
 
     async def _fetch_catalog(self, server: Link, signed_head: bytes) -> None:

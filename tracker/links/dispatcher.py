@@ -17,7 +17,8 @@ _REVOKED = "this box was revoked; ask the operator"
 
 
 class Enroller(Protocol):
-    description: bytes
+    @property
+    def description(self) -> bytes: ...
 
     async def enrol(self, message: m.Enrol) -> m.Certificate: ...
 
@@ -99,7 +100,7 @@ class Dispatcher(Handler):
                 return m.Description(self._enroller.description)
             case m.Enrol():
                 return await self._enroller.enrol(question)
-            case m.Renew() if link.peer.role is Role.BOX:
+            case m.Renew() if link.peer.role in (Role.BOX, Role.STRANGER):
                 return await self._enroller.renew(link.peer.id, question)
             case m.Look() if link.peer.role is not Role.STRANGER:
                 return await self._boxes.sightings.of_visitor(link, question)

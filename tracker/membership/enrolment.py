@@ -1,65 +1,116 @@
 """Giving boxes their certificates. The tracker holds the key of the box authority, and no other."""
 
-import time
 from collections.abc import Callable
-from pathlib import Path
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from boxnet.errors import BoxnetError, FormatError
+from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.wire import folders, identity
+from boxnet.wire.description import open_description
+from boxnet.wire.keys.trust import Trust
 from boxnet.wire.messages import Certificate, Enrol, Renew
 from boxnet.wire.network import Role
+from boxnet.wire.tls import TlsNetwork
+from tracker.periodic import repeat
 from tracker.state.register import Register, format_time
 from tracker.state.tables import State
 
-CLOCK_SLACK_SECONDS = 86400  # `init` may have run on a machine whose clock is a little ahead
+TABLE, DESCRIPTION = "trust", b"description"
+_SHARE_SECONDS = 1.0
+_NO_KEY = (
+    "The boxes' authority was replaced, and this tracker lacks the new key, so it can certify no "
+    "box. The operator must install that key with `boxnet keys apply`."
+)
 
 
 class Enrolment:
     def __init__(
-        self, folder: Path, state: State, wall_time: Callable[[], float] = time.time
+        self, trust: Trust, load_key: Callable[[], Ed25519PrivateKey], state: State
     ) -> None:
-        description = folders.load_description(folder)
-        path = folder / folders.BOX_AUTHORITY_KEY
-        key = folders.load_key(path)
-        if key.public_key() != description.box_authority.public_key():
+        """`load_key` gives the box authority's, and is called again when that is replaced."""
+        self.trust = trust
+        self._load_key = load_key
+        self._key = load_key()
+        self._state = state
+        self._register = Register(state, trust.wall_time)
+
+    @classmethod
+    def of(cls, network: TlsNetwork, state: State) -> "Enrolment":
+        path = network.folder / folders.BOX_AUTHORITY_KEY
+        known = [each.public_key() for each in network.description.box_authorities]
+        if folders.load_key(path).public_key() not in known:
             raise FormatError(f"{path} belongs to another network. Restore it from a backup.")
-        self.description = description.signed
-        self._created_at = description.created_at
-        self._authority = identity.Authority(key, description.box_authority)
-        self._register = Register(state, wall_time)
-        self._wall_time = wall_time
+        return cls(network.trust, lambda: folders.load_key(path), state)
+
+    @property
+    def description(self) -> bytes:
+        return self.trust.description.signed
+
+    @property
+    def problem(self) -> str:
+        """Why no box can get a certificate. Empty if they can."""
+        wanted = self.trust.description.box_authority.public_key()
+        try:
+            if self._key.public_key() != wanted:
+                self._key = self._load_key()
+        except BoxnetError as error:
+            return f"{_NO_KEY} {error}"
+        return "" if self._key.public_key() == wanted else _NO_KEY
 
     async def enrol(self, message: Enrol) -> Certificate:
         key = identity.requested_key(message.request)
-        self._check_clock()
+        self._check_able()
         await self._register.admit(message.secret, identity.peer_id(key))
         return self._issue(key)
 
     async def renew(self, peer_id: bytes, message: Renew) -> Certificate:
-        """`peer_id` is that of a box, as proved by the link."""
+        """`peer_id` is that of a box, as proved by the link, or empty for a stranger."""
         key = identity.requested_key(message.request)
-        if identity.peer_id(key) != peer_id:
+        box = identity.peer_id(key)
+        if peer_id and box != peer_id:
             raise BoxnetError("A box can renew only the certificate of its own key.")
-        self._check_clock()
-        await self._register.check_standing(peer_id)
+        self._check_able()
+        await self._register.check_standing(box)
+        # A past authority's word counts for nothing, as a thief may have had its key.
+        if not peer_id and not await self._register.is_enrolled(box):
+            raise BoxnetError(
+                "The tracker has no record of this box. Ask the operator for an invite, and "
+                "start the box with --join INVITE. It keeps its key and its store."
+            )
         return self._issue(key)
 
     async def revoked(self) -> frozenset[bytes]:
         return await self._register.revoked()
 
-    def _check_clock(self) -> None:
+    async def share_description(self) -> None:
+        """Take the state's edition if it is later, as another tracker's may be, or store ours."""
+        stored = await self._state.get(TABLE, DESCRIPTION)
+        if stored != self.description and not (
+            stored and self.trust.take(open_description(stored))
+        ):
+            await self._state.compare_and_set(TABLE, DESCRIPTION, stored, self.description)
+
+    async def keep_sharing(self) -> None:
+        async def chore() -> None:
+            await self.share_description()
+            if problem := self.problem:
+                raise BoxnetError(problem)
+
+        await repeat(_SHARE_SECONDS, chore)
+
+    def _check_able(self) -> None:
         """A clock in the past would honour expired invites, and issue expired certificates."""
-        now = self._wall_time()
-        if now < self._created_at - CLOCK_SLACK_SECONDS:
+        now = self.trust.wall_time()
+        if now < self.trust.description.created_at - identity.CLOCK_SLACK_SECONDS:
             raise BoxnetError(
                 f"The tracker's clock says {format_time(now)}, which is before the network was "
                 "made. The operator must set that clock."
             )
+        if problem := self.problem:
+            raise UnavailableError(problem)
 
     def _issue(self, key: Ed25519PublicKey) -> Certificate:
-        expires_at = self._wall_time() + identity.BOX_CERTIFICATE_SECONDS
-        return Certificate(
-            identity.encode_certificate(self._authority.issue(key, Role.BOX, expires_at))
-        )
+        self._check_able()  # the authority may have been replaced meanwhile
+        authority = identity.Authority(self._key, self.trust.description.box_authority)
+        expires_at = self.trust.wall_time() + identity.BOX_CERTIFICATE_SECONDS
+        return Certificate(identity.encode_certificate(authority.issue(key, Role.BOX, expires_at)))

@@ -11,9 +11,9 @@ from boxnet.errors import BoxnetError
 from boxnet.files import sole_use, sync_folder, write_atomically
 from boxnet.units import parse_address
 from boxnet.wire import folders
-from boxnet.wire.description import sign_description
 from boxnet.wire.identity import Authority
 from boxnet.wire.invite import SECRET_BYTES, Invite
+from boxnet.wire.keys.editions import Draft
 from boxnet.wire.network import Role
 from boxnet.wire.whereabouts import TRACKER_PORT
 
@@ -70,19 +70,14 @@ def _refuse_to_overwrite(folder: Path, root: Path, *members: Path) -> None:
 
 
 def _write_keys(root: Path, tracker: Path, server: Path, hosts: Sequence[str]) -> None:
-    root_key, publisher = Ed25519PrivateKey.generate(), Ed25519PrivateKey.generate()
-    services, boxes = Authority.create("boxnet services"), Authority.create("boxnet boxes")
-    description = sign_description(
-        root_key, int(time.time()), publisher.public_key(), services.certificate, boxes.certificate
-    )
-    folders.save_key(root / "root.key", root_key)
-    folders.save_key(root / "service-authority.key", services.key)
-    folders.save_key(tracker / folders.BOX_AUTHORITY_KEY, boxes.key)
+    root_key, services = Ed25519PrivateKey.generate(), Authority.create("boxnet services")
+    draft, publisher, box_authority = Draft.first(root_key, services, time.time())
+    keys = {tracker: draft.add(Role.TRACKER), server: draft.add(Role.SERVER)}
+    description = draft.sign()
+    folders.save_key(root / folders.ROOT_KEY, root_key)
+    folders.save_key(root / folders.SERVICE_AUTHORITY_KEY, services.key)
+    folders.save_key(tracker / folders.BOX_AUTHORITY_KEY, box_authority)
     folders.save_key(server / folders.PUBLISHER_KEY, publisher)
-    write_atomically(root / folders.DESCRIPTION, description)
-    for member, role in ((tracker, Role.TRACKER), (server, Role.SERVER)):
-        key = Ed25519PrivateKey.generate()
-        write_atomically(member / folders.DESCRIPTION, description)
-        folders.save_key(member / folders.KEY, key)
-        folders.save_certificate(member, services.issue(key.public_key(), role))
-        folders.save_member(member, role, hosts)
+    write_atomically(root / folders.DESCRIPTION, description.signed)
+    for member, key in keys.items():
+        folders.make_service(member, key, description, hosts)

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet.media.catalog import Catalog
+from boxnet.media.signing import Verifier
 from boxnet.runtime import Offload
 from tracker.state.tables import State
 
@@ -14,7 +13,7 @@ _TABLE, _CATALOG, _HEAD = "catalog", b"current", b"head"
 @dataclass(frozen=True)
 class StoredCatalog:
     state: State
-    publisher: Ed25519PublicKey
+    publisher: Verifier
     offload: Offload
 
     async def head(self) -> bytes | None:

@@ -112,6 +112,9 @@ class Register:
                 "empty --data folder."
             )
 
+    async def is_enrolled(self, box: bytes) -> bool:
+        return await self._state.get("boxes", box) is not None
+
     async def revoke_box(self, box: bytes) -> None:
         record = _Revocation(version=VERSION, revoked_at=self._wall_time())
         await self._state.compare_and_set("revoked", box, None, _encode(record))

@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-
 from boxnet.box.content.video import Video
 from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.media.catalog import Entry
-from boxnet.media.manifest import Manifest, open_manifest
+from boxnet.media.manifest import Manifest, is_signed_manifest, open_manifest
+from boxnet.media.signing import Publishers, Verifier
 from boxnet.runtime import Runtime
 from boxnet.store import formats
+from boxnet.store.shelf import Shelf
 from boxnet.store.store import Store
 from boxnet.tasks import Tasks
 from boxnet.wire.link import Link
@@ -48,7 +48,8 @@ class OpenVideos:
         peers: Peers,
         contacts: RecentContacts,
         tasks: Tasks,
-        publisher: Ed25519PublicKey,
+        publisher: Publishers,
+        drop_forged: Callable[[Shelf], None],
     ) -> None:
         self._runtime = runtime
         self._store = store
@@ -60,6 +61,9 @@ class OpenVideos:
         self._publisher = publisher
         self._videos: dict[bytes, Video] = {}
         self._repairing: set[bytes] = set()
+        self._drop_forged = drop_forged
+        self._outdated: set[bytes] = set()  # whose manifest is signed by a key that was replaced
+        publisher.watchers.append(lambda: self._outdated.update(self._videos))
 
     def get(self, video: bytes) -> Video | None:
         return self._videos.get(video)
@@ -73,6 +77,7 @@ class OpenVideos:
 
     def forget(self, video: Video) -> None:
         del self._videos[video.id]
+        self._outdated.discard(video.id)
         shelf = video.shelf
         shelf.users -= 1
         if not (shelf.users or shelf.cached or shelf.disk_bytes):
@@ -85,28 +90,31 @@ class OpenVideos:
             if not self._store.space.has(shelf):
                 return self._videos.get(video)
             try:
-                return self._adopt(self._open(video, 0, signed), signed)
+                self._adopt(self._open(video, 0, signed, self._publisher.ever), signed)
             except FormatError:
                 shelf.revision_on_disk = 0  # so that it is written again
-                if video not in self._repairing:
-                    self._repairing.add(video)
-                    self._tasks.spawn(self._repair(video))
+                self._start_repair(video)
         return self._videos.get(video)
+
+    def refresh(self, video: Video) -> None:
+        """Other boxes refuse a manifest under a replaced key, so get the new one for next time."""
+        if video.id in self._outdated:
+            self._start_repair(video.id)
 
     async def open(self, entry: Entry, first_from: Sequence[Contact] = ()) -> Video:
         """`first_from` are boxes to spare the server with, when there is no hurry."""
         video = await self.held(entry.id)
-        if video and video.manifest.revision >= entry.revision:
+        if video and video.manifest.revision >= entry.revision and video.id not in self._outdated:
             return video
         try:
             manifest, signed = await self._obtain(
                 AskManifest(entry.id),
-                lambda data: (self._open(entry.id, entry.revision, data), data),
+                lambda data: (self._open(entry.id, entry.revision, data, self._publisher), data),
                 first_from,
             )
         except UnavailableError:
             if video := await self.held(entry.id):
-                return video  # only its title or subtitles are out of date
+                return video  # only its title, subtitles or signature are out of date
             raise
         video = self._adopt(manifest, signed)
         if video.shelf.disk_bytes:
@@ -144,35 +152,56 @@ class OpenVideos:
         finally:
             video.users -= 1
 
+    def _start_repair(self, video: bytes) -> None:
+        if video not in self._repairing:
+            self._repairing.add(video)
+            self._tasks.spawn(self._repair(video))
+
     async def _repair(self, video: bytes) -> None:
         """Without its manifest, what the box stores of a video is of no use to anybody."""
         try:
             with suppress(UnavailableError):
                 found = await self._obtain(
-                    AskManifest(video), lambda data: (self._open(video, 0, data), data)
+                    AskManifest(video),
+                    lambda data: (self._open(video, 0, data, self._publisher), data),
                 )
                 if video in self._store.space.shelves:
                     await self._save(self._adopt(*found), {})
         finally:
             self._repairing.remove(video)
 
-    def _open(self, video: bytes, revision: int, signed: bytes) -> Manifest:
-        manifest = open_manifest(signed, self._publisher)
+    def _open(self, video: bytes, revision: int, signed: bytes, key: Verifier) -> Manifest:
+        manifest = open_manifest(signed, key)
         if manifest.id != video or manifest.revision < revision:
             raise FormatError("The manifest is another video's, or out of date.")
         return manifest
 
     def _adopt(self, manifest: Manifest, signed: bytes) -> Video:
+        publisher = self._publisher
+        is_current = not publisher.past or is_signed_manifest(signed, publisher)
+        if is_current and manifest.id in self._outdated:
+            self._supersede(self._videos[manifest.id], manifest, signed)
         video = self._videos.pop(manifest.id, None)
         if video is None:
             video = Video(self._runtime, self._store, manifest, signed)
             video.shelf.users += 1
-        elif manifest.revision > video.manifest.revision:
+            if not is_current:
+                self._outdated.add(video.id)
+        elif is_current and manifest.revision > video.manifest.revision:
             video.manifest, video.signed_manifest = manifest, signed
         for idle in [each for each in self._videos.values() if not each.users][:-_IDLE_VIDEOS]:
             self.forget(idle)
         self._videos[manifest.id] = video
         return video
+
+    def _supersede(self, video: Video, manifest: Manifest, signed: bytes) -> None:
+        """The old key may have been a thief's, so nothing that it signed has the last word."""
+        self._outdated.remove(video.id)
+        if (video.manifest.hash_root, video.geometry) == (manifest.hash_root, manifest.geometry):
+            video.manifest, video.signed_manifest = manifest, signed
+            video.shelf.revision_on_disk = 0  # so that it is written again
+        else:
+            self._drop_forged(video.shelf)
 
     async def _obtain(
         self,

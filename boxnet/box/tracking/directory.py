@@ -7,13 +7,13 @@ from contextlib import suppress
 from functools import partial
 
 import msgspec
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from boxnet.box.links.contacts import RecentContacts
 from boxnet.box.links.peers import Peers
 from boxnet.box.links.servers import Servers
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.media.catalog import Catalog
+from boxnet.media.signing import Publishers
 from boxnet.runtime import Runtime
 from boxnet.store.store import Store
 from boxnet.tasks import Tasks
@@ -48,7 +48,7 @@ class Directory:
         peers: Peers,
         contacts: RecentContacts,
         tasks: Tasks,
-        publisher: Ed25519PublicKey,
+        publisher: Publishers,
         changed: Callable[[], None],
     ) -> None:
         self.catalog = Catalog.empty()
@@ -65,21 +65,22 @@ class Directory:
         self._saved = b""
         self._saved_catalog = self.catalog
         self._head: tuple[Link, bytes] | None = None
-        self._has_heard = False
+        self._last_head: tuple[Link, messages.CatalogHead] | None = None
         self._updating = False
         self._tracks_renditions = True
         self._has_warned = False
+        publisher.watchers.append(self._look_again)
 
     @property
     def is_current(self) -> bool:
         """Whether the catalog is the one that a tracker last named."""
-        return self._has_heard and not self._updating
+        return self._last_head is not None and not self._updating
 
     async def load(self) -> None:
         """Damage costs nothing here, since the tracker says it all again."""
         if data := await self._store.document(_CATALOG):
             with suppress(FormatError):
-                read = partial(Catalog.from_bytes, data, self._publisher)
+                read = partial(Catalog.from_bytes, data, self._publisher.ever)
                 self.catalog = self._saved_catalog = await self._runtime.offload(read)
         self._saved = await self._store.document(_NETWORK) or b""
         with suppress(msgspec.DecodeError):
@@ -120,11 +121,16 @@ class Directory:
         self._tasks.spawn(self.save())
 
     def head(self, link: Link, message: messages.CatalogHead) -> None:
+        self._last_head = link, message
         self._head, self._tracks_renditions = (link, message.signed), message.renditions
-        self._has_heard = True
         if not self._updating:
             self._updating = True
             self._tasks.spawn(self._update())
+
+    def _look_again(self) -> None:
+        """The catalog under a new key may have come before the news of that key."""
+        if self._last_head and self._last_head[0].is_open:
+            self.head(*self._last_head)
 
     def _use_servers(
         self, servers: list[tuple[str, int]], others: Sequence[tuple[str, int]] = ()

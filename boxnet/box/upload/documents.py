@@ -46,6 +46,7 @@ class Documents:
         video = await self._videos.held(question.video)
         if video is None or not self._uplink.promised:
             raise UnavailableError("This box cannot send that.")
+        self._videos.refresh(video)
         data = video.signed_manifest
         if isinstance(question, AskAttachment):
             data = await self._videos.attachment(video, question.name, ask_others=False)

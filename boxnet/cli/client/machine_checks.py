@@ -12,7 +12,7 @@ from boxnet.cli.client.status import BoxState
 from boxnet.coding import BLOCK_ALIGN, Decoder, encode_stripes, load_codec
 from boxnet.errors import BoxnetError
 from boxnet.units import format_size
-from boxnet.wire.enrol import CLOCK_SLACK_SECONDS
+from boxnet.wire.identity import CLOCK_SLACK_SECONDS
 
 LEAST_FREE_BYTES = 100_000_000  # a few minutes of video
 EARLIEST_TIME = 1_735_689_600  # the start of 2025, before any release

@@ -160,5 +160,8 @@ class BucketWriter(LibraryWriter):
         stored, self._tag = self._bucket.read_with_tag(self.layout.catalog)
         return stored
 
+    def _write_manifest(self, path: Path, signed: bytes) -> None:
+        self._bucket.write(path, signed)
+
     def _write_catalog(self, stored: bytes) -> None:
         self._tag = self._bucket.replace(self.layout.catalog, stored, self._tag)

@@ -104,6 +104,9 @@ class FolderWriter(LibraryWriter):
     def _read_catalog(self) -> bytes:
         return self.layout.catalog.read_bytes()
 
+    def _write_manifest(self, path: Path, signed: bytes) -> None:
+        write_atomically(path, signed)
+
     def _write_catalog(self, stored: bytes) -> None:
         write_atomically(self.layout.catalog, stored)
 

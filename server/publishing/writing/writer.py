@@ -9,7 +9,8 @@ import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,9 +20,10 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from boxnet.errors import FormatError
 from boxnet.limits import MAX_LISTED_SUBTITLES
 from boxnet.media.catalog import Catalog, Entry
-from boxnet.media.manifest import Attachment, Manifest, open_manifest
+from boxnet.media.manifest import Attachment, Manifest, open_manifest, sign_anew
 from boxnet.media.records import NewerFormatError
 from boxnet.media.renditions import Rendition
+from boxnet.media.signing import Verifier
 from server.layout import MANIFEST_PREFIX, Layout
 from server.publishing.writing.workshops import Workshops
 from server.storage import Storage
@@ -30,6 +32,7 @@ log = logging.getLogger(__name__)
 
 # Replacing the catalog costs more the longer it is, so the videos of this long share the cost.
 GROUP_SECONDS = 1.0
+_SIGNED_AT_ONCE = 16  # each waits for a disk or a bucket
 
 
 class Addition(NamedTuple):
@@ -45,7 +48,7 @@ class LibraryWriter(ABC):
         self.storage = storage
         self.layout = storage.layout
         self._private_key = private_key
-        self._public_key = private_key.public_key()
+        self._public_key: Verifier = private_key.public_key()
         self._catalog = Catalog.empty()
         self._stored = b""  # what `_catalog` was parsed from
         self._sizes: set[int] = set()  # of every video in `_catalog`, and some that have left it
@@ -73,6 +76,37 @@ class LibraryWriter(ABC):
 
     @abstractmethod
     def _write_catalog(self, stored: bytes) -> None: ...
+
+    @abstractmethod
+    def _write_manifest(self, path: Path, signed: bytes) -> None: ...
+
+    def sign_anew(self, ever: Verifier) -> int:
+        """Put this writer's signature on all that `ever` takes. Returns the number of titles.
+
+        Nothing else changes, and the catalog comes last, so it can be cut short and repeated.
+        """
+
+        def sign(path: Path) -> None:
+            with suppress(FileNotFoundError, FormatError):  # the server reports damage
+                old = self.storage.read(path)
+                if (new := sign_anew(old, ever, self._private_key)) != old:
+                    self._write_manifest(path, new)
+
+        def sign_renditions(entry: Entry) -> None:
+            known, layout = self.manifest(entry) or entry, self.layout.renditions_of(entry.id)
+            for each in known.renditions.all if known.renditions else ():
+                sign(layout.manifest(each.id, each.revision))
+
+        self._public_key = ever
+        try:
+            with self.locked() as catalog, ThreadPoolExecutor(_SIGNED_AT_ONCE) as threads:
+                list(threads.map(sign, self.storage.manifests()))
+                list(threads.map(sign_renditions, catalog.entries.values()))
+                if catalog.head:
+                    self._store(catalog.changed({}, self._next_revision(), self._private_key))
+                return len(catalog.entries)
+        finally:
+            self._public_key = self._private_key.public_key()
 
     def add(
         self, manifest: Manifest, files: Mapping[Attachment, bytes], draft: Path | None
@@ -166,8 +200,8 @@ class LibraryWriter(ABC):
         if paths and not entries:
             raise FormatError(
                 f"Nothing in {self.storage.describe(self.layout.folder)} is signed by this "
-                "network's publisher. "
-                "Restore this network's library, or move that folder away to start an empty one."
+                "network's publisher. If that key was replaced, run `boxnet keys apply` with it. "
+                "Else restore the library, or move that folder away to start an empty one."
             )
         if not entries:
             self._store(Catalog.empty())

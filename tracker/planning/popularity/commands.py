@@ -263,12 +263,14 @@ def _with_state(
 ) -> T:
     import asyncio
 
+    from boxnet.media.signing import Publishers
     from boxnet.wire.folders import load_description, role_folder
     from boxnet.wire.network import Role
     from tracker.state.catalog import StoredCatalog
 
     async def with_catalog(state: "State") -> T:
-        publisher = load_description(role_folder(data, Role.TRACKER)).publisher
+        description = load_description(role_folder(data, Role.TRACKER))
+        publisher = Publishers(description.publisher, description.past_publishers).ever
         catalog = await StoredCatalog(state, publisher, asyncio.to_thread).read()
         return await work(state, catalog.entries)
 
