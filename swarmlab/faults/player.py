@@ -4,7 +4,9 @@ import asyncio
 import math
 from dataclasses import dataclass
 
+from boxnet.box.api import Chooser
 from boxnet.box.box import Box
+from boxnet.box.playback.adaptive.tracks import PROBED_FRAGMENTS
 from boxnet.errors import BoxnetError
 from swarmlab.faults.screens import Screen
 from swarmlab.viewer import WrongBytesError
@@ -42,6 +44,8 @@ class Player:
         screen = self.screen(box, library, title, f"{self.screen.__name__} from {self.start}")
         start = int(min(self.start, title.duration - FRAGMENT_SECONDS))
         start -= start % FRAGMENT_SECONDS
+        if screen.chooser is Chooser.SPLICER and start <= PROBED_FRAGMENTS * FRAGMENT_SECONDS:
+            start = 0  # no box can tell such a jump from reading ahead
         try:
             await screen.play(start, max(self.stop, start + FRAGMENT_SECONDS))
         finally:
