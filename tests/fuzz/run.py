@@ -62,7 +62,7 @@ def fuzz(name, folder, minutes):
     """Ends the process."""
     import atheris
 
-    with atheris.instrument_imports(include=["boxnet", "server"]):
+    with atheris.instrument_imports(include=["boxnet", "server", "tracker", "swarmlab"]):
         from tests.fuzz.targets import TARGETS
 
     logging.disable()

@@ -31,7 +31,7 @@ from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
 from server.publishing.describing import names, nfo
 from server.publishing.subtitles.formats import to_webvtt
-from tests.fuzz import televisions
+from tests.fuzz import libraries, renditions, televisions, typed
 from tests.support import router_samples as routers
 from tests.support.wire_samples import random_message
 from tracker.swarms import routes
@@ -182,7 +182,11 @@ def subtitle_seeds():
     )
     webvtt = "WEBVTT\n\nNOTE é\n\nid\n00:01.000 --> 00:02.000 align:start\n<v A>Hello\n"
     encodings = ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-    return [webvtt.encode(), *(srt.encode(encoding) for encoding in encodings)]
+    ass = (
+        "[Script Info]\n[V4+ Styles]\nStyle: A,Arial,20,0,0,0,0,0,-1\n[Events]\n"
+        "Dialogue: 0,0:00:01.00,0:00:02.50,A,,0,0,0,,{\\b1\\pos(1,2)}a<b\\N{\\rA\\p1}m 0 0\n"
+    )
+    return [webvtt.encode(), ass.encode(), *(srt.encode(encoding) for encoding in encodings)]
 
 
 def check_subtitles(data):
@@ -300,4 +304,10 @@ TARGETS = {
     "television-calls": Target(televisions.call_seeds, televisions.check_calls),
     "television-files": Target(televisions.file_seeds, televisions.check_files),
     "subtitles": Target(subtitle_seeds, check_subtitles),
+    "renditions": Target(renditions.seeds, renditions.check),
+    "containers": Target(libraries.container_seeds, libraries.check_containers),
+    "folders": Target(libraries.folder_seeds, libraries.check_folders),
+    "quantities": Target(typed.quantity_seeds, typed.check_quantities),
+    "toml": Target(typed.toml_seeds, typed.check_toml),
+    "sheets": Target(typed.sheet_seeds, typed.check_sheets),
 }

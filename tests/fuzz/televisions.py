@@ -16,6 +16,7 @@ from boxnet.media.catalog import Entry
 from boxnet.media.mp4 import boxes
 from boxnet.media.samples import Samples
 from tests.dlna.home import TELEVISION, envelope
+from tests.fuzz.renditions import atom
 
 _SAMPLES = Samples(1000, [2, 1], [70_000, 9, 300], [2000, 0, 1000], [1, 0, 1])
 _SRT_CUE = r"\d+\r\n\d{2,}:\d\d:\d\d,\d{3} --> \d{2,}:\d\d:\d\d,\d{3}\r\n(?:[^\r\n]+\r\n)+\r\n"
@@ -52,9 +53,6 @@ def check_calls(data):
 
 
 def file_seeds():
-    def atom(kind, *inside):
-        return struct.pack(">I4s", 8 + sum(map(len, inside)), kind) + b"".join(inside)
-
     timed = bytes(12) + struct.pack(">III", 1000, 0, 0)
     media = atom(b"mdia", atom(b"mdhd", timed), atom(b"minf", atom(b"stbl", atom(b"stsd"))))
     track = atom(b"trak", atom(b"tkhd", timed), atom(b"edts", atom(b"elst", bytes(20))), media)
