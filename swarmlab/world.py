@@ -25,6 +25,7 @@ from swarmlab.virtual.disk import MemoryDisk
 from swarmlab.virtual.loop import VirtualLoop, inline
 from swarmlab.virtual.network import Host, Internet
 from tracker.daemon import Tracker
+from tracker.links.dispatcher import Enroller
 from tracker.planning.placement import Planner
 from tracker.settings import TrackerSettings
 from tracker.state.sqlite_state import SqliteState
@@ -142,25 +143,28 @@ class World:
             await asyncio.sleep(1)
 
     async def start_tracker(self) -> None:
-        settings = self.tracker_settings
-        runtime, key = self._power_on(self.tracker_host), Publishers(self.key.public_key())
-        self.tracker = Tracker(runtime, self.state, _Enrolled(), key, settings, self._planner)
+        settings, runtime = self.tracker_settings, self.power_on(self.tracker_host)
+        keys = self._enroller(), self._publishers(runtime)
+        self.tracker = Tracker(runtime, self.state, *keys, settings, self._planner)
         await self.tracker.start()
 
     async def start_server(self) -> None:
-        settings = ServerSettings(_TRACKERS, Address("", _PORT), self.scenario.links.server_upload)
-        runtime = self._power_on(self.server_host)
-        self.server = Server(runtime, self.library, Publishers(self.key.public_key()), settings)
+        self.server = self.make_server(self.server_host)
         await self.server.start()
+
+    def make_server(self, host: Host) -> Server:
+        settings = ServerSettings(_TRACKERS, Address("", _PORT), self.scenario.links.server_upload)
+        runtime = self.power_on(host)
+        return Server(runtime, self.library, self._publishers(runtime), settings)
 
     async def start_box(self, home: Home) -> None:
         home.disk.powered = True
         runtime = replace(
-            self._power_on(home.host),
+            self.power_on(home.host),
             offload=home.offload,
             wall_time=lambda: self.wall_time() + home.clock_error_seconds,
         )
-        box = Box(runtime, home.disk, Publishers(self.key.public_key()), home.settings)
+        box = Box(runtime, home.disk, self._publishers(runtime), home.settings)
         await box.start()
         home.box = box
 
@@ -184,10 +188,17 @@ class World:
             home.past.append(box)
             await box.stop()
 
-    def _power_on(self, host: Host) -> Runtime:
+    def power_on(self, host: Host) -> Runtime:
         host.present = True
         random = self.random(host.name)
         return Runtime(host, hollow.HollowCodec(), hollow.digest, inline, random, self.wall_time)
+
+    def _enroller(self) -> Enroller:
+        return _Enrolled()
+
+    def _publishers(self, runtime: Runtime) -> Publishers:
+        trust = runtime.network.trust
+        return trust.publishers if trust else Publishers(self.key.public_key())
 
     def _home(self, host: Host, group: Boxes, disk: MemoryDisk) -> Home:
         storage = self.scenario.storage

@@ -133,6 +133,5 @@ def _name(common_name: str) -> x509.Name:
 def _builder(
     subject: x509.Name, issuer: x509.Name, key: Ed25519PublicKey, expiry: datetime
 ) -> x509.CertificateBuilder:
-    return x509.CertificateBuilder(
-        issuer, subject, key, x509.random_serial_number(), _EPOCH, expiry
-    )
+    serial = x509.random_serial_number() | 1 << 158  # of one length, so that simulations replay
+    return x509.CertificateBuilder(issuer, subject, key, serial, _EPOCH, expiry)

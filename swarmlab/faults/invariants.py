@@ -34,6 +34,7 @@ class Invariants:
     def __init__(self, stage: Stage) -> None:
         self.liars: set[bytes] = set()  # the boxes that may be banned
         self.lies: dict[Home, Callable[[bytes], bytes]] = {}
+        self.further: list[Callable[[], None]] = []  # checked along with these
         self._stage = stage
         self._sent: Counter[Home] = Counter()
         self._idle_tasks: Counter[str] = Counter()
@@ -50,6 +51,8 @@ class Invariants:
         self._idle_tasks = _tasks()
 
     def check(self) -> None:
+        for check in self.further:
+            check()
         stage = self._stage
         seconds, self._checked_at = stage.loop.now - self._checked_at, stage.loop.now
         block_bytes = stage.library.manifests[stage.videos[0]].geometry.block_bytes

@@ -1,11 +1,13 @@
 """A world with what faults need: an editable catalog, a set plan, slow work and visible timers."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from random import Random
 from typing import TypeVar
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec import structs
 
 from boxnet.box.box import Box
@@ -37,6 +39,7 @@ class EditableLibrary(HollowLibrary):
     def __init__(self, world: World) -> None:
         videos = world.scenario.videos
         super().__init__(world.key, videos.titles, videos.size, videos.seconds, swing=videos.swing)
+        self._forger: tuple[Ed25519PrivateKey, str] | None = None
 
     def publish(self, videos: Iterable[bytes]) -> None:
         """Make these the catalog."""
@@ -50,7 +53,27 @@ class EditableLibrary(HollowLibrary):
         self.entries[video] = structs.replace(self.entries[video], revision=revision, title=title)
         self.publish(self._catalog.entries)
 
+    @property
+    def key(self) -> Ed25519PrivateKey:
+        return self._key
+
+    def sign_anew(self, key: Ed25519PrivateKey, revision: int) -> None:
+        self._key, self._catalog = key, self._catalog.changed({}, revision, key)
+        self._signed = {video: sign_manifest(each, key) for video, each in self.manifests.items()}
+
+    @contextmanager
+    def forging(self, key: Ed25519PrivateKey, title: str) -> Iterator[None]:
+        """Meanwhile, it hands out manifests with that signature and title."""
+        self._forger = key, title
+        try:
+            yield
+        finally:
+            self._forger = None
+
     def signed_manifest(self, video: bytes, /) -> bytes:
+        if self._forger:
+            key, title = self._forger
+            return sign_manifest(replace(self.manifests[self._published(video)], title=title), key)
         return super().signed_manifest(self._published(video))
 
     def segment(self, video: bytes, segment: int, /) -> list[bytes]:
@@ -85,8 +108,8 @@ class Stage(World):
     def boxes(self) -> list[Box]:
         return [home.box for home in self.homes if home.box]
 
-    def _power_on(self, host: Host) -> Runtime:
-        return replace(super()._power_on(host), digest=_whole_digest)
+    def power_on(self, host: Host) -> Runtime:
+        return replace(super().power_on(host), digest=_whole_digest)
 
     async def _plan(
         self,

@@ -13,6 +13,8 @@ from random import Random
 from boxnet import limits
 from boxnet.box.settings import Hours
 from swarmlab.faults.invariants import Invariants, demand
+from swarmlab.faults.key_changes import KeyChanges
+from swarmlab.faults.members import KeyedStage
 from swarmlab.faults.player import Player
 from swarmlab.faults.screens import Ffmpeg, Mpv, Page
 from swarmlab.faults.stage import Stage, WatchedLoop, slow_work
@@ -30,6 +32,7 @@ _STUCK_SECONDS = 1000.0
 _MOST_STARTUP_SECONDS = 2.0
 _MOST_SCREEN_STARTUP_SECONDS = 6.0  # a box may try the line, and FFmpeg opens every rendition
 _RUNG_SHARES, _SOUND_SHARE = (0.25, 0.5, 0.875), 0.125  # of the original's bitrate
+_KEYED_SHARE = 0.35  # of the seeds, in which hosts have real certificates and the keys change
 _ROUTERS: tuple[RouterKind, ...] = ("open", "open", "drops", "drops", "resets", "random")
 # In half of the seeds, so that videos of a megabyte are large for the box's memory.
 _SMALL_LIMITS = {
@@ -113,7 +116,8 @@ def _draw_stage(loop: WatchedLoop, random: Random, seed: int) -> Stage:
     )
     preseeds = random.random() < 0.5
     storage = Storage(allocation_titles=int(preseeds), deliver=True)
-    stage = Stage(loop, Scenario(videos=videos, boxes=tuple(boxes), storage=storage), seed)
+    kind = KeyedStage if Random(f"keys {seed}").random() < _KEYED_SHARE else Stage
+    stage = kind(loop, Scenario(videos=videos, boxes=tuple(boxes), storage=storage), seed)
     if random.random() < 0.35:
         rungs = [share * videos.bitrate for share in _RUNG_SHARES]
         stage.library.add_renditions(stage.videos[0], rungs, _SOUND_SHARE * videos.bitrate)
@@ -142,6 +146,10 @@ class _Trial:
         self._invariants = Invariants(stage)
         self._troubles = Troubles(stage, self._invariants, random)
         outcome.story = self._troubles.story
+        self._keys = None
+        if isinstance(stage, KeyedStage):
+            self._keys = KeyChanges(stage, self._troubles, stage.random("keys"))
+            self._invariants.further.append(self._keys.check)
 
     async def run(self) -> None:
         stage = self._stage
@@ -166,6 +174,8 @@ class _Trial:
         self._invariants.note_idle()
         await self._suffer()
         await self._recover()
+        if self._keys:
+            await self._keys.finish()
         await asyncio.sleep(_QUIET_SECONDS)
         self._invariants.check_quiet()
 
@@ -176,6 +186,9 @@ class _Trial:
             stage.loop.create_task(troubles.strike(random.uniform(0, _BUSY_SECONDS)))
             for _ in range(self._outcome.faults)
         ]
+        if self._keys:
+            self._outcome.faults += 1
+            tasks.append(stage.loop.create_task(self._keys.strike(_BUSY_SECONDS)))
         crowd = random.sample(stage.homes, random.randint(2, min(4, len(stage.homes))))
         within_seconds = random.choice((0.1, 3, 10))
         plays = [(home, stage.videos[0], Player(), within_seconds) for home in crowd]
@@ -245,6 +258,8 @@ class _Trial:
                 box.tracker.connected and box.directory.catalog.head == head for box in stage.boxes
             )
 
+        if self._keys:
+            await stage.until(self._keys.have_settled, "all have the new keys", _LINK_SECONDS)
         await stage.until(rejoined, "every box has rejoined", _LINK_SECONDS)
         video = random.choice(list(stage.library.catalog().entries))
         start = random.uniform(0, stage.scenario.videos.seconds - 6)

@@ -62,23 +62,33 @@ class Troubles:
         if key not in self._busy:
             self._busy.add(key)
             what = fault.__name__.strip("_").replace("_", " ")
-            self._note(f"{what}{'' if shared else f' ({home.host.name})'} for {seconds:.2f} s")
+            self.note(f"{what}{'' if shared else f' ({home.host.name})'} for {seconds:.2f} s")
             await fault(home, seconds)
             self._busy.remove(key)
 
-    def _note(self, event: str) -> None:
+    def note(self, event: str) -> None:
         self.story.append(f"{self._stage.loop.now:7.2f} s  {event}")
 
+    async def keep_off(self, home: Home, until: Callable[[], Awaitable[object]]) -> None:
+        if (key := (self._crash_box, home)) not in self._busy:
+            self._busy.add(key)
+            self.note(f"{home.host.name} is off while keys change")
+            await self._cut_power(home, until)
+            self._busy.remove(key)
+
     async def _crash_box(self, home: Home, seconds: float) -> None:
+        await self._cut_power(home, lambda: asyncio.sleep(seconds))
+
+    async def _cut_power(self, home: Home, until: Callable[[], Awaitable[object]]) -> None:
         self.excused.add(home)
         for player in self.players[home]:
             player.cancel()
         await self._stage.kill_box(home)
-        await asyncio.sleep(seconds)
+        await until()
         if self._random.random() < 0.3:  # what was not synced does not outlast a power cut
             await self._damage_files(home, 0)
         if self._random.random() < 0.2 and not self._stage.allocations.get(home):
-            self._note(f"{home.host.name} is given less storage")
+            self.note(f"{home.host.name} is given less storage")
             home.settings = replace(home.settings, storage=home.settings.storage // 4)
         while home.disk.broken:  # a box does not start on a store that it cannot read
             await asyncio.sleep(1)
@@ -102,7 +112,7 @@ class Troubles:
         homes = [each for each in stage.homes if each is home or random.random() < 0.3]
         hosts = [each.host for each in homes]
         hosts += [host for host in (stage.tracker_host, stage.server_host) if random.random() < 0.3]
-        self._note(f"cut off: {', '.join(host.name for host in hosts)}")
+        self.note(f"cut off: {', '.join(host.name for host in hosts)}")
         self.excused.update(set(stage.homes) - set(homes) if stage.server_host in hosts else homes)
         for host in hosts:
             host.side = 1
@@ -135,7 +145,7 @@ class Troubles:
 
     async def _lie(self, home: Home, seconds: float) -> None:
         name = self._random.choice(list(liars.LIES))
-        self._note(f"the lie: {name}")
+        self.note(f"the lie: {name}")
         if name in liars.PROVABLE:
             self._invariants.liars.add(home.host.own_id)
         self._invariants.lies[home] = liars.Liar(name, self._random).rewrite

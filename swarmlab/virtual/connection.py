@@ -29,14 +29,14 @@ class End(asyncio.Transport):
         self.closed = False
         self.reading = True
         self._loop = host.internet.loop
-        self._protocol = protocol
+        self.protocol = protocol
         self._opened = self._paused = False
         host.ends[self] = None
 
     def open(self) -> None:
         if not self.closed:
             self._opened = True
-            self._protocol.connection_made(self)
+            self.protocol.connection_made(self)
 
     def lose(self, error: Exception | None) -> None:
         """End at once, and send nothing more."""
@@ -63,7 +63,7 @@ class End(asyncio.Transport):
         self.stream.write(frame, size_bytes)
         if self.stream.unsent_bytes > _PAUSE_BYTES and not self._paused:
             self._paused = True
-            self._protocol.pause_writing()
+            self.protocol.pause_writing()
         elif self._paused:
             self._loop.call_soon(self.drained)
 
@@ -121,7 +121,7 @@ class End(asyncio.Transport):
     def drained(self) -> None:
         if self._paused and self.stream.unsent_bytes <= _RESUME_BYTES and not self.closed:
             self._paused = False
-            self._protocol.resume_writing()
+            self.protocol.resume_writing()
 
     def hears(self) -> bool:
         return self.host.present and self.host.side == self.other.host.side and not self.severed
@@ -135,14 +135,14 @@ class End(asyncio.Transport):
         elif frame is None:
             self.lose(None)
         else:
-            self._protocol.data_received(frame)
+            self.protocol.data_received(frame)
 
     def _end(self, error: Exception | None) -> None:
         if not self.closed:
             self.closed = self.reading = True
             del self.host.ends[self]
             if self._opened:
-                self._loop.call_soon(self._protocol.connection_lost, error)
+                self._loop.call_soon(self.protocol.connection_lost, error)
 
 
 def join(near: End, far: End, round_trip_seconds: float) -> None:
