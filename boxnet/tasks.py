@@ -52,6 +52,30 @@ class Tasks:
             )
 
 
+class Latch:
+    """An `asyncio.Event` that stays set, and is small while nobody waits. Links have several."""
+
+    __slots__ = ("_event", "_is_set")
+
+    def __init__(self) -> None:
+        self._is_set = False
+        self._event: asyncio.Event | None = None
+
+    def is_set(self) -> bool:
+        return self._is_set
+
+    def set(self) -> None:
+        self._is_set = True
+        if self._event:
+            self._event.set()
+            self._event = None
+
+    async def wait(self) -> None:
+        if not self._is_set:
+            self._event = self._event or asyncio.Event()
+            await self._event.wait()
+
+
 def backoff(random: Random, first_seconds: float, most_seconds: float) -> Iterator[float]:
     """Growing pauses, jittered so that boxes cut off together do not return together."""
     seconds = first_seconds

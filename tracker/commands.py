@@ -2,6 +2,7 @@
 
 import fcntl
 import logging
+import resource
 from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager
 from ipaddress import IPv4Network, IPv6Network, ip_network
@@ -82,6 +83,7 @@ def tracker(
     from tracker.dashboard.app import tracker_app
     from tracker.membership.enrolment import Enrolment
     from tracker.membership.roster import Roster
+    from tracker.periodic import rare_collections
     from tracker.settings import TrackerSettings
 
     folder = role_folder(data.expanduser(), Role.TRACKER)
@@ -93,6 +95,7 @@ def tracker(
         preseed=preseed,
         grace_seconds=parsed("--grace", parse_duration, grace),
         advertise_within=tuple(map(_parse_range, advertise_within or ())),
+        descriptors=resource.getrlimit(resource.RLIMIT_NOFILE)[0],
     )
     network = TlsNetwork(folder)
     runtime = Runtime(network, _CodecOnDemand())
@@ -108,6 +111,7 @@ def tracker(
             dashboard_token(folder, page, token),
             host_names=host_name or (),
         )
+        await stack.enter_async_context(rare_collections())
         await running.start_daemon(stack, core)
         running.run_beside(stack, keep_current(network), enrolment.keep_sharing())
         served = await stack.enter_async_context(serve(app, page))

@@ -18,6 +18,7 @@ from tracker.links.box_links import BoxLinks
 from tracker.links.broadcaster import Broadcaster
 from tracker.links.dispatcher import Dispatcher, Enroller
 from tracker.links.online_boxes import OnlineBoxes
+from tracker.links.shedding import Shedding
 from tracker.periodic import attempt, repeat
 from tracker.planning.placement import Placement, Planner
 from tracker.planning.planner_process import plan_in_child
@@ -68,10 +69,13 @@ class Tracker:
             runtime, settings, online, self._popularity, self._tell_cluster
         )
         self._broadcaster = Broadcaster(state, publisher, runtime.offload, self._catalog_changed)
-        self._dispatcher = Dispatcher(self._boxes, self._broadcaster, enroller, self._server_sent)
+        shedding = Shedding(runtime.random, settings.descriptors)
+        self._dispatcher = Dispatcher(
+            self._boxes, self._broadcaster, enroller, self._server_sent, shedding
+        )
         self._helpers = HelperBoxes(directory, self._order_help, runtime.random)
         self._colleagues = Colleagues(bus, online, self._boxes, self._broadcaster) if bus else None
-        self.overview = Overview(online, self._boxes, self._broadcaster, self._colleagues)
+        self.overview = Overview(online, self._boxes, self._broadcaster, shedding, self._colleagues)
         self._tasks = Tasks()
         self._listener: Listener | None = None
 
@@ -138,7 +142,9 @@ class Tracker:
 
     async def _balance(self) -> None:
         if self.plans:
-            self._helpers.balance(self._loop.time())
+            for group in self._helpers.next_round(self._loop.time()):
+                self._helpers.balance(group, self._loop.time())
+                await asyncio.sleep(0)
 
     async def _read_state(self) -> None:
         for box in await self._dispatcher.check_revocations():
@@ -149,6 +155,7 @@ class Tracker:
         now, directory = self._runtime.wall_time(), self.directory
         self._traffic.sample(now, directory.viewers)
         self._popularity.note_load(directory.viewers, len(directory.members), now)
+        self._broadcaster.pace_rejoining()
 
     async def _save(self) -> None:
         await self._popularity.save()

@@ -342,7 +342,7 @@ class Box(Handler):
                 self.directory.head(link, message)
             case m.Servers():
                 self.directory.servers(message)
-            case m.Trackers():
+            case m.Trackers() | m.Later() | m.Rejoin():
                 self.tracker.learn(message)
             case m.Revoked():
                 self.directory.revoked(message)

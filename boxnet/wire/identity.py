@@ -4,6 +4,7 @@ Every certificate is valid from 1970, so a slow clock never matters.
 """
 
 from datetime import UTC, datetime
+from functools import cache
 from typing import NamedTuple
 
 from blake3 import blake3
@@ -126,6 +127,7 @@ def decode_certificate(der: bytes) -> x509.Certificate:
         raise FormatError("The certificate is damaged.") from error
 
 
+@cache
 def _name(common_name: str) -> x509.Name:
     return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common_name)])
 

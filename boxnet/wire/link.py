@@ -12,6 +12,7 @@ from typing import TypeVar, cast
 
 from boxnet import limits
 from boxnet.errors import BoxnetError, BusyError, RefusedError, UnavailableError, ViolationError
+from boxnet.tasks import Latch
 from boxnet.wire import framing
 from boxnet.wire.echoes import Echoes
 from boxnet.wire.messages import (
@@ -75,8 +76,8 @@ class Link(asyncio.Protocol):
         self.opened_at = self.heard_at = self._loop.time()
         self.round_trip_seconds = 0.0
         self.echoes = Echoes()
-        self._settled = asyncio.Event()
-        self._ended = asyncio.Event()
+        self._settled = Latch()
+        self._ended = Latch()
         self._timer: asyncio.TimerHandle | None = None
         self._probed_until = 0.0
         self._tickets = 0

@@ -283,6 +283,20 @@ class Trackers(Message):
     move: bool
 
 
+class Later(Message):
+    """The tracker is busy or full. For so long, neither search there nor dial it again."""
+
+    kind = 45
+    wait_ms: Milliseconds
+
+
+class Rejoin(Message):
+    """How long the tracker needs to take all of its boxes back, should it restart."""
+
+    kind = 46
+    spread_ms: Milliseconds
+
+
 # Blocks. The receiver picks a channel number for each fetch, and both sides quote it.
 
 

@@ -15,12 +15,13 @@ from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.units import parse_address
 from boxnet.wire.network import Address, DialOptions
-from boxnet.wire.tcp import prefer_bbr
+from boxnet.wire.tcp import prefer_bbr, silent_seconds
 
 log = logging.getLogger(__name__)
 
 ACCEPTS_PER_TURN = 16  # handshakes cost CPU, so let open links run in between
 SLOW_HANDSHAKE_SECONDS = 1.0  # when all places are taken, an older one gives way to a newcomer
+STALE_SECONDS = limits.CONNECT_SECONDS - 1  # in the backlog; the caller is about to give up
 ACCEPT_PAUSE_SECONDS = 1.0  # after running out of descriptors
 NEXT_ADDRESS_SECONDS = 0.25  # as RFC 8305 advises
 PROBE_SECONDS = 4  # a machine that has started again resets the link at the next probe
@@ -213,7 +214,7 @@ class Acceptor:
                 self._loop.remove_reader(self._socket.fileno())
                 self._pause = self._loop.call_later(ACCEPT_PAUSE_SECONDS, self._resume)
                 return
-            if self._make_room():
+            if silent_seconds(connection) < STALE_SECONDS and self._make_room():
                 tune(connection)
                 task = self._loop.create_task(self._handshake(connection))
                 self._started_at[task] = self._loop.time()

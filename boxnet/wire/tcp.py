@@ -10,6 +10,7 @@ from boxnet.wire.network import TcpState
 
 # Of Linux's `struct tcp_info`: snd_mss, sacked, rtt, bytes_acked, notsent_bytes and min_rtt.
 _INFO = struct.Struct("=16xI8xI36xI48xQ16xII")
+_LAST_DATA = struct.Struct("=52xI")  # its last_data_recv, in milliseconds
 _SO_MAX_PACING_RATE = 47
 _NAME_BYTES = 16
 _UNPACED = 0xFFFFFFFF
@@ -65,6 +66,15 @@ class SocketTcp:
         if 0 < before < smoothed_seconds:
             shown = 1 - _KEPT_BY_EACH_ACK**acknowledgements
             self._round_trip_seconds = before + (smoothed_seconds - before) / shown
+
+
+def silent_seconds(connection: socket.socket) -> float:
+    """Since data last came. 0 where the system does not tell."""
+    if sys.platform == "linux":
+        with suppress(OSError, struct.error):
+            info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _LAST_DATA.size)
+            return float(_LAST_DATA.unpack(info)[0]) / 1000
+    return 0.0
 
 
 def prefer_bbr(connection: socket.socket) -> None:

@@ -11,6 +11,7 @@ import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from cryptography import x509
@@ -35,6 +36,8 @@ class StrangerNetwork:
     def __init__(self, trust: Trust | None) -> None:
         self._trust = trust
         self._dialling = _context(ssl.PROTOCOL_TLS_CLIENT, trust)
+        self._to_trackers: ssl.SSLContext | None = None
+        self._lean = False
         self._admitted: dict[int, Peer] = {}
 
     @property
@@ -48,10 +51,10 @@ class StrangerNetwork:
     async def connect(self, address: Address, role: Role, protocol: asyncio.Protocol) -> None:
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
-                connection = await sockets.dial(address, shares_port=role is Role.TRACKER)
-                if role is Role.TRACKER:
-                    sockets.watch_closely(connection)
-                await self._secure(connection, self._dialling, role, lambda: protocol)
+                if role is Role.TRACKER and self._to_trackers:
+                    with suppress(ssl.SSLCertVerificationError):  # the next try says who it is
+                        return await self._dial(address, role, protocol, self._to_trackers)
+                await self._dial(address, role, protocol, self._dialling)
         except OSError as error:
             raise _unreachable(role, address, error) from None
 
@@ -72,6 +75,14 @@ class StrangerNetwork:
     def identify(self, transport: asyncio.BaseTransport) -> Peer:
         return self._admitted[id(transport)]
 
+    async def _dial(
+        self, address: Address, role: Role, protocol: asyncio.Protocol, context: ssl.SSLContext
+    ) -> None:
+        connection = await sockets.dial(address, shares_port=role is Role.TRACKER)
+        if role is Role.TRACKER:
+            sockets.watch_closely(connection)
+        await self._secure(connection, context, role, lambda: protocol)
+
     async def _secure(
         self,
         connection: socket.socket,
@@ -79,7 +90,8 @@ class StrangerNetwork:
         wanted: Role | None,
         make_protocol: Callable[[], asyncio.Protocol],
     ) -> None:
-        stream = TlsStream(context, lambda stream: self._admit(stream, wanted, make_protocol))
+        admit = partial(self._admit, wanted=wanted, make_protocol=make_protocol)
+        stream = TlsStream(context, admit, lean=self._lean)
         tcp, _ = await asyncio.get_running_loop().create_connection(lambda: stream, sock=connection)
         try:
             await stream.wait_admitted()
@@ -120,15 +132,22 @@ class TlsNetwork(StrangerNetwork):
     """The network as seen by the box, tracker or server whose keys are in `folder`."""
 
     _trust: Trust
+    _to_trackers: ssl.SSLContext
 
     def __init__(self, folder: Path, wall_time: Callable[[], float] = time.time) -> None:
         super().__init__(Trust(folders.load_description(folder), wall_time))
         self.folder = folder
         self._accepting = _context(ssl.PROTOCOL_TLS_SERVER, self.trust)
         self._accepting.num_tickets = 0  # nobody resumes, so every link proves its key afresh
+        # OpenSSL sends our authority's certificate if it knows it, and a tracker would keep each.
+        self._to_trackers = _context(ssl.PROTOCOL_TLS_CLIENT, None)
+        self._to_trackers.verify_mode = ssl.CERT_REQUIRED
+        authority = identity.encode_certificate(self.description.service_authority)
+        self._to_trackers.load_verify_locations(cadata=authority)
         self.load_certificate()
         if self.role is Role.TRACKER:
             self._accepting.verify_mode = ssl.CERT_OPTIONAL
+            self._lean = True  # it has tens of thousands of links, which carry little
         self.trust.watchers.append(self._load_authorities)
 
     @property
@@ -169,7 +188,7 @@ class TlsNetwork(StrangerNetwork):
             self.description.proved_role(certificate)
             if identity.certified_key(certificate) != key:
                 raise FormatError("The certificate is for another key.")
-            for context in (self._dialling, self._accepting):
+            for context in (self._dialling, self._accepting, self._to_trackers):
                 context.load_cert_chain(
                     self.folder / folders.CERTIFICATE, self.folder / folders.KEY
                 )

@@ -12,12 +12,14 @@ from contextlib import suppress
 from typing import Any, cast
 
 from boxnet.limits import CONNECT_SECONDS
+from boxnet.tasks import Latch
 from boxnet.wire.network import RECORD_BYTES
 from boxnet.wire.tcp import SocketTcp
 
 Admit = Callable[["TlsStream"], None]
 # OpenSSL keeps buffers of this size. Each piece read ends in a record cut short, which is costly.
 _PIECE_BYTES = 4 * RECORD_BYTES
+_LEAN_PIECE_BYTES = 1024  # no more than the handshake took
 _FLOOD_BYTES = 250_000  # a read that has all but filled the loop's buffer
 
 
@@ -25,18 +27,20 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
     """The protocol of a TCP transport, and the transport of whichever protocol `admit` sets.
 
     `admit` is called when the handshake is done, and raises ConnectionError to refuse the peer.
+    A `lean` stream is slower, and keeps less memory.
     """
 
     _tcp: asyncio.Transport
 
-    def __init__(self, context: ssl.SSLContext, admit: Admit) -> None:
+    def __init__(self, context: ssl.SSLContext, admit: Admit, *, lean: bool = False) -> None:
         super().__init__()
+        self._piece_bytes = _LEAN_PIECE_BYTES if lean else _PIECE_BYTES
         self._loop = asyncio.get_running_loop()
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
         server_side = context.protocol == ssl.PROTOCOL_TLS_SERVER
         self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side)
         self._admit: Admit | None = admit
-        self._settled = asyncio.Event()
+        self._settled = Latch()
         self._protocol: asyncio.Protocol | None = None
         self._failure: Exception | None = None
         self._closing = False
@@ -53,13 +57,13 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
     def write(self, data: bytes | bytearray | memoryview) -> None:
         if self.is_closing():
             return
-        if len(data) <= _PIECE_BYTES:
+        if len(data) <= self._piece_bytes:
             self._tls.write(data)
             self._tcp.write(self._outgoing.read())
             return
         view, pieces = memoryview(data), []
-        for start in range(0, len(view), _PIECE_BYTES):
-            self._tls.write(view[start : start + _PIECE_BYTES])
+        for start in range(0, len(view), self._piece_bytes):
+            self._tls.write(view[start : start + self._piece_bytes])
             pieces.append(self._outgoing.read())
         self._tcp.writelines(pieces)
 
@@ -114,9 +118,9 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         view, pieces = memoryview(data), list[bytes]()
-        for start in range(0, len(view), _PIECE_BYTES):
+        for start in range(0, len(view), self._piece_bytes):
             if not self._closing and not self._failure:
-                self._receive(view[start : start + _PIECE_BYTES], pieces)
+                self._receive(view[start : start + self._piece_bytes], pieces)
         for piece in pieces:  # one by one, since the protocol joins those of a frame anyway
             if piece and self._protocol and not self._closing:
                 self._protocol.data_received(piece)

@@ -2,6 +2,7 @@
 
 The addresses that were given are tried in order. In a cluster, the trackers that the last one
 named come before them, shuffled, so that the boxes of a dead tracker spread over the rest.
+The boxes of a large tracker return at the pace that it has named, those that are viewing first.
 """
 
 import asyncio
@@ -14,7 +15,7 @@ from random import Random
 from boxnet.errors import UnavailableError
 from boxnet.tasks import backoff
 from boxnet.wire.link import Answer, Handler, Link, dial
-from boxnet.wire.messages import Message, Trackers
+from boxnet.wire.messages import FindSources, Later, Message, Rejoin, Trackers
 from boxnet.wire.network import Address, Network, Role
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,9 @@ _REFUSAL_SECONDS = 1.0
 _STEADY_SECONDS = 10.0  # a link that lasted this long was no refusal
 _PROBE_SECONDS = 2.5  # for a tracker that left a question unanswered to show life
 _SETTLED_SECONDS = 600.0  # between moves, in case the tracker that it is sent to is out of reach
+_MOST_WAIT_SECONDS = 120.0  # whatever a tracker says
+_VIEWERS_PAUSE = (0.04, 0.12)  # shares of the tracker's spread
+_IDLE_PAUSE = (0.25, 1.0)
 
 
 class TrackerLink:
@@ -39,6 +43,9 @@ class TrackerLink:
         self._learned: list[Address] = []
         self._moved_at = -math.inf
         self._moving = False
+        self._put_off_until: dict[Address, float] = {}
+        self._spread_seconds = 0.0
+        self._viewing = asyncio.Event()
         self._handler = handler
         self._random = random
         self._warned = False
@@ -62,10 +69,13 @@ class TrackerLink:
     async def ask(self, question: Message, expected: type[Answer], seconds: float) -> Answer:
         if (link := self.link) is None:
             raise UnavailableError(self.problem)
+        if isinstance(question, FindSources) and self._is_put_off(self.address):
+            raise UnavailableError("the tracker is busy; try later")
         try:
             return await link.ask(question, expected, seconds)
         except UnavailableError:
-            link.probe(_PROBE_SECONDS)
+            if not self._is_put_off(self.address):
+                link.probe(_PROBE_SECONDS)
             raise
 
     async def run(self) -> None:
@@ -86,7 +96,7 @@ class TrackerLink:
                     pauses = backoff(self._random, 2.0, _MOST_RETRY_SECONDS)
                 else:  # it may be full, and would turn us away again
                     self._try_last(self.address)
-            await asyncio.sleep(next(pauses))
+            await self._pause(next(pauses))
 
     def adopt(self, link: Link) -> None:
         """For the handler's `opened`, so that it can send at once."""
@@ -97,9 +107,25 @@ class TrackerLink:
         self.cluster = cluster
         self._addresses += self._random.sample(cluster, len(cluster))
 
-    def learn(self, message: Trackers) -> None:
-        named = [Address(host or self.address.host, port) for host, port in message.addresses]
+    def set_viewing(self, viewing: bool) -> None:
+        if viewing:
+            self._viewing.set()
+        else:
+            self._viewing.clear()
+
+    def learn(self, message: Trackers | Later | Rejoin) -> None:
         now = asyncio.get_running_loop().time()
+        if isinstance(message, Later):
+            self._put_off_until[self.address] = now + min(
+                message.wait_ms / 1000, _MOST_WAIT_SECONDS
+            )
+        elif isinstance(message, Rejoin):
+            self._spread_seconds = min(message.spread_ms / 1000, _MOST_WAIT_SECONDS)
+        else:
+            self._learn_cluster(message, now)
+
+    def _learn_cluster(self, message: Trackers, now: float) -> None:
+        named = [Address(host or self.address.host, port) for host, port in message.addresses]
         self.cluster = sorted([*named, self.address])
         self._learned = [*self._random.sample(named, len(named)), self.address]
         if self.link and named and message.move and now > self._moved_at + _SETTLED_SECONDS:
@@ -112,6 +138,20 @@ class TrackerLink:
         if self.link and self.link.is_open:
             self._moving = True
             self.link.close("joining afresh")
+
+    async def _pause(self, usual_seconds: float) -> None:
+        spread, uniform = self._spread_seconds, self._random.uniform
+        if not spread:
+            await asyncio.sleep(usual_seconds)
+        elif self._viewing.is_set():
+            await asyncio.sleep(max(_FIRST_RETRY_SECONDS, spread * uniform(*_VIEWERS_PAUSE)))
+        else:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(max(usual_seconds, spread * uniform(*_IDLE_PAUSE))):
+                    await self._viewing.wait()
+
+    def _is_put_off(self, address: Address) -> bool:
+        return asyncio.get_running_loop().time() < self._put_off_until.get(address, -math.inf)
 
     async def _stay(self, link: Link) -> None:
         """A tracker refuses just after it has greeted, and that must not fill the log."""
@@ -126,6 +166,8 @@ class TrackerLink:
     async def _dial_any(self) -> Link | None:
         failures = []
         for address in dict.fromkeys(self._learned + self._addresses):
+            if self._is_put_off(address):
+                continue
             self.address = address
             try:
                 return await dial(self._network, self.address, Role.TRACKER, self._handler)
@@ -133,7 +175,8 @@ class TrackerLink:
                 cause, opening = str(error).rstrip("."), f"Cannot reach the tracker at {address}: "
                 failures.append(f"{opening}{cause.removeprefix(opening)}.")
                 self._try_last(address)
-        self._note(failures[0])
+        if failures:
+            self._note(failures[0])
         return None
 
     def _try_last(self, address: Address) -> None:

@@ -59,7 +59,7 @@ class Caller(Handler):
 
     def notice(self, link, message):
         self.heard.append(message)
-        if isinstance(message, m.Trackers):
+        if isinstance(message, m.Trackers | m.Later | m.Rejoin):
             self.tracker.learn(message)
 
 
@@ -87,7 +87,7 @@ class Trackers(AsyncExitStack):
             state,
             Enrolment.of(network, state),
             network.trust.publishers,
-            TrackerSettings(LOOPBACK, **settings),
+            TrackerSettings(**{"listen": LOOPBACK} | settings),
             self._plan,
             bus,
         )
@@ -114,7 +114,7 @@ class Trackers(AsyncExitStack):
     async def box(self, tracker, *, listens=True, network=None, **stated):
         network = network or self.identity()
         box = Caller(network, [address_of(tracker)], **stated)
-        listener = await network.listen(LOOPBACK, lambda: Link(network, box))
+        listener = box.listener = await network.listen(LOOPBACK, lambda: Link(network, box))
         box.stated.setdefault("port", listener.port)
         self.callback(listener.close)
         if not listens:

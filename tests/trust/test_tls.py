@@ -79,7 +79,7 @@ async def test_the_box_authority_cannot_make_a_server(desk):
     folders.save_certificate(impostor.folder, forged)
     with pytest.raises(BoxnetError, match="do not belong together"):
         TlsNetwork(impostor.folder)
-    for context in (impostor._accepting, impostor._dialling):
+    for context in (impostor._accepting, impostor._dialling, impostor._to_trackers):
         context.load_cert_chain(impostor.folder / folders.CERTIFICATE, key)
     with pytest.raises(UnavailableError, match="no role"):
         await meet(await desk.box("box"), impostor, Role.SERVER)
@@ -251,7 +251,7 @@ async def test_the_kernel_tells_what_was_delivered_and_holds_back_what_is_paced(
     near.transport.write(bytes(1_000_000))
     await until(lambda: tcp.state().delivered_bytes > before + 1_000_000)
     state = tcp.state()
-    assert state.delivered_bytes < before + 1_010_000
+    assert state.delivered_bytes < before + 1_030_000  # a tracker writes small records
     assert 0 < state.least_round_trip_seconds <= state.round_trip_seconds
     assert (state.unsent_bytes, tcp.on_own_subnet) == (0, True)
     tcp.pace(1000)

@@ -16,6 +16,7 @@ def tracker_metrics(now: TrackerStatistics) -> Iterator[Metric]:
     yield Metric("stall_seconds", "counter", "Time that playback waited.", now.stall_seconds)
     yield Metric("startups", "counter", "Starts and seeks.", now.startups)
     yield Metric("lookups", "counter", "Searches for sources.", now.lookups)
+    yield Metric("put_off", "counter", "Questions and links told to try later.", now.put_off)
     yield Metric("boxes_online", "gauge", "Boxes with a link to a tracker.", now.boxes_online)
     yield Metric(
         "boxes_unreachable", "gauge", "Boxes that others cannot dial.", now.boxes_unreachable

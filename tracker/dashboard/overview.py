@@ -15,6 +15,7 @@ from tracker.links.box_links import BoxLinks
 from tracker.links.broadcaster import Broadcaster
 from tracker.links.changes import OrderPreseeding
 from tracker.links.online_boxes import OnlineBoxes
+from tracker.links.shedding import Shedding
 from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatistics
 from tracker.swarms.swarm import Member
 
@@ -28,6 +29,7 @@ class Overview:
         online: OnlineBoxes,
         boxes: BoxLinks,
         broadcaster: Broadcaster,
+        shedding: Shedding,
         colleagues: Colleagues | None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
@@ -36,6 +38,7 @@ class Overview:
         self._traffic = online.traffic
         self._boxes = boxes
         self._broadcaster = broadcaster
+        self._shedding = shedding
         self._colleagues = colleagues
 
     def preseed_now(self) -> None:
@@ -90,6 +93,7 @@ class Overview:
             introductions=self._boxes.introductions.made,
             missed_meetings=self._boxes.introductions.missed,
             peak=traffic.peak(),
+            put_off=self._shedding.put_off,
         )
 
     def _box(self, member: Member, name: str, planned_bytes: int, now: float) -> BoxRow:

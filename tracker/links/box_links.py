@@ -43,7 +43,9 @@ class BoxLinks:
         self._popularity = popularity
         self._tell_cluster = tell_cluster
         self._deliveries = Deliveries(online.directory, runtime.random)
-        self._tests = reachability.DialTests(runtime, self._untested, self._tested)
+        self._tests = reachability.DialTests(
+            runtime, self._untested, self._tested, online.placement.has_answered
+        )
         self._tasks = Tasks()
 
     async def stop(self) -> None:
@@ -198,7 +200,7 @@ class BoxLinks:
 
     def _untested(self, box: bytes, again: bool) -> Address | None:
         member = self.members[self.links[box]] if box in self.links else None
-        if member and (member.reachable is None or (again and not member.reachable)):
+        if member and (member.reachable is None or again):
             return Address(member.host, member.port)
         return None
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
@@ -22,6 +23,9 @@ from tracker.swarms.reachability import is_loopback
 
 log = logging.getLogger(__name__)
 _LINKS_PER_TURN = 256  # told of news before other work gets the event loop
+_REJOINS_PER_SECOND = 800  # about what a core can take
+_UNPACED_BOXES = 2000  # fewer are back within seconds anyway
+_PACE_CHANGE = 0.2  # in the number of boxes, for which all are told anew
 
 
 class Broadcaster:
@@ -44,6 +48,7 @@ class Broadcaster:
         self._boxes: dict[Link, None] = {}
         self._servers_elsewhere: Mapping[Address, Address] = {}
         self._trackers: list[Address] = []
+        self._paced_boxes = 0
         self._updating = asyncio.Lock()
         self._tasks = Tasks()
 
@@ -58,6 +63,15 @@ class Broadcaster:
         self._tell_catalog(link)
         if self._trackers:
             self.tell_trackers(link)
+        if self._paced_boxes:
+            self._tell_pace(link)
+
+    def pace_rejoining(self) -> None:
+        """Have boxes return from a restart no faster than they can be taken."""
+        boxes, told = max(len(self._boxes), _UNPACED_BOXES), self._paced_boxes or _UNPACED_BOXES
+        if not math.isclose(boxes, told, rel_tol=_PACE_CHANGE):
+            self._paced_boxes = boxes
+            self._tell_all(list(self._boxes), self._tell_pace)
 
     def greet_server(self, link: Link, address: Address) -> None:
         self.linked_servers[link] = (address, NOWHERE)
@@ -148,6 +162,9 @@ class Broadcaster:
             tell(link)
         if len(links) > _LINKS_PER_TURN:
             self._tasks.spawn(tell_the_rest())
+
+    def _tell_pace(self, link: Link) -> None:
+        link.send(m.Rejoin(int(1000 * self._paced_boxes / _REJOINS_PER_SECOND)))
 
     def _tell_catalog(self, link: Link) -> None:
         link.send(m.CatalogHead(self.catalog.head, renditions=True))

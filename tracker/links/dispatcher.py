@@ -5,13 +5,14 @@ from collections.abc import Callable
 from typing import Protocol
 
 from boxnet import limits
-from boxnet.errors import BusyError, UnavailableError
+from boxnet.errors import UnavailableError
 from boxnet.wire import catalog_transfer
 from boxnet.wire import messages as m
 from boxnet.wire.link import Handler, Link
 from boxnet.wire.network import Address, Role
 from tracker.links.box_links import BoxLinks
 from tracker.links.broadcaster import Broadcaster
+from tracker.links.shedding import Shedding
 
 _REVOKED = "this box was revoked; ask the operator"
 
@@ -34,12 +35,14 @@ class Dispatcher(Handler):
         broadcaster: Broadcaster,
         enroller: Enroller,
         server_sent: Callable[[int, int], None],
+        shedding: Shedding,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._boxes = boxes
         self._broadcaster = broadcaster
         self._enroller = enroller
         self._server_sent = server_sent
+        self._shedding = shedding
         self._links: dict[Link, None] = {}
 
     def close(self) -> None:
@@ -58,8 +61,7 @@ class Dispatcher(Handler):
         if link.peer.id in self._broadcaster.revoked:
             raise UnavailableError(_REVOKED)
         if link.peer.role is not Role.SERVER:
-            if len(self._links) >= limits.MAX_TRACKER_LINKS:
-                raise BusyError(f"the tracker has its limit of {limits.MAX_TRACKER_LINKS} links")
+            self._shedding.admit_link(link, len(self._links))
             self._loop.call_later(limits.MAX_STRANGER_SECONDS, self._close_unless_joined, link)
         self._links[link] = None
 
@@ -83,9 +85,11 @@ class Dispatcher(Handler):
     def answer_at_once(self, link: Link, question: m.Message) -> m.Message | None:
         if member := self._boxes.members.get(link):
             if isinstance(question, m.FindSources):
+                self._shedding.admit_search(link, question)
                 return self._boxes.find(link, member, question)
             if isinstance(question, m.AskDelivery):
-                return self._boxes.deliver(link, member, question)
+                later = self._shedding.postponed(question)
+                return later or self._boxes.deliver(link, member, question)
             if isinstance(question, m.AskLikely):
                 return self._boxes.likely()
             if isinstance(question, m.Look):

@@ -32,6 +32,7 @@ class Record(_Versioned):
     stripes: msgspec.Raw = msgspec.Raw(_encode([]))  # packed, in a fifth of the memory
     knows_renditions: bool = False
     soon: tuple[bytes, ...] = ()  # the videos of its allocation that should not wait for the night
+    answered_at: str = ""  # the address at which it passed its last test
 
     def allocation(self) -> _Stripes:
         return msgspec.msgpack.decode(self.stripes, type=_Stripes)

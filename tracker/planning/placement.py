@@ -11,6 +11,7 @@ from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.media.catalog import Catalog, Entry
 from boxnet.wire.messages import UNLIMITED_UPLOAD
+from boxnet.wire.network import Address
 from tracker.periodic import repeat
 from tracker.planning.allocations import Record, StoredAllocations, Summary
 from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
@@ -119,6 +120,13 @@ class Placement:
             before, now = self._locations.get(member.id), member.location
             self._stale |= now.traits != before.traits if before else not now.is_open
             self._locations[member.id] = now
+            address = str(Address(member.host, member.port)) if member.reachable else ""
+            if (record := self._records.get(member.id)) and record.answered_at != address:
+                record.answered_at = address
+                self._stored.unsaved.add(member.id)
+
+    def has_answered(self, box: bytes, address: Address) -> bool:
+        return box in self._records and self._records[box].answered_at == str(address)
 
     def left(self, member: Member) -> None:
         self._seen(member.id, self._wall_time(), online_since_last=True)

@@ -58,6 +58,7 @@ class TrackerStatistics:
     introductions: int = 0  # made by this tracker
     missed_meetings: int = 0  # reported to it, by either box
     peak: Peak | None = None  # of the last seven days; None until the server has served a viewer
+    put_off: int = 0  # questions and links that this tracker told to try later
 
 
 @dataclass(frozen=True)

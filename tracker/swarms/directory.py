@@ -10,8 +10,6 @@ from boxnet.wire import messages as m
 from tracker.swarms.pool import Pool, ZonedPool
 from tracker.swarms.swarm import Member, Swarm, Viewer
 
-_NO_RANGES: list[tuple[int, int]] = []  # shared by the holdings of allocations, which are most
-
 
 class Carried(NamedTuple):
     """A video of the catalog."""
@@ -42,13 +40,17 @@ class Directory:
             for member in list(swarm.helpers):
                 self.set_help(member, None)
             del self.swarms[video]
+            for member in swarm.kept | swarm.cached:
+                member.held.remove(swarm)
+                self._hold_uncatalogued(member, swarm.holding(member))
         added = {video for video in videos if video not in self.swarms}
         for video in filter(added.__contains__, videos):
             self.swarms[video] = Swarm(video, *videos[video])
         # Boxes may have said what they hold before this tracker had the catalog.
         for member in self.members.values() if added else ():
-            for video in sorted(member.holdings.keys() & added):
-                self._file(member, video)
+            waiting, member.uncatalogued = member.uncatalogued or {}, None
+            for holding in waiting.values():
+                self.hold(member, holding)
             early, member.early = member.early or {}, None
             for viewing, reported_at in early.values():
                 self.view(member, viewing, reported_at)
@@ -70,9 +72,8 @@ class Directory:
         for channel in list(member.viewers):
             self.stop_viewing(member, channel)
         self.set_help(member, None)
-        held, member.holdings = member.holdings, {}
-        for video in held:
-            self._file(member, video)
+        for swarm in member.held.copy():
+            swarm.hold(member, 0, [])
         self.idle.include(member, False)
         self._unfile_address(member)
         del self.members[member.id]
@@ -84,22 +85,10 @@ class Directory:
 
     def hold(self, member: Member, holding: m.Holding) -> None:
         if swarm := self.swarms.get(holding.video):
-            holding.video = swarm.video  # one copy of the id for all of its holders
-            if holding.cached == swarm.whole:
-                holding.cached = swarm.whole
-        holding.cached = holding.cached or _NO_RANGES
-        before = member.holdings.get(holding.video)
-        if before and before.cached and holding.cached and before.stripes == holding.stripes:
-            before.cached = holding.cached  # as every viewer says each second
-            if swarm:
-                swarm.cached[member] = holding.cached
-            return
-        if holding.stripes or holding.cached:
-            member.holdings[holding.video] = holding
+            swarm.hold(member, holding.stripes, holding.cached)
         else:
-            member.holdings.pop(holding.video, None)
-        self._file(member, holding.video)
-        if len(member.holdings) > limits.MAX_HELD_VIDEOS:
+            self._hold_uncatalogued(member, holding)
+        if len(member.held) + len(member.uncatalogued or ()) > limits.MAX_HELD_VIDEOS:
             raise ViolationError(f"a box may hold {limits.MAX_HELD_VIDEOS} videos")
 
     def view(self, member: Member, report: m.Viewing, now: float, age_seconds: float = 0) -> None:
@@ -146,12 +135,15 @@ class Directory:
                     swarm.helpers[member] = self.helped[swarm] = None
                 elif not swarm.helpers:
                     self.helped.pop(swarm, None)
-                self._file(member, video)
+                swarm.file_holder(member)
         self._file_idle(member)
 
-    def _file(self, member: Member, video: bytes) -> None:
-        if swarm := self.swarms.get(video):
-            swarm.file(member)
+    def _hold_uncatalogued(self, member: Member, holding: m.Holding) -> None:
+        held = member.uncatalogued = member.uncatalogued or {}
+        if holding.stripes or holding.cached:
+            held[holding.video] = holding
+        else:
+            held.pop(holding.video, None)
 
     def _unfile_address(self, member: Member) -> None:
         if pool := self.by_address.get(member.zone_key):

@@ -5,7 +5,7 @@ boxes. So their need is weighed once more by itself.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from random import Random
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from tracker.swarms.swarm import Member, Swarm
 
 _SAMPLED = 32  # of each kind of box, so that a round's cost does not grow with a swarm
 _ASSIGNED_AT_ONCE = 256
+_VIDEOS_AT_ONCE = 32  # weighed against each other, before other work gets the event loop
 _REFRESH_SECONDS = 4.0
 _HOLDER_SHARE = 0.5  # of a holder's upload that one of its titles can count on
 
@@ -71,26 +72,34 @@ class HelperBoxes:
         self._send = send
         self._random = random
         self._refreshed_at = 0.0
+        self._refreshes = False  # in this round
 
     def release(self, member: Member) -> None:
         if order := member.help:
             self._directory.set_help(member, None)
             self._send(member, Help(order.video, 0, 0, 0))
 
-    def balance(self, now: float) -> None:
-        swarms = [s for s in self._directory.watched if len(s.moving) >= tuning.HELP_LEAST_VIEWERS]
-        swarms = [s for s in swarms if not s.is_sound]  # whose upload its picture has counted
+    def next_round(self, now: float) -> list[list[Swarm]]:
+        """The groups of videos to `balance`. They change, so any two may lend to each other."""
+        self._refreshes = now >= self._refreshed_at + _REFRESH_SECONDS
+        if self._refreshes:
+            self._refreshed_at = now
+        watched = filter(_may_need_help, self._directory.watched)
+        swarms = list(dict.fromkeys([*watched, *self._directory.helped]))
+        if len(swarms) > _VIDEOS_AT_ONCE:
+            self._random.shuffle(swarms)
+        return [swarms[n : n + _VIDEOS_AT_ONCE] for n in range(0, len(swarms), _VIDEOS_AT_ONCE)]
+
+    def balance(self, group: Sequence[Swarm], now: float) -> None:
+        swarms = list(filter(_may_need_help, group))
         everybody = {swarm: _Viewers.of(swarm) for swarm in swarms}
         deficits = {swarm: self._deficit(viewers) for swarm, viewers in everybody.items()}
         confined = {each.swarm: each for each in map(_Viewers.confined, swarms) if each}
-        refresh = now >= self._refreshed_at + _REFRESH_SECONDS
-        if refresh:
-            self._refreshed_at = now
-        for swarm in list(self._directory.helped):
+        for swarm in [each for each in group if each.helpers]:
             groups = [(everybody[swarm], deficits[swarm])] if swarm in everybody else []
             if swarm in confined:
                 groups.append((confined[swarm], self._deficit(confined[swarm])))
-            self._review(swarm, groups, refresh, now)
+            self._review(swarm, groups, now)
         for viewers in confined.values():
             if (lacking := self._deficit(viewers)) > 0:
                 self._assign(viewers, self._idle(viewers.swarm, _SAMPLED), lacking, now)
@@ -100,8 +109,8 @@ class HelperBoxes:
             boxes = self._idle(swarm, max(1, round(idle * share)))
             deficits[swarm] -= self._assign(everybody[swarm], boxes, deficits[swarm], now)
         neediest = sorted(deficits, key=deficits.__getitem__)
-        extremes = {swarm: deficits[swarm] for swarm in neediest[:_SAMPLED] + neediest[-_SAMPLED:]}
-        for (lender, swarm), amount in helping.transfers(extremes).items():
+        ordered = {swarm: deficits[swarm] for swarm in neediest}
+        for (lender, swarm), amount in helping.transfers(ordered).items():
             amount = min(amount, -deficits[lender])
             boxes = list(self._lenders(lender, amount))
             deficits[lender] += self._assign(everybody[swarm], boxes, amount, now)
@@ -125,11 +134,11 @@ class HelperBoxes:
     def _stored_supply(self, needy: _Viewers, position: int) -> float:
         """The upload of the playback caches that are not viewing, and of the holders of stripes."""
         swarm, random, bitrate = needy.swarm, self._random, needy.swarm.bytes_per_second
-        caches = swarm.caches.everywhere.sample(_SAMPLED, random)
+        caches = swarm.caches.sample("", _SAMPLED, random)
         useful = [m for m in caches if not m.viewers and swarm.has_cached(m, position)]
         useful_in_all = len(swarm.caches.everywhere) * len(useful) // (len(caches) or 1)
         supply = needy.upload_of(useful, useful_in_all)
-        holders = swarm.holders.everywhere.sample(_SAMPLED, random)
+        holders = swarm.holders.sample("", _SAMPLED, random)
         distinct = 0
         for holder in holders:
             distinct |= swarm.kept.get(holder, 0)
@@ -142,9 +151,7 @@ class HelperBoxes:
             / tuning.HELP_EFFICIENCY**2,
         )
 
-    def _review(
-        self, swarm: Swarm, groups: list[tuple[_Viewers, float]], refresh: bool, now: float
-    ) -> None:
+    def _review(self, swarm: Swarm, groups: list[tuple[_Viewers, float]], now: float) -> None:
         """Let helpers go, the latest first, once each group of viewers would do without them."""
         deficits = [deficit for _, deficit in groups]
         for member in reversed(list(swarm.helpers)):
@@ -155,7 +162,7 @@ class HelperBoxes:
             if is_needless and not (swarm.moving and relays.is_relay(member, swarm)):
                 deficits = [deficit + gain for deficit, gain in pairs]
                 self.release(member)
-            elif refresh:
+            elif self._refreshes:
                 order, rate = member.help, swarm.bytes_per_second
                 order.front = self._front(swarm, now)
                 order.reached += int(rate * _REFRESH_SECONDS * tuning.HELP_CATCH_UP_SPEED)
@@ -186,7 +193,7 @@ class HelperBoxes:
             order = Help(swarm.video, sum(1 << stripe for stripe in stripes), start, front, start)
             gain = needy.gain(member, order)
             viewing_it = any(viewer.swarm is swarm for viewer in member.viewers.values())
-            holds_it = swarm.video in member.holdings
+            holds_it = swarm.is_held_by(member)
             knows_it = member.knows_renditions or not swarm.is_rendition
             settled = member.reachable is not None and knows_it
             if gain >= count * stripe_rate and settled and not (viewing_it or holds_it):
@@ -198,3 +205,8 @@ class HelperBoxes:
 
     def _front(self, swarm: Swarm, now: float) -> int:
         return int(max(viewer.playhead_at(now) for viewer in swarm.moving[-_SAMPLED:]))
+
+
+def _may_need_help(swarm: Swarm) -> bool:
+    """The upload for a sound is counted with its picture."""
+    return len(swarm.moving) >= tuning.HELP_LEAST_VIEWERS and not swarm.is_sound

@@ -73,9 +73,12 @@ class Location:
 
     def address_for(self, other: "Location") -> Address:
         """For a contact. Boxes on one LAN are introduced instead, since few routers turn back."""
-        if not self._listeners or self.shares_lan(other):
-            return NOWHERE
-        return next(iter(self.listeners_for(other)), NOWHERE)
+        if self.lan is None or self.lan != other.lan:
+            for address, families in self._listeners:  # `listeners_for`, without its list
+                if families & other._families:
+                    is_beside = families == _BOTH and not other._is_local
+                    return Address("", address.port) if is_beside else address
+        return NOWHERE
 
 
 class Audience:

@@ -1,15 +1,18 @@
-"""Sets that can be sampled at random in constant time, so look-ups do not slow as they grow."""
+"""Sets that can be sampled at random, so that look-ups do not slow as they grow."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
+from operator import attrgetter
 from random import Random
 from typing import Generic, Protocol, TypeVar
 
-_MOST_UNDIVIDED = 64  # most pools are this small, and a pool for each zone would dwarf them
+_order = attrgetter("order")
 
 
 class Zoned(Protocol):
     @property
-    def zone(self) -> str: ...
+    def order(self) -> bytes:
+        """What `zone_order` gives for it."""
 
 
 T = TypeVar("T")
@@ -47,45 +50,41 @@ class Pool(Generic[T]):
 
 
 class ZonedPool(Generic[Z]):
-    """Boxes that can be sampled from the asker's zone and from everywhere."""
+    """Boxes that can be sampled from the asker's zone and from everywhere.
 
-    __slots__ = ("_by_zone", "everywhere")
+    A tracker has dozens of such entries for each box, so this is one list, sorted by zone.
+    """
+
+    __slots__ = ("everywhere",)
 
     def __init__(self) -> None:
-        self.everywhere: Pool[Z] = Pool()
-        self._by_zone: dict[str, Pool[Z]] | None = None
+        self.everywhere: list[Z] = []
 
     def include(self, box: Z, included: bool) -> None:
-        self.everywhere.include(box, included)
-        if self._by_zone is not None:
-            _include_in_zone(self._by_zone, box, included)
-        elif len(self.everywhere) > _MOST_UNDIVIDED:
-            self._by_zone = {}
-            for each in self.everywhere:
-                _include_in_zone(self._by_zone, each, True)
+        boxes = self.everywhere
+        place = bisect_left(boxes, box.order, key=_order)
+        if place < len(boxes) and boxes[place] is box:
+            if not included:
+                del boxes[place]
+        elif included:
+            boxes.insert(place, box)
 
     def sample(self, zone: str, count: int, random: Random) -> list[Z]:
         """About `count`: as many as can be from the zone, and a few from anywhere, which may
         repeat them."""
-        everywhere = self.everywhere.items
-        if not zone or len(everywhere) <= count:
-            return _spaced(everywhere, count, random)
-        if self._by_zone is None:
-            own = [each for each in everywhere if each.zone == zone]
-        else:
-            own = self._by_zone[zone].items if zone in self._by_zone else []
-        near = _spaced(own, count, random)
-        return near + _spaced(everywhere, count - len(near) * 3 // 4, random)
+        boxes = self.everywhere
+        if not zone or len(boxes) <= count:
+            return _spaced(boxes, count, random)
+        name = zone.encode()
+        start = bisect_left(boxes, name + b"\0", key=_order)
+        near = _spaced(
+            boxes[start : bisect_left(boxes, name + b"\1", start, key=_order)], count, random
+        )
+        return near + _spaced(boxes, count - len(near) * 3 // 4, random)
 
 
-def _include_in_zone(by_zone: dict[str, Pool[Z]], box: Z, included: bool) -> None:
-    pool = by_zone.get(box.zone)
-    if pool is None and included and box.zone:
-        pool = by_zone[box.zone] = Pool()
-    if pool is not None:
-        pool.include(box, included)
-        if not pool:
-            del by_zone[box.zone]
+def zone_order(zone: str, box: bytes) -> bytes:
+    return zone.encode() + b"\0" + box
 
 
 def _spaced(items: list[T], count: int, random: Random) -> list[T]:

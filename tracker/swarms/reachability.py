@@ -11,6 +11,7 @@ from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
 from boxnet.errors import UnavailableError
+from boxnet.policy.allowance import Allowance
 from boxnet.runtime import Runtime
 from boxnet.tasks import Tasks
 from boxnet.wire import whereabouts
@@ -20,29 +21,43 @@ from boxnet.wire.network import Address, Network, Role
 Networks = Sequence[IPv4Network | IPv6Network]
 RETEST_SECONDS = 300.0  # of an unreachable box, whose owner may have opened the port since
 _MOST_PAUSE_SECONDS = 10.0  # between tests of one box, however often it joins
+_TESTS_BURST, _TESTS_PER_SECOND = 200, 20
 _is_loopback = lru_cache(256)(whereabouts.is_loopback)
 
 
 class DialTests:
-    """`untested(box, again)` gives the address to test, if any. `tested` takes the outcome."""
+    """`untested(box, again)` gives the address to test, if any. `tested` takes the outcome.
+
+    A test costs as much as the join before it. So when many boxes come at once, those that
+    `answered(box, address)` before are believed for a few minutes, and tested then.
+    """
 
     def __init__(
         self,
         runtime: Runtime,
         untested: Callable[[bytes, bool], Address | None],
         tested: Callable[[bytes, Address, bool], None],
+        answered: Callable[[bytes, Address], bool],
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._runtime = runtime
         self._untested = untested
         self._tested = tested
+        self._answered = answered
+        self._allowance = Allowance(_TESTS_BURST, _TESTS_PER_SECOND)
         self._running: set[bytes] = set()
         self._retests: dict[bytes, asyncio.TimerHandle] = {}
         self._tasks = Tasks()
 
     def start(self, box: bytes, again: bool = False) -> None:
         self.forget(box)
-        if box not in self._running:
+        if box in self._running:
+            return
+        is_rush = not (again or self._allowance.take(self._loop.time()))
+        if is_rush and (address := self._untested(box, False)) and self._answered(box, address):
+            self._tested(box, address, True)
+            self._test_later(box)
+        else:
             self._running.add(box)
             self._tasks.spawn(self._test(box, again))
 
@@ -55,16 +70,21 @@ class DialTests:
         for box in list(self._retests):
             self.forget(box)
 
+    def _test_later(self, box: bytes) -> None:
+        seconds = RETEST_SECONDS * self._runtime.random.uniform(0.5, 1)
+        self._retests[box] = self._loop.call_later(seconds, self.start, box, True)
+
     async def _test(self, box: bytes, again: bool) -> None:
         try:
+            answers = False
             pause = 0.0  # grows while a box keeps changing its address
             while address := self._untested(box, again):
-                self._tested(box, address, await answers_at(self._runtime.network, address, box))
+                answers = await answers_at(self._runtime.network, address, box)
+                self._tested(box, address, answers)
                 again, pause = False, min(_MOST_PAUSE_SECONDS, 2 * pause + 0.5)
                 await asyncio.sleep(pause)
-            if self._untested(box, True):
-                seconds = RETEST_SECONDS * self._runtime.random.uniform(0.5, 1)
-                self._retests[box] = self._loop.call_later(seconds, self.start, box, True)
+            if not answers and self._untested(box, True):
+                self._test_later(box)
         finally:
             self._running.remove(box)
 

@@ -4,7 +4,7 @@ A search draws among bounded samples, and looks into what boxes hold only in the
 it has enough. So its cost does not grow with the network.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import islice, takewhile
 from random import Random
 
@@ -85,11 +85,14 @@ class Search:
         most = zones.most_near(count, short=bool(self._question.short and self._question.known))
         return zones.own_first(list(self._usable(drawn)), self._asker.is_near, most)
 
-    def _sample(self, pool: ZonedPool[Member], count: int) -> list[Member]:
+    def _sample(
+        self, pool: ZonedPool[Member], count: int, *tables: Container[Member]
+    ) -> list[Member]:
+        """`tables` have the pool's boxes between them."""
         sampled = pool.sample(self._asker.zone, count, self._random)
         if self._has_zone and self._same_address:
             mates = self._same_address.sample(_SAMPLED_AT_ADDRESS, self._random)
-            sampled += [each for each in mates if each in pool.everywhere]
+            sampled += [each for table in tables for each in mates if each in table]
         return sampled
 
     def _take(self, members: Iterable[Member], count: int) -> list[Member]:
@@ -104,7 +107,9 @@ class Search:
         for viewer in swarm.paused.sample(neighbours, random):
             if viewer.start <= position < viewer.position:
                 viewers.append(viewer.member)
-        caches = self._sample(swarm.caches, _SAMPLED_CACHES_PER_NEIGHBOUR * neighbours)
+        caches = self._sample(
+            swarm.caches, _SAMPLED_CACHES_PER_NEIGHBOUR * neighbours, swarm.cached
+        )
         viewing = set(viewers)
         having_it = (
             each
@@ -142,12 +147,12 @@ class Search:
             return []
         asker, question = self._asker, self._question
         offered = swarm.stripes_offered(question.position)
-        sampled = self._sample(swarm.holders, _SAMPLED_HOLDERS)
+        sampled = self._sample(swarm.holders, _SAMPLED_HOLDERS, swarm.kept, swarm.helpers)
         drawn = self._own_zone_first(self._draw(sampled), count)
         if wanted := question.stripes:
             having_any = (each for each in drawn if offered(each) & wanted)
             return self._take(having_any, min(count, tuning.SLICE_SOURCES))
-        covered = asker.stripes(swarm.video, question.position)
+        covered = swarm.stripes(asker, question.position)
         for member in filter(None, map(self._members.get, question.known)):
             covered |= offered(member)
         return sourcing.choose_holders(

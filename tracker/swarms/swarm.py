@@ -11,17 +11,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
+from boxnet.limits import MAX_STRIPES
 from boxnet.media.geometry import SEGMENT_BLOCKS
 from boxnet.wire import messages as m
 from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
 from tracker.swarms.location import Location
-from tracker.swarms.pool import Pool, ZonedPool
+from tracker.swarms.pool import Pool, ZonedPool, zone_order
 
 SOON_SECONDS = 2.0  # a box that is this little short of a position is of use soon enough
 _SAMPLED = 16
 _SAMPLE_SECONDS = 1.0
 _origin = attrgetter("origin")
+_ONE_STRIPE = {1 << j: 1 << j for j in range(MAX_STRIPES)}  # most holdings, which share these
 
 
 @dataclass(slots=True, eq=False)
@@ -35,16 +37,19 @@ class Member:
     helps: bool
     reachable: bool | None = None
     knows_renditions: bool = False  # a box of release 1 does not
-    holdings: dict[bytes, m.Holding] = field(default_factory=dict)
+    held: list["Swarm"] = field(default_factory=list)  # which know what it holds of their videos
+    uncatalogued: dict[bytes, m.Holding] | None = None  # what it holds of other videos
     viewers: dict[int, "Viewer"] = field(default_factory=dict)  # by channel
     help: m.Help | None = None
     # Viewings, and when they were reported, of videos that the catalog here does not have yet.
     early: dict[int, tuple[m.Viewing, float]] | None = None
     location: Location = field(init=False)
     zone_key: str = ""  # its zone, or failing that its public address; the directory sets it
+    order: bytes = field(init=False)
 
     def __post_init__(self) -> None:
         self.zone = sys.intern(self.zone)  # searches compare zones by the hundred
+        self.order = zone_order(self.zone, self.id)
         self.place(())
 
     def locate(self, host: str, port: int, reachable: bool | None) -> None:
@@ -68,11 +73,9 @@ class Member:
         titles = {each.title for each in swarms if each.is_rendition}
         return len(titles) + sum(not each.is_rendition for each in swarms)
 
-    def stripes(self, video: bytes, position: int) -> int:
-        holding, order = self.holdings.get(video), self.help
-        kept = holding.stripes if holding else 0
-        helping = order is not None and order.video == video and order.start <= position
-        return kept | order.stripes if order and helping else kept
+    @property
+    def holdings(self) -> dict[bytes, m.Holding]:
+        return {each.video: each.holding(self) for each in self.held} | (self.uncatalogued or {})
 
 
 @dataclass(slots=True, eq=False)
@@ -117,7 +120,6 @@ class Swarm:
         self.caches: ZonedPool[Member] = ZonedPool()
         self.holders: ZonedPool[Member] = ZonedPool()  # of the allocation, and helper boxes
         self.helpers: dict[Member, None] = {}
-        # The boxes' holdings again, by video: reading one table spares a search many cache misses.
         self.kept: dict[Member, int] = {}
         self.cached: dict[Member, list[tuple[int, int]]] = {}
         self.whole = [(0, size)]  # shared by the playback caches that have all of it
@@ -155,6 +157,17 @@ class Swarm:
                 return True
         return False
 
+    def is_held_by(self, member: Member) -> bool:
+        return member in self.kept or member in self.cached
+
+    def holding(self, member: Member) -> m.Holding:
+        return m.Holding(self.video, self.kept.get(member, 0), self.cached.get(member, []))
+
+    def stripes(self, member: Member, position: int) -> int:
+        kept, order = self.kept.get(member, 0), member.help
+        helping = order is not None and order.video == self.video and order.start <= position
+        return kept | order.stripes if order and helping else kept
+
     def stripes_offered(self, position: int) -> Callable[[Member], int]:
         """What each box can send from a position, of its allocation and as a helper."""
         kept, helpers = self.kept, self.helpers
@@ -164,23 +177,32 @@ class Swarm:
             if member not in helpers:
                 return kept.get(member, 0)
             on_its_way = member.help and member.help.reached < needed
-            return 0 if on_its_way else member.stripes(self.video, position)
+            return 0 if on_its_way else self.stripes(member, position)
 
         return offered
 
-    def file(self, member: Member) -> None:
-        """Bring the pools up to date with what the box holds of the video."""
-        holding = member.holdings.get(self.video)
-        self.caches.include(member, bool(holding and holding.cached))
-        self.holders.include(member, bool(member.stripes(self.video, self.size)))
-        if holding and holding.stripes:
-            self.kept[member] = holding.stripes
-        else:
-            self.kept.pop(member, None)
-        if holding and holding.cached:
-            self.cached[member] = holding.cached
-        else:
-            self.cached.pop(member, None)
+    def hold(self, member: Member, stripes: int, cached: list[tuple[int, int]]) -> None:
+        had_stripes, had_cached = member in self.kept, member in self.cached
+        if stripes:
+            self.kept[member] = _ONE_STRIPE.get(stripes, stripes)
+        elif had_stripes:
+            del self.kept[member]
+        if cached:
+            self.cached[member] = self.whole if cached == self.whole else cached
+        elif had_cached:
+            del self.cached[member]
+        if had_stripes != bool(stripes):
+            self.file_holder(member)
+        if had_cached != bool(cached):
+            self.caches.include(member, not had_cached)
+        if not (had_stripes or had_cached):
+            if stripes or cached:
+                member.held.append(self)
+        elif not (stripes or cached):
+            member.held.remove(self)
+
+    def file_holder(self, member: Member) -> None:
+        self.holders.include(member, member in self.kept or bool(self.stripes(member, self.size)))
 
     def add(self, viewer: Viewer) -> None:
         if viewer.origin is None:

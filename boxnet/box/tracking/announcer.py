@@ -81,6 +81,7 @@ class Announcer:
     def viewing(self, fetch: Fetch, start: int) -> None:
         now = self._loop.time()
         self._told[fetch] = _Told(start, moved_at=now)
+        self._tracker.set_viewing(True)
         self._tell(fetch, now)
 
     def check_drift(self, fetch: Fetch, now: float) -> None:
@@ -94,6 +95,7 @@ class Announcer:
 
     def stopped(self, fetch: Fetch) -> None:
         del self._told[fetch]
+        self._tracker.set_viewing(bool(self._told))
         self.report_now(fetch.demand.video.shelf)
         self._tracker.send(Stopped(fetch.channel))
 

@@ -81,9 +81,9 @@ def test_holders_cover_the_rank_when_no_cache_has_the_position(directory):
     asker = join(directory)
     found = search(directory, asker, 100)
     assert elsewhere not in found
-    assert len({each.stripes(FILM, 0) for each in found}) > 16
+    assert len({each.holdings[FILM].stripes for each in found}) > 16
     assert elsewhere in search(directory, asker, 99)
-    assert {each.stripes(FILM, 0) for each in search(directory, asker, 100, stripes=15)} <= {
+    assert {each.holdings[FILM].stripes for each in search(directory, asker, 100, stripes=15)} <= {
         1,
         2,
         4,

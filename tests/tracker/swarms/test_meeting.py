@@ -182,7 +182,9 @@ def test_helper_boxes_are_those_that_the_viewers_can_meet(directory, viewers, he
     idle = {kind: box(kind) for kind in ("open", "keeps", "random")}
     for member in idle.values():
         directory.join(member)
-    HelperBoxes(directory, lambda member, order: None, Random(0)).balance(0)
+    HelperBoxes(directory, lambda member, order: None, Random(0)).balance(
+        list(directory.swarms.values()), 0
+    )
     assert {kind for kind, member in idle.items() if member.help} == helpers
 
 
@@ -194,7 +196,7 @@ def test_open_boxes_help_confined_viewers_of_a_video_that_has_upload_to_spare(di
     helpers = HelperBoxes(directory, lambda member, order: None, Random(0))
 
     def helping():
-        helpers.balance(0)
+        helpers.balance(list(directory.swarms.values()), 0)
         return {kind for kind, member in idle.items() if member.help}
 
     assert not helping()

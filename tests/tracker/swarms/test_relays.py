@@ -27,11 +27,11 @@ def relays_among(drawn, *, seconds_apart=2, caches=0, helps=True, then_pause=Fal
             directory.hold(member, m.Holding(FILM, 0, [(0, 1000 * RATE)]))
     helpers = HelperBoxes(directory, orders.__setitem__, Random(0))
     for second in range(20):
-        helpers.balance(len(drawn) * seconds_apart + second)
+        helpers.balance(list(directory.swarms.values()), len(drawn) * seconds_apart + second)
     if then_pause:
         for member in members:
             directory.view(member, m.Viewing(1, FILM, 0, 9 * RATE, 0), 100)
-        helpers.balance(200)
+        helpers.balance(list(directory.swarms.values()), 200)
     return {members.index(member): order for member, order in orders.items()}
 
 
