@@ -149,6 +149,7 @@ MAX_SOON_TITLES = 8  # that boxes fetch outside their off-peak hours, as new tit
 MAX_ZONE_CHARS = 64  # it is sent with every contact
 MAX_STRANGER_SECONDS = 15.0  # that a link without a certificate stays open; enough to enrol
 MAX_NAME_CHARS = 60  # that an operator gives a box or an invite; a household and its street
+MAX_BACKUP_BYTES = 2000 * MIB  # unpacked; the most that SQLite holds in memory
 MAX_INVITE_USES = 10_000  # a limited invite lists the boxes that used it
 MAX_REDIS_CONNECTIONS = 16  # of one tracker; further commands wait for a free one
 MAX_UNSHARED_CHANGE_BYTES = 16 * MIB  # waiting for Redis; more are dropped until a roll call

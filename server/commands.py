@@ -113,7 +113,7 @@ def server(
         core = Server(runtime, videos, publisher, settings, RevokedFolder(folder))
         await running.start_daemon(stack, core)
         running.run_beside(stack, keep_current(network))
-        served = await stack.enter_async_context(serve(server_app(core), page))
+        served = await stack.enter_async_context(serve(server_app(core, network.trust), page))
         log.info("The server is on port %d. Videos: %d.", core.port, core.statistics().videos)
         running.announce("Statistics at", served, "api/stats")
 

@@ -57,6 +57,7 @@ class Server(Handler):
         )
         self._runtime = runtime
         self._library = library
+        self._publisher = publisher
         self._settings = settings
         self._uplink = Uplink(OWNER, settings.upload, first=settings.upload)
         self._queue = SendQueue(self._uplink, settings.loads_at_once)
@@ -98,15 +99,17 @@ class Server(Handler):
         self._uplink.stop()
 
     def statistics(self) -> ServerStatistics:
+        catalog = self._catalog
         return ServerStatistics(
             bytes_sent=self._uplink.total_bytes,
             blocks_sent=self._queue.blocks_sent,
             blocks_queued=self._queue.blocks_queued,
             measured_upload_bytes_per_second=self._uplink.line.measured,
             boxes=len(self._link_counts),
-            videos=len(self._catalog.entries),
+            videos=len(catalog.entries),
             tracker_connected=self.tracker.connected,
             tracker_problem=self.tracker.problem,
+            library_key_replaced=bool(catalog.head) and not catalog.is_signed_by(self._publisher),
         )
 
     def opened(self, link: Link) -> None:
@@ -119,6 +122,8 @@ class Server(Handler):
             if not self._announced().host:
                 self._lookout.look()
             link.send(m.CatalogHead(self._catalog.head))
+            for boxes in self._revoked.in_parts():  # a restored tracker may have lost some
+                link.send(m.Revoked(boxes))
         elif link.peer.role is not Role.BOX or box in self._revoked:
             raise UnavailableError("only boxes in good standing are served")
         elif len(self._boxes) >= limits.MAX_SERVER_LINKS:

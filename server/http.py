@@ -7,6 +7,8 @@ from aiohttp import web
 
 from boxnet.web.answers import Metric, status_routes
 from boxnet.web.guards import guarded_app
+from boxnet.web.key_metrics import key_metrics
+from boxnet.wire.keys.trust import Trust
 from server.statistics import ServerStatistics
 
 
@@ -14,12 +16,14 @@ class ServerView(Protocol):
     def statistics(self) -> ServerStatistics: ...
 
 
-def server_app(server: ServerView) -> web.Application:
+def server_app(server: ServerView, trust: Trust) -> web.Application:
     # It shows only totals and changes nothing, so monitoring may call it by any name.
     app = guarded_app(any_host=True)
-    app.add_routes(
-        status_routes("server", server.statistics, lambda: _metrics(server.statistics()))
-    )
+
+    def metrics() -> list[Metric]:
+        return [*_metrics(server.statistics()), *key_metrics(trust)]
+
+    app.add_routes(status_routes("server", server.statistics, metrics))
     return app
 
 
@@ -32,5 +36,7 @@ def _metrics(server: ServerStatistics) -> Iterator[Metric]:
     yield Metric(
         "tracker_connected", "gauge", "1 with a link to a tracker.", server.tracker_connected
     )
+    meaning = "1 while the library awaits the new publisher's signature."
+    yield Metric("library_key_replaced", "gauge", meaning, server.library_key_replaced)
     if (measured := server.measured_upload_bytes_per_second) is not None:
         yield Metric("measured_upload_bytes_per_second", "gauge", "The uplink's rate.", measured)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Protocol
 
+from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.runtime import Offload
 
@@ -32,6 +33,10 @@ class Revocations:
 
     def __contains__(self, box: bytes) -> bool:
         return box in self._boxes
+
+    def in_parts(self) -> list[list[bytes]]:
+        boxes, most = sorted(self._boxes), limits.MAX_LIST_ITEMS
+        return [boxes[start : start + most] for start in range(0, len(boxes), most)]
 
     async def load(self) -> None:
         if self._store:

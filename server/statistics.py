@@ -13,3 +13,4 @@ class ServerStatistics:
     tracker_connected: bool
     tracker_problem: str
     measured_upload_bytes_per_second: float | None = None  # None until the uplink was once full
+    library_key_replaced: bool = False  # so boxes refuse its catalog and manifests

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from random import Random
 from typing import Any, Literal
@@ -66,6 +66,9 @@ class _Enrolled:
 
     async def revoked(self) -> frozenset[bytes]:
         return frozenset()
+
+    def note_lost_revocations(self, boxes: Iterable[bytes]) -> None:
+        """Nobody is revoked."""
 
 
 class World:

@@ -83,7 +83,7 @@ def tracker(
     from tracker.dashboard.app import tracker_app
     from tracker.membership.enrolment import Enrolment
     from tracker.membership.roster import Roster
-    from tracker.periodic import rare_collections
+    from tracker.periodic import attempt, rare_collections
     from tracker.settings import TrackerSettings
 
     folder = role_folder(data.expanduser(), Role.TRACKER)
@@ -103,11 +103,12 @@ def tracker(
     async def assemble(stack: AsyncExitStack) -> None:
         state, bus = await stack.enter_async_context(open_state(folder, redis))
         enrolment = Enrolment.of(network, state)
-        await enrolment.share_description()
+        await attempt(enrolment.share_description)
         core = Tracker(runtime, state, enrolment, network.trust.publishers, settings, bus=bus)
         app = tracker_app(
             core.overview,
             Roster(folder, state),
+            enrolment,
             dashboard_token(folder, page, token),
             host_names=host_name or (),
         )

@@ -104,6 +104,8 @@ class BoxStatistics:
     meeting: MeetingStatistics = field(default_factory=MeetingStatistics)
     uplink: UplinkStatistics = field(default_factory=UplinkStatistics)
     mapping: MappingStatistics = field(default_factory=MappingStatistics)
+    keys_edition: int = 0
+    keys_problem: str = ""
 
 
 class Chooser(StrEnum):

@@ -248,6 +248,7 @@ class Box(Handler):
     def statistics(self) -> BoxStatistics:
         meter, catalog, order = self.meter, self.directory.catalog, self.helping.order
         upload, kept_bytes = self.uplink.bytes_per_second, self.store.kept_bytes()
+        trust = self.runtime.network.trust
         return BoxStatistics(
             id=self.runtime.network.own_id.hex(),
             zone=self.settings.zone,
@@ -259,6 +260,8 @@ class Box(Handler):
             reachable=self.reachable,
             meeting=of_meeting(self.lookout, self.reachable, self.peers),
             mapping=self.mapping,
+            keys_edition=trust.description.edition if trust else 0,
+            keys_problem=trust.problem() if trust else "",
             upload_bytes_per_second=None if math.isinf(upload) else upload,
             uplink=statistics.of_uplink(self.uplink, self.settings, self._uplink_record),
             storage_bytes=self.settings.storage,

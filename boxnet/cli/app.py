@@ -48,6 +48,8 @@ _COMMANDS = {
         ("invite", "tracker.membership.commands:invite", "Make or list invites."),
         ("revoke", "tracker.membership.commands:revoke", "Cut off a box or an invite."),
         ("keys", "server.keys.commands:keys", "Renew, revoke and replace the network's keys."),
+        ("backup", "tracker.backup.commands:backup", "Save a tracker's keys and state."),
+        ("restore", "tracker.backup.commands:restore", "Put a tracker's backup back."),
         (
             "popularity",
             "tracker.planning.popularity.commands:popularity",

@@ -13,7 +13,8 @@ from boxnet.limits import MAX_CONFIG_BYTES
 from boxnet.toml_text import parse_toml, same_word
 
 DAEMONS = ("box", "tracker", "server")
-NETWORK_COMMANDS = ("publish", "unpublish", "invite", "revoke", "popularity", "keys")
+NETWORK_COMMANDS: tuple[str, ...] = ("publish", "unpublish", "invite", "revoke", "popularity")
+NETWORK_COMMANDS += ("keys", "backup", "restore")
 _SWITCH_WORDS = {"on": "true", "off": "false"}  # beside those that cyclopts knows
 _ALIASES = {"warn": "warning"}
 

@@ -14,6 +14,7 @@ def box_metrics(box: BoxStatistics, videos: int) -> Iterator[Metric]:
         "tracker": bool(box.tracker_problem),
         "server": bool(box.server_problem),
         "disk": bool(box.disk_problem),
+        "keys": bool(box.keys_problem),
     }
     yield Metric("received_bytes", "counter", "Bytes received.", received, "source")
     yield Metric("uploaded_bytes", "counter", "Bytes sent to other boxes.", box.bytes_uploaded)
@@ -36,6 +37,7 @@ def box_metrics(box: BoxStatistics, videos: int) -> Iterator[Metric]:
         yield Metric("router", "gauge", "1 for the kind that it is behind.", kinds, "kind")
     mapped = {name: name == box.mapping.protocol for name in ("PCP", "NAT-PMP", "UPnP")}
     yield Metric("port_mapped", "gauge", "1 for the protocol that maps a port.", mapped, "protocol")
+    yield Metric("keys_edition", "gauge", "The edition of its description.", box.keys_edition)
     yield Metric("grants", "gauge", "Stripes promised to other boxes.", box.grants)
     yield Metric("banned_boxes", "gauge", "Boxes banned for false blocks.", box.banned)
     yield Metric("tracker_connected", "gauge", "1 with a link to a tracker.", box.tracker_connected)

@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from boxnet.errors import FormatError
 from boxnet.limits import MAX_DESCRIPTION_BYTES
-from boxnet.media.records import Count, check_size
+from boxnet.media.records import Count, NewerFormatError, check_size
 from boxnet.media.signing import sign, verify
 from boxnet.wire import identity
 from boxnet.wire.identity import decode_certificate, encode_certificate
@@ -142,7 +142,7 @@ def open_description(signed: bytes) -> Description:
         root = Ed25519PublicKey.from_public_bytes(signed[:KEY_BYTES])
         data = verify(root, _KIND, signed[KEY_BYTES:])
         if msgspec.msgpack.decode(data, type=_Versioned).version > VERSION:
-            raise FormatError("The network was made by a newer release. Upgrade boxnet.")
+            raise NewerFormatError("The network was made by a newer release. Upgrade boxnet.")
         payload = msgspec.msgpack.decode(data, type=_Payload)
         services = [Service.of(decode_certificate(each)) for each in payload.services]
         return Description(

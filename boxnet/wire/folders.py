@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.errors import BoxnetError, FormatError
 from boxnet.files import write_atomically
+from boxnet.media.records import NewerFormatError
 from boxnet.wire.description import Description, open_description
 from boxnet.wire.identity import peer_id
 from boxnet.wire.network import Role
@@ -58,7 +59,7 @@ def load_member(folder: Path) -> Member:
     data = _read(path)
     try:
         if (version := msgspec.json.decode(data, type=_Versioned).version) > VERSION:
-            raise FormatError(
+            raise NewerFormatError(
                 f"{folder} was written by a newer release of boxnet (format {version}). "
                 "Upgrade boxnet to use it."
             )
@@ -90,7 +91,7 @@ def load_description(folder: Path) -> Description:
     try:
         return open_description(read_description(folder))
     except FormatError as error:
-        raise FormatError(f"{folder / DESCRIPTION} cannot be used. {error}") from error
+        raise type(error)(f"{folder / DESCRIPTION} cannot be used. {error}") from error
 
 
 def save_description(folder: Path, description: Description) -> None:

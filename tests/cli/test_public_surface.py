@@ -17,7 +17,7 @@ REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
 COMMANDS = ["demo", "status", "videos", "get", "doctor", "publish", "unpublish", "plan", "size"]
 COMMANDS += [f"popularity {each}" for each in ("show", "pin", "unpin", "import")]
 COMMANDS += [f"keys {each}" for each in ("list", "add", "renew", "revoke", "replace", "apply")]
-COMMANDS += ["lab run", "lab paper"]
+COMMANDS += ["backup", "restore", "lab run", "lab paper"]
 _ANSWERS = (BoxStatistics, ViewingStatistics, SourceStatistics, ServerStatistics)
 _ANSWERS += (TrackerStatistics, Sample, BoxRow, TitleRow, InviteRow, MemberRow)
 

@@ -116,7 +116,7 @@ def test_the_doctor_checks_an_invite_without_spending_it(swarm, nobody, tmp_path
 
     before = roll()
     results, findings = examine("--box", nobody, "--join", swarm.invite)
-    assert results == dict.fromkeys(["box", "server", "reachability", "upload"], "skipped")
+    assert results == dict.fromkeys(["box", "server", "reachability", "upload", "keys"], "skipped")
     assert swarm.invite not in json.dumps(findings)
     assert roll() == before and not (tmp_path / "data").exists()
     assert (

@@ -1,19 +1,36 @@
 """What the dashboard reads from a tracker, drawn from a seed at any size."""
 
 import asyncio
+import time
 from random import Random
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from boxnet.wire.identity import Authority
+from boxnet.wire.keys.editions import SERVICE_SECONDS, Draft
+from boxnet.wire.keys.trust import Trust
+from boxnet.wire.network import Role
 from tests.support.file_videos import blank
 from tracker.dashboard.app import tracker_app
+from tracker.membership.enrolment import Enrolment
 from tracker.membership.roster import Roster
 from tracker.state.sqlite_state import SqliteState
 from tracker.statistics.snapshots import BoxRow, Flow, Peak, Sample, TitleRow, TrackerStatistics
 
 
-def dashboard_of(tracker, token):
+def enrolment_of(state=None, seconds=SERVICE_SECONDS):
+    """Of a new network, whose one tracker's certificate lasts that long."""
+    root, services = Ed25519PrivateKey.generate(), Authority.create("services")
+    first, _, key = Draft.first(root, services, time.time())
+    draft = Draft(root, services.key, first.sign(), time.time(), seconds)
+    draft.add(Role.TRACKER)
+    return Enrolment(Trust(draft.sign()), lambda: key, state)
+
+
+def dashboard_of(tracker, token, seconds=SERVICE_SECONDS):
     """With an empty register."""
     state = SqliteState(":memory:", asyncio.to_thread)
-    app = tracker_app(tracker, Roster(None, state), token)
+    app = tracker_app(tracker, Roster(None, state), enrolment_of(state, seconds), token)
     app.on_cleanup.append(lambda _: state.close())
     return app
 

@@ -1,6 +1,7 @@
 """Changes of keys, as members meet them over real TLS."""
 
 import asyncio
+import json
 import shutil
 import time
 from random import Random
@@ -181,7 +182,6 @@ async def test_the_log_warns_in_good_time(desk, tasks, caplog):
     tasks.spawn(upkeep.keep_current(desk.network))
     change(desk, "renew", "server", "--expires", "89d")
     await until(lambda: "in 89 days. Run `boxnet keys renew`" in caplog.text)
-    await asyncio.sleep(0)
     assert caplog.text.count("The certificate of") == 1
 
 
@@ -193,3 +193,15 @@ async def test_trackers_of_a_cluster_share_editions_through_their_state(desk, tm
     for each in (desk.enrolment, colleague, desk.enrolment):
         await each.share_description()
     assert other.description.edition == 2
+
+
+async def test_the_doctor_warns_of_a_certificate_that_will_expire(desk):
+    async def finding(box):
+        words = ("doctor", "--data", box.folder, "--box", desk.address, "--json")
+        return json.loads((await asyncio.to_thread(run_boxnet, *words)).out)[-1]
+
+    assert (await finding(await desk.box("early")))["result"] == "ok"
+    change(desk, "renew", "tracker", "--expires", "5d")
+    found = await finding(await desk.box("late"))
+    assert (found["check"], found["result"]) == ("keys", "warning")
+    assert "in 5 days" in found["detail"]

@@ -1,4 +1,4 @@
-"""Every key is replaced under real daemons, with one box on and one off."""
+"""Changes of keys, and a restore, under real daemons."""
 
 import shutil
 
@@ -34,3 +34,22 @@ def test_all_keys_are_replaced_and_no_box_joins_again(swarm):
         for counter in ("bytes_from_server", "bytes_from_peers"):
             assert after[counter] == before[counter]
         assert (box.download(unseen), box.download(later)) == (unseen.data, later.data)
+
+
+@pytest.mark.long
+def test_a_tracker_that_is_restored_catches_up_and_names_the_revocations_that_it_lost(swarm):
+    tracker, saved, box = swarm.tracker, swarm.folder / "saved.zip", "ab" * 16
+    swarm.start()
+    swarm.run("backup", saved, "--data", swarm.data)
+    swarm.run("revoke", box, "--data", swarm.data)
+    swarm.run("keys", "renew", "server", "--expires", "30d", "--data", swarm.data)
+    swarm.server.wait_until((swarm.data / "server" / "revoked" / box).exists, "to hear of it")
+    tracker.kill()
+    shutil.rmtree(swarm.data / "tracker")
+    swarm.run("restore", saved, "--data", swarm.data / "tracker")
+    tracker.start().wait_until(lambda: box in tracker.log, "to name the box")
+    keys = tracker.api("keys")
+    assert (keys["edition"], keys["lost_revocations"]) == (2, [box])
+    assert "in 30 days" in keys["warnings"][0]
+    swarm.run("revoke", box, "--data", swarm.data)
+    tracker.wait_until(lambda: not tracker.api("keys")["lost_revocations"], "to be content")

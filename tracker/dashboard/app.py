@@ -11,11 +11,13 @@ from aiohttp import web
 from boxnet.web.answers import JSON, json_answer, page_routes, status_routes
 from boxnet.web.guards import guarded_app
 from tracker.dashboard.access import token_guard
+from tracker.dashboard.keys import enrolment_metrics, keys_answer
 from tracker.dashboard.latest_roster import LatestRoster
 from tracker.dashboard.members import MemberRoutes
 from tracker.dashboard.metrics import tracker_metrics
 from tracker.dashboard.picture import draw_swarm
 from tracker.dashboard.tables import BOXES, TITLES
+from tracker.membership.enrolment import Enrolment
 from tracker.membership.roster import Roster
 from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatistics
 
@@ -42,7 +44,12 @@ class TrackerView(Protocol):
 
 
 def tracker_app(
-    tracker: TrackerView, roster: Roster, token: str | None, *, host_names: Iterable[str] = ()
+    tracker: TrackerView,
+    roster: Roster,
+    enrolment: Enrolment,
+    token: str | None,
+    *,
+    host_names: Iterable[str] = (),
 ) -> web.Application:
     app = guarded_app(host_names=host_names, any_host=token is not None)
     if token is not None:
@@ -65,6 +72,9 @@ def tracker_app(
     async def get_swarm(request: web.Request) -> web.Response:
         return json_answer(swarm.get())
 
+    async def get_keys(request: web.Request) -> web.Response:
+        return json_answer(keys_answer(enrolment))
+
     async def preseed(request: web.Request) -> web.Response:
         # Another site's page cannot send this type without asking first.
         if request.content_type != JSON:
@@ -76,11 +86,14 @@ def tracker_app(
         [
             *page_routes(Path(__file__).with_name("static"), _SHARED_FILES),
             *status_routes(
-                "tracker", tracker.statistics, lambda: tracker_metrics(tracker.statistics())
+                "tracker",
+                tracker.statistics,
+                lambda: [*tracker_metrics(tracker.statistics()), *enrolment_metrics(enrolment)],
             ),
             web.get("/api/boxes", get_boxes),
             web.get("/api/titles", get_titles),
             web.get("/api/swarm", get_swarm),
+            web.get("/api/keys", get_keys),
             web.post("/api/preseed", preseed),
             *members.routes(),
         ]

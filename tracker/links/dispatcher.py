@@ -1,7 +1,7 @@
 """Who may have a link to the tracker, and which part each message is for."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from boxnet import limits
@@ -26,6 +26,8 @@ class Enroller(Protocol):
     async def renew(self, peer_id: bytes, message: m.Renew) -> m.Certificate: ...
 
     async def revoked(self) -> frozenset[bytes]: ...
+
+    def note_lost_revocations(self, boxes: Iterable[bytes]) -> None: ...
 
 
 class Dispatcher(Handler):
@@ -122,5 +124,7 @@ class Dispatcher(Handler):
                 self._broadcaster.add_address(link, Address(host, port))
             case m.CatalogHead(signed=signed):
                 self._broadcaster.offer_catalog(link, signed)
+            case m.Revoked(boxes=boxes):
+                self._enroller.note_lost_revocations(set(boxes) - self._broadcaster.revoked)
             case m.Report(bytes_uploaded=size, bytes_preseeded=preseeded):
                 self._server_sent(size, preseeded)

@@ -1,9 +1,11 @@
 """Giving boxes their certificates. The tracker holds the key of the box authority, and no other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import islice
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
+from boxnet import limits
 from boxnet.errors import BoxnetError, FormatError, UnavailableError
 from boxnet.wire import folders, identity
 from boxnet.wire.description import open_description
@@ -17,6 +19,7 @@ from tracker.state.tables import State
 
 TABLE, DESCRIPTION = "trust", b"description"
 _SHARE_SECONDS = 1.0
+_NAMED_BOXES = 5
 _NO_KEY = (
     "The boxes' authority was replaced, and this tracker lacks the new key, so it can certify no "
     "box. The operator must install that key with `boxnet keys apply`."
@@ -29,6 +32,7 @@ class Enrolment:
     ) -> None:
         """`load_key` gives the box authority's, and is called again when that is replaced."""
         self.trust = trust
+        self.lost_revocations: set[bytes] = set()  # that a server knows of, and the state does not
         self._load_key = load_key
         self._key = load_key()
         self._state = state
@@ -46,8 +50,7 @@ class Enrolment:
     def description(self) -> bytes:
         return self.trust.description.signed
 
-    @property
-    def problem(self) -> str:
+    def lacking_key(self) -> str:
         """Why no box can get a certificate. Empty if they can."""
         wanted = self.trust.description.box_authority.public_key()
         try:
@@ -56,6 +59,21 @@ class Enrolment:
         except BoxnetError as error:
             return f"{_NO_KEY} {error}"
         return "" if self._key.public_key() == wanted else _NO_KEY
+
+    def problems(self) -> list[str]:
+        found = [self.lacking_key()]
+        if lost := sorted(self.lost_revocations):
+            named = ", ".join(box.hex() for box in lost[:_NAMED_BOXES])
+            found.append(
+                "A server knows of revoked boxes that this tracker lets in, as after a restore. "
+                f"Run `boxnet revoke` again for each. Of {len(lost):,}, the first: {named}."
+            )
+        return [each for each in found if each]
+
+    def note_lost_revocations(self, boxes: Iterable[bytes]) -> None:
+        """They are only shown, since a server must not be able to revoke boxes."""
+        room = limits.MAX_LIST_ITEMS - len(self.lost_revocations)
+        self.lost_revocations.update(islice(boxes, room))
 
     async def enrol(self, message: Enrol) -> Certificate:
         key = identity.requested_key(message.request)
@@ -93,8 +111,10 @@ class Enrolment:
     async def keep_sharing(self) -> None:
         async def chore() -> None:
             await self.share_description()
-            if problem := self.problem:
-                raise BoxnetError(problem)
+            if self.lost_revocations:
+                self.lost_revocations -= await self.revoked()
+            if problems := self.problems():
+                raise BoxnetError(" ".join(problems))
 
         await repeat(_SHARE_SECONDS, chore)
 
@@ -106,7 +126,7 @@ class Enrolment:
                 f"The tracker's clock says {format_time(now)}, which is before the network was "
                 "made. The operator must set that clock."
             )
-        if problem := self.problem:
+        if problem := self.lacking_key():
             raise UnavailableError(problem)
 
     def _issue(self, key: Ed25519PublicKey) -> Certificate:

@@ -75,6 +75,10 @@ class RedisState:
     ) -> bool:
         return bool(await self._run(_COMPARE_AND_SET, table, key, _marked(old), _marked(new)))
 
+    async def tables(self) -> list[str]:
+        await self.get("invites", b"")  # fails if the state is lost
+        return sorted(await self.revisions() or ())
+
     async def revisions(self) -> dict[str, int] | None:
         """By table, each higher after every change. None while Redis has no state."""
         flat = await self._link.run("return redis.call('HGETALL', KEYS[1])", ["revisions"])

@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,9 +14,21 @@ T = TypeVar("T")
 
 VERSION = 1
 BUSY_SECONDS = 10.0  # how long to wait for another process's write
-_SCHEMA = """CREATE TABLE IF NOT EXISTS entries (
+SCHEMA = """CREATE TABLE IF NOT EXISTS entries (
     name TEXT NOT NULL, key BLOB NOT NULL, value BLOB NOT NULL, PRIMARY KEY (name, key)
 ) WITHOUT ROWID"""
+
+
+def is_damaged(path: Path) -> bool:
+    if not path.exists():
+        return False
+    try:
+        with closing(sqlite3.connect(path, timeout=BUSY_SECONDS)) as database:
+            return database.execute("PRAGMA quick_check").fetchall() != [("ok",)]
+    except sqlite3.OperationalError:  # such as a lack of permission, which opening it will name
+        return False
+    except sqlite3.DatabaseError:
+        return True
 
 
 class SqliteState:
@@ -87,7 +100,7 @@ class SqliteState:
         self._db.execute("PRAGMA synchronous = FULL")  # a revocation must outlast a power cut
         if version < VERSION:
             with self._transaction():
-                self._db.execute(_SCHEMA)
+                self._db.execute(SCHEMA)
                 self._db.execute(f"PRAGMA user_version = {VERSION}")
 
     def _transaction(self) -> sqlite3.Connection:
@@ -118,5 +131,5 @@ class SqliteState:
     def _failure(self, error: sqlite3.Error) -> BoxnetError:
         return BoxnetError(
             f"The tracker's state in {self._path} cannot be used: {error}. Check that the folder "
-            "is writable and has room, or restore the file from a backup."
+            "is writable and has room, or run `boxnet restore`."
         )

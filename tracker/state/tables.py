@@ -20,6 +20,8 @@ class State(Protocol):
     async def items(self, table: str) -> list[tuple[bytes, bytes]]:
         """Every pair of the table, in the order of the keys."""
 
+    async def tables(self) -> list[str]: ...
+
     async def write(self, table: str, changes: Mapping[bytes, bytes | None]) -> None:
         """Make all of the changes or none. None deletes a key."""
 

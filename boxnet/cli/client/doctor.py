@@ -58,6 +58,7 @@ def examine(endpoint: Endpoint, data: Path | None, invite: str | None) -> list[F
         machine_checks.check_disk(patient.folder, patient.box),
         machine_checks.check_clock(patient.now, patient.known_time, expires_at),
         machine_checks.check_coding(patient.box),
+        network_checks.check_keys(patient.network.trust if patient.network else None, patient.box),
     ]
 
 

@@ -13,6 +13,7 @@ from boxnet.cli.box import STORE
 from boxnet.cli.client.findings import Finding
 from boxnet.cli.client.status import BoxState
 from boxnet.errors import BoxnetError, UnavailableError
+from boxnet.wire.keys.trust import Trust
 from boxnet.wire.link import Handler, dial
 from boxnet.wire.messages import AskDescription, Description
 from boxnet.wire.network import Address, Network, Role
@@ -27,6 +28,10 @@ _REACH_SERVER = (
     "that boxes hold will play."
 )
 _REJOIN = "Ask the operator for a new invite, and join with it in a new --data folder."
+_ASK_ABOUT_KEYS = (
+    "Keep the box running, and its clock right. If this stays, show it to the operator, who "
+    "renews certificates with `boxnet keys renew`."
+)
 _OPEN_PORT = (
     "Start the box with --upnp. Or have the router forward a TCP port to its --listen port "
     f"({BOX_PORT} by default), and add --advertise :PORT if the two differ."
@@ -41,7 +46,7 @@ def tracker_failure(problem: str) -> Finding:
     if "joined again from elsewhere" in problem:
         remedy = "Two boxes run from copies of one folder. Give one a new --data and --join."
     else:
-        remedy = _REJOIN if "revoked" in problem else _REACH_TRACKER
+        remedy = _REJOIN if "box was revoked" in problem else _REACH_TRACKER
     return Finding("tracker", "failed", problem, remedy)
 
 
@@ -85,6 +90,18 @@ def check_reachability(box: BoxState | None) -> Finding:
     )
     detail = f"Other boxes cannot connect to this one. {shares}.{facts}"
     return Finding("reachability", "warning", detail, box.mapping.remedy or _OPEN_PORT)
+
+
+def check_keys(trust: Trust | None, box: BoxState | None) -> Finding:
+    if box and box.keys_edition is not None:
+        edition, problem = box.keys_edition, box.keys_problem
+    elif trust:
+        edition, problem = trust.description.edition, trust.problem()
+    else:
+        return Finding("keys", "skipped", "A box gets the network's keys when it joins.")
+    if problem:
+        return Finding("keys", "warning", problem, _ASK_ABOUT_KEYS)
+    return Finding("keys", "ok", f"The box has edition {edition}, and nothing expires soon.")
 
 
 def remembered_servers(folder: Path) -> list[Address]:

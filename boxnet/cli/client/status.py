@@ -51,6 +51,8 @@ class BoxState(Struct):
     meeting: Meeting = field(default_factory=Meeting)
     mapping: PortMapping = field(default_factory=PortMapping)
     uplink: UplinkState | None = None
+    keys_edition: int | None = None
+    keys_problem: str = ""
 
 
 class _TrackerState(Struct):

@@ -31,15 +31,19 @@ class KeySummary:
 
 def summarize(description: Description, now: float) -> KeySummary:
     services = sorted(description.services.values(), key=lambda each: each.expires_at)
-    due = [each for each in services if each.expires_at - now < WARNING_SECONDS]
     return KeySummary(
         description.edition,
         [CertificateRow(s.id.hex(), s.role.name.lower(), s.expires_at) for s in services],
         peer_id(description.publisher).hex(),
         peer_id(certified_key(description.box_authority)).hex(),
         sorted(id.hex() for id in description.revoked),
-        [f"{describe_expiry(each, now)} {RENEW}" for each in due],
+        [f"{describe_expiry(each, now)} {RENEW}" for each in expiring(description, now)],
     )
+
+
+def expiring(description: Description, now: float) -> list[Service]:
+    due = [s for s in description.services.values() if s.expires_at - now < WARNING_SECONDS]
+    return sorted(due, key=lambda each: each.expires_at)
 
 
 def describe_expiry(service: Service, now: float) -> str:

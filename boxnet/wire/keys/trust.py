@@ -17,7 +17,7 @@ from boxnet.errors import FormatError
 from boxnet.media.signing import Publishers
 from boxnet.wire import identity, messages
 from boxnet.wire.description import Description, open_description
-from boxnet.wire.keys.expiry import format_date
+from boxnet.wire.keys.expiry import describe_expiry, expiring, format_date
 from boxnet.wire.network import Role
 
 if TYPE_CHECKING:
@@ -65,6 +65,13 @@ class Trust:
         if self.certificate is None:
             return ""
         return self.description.refusal(self.id, self.role, self.certificate)
+
+    def problem(self) -> str:
+        """What a box's owner should know."""
+        if refusal := self.own_refusal:
+            return f"Until a tracker gives it a new one, nobody accepts this box: {refusal}."
+        now = self.wall_time()
+        return next((describe_expiry(each, now) for each in expiring(self.description, now)), "")
 
     # Its peers
 
@@ -118,6 +125,11 @@ class Trust:
             if not self._outdated:
                 self._grace.cancel()
                 self._grace = None
+
+    def count_unheeding_boxes(self) -> int:
+        """Those that it has links to, and that take no new edition."""
+        links = (link for link, edition in self._links.items() if edition is None)
+        return sum(link.is_open and link.peer.role is Role.BOX for link in links)
 
     # New editions
 

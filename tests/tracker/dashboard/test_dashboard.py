@@ -107,7 +107,7 @@ async def test_status_names_the_same_two_server_shares_as_the_page():
 async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():
     tracker = ListedTracker(10_000)
     async with (
-        serving(dashboard_of(tracker, TOKEN)) as url,
+        serving(dashboard_of(tracker, TOKEN, 20 * 86400)) as url,
         chromium() as browser,
         open_page(browser, url, reduced_motion="reduce") as page,
     ):
@@ -123,6 +123,8 @@ async def test_an_operator_signs_in_and_finds_one_box_of_ten_thousand():
         assert "12 Mbit/s\nfrom the server" in figures.replace("\xa0", " ")
         assert "a share of 7.5%" in figures
         assert await page.locator(".peak").all_inner_texts() == ["▲ pre-seeding reached 80 Mbit/s"]
+        assert "in 20 days. Run `boxnet keys renew`" in await page.inner_text("#notices")
+        assert "is certified until" in await page.inner_text("#keys")
         assert "<i>Été 2" in await page.inner_text("#titles")
         assert await page.evaluate("document.querySelectorAll('*').length") < 1500
 

@@ -89,6 +89,16 @@ function showPreseeding(now) {
   byId("preseed").hidden = held >= 0.98 * planned; // the plan allows for some overhead
 }
 
+function showKeys({ edition, certificates, boxes_of_release_1: old }) {
+  const date = (time) => new Date(1000 * time).toISOString().slice(0, 10);
+  const facts = certificates.map(
+    ({ role, id, expires_at }) => `${role} ${id.slice(0, 12)} is certified until ${date(expires_at)}`,
+  );
+  if (!edition) facts.push("certificates never expire until the first “boxnet keys renew”");
+  if (old) facts.push(`${plural(old, "box", "boxes")} of release 1 cannot follow a change`);
+  byId("key-facts").textContent = [`Edition ${edition}`, ...facts].join("; ");
+}
+
 function showTrouble(error) {
   if (error.status === 401) return location.reload(); // the token has changed
   showStatus(byId("connection"), "bad", "Offline");
@@ -97,9 +107,10 @@ function showTrouble(error) {
 }
 
 async function refresh() {
-  const [now, swarm] = await Promise.all([
+  const [now, swarm, keys] = await Promise.all([
     ask("api/stats", readJson),
     ask("api/swarm", readJson),
+    ask("api/keys", readJson),
     ...tableRefreshers.map((refreshTable) => refreshTable()),
   ]);
   boxesOnline = now.boxes_online;
@@ -107,10 +118,12 @@ async function refresh() {
   showCharts(now.history);
   showPreseeding(now);
   showSwarm(swarm);
+  showKeys(keys);
   const parts = [plural(now.videos, "video"), plural(now.servers, "server")];
   showStatus(byId("connection"), now.servers ? "good" : "warning", `Live · ${parts.join(" · ")}`);
   const noServer = ["warning", "No server is online.", "Only videos that boxes hold can play."];
-  showNotices(now.servers ? [] : [noServer]);
+  const ofKeys = keys.warnings.map((warning) => ["warning", "Keys need attention.", warning]);
+  showNotices([...(now.servers ? [] : [noServer]), ...ofKeys]);
   document.querySelector("main").classList.remove("stale");
 }
 
