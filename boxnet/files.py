@@ -47,6 +47,22 @@ def sync_folder(folder: Path) -> None:
 
 
 @contextmanager
+def as_owner_of(folder: Path) -> Iterator[None]:
+    """Under sudo, so that a daemon can read what is written in its folder."""
+    if os.geteuid() or not folder.exists() or not (status := folder.stat()).st_uid:
+        yield
+        return
+    group = os.getegid()
+    os.setegid(status.st_gid)
+    os.seteuid(status.st_uid)
+    try:
+        yield
+    finally:
+        os.seteuid(0)
+        os.setegid(group)
+
+
+@contextmanager
 def sole_use(folder: Path, user: str) -> Iterator[None]:
     """Refuse a second `user` of the folder. The kernel frees the lock however the process ends."""
     with (folder / "lock").open("ab") as file:

@@ -11,7 +11,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from boxnet.errors import BoxnetError, FormatError
-from boxnet.files import read_limited
+from boxnet.files import as_owner_of, read_limited
 from boxnet.limits import MAX_DESCRIPTION_BYTES
 from boxnet.media.signing import Publishers
 from boxnet.wire import folders, identity
@@ -19,6 +19,7 @@ from boxnet.wire.description import Description, open_description
 from boxnet.wire.network import Role
 from server.keys.places import Places
 from server.location import locate_library
+from server.publishing.writing.opening import open_writer
 
 Step = Callable[[], str]  # returns what the operator should be told, if anything
 
@@ -58,22 +59,30 @@ def read_parcel(paths: Sequence[Path], present: Description) -> Parcel:
 
 def plan(places: Places, parcel: Parcel, library: str | None) -> list[Step]:
     steps: list[Step] = []
-    unused = dict(parcel.named)
+    description, unused = parcel.description, dict(parcel.named)
     if places.root:
-        steps.append(partial(_save_description, places.root, parcel.description))
+        steps.append(_by_owner(places.root, partial(_save_description, places.root, description)))
     for role, folder in places.members.items():
-        steps.append(partial(_save_description, folder, parcel.description))
+        steps.append(_by_owner(folder, partial(_save_description, folder, description)))
         for id, step in _steps_for(role, folder, parcel, library):
             unused.pop(id, None)
-            steps.append(step)
+            steps.append(_by_owner(folder, step))
     for id, path in unused.items():
-        if id in parcel.description.revoked:
+        if id in description.revoked:
             raise BoxnetError(f"The key in {path} was replaced. Bring the root's newest one.")
         raise BoxnetError(
             f"{' and '.join(map(str, places.all))} cannot use the key in {path}. Check that it is "
             "for this folder, and give the description that was made with it too."
         )
     return steps
+
+
+def _by_owner(folder: Path, step: Step) -> Step:
+    def run() -> str:
+        with as_owner_of(folder):
+            return step()
+
+    return run
 
 
 def _later(present: Description, offered: Description, path: Path) -> Description:
@@ -169,8 +178,6 @@ def _save_key(path: Path, key: Ed25519PrivateKey) -> str:
 def _sign_library(
     where: Path | str, folder: Path, key: Ed25519PrivateKey, description: Description
 ) -> str:
-    from server.publishing.writing.opening import open_writer
-
     ever = Publishers(description.publisher, description.past_publishers).ever
     if count := open_writer(where, folder, key).sign_anew(ever):
         return f"Signed the library anew. Videos: {count:,}."

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import time
 
@@ -15,6 +16,7 @@ from server.library import FolderLibrary
 from server.publishing.writing.folder_writer import FolderWriter
 from tests.support.command import run_boxnet
 from tests.support.members import publish_noise
+from tests.support.needs import need
 from tracker.membership.new_network import found_network
 
 
@@ -144,3 +146,13 @@ def test_later_changes_do_not_sign_what_a_thief_has_put_in_the_library(network, 
     monkeypatch.setattr(installing, "_sign_library", lambda *_: pytest.fail("signed"))
     keys("renew --data net")
     keys("apply net/root --data net")
+
+
+def test_under_sudo_a_daemon_can_read_its_new_keys(network, tmp_path):
+    need(not os.geteuid(), "only root can act as another user")
+    tmp_path.chmod(0o755)
+    for path in (network / "tracker", *(network / "tracker").iterdir()):
+        os.chown(path, 12345, 12345)
+    keys("replace tracker box-authority --data net")
+    assert {path.stat().st_uid for path in (network / "tracker").iterdir()} == {12345}
+    assert os.geteuid() == 0

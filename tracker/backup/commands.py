@@ -37,7 +37,7 @@ def backup(
     """
     import asyncio
 
-    from boxnet.files import write_atomically
+    from boxnet.files import as_owner_of, write_atomically
     from boxnet.wire.folders import role_folder
     from boxnet.wire.network import Role
     from tracker.backup.archive import pack, unpack
@@ -48,7 +48,9 @@ def backup(
         raise BoxnetError("A backup is not text. Send it to a file, or give a file's name.")
     if not is_piped:
         _check_target(file, force)
-    packed = pack(asyncio.run(take_backup(role_folder(data.expanduser(), Role.TRACKER), redis)))
+    with as_owner_of(folder := role_folder(data.expanduser(), Role.TRACKER)):  # SQLite makes files
+        saved = asyncio.run(take_backup(folder, redis))
+    packed = pack(saved)
     made = unpack(packed)  # what could not be restored is not passed off as a backup
     if is_piped:
         sys.stdout.buffer.write(packed)

@@ -11,7 +11,7 @@ from itertools import count, islice
 from pathlib import Path
 
 from boxnet.errors import BoxnetError, FormatError
-from boxnet.files import sole_use, write_atomically
+from boxnet.files import as_owner_of, sole_use, write_atomically
 from boxnet.media.records import NewerFormatError
 from boxnet.wire import folders, identity
 from boxnet.wire.description import Description, open_description
@@ -48,6 +48,13 @@ class Restored:
 
 async def restore(backup: Backup, data: Path, redis: str | None, *, force: bool) -> Restored:
     folder = _folder_for(data)
+    with as_owner_of(folder):
+        return await _restore(backup, data, folder, redis, force)
+
+
+async def _restore(
+    backup: Backup, data: Path, folder: Path, redis: str | None, force: bool
+) -> Restored:
     outcome = Restored(str(folder), backup.made_at)
     known = _descriptions_at(data, folder, backup)
     obstacles = _obstacles(folder, backup, known.get(folder))
@@ -57,7 +64,8 @@ async def restore(backup: Backup, data: Path, redis: str | None, *, force: bool)
             "--force, which keeps such files aside and restores them."
         )
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with sole_use(folder, "tracker, which --force needs stopped,") if force else nullcontext():
+    alone = sole_use(folder, "tracker, which --force needs stopped,") if force else nullcontext()
+    with alone:
         outcome.set_aside = [_set_aside(path) for path in obstacles]
         outcome.files = [name for name in backup.files if not (folder / name).exists()]
         for name in set(outcome.files) - {folders.MEMBER}:
