@@ -122,9 +122,12 @@ def encode_certificate(certificate: x509.Certificate) -> bytes:
 
 def decode_certificate(der: bytes) -> x509.Certificate:
     try:
-        return x509.load_der_x509_certificate(der)
-    except (ValueError, x509.InvalidVersion) as error:
+        certificate = x509.load_der_x509_certificate(der)
+        # The library parses these at their first use, and keeps them.
+        _ = certificate.subject, certificate.issuer, certificate.not_valid_after_utc
+    except (ValueError, TypeError, KeyError, x509.InvalidVersion) as error:
         raise FormatError("The certificate is damaged.") from error
+    return certificate
 
 
 @cache
