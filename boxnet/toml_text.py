@@ -1,7 +1,6 @@
 """TOML as people type it, for configuration files and scenarios."""
 
 import re
-import tomllib
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +13,8 @@ _CURLY_QUOTED = re.compile(r"[“”„‘’«]([^\"“”]*)[“”‘’»]")
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """Errors name the line and its key, and not its value, which may be a secret."""
+    import tomllib  # most boxes have no such file, and little memory
+
     try:
         try:
             return tomllib.loads(text)

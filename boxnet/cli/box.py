@@ -104,6 +104,7 @@ def box(
     """
     from boxnet.cli.running import (
         announce,
+        import_aiohttp_sparingly,
         parse_advertise,
         prepare_process,
         run_until_stopped,
@@ -111,6 +112,7 @@ def box(
     )
 
     prepare_process(log_level)
+    import_aiohttp_sparingly()
 
     from dataclasses import replace
     from random import Random

@@ -3,7 +3,10 @@
 import asyncio
 import ctypes
 import gc
+import importlib
+import linecache
 import logging
+import mimetypes
 import os
 import resource
 import signal
@@ -49,6 +52,22 @@ def prepare_process(log_level: str) -> None:
     )
     with suppress(ValueError, OSError):  # some systems allow less than they say
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def import_aiohttp_sparingly() -> None:
+    """For a daemon that fetches nothing by HTTPS. This saves it 4 MB."""
+    before = dict(os.environ)
+    # aiohttp parses the system's authorities twice, and frozenlist brings in the C++ library.
+    os.environ.update(SSL_CERT_FILE=os.devnull, FROZENLIST_NO_EXTENSIONS="1")
+    mimetypes.knownfiles.clear()  # Python's own list has the types of the page's files
+    try:
+        importlib.import_module("aiohttp")
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+    # attrs leaves a discarded twin of each class, and its source. Later imports reuse the room.
+    linecache.clearcache()
+    gc.collect()
 
 
 def run_until_stopped(assemble: Callable[[AsyncExitStack], Awaitable[None]]) -> None:
