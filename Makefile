@@ -15,7 +15,7 @@ RUNNABLE = $(basename $(notdir $(shell grep -l '^if __name__ ==' benchmarks/*.py
 BENCHMARKS ?= $(filter-out soak large_video,$(RUNNABLE))
 BIN := .venv/bin
 UPGRADE ?= --upgrade
-INPUTS := pyproject.toml deploy/pins.txt setup.py $(wildcard boxnet/coding/c/*.[ch])
+INPUTS := pyproject.toml deploy/pins.txt setup.py $(wildcard boxnet/coding/c/*.[ch] boxnet/store/*.c)
 
 .PHONY: help demo test long-test lint bench pins clean
 
@@ -54,7 +54,7 @@ pins:
 	    --output-file deploy/pins.txt
 
 clean:
-	rm -rf .venv build dist *.egg-info boxnet/coding/*.so
+	rm -rf .venv build dist *.egg-info boxnet/*/*.so
 
 .venv/installed-dev: WITH = dev
 .venv/installed-bench: WITH = dev bench

@@ -1,4 +1,4 @@
-"""Builds the coding kernel where a compiler exists. All else is in pyproject.toml."""
+"""Builds the C modules where a compiler exists. All else is in pyproject.toml."""
 
 import sys
 from pathlib import Path
@@ -16,6 +16,12 @@ setup(
             # Some Pythons are built with -O2, which leaves the table loops unvectorised.
             extra_compile_args=[] if sys.platform == "win32" else ["-O3"],
             optional=True,  # without it, boxnet runs on galois
-        )
+        ),
+        Extension(
+            "boxnet.store._files",
+            sources=["boxnet/store/_files.c"],
+            optional=True,  # without it, the store is slower
+            py_limited_api=True,
+        ),
     ]
 )

@@ -4,7 +4,7 @@ import logging
 from collections import OrderedDict
 
 from boxnet import bits, limits
-from boxnet.coding import encode_stripes
+from boxnet.coding import encode_stripes, source_stripes
 from boxnet.errors import BoxnetError
 from boxnet.media.geometry import Geometry
 from boxnet.media.hashes import PAGE_SEGMENTS
@@ -57,7 +57,7 @@ class VideoSupply:
         if want.hashes or want.stripes >> self.geometry.segment_blocks:
             return None
         whole = self._cache.get(self.video, want.segment)
-        return Parcel({j: whole[j] for j in bits.members(want.stripes)}, {}) if whole else None
+        return Parcel(source_stripes(whole, want.stripes), {}) if whole else None
 
     async def load(self, want: Want) -> Parcel:
         library, existing = self._library, bits.span(0, self.geometry.stripes)

@@ -10,6 +10,7 @@ import sys
 import time
 
 from boxnet.cli import main, running
+from boxnet.store.folder_disk import FolderDisk
 
 _TICK_SECONDS = 0.001
 _DISK_EVENTS = {"open", "os.remove", "os.rename", "os.scandir"}
@@ -34,6 +35,7 @@ def _slow_down(folder, seconds):
             time.sleep(seconds)
 
     sys.addaudithook(audit)
+    FolderDisk.read_at_once = lambda *_: None  # as if nothing were in the page cache
 
 
 def _watch_loop():

@@ -97,7 +97,7 @@ class Box(Handler):
             stream.set_protocol(protocol)
             protocol.connection_made(stream)
 
-        stream = TlsStream(context, admit)
+        stream = TlsStream(connection, context, admit)
         tcp, _ = await asyncio.get_running_loop().create_connection(lambda: stream, sock=connection)
         try:
             await stream.wait_admitted()

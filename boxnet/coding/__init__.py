@@ -4,7 +4,7 @@ from boxnet.coding.codec import BLOCK_ALIGN, Codec
 from boxnet.coding.decoder import Decoder
 from boxnet.coding.field import Row
 from boxnet.coding.loading import load_codec
-from boxnet.coding.stripes import encode_stripes, recode, stripe_row
+from boxnet.coding.stripes import encode_stripes, recode, source_stripes, stripe_row
 
 __all__ = [
     "BLOCK_ALIGN",
@@ -14,5 +14,6 @@ __all__ = [
     "encode_stripes",
     "load_codec",
     "recode",
+    "source_stripes",
     "stripe_row",
 ]

@@ -4,7 +4,7 @@ Whether a block is useful is decided from its coefficients alone. Distinct strip
 independent, so there is no elimination until a recoded block is offered.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from operator import add
 
@@ -44,6 +44,14 @@ class Decoder:
             return False
         self.stripes[stripe] = payload
         self.rank += 1
+        return True
+
+    def add_all(self, blocks: Mapping[int, bytes]) -> bool:
+        """Keep the blocks of stripes that exist and are new, if each is sure to raise the rank."""
+        if self.recoded or self.rank + len(blocks) > self._segment_blocks:
+            return False
+        self.stripes.update(blocks)
+        self.rank = len(self.stripes)
         return True
 
     def add_recoded(self, row: Row, payload: bytes) -> bool:

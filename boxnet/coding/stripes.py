@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from random import Random
 
+from boxnet import bits
 from boxnet.coding.codec import Codec
 from boxnet.coding.field import Matrix, Row, inverse, pack_row
 from boxnet.coding.matrices import weighted_sum
@@ -36,6 +37,11 @@ def stripe_row(stripe: int, segment_blocks: int) -> Row:
 @lru_cache(CACHED_STRIPE_SETS)
 def stripe_matrix(stripes: tuple[int, ...], segment_blocks: int) -> Matrix:
     return b"".join([stripe_row(stripe, segment_blocks) for stripe in stripes])
+
+
+def source_stripes(source_blocks: Sequence[bytes], stripes: int) -> dict[int, bytes]:
+    """The blocks of a set of stripes, none of which is coded."""
+    return {stripe: source_blocks[stripe] for stripe in bits.members(stripes)}
 
 
 def encode_stripes(

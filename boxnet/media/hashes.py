@@ -6,6 +6,7 @@ video have the same length, and a proof holds for one position only.
 """
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from blake3 import blake3
@@ -29,8 +30,13 @@ class HashPage(NamedTuple):
 
     def block_hash(self, segment: int) -> bytes:
         """The hash of this stripe's block. `segment` counts from the start of the video."""
-        start = segment % PAGE_SEGMENTS * HASH_BYTES
-        return self.hashes[start : start + HASH_BYTES]
+        return self.hashes[hash_place(segment)]
+
+
+def hash_place(segment: int) -> slice:
+    """Where a segment's hash is in each stripe's `hashes`, for those who want many."""
+    start = segment % PAGE_SEGMENTS * HASH_BYTES
+    return slice(start, start + HASH_BYTES)
 
 
 def verify_page(
@@ -56,6 +62,7 @@ def leaf_node(hashes: bytes) -> bytes:
     return short_hash(b"\0" + hashes)
 
 
+@lru_cache(64)  # the proofs of one page's stripes share most of their way to the root
 def _parent_node(children: bytes) -> bytes:
     return short_hash(b"\1" + children)
 

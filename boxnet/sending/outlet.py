@@ -24,7 +24,7 @@ class Parcel:
 
 class Supply(Protocol):
     def peek(self, want: Want) -> Parcel | None:
-        """The parcel, if making it takes neither the disk nor arithmetic."""
+        """The parcel, if making it takes neither a wait for the disk nor coding."""
 
     async def load(self, want: Want) -> Parcel: ...
 
@@ -48,6 +48,7 @@ class Outlet:
         if (seconds := now - self._paced_since) >= _PACE_SECONDS:
             self._batch_bytes = int(self._paced_bytes * _BATCH_SECONDS / seconds)
             self._paced_since, self._paced_bytes = now, 0
+            self.link.tcp.allow_unsent(self._batch_bytes)  # or each would need a wake-up
         return min(self._batch_bytes, limits.MAX_BLOCK_BYTES)
 
     def expired(self, want: Want) -> None:

@@ -21,6 +21,8 @@ _Key = tuple[Shelf, int]
 _Prepare = Callable[[], Awaitable[bool]]
 _LEAST_RECENT_SEGMENTS = 4
 _WRITTEN_AT_ONCE_BYTES = 2 * limits.MIB
+# A thread hands the GIL over at each block, which for a small one costs more than its hash.
+_CHECKED_ON_THE_LOOP_BYTES = 1 * limits.MIB
 _GATHER_SECONDS = 0.01  # a fast download fills a trip to the disk in this time
 
 
@@ -39,7 +41,7 @@ class Cache:
         self._space = space
         self._tasks = tasks
         self._changed = changed
-        self._trips: Trips[Blocks | None] = Trips(runtime.offload, tasks)
+        self._trips: Trips[bytes] = Trips(runtime.offload, tasks)
         self._recent: dict[_Key, Blocks] = {}
         self._recent_bytes = 0
         self._unwritten: dict[_Key, tuple[Blocks, _Prepare, bytes]] = {}
@@ -66,20 +68,45 @@ class Cache:
         unwritten = self._unwritten.get((shelf, segment))
         return unwritten[0] if unwritten else self._recent.get((shelf, segment))
 
+    def read_at_once(self, shelf: Shelf, segment: int) -> Blocks | None:
+        """Like `peek`, but also from the system's memory. It leaves damage for `read` to find."""
+        geometry = shelf.geometry
+        if (blocks := self.peek(shelf, segment)) or not shelf.on_disk >> segment & 1:
+            return blocks
+        if geometry.segment_bytes > _CHECKED_ON_THE_LOOP_BYTES:
+            return None
+        path = shelf.path(formats.segment_name(segment))
+        if parts := self._disk.read_at_once(path, formats.segment_part_sizes(geometry)):
+            try:
+                blocks = formats.unpack_segment_parts(
+                    shelf.video, segment, parts, self._runtime.digest
+                )
+            except FormatError:
+                return None
+            self._remember((shelf, segment), blocks)
+        return blocks
+
     async def read(self, shelf: Shelf, manifest: Manifest, segment: int) -> Blocks | None:
         """The segment, or None if it is gone. A damaged one is dropped, to be fetched again."""
         if (blocks := self.peek(shelf, segment)) or not shelf.cached >> segment & 1:
             return blocks
-        name = formats.segment_name(segment)
+        name, size = formats.segment_name(segment), formats.segment_file_bytes(shelf.geometry)
 
-        def load() -> Blocks | None:
+        def load() -> bytes:
             try:
-                data = self._disk.read(shelf.path(name))
+                return self._disk.read(shelf.path(name), 0, size + 1)  # to see if it has grown
+            except OSError:
+                return b""
+
+        def check() -> Blocks | None:
+            try:
                 return formats.unpack_segment(manifest, segment, data, self._runtime.digest)
-            except (OSError, FormatError):
+            except FormatError:
                 return None
 
-        if blocks := await self._trips.read(load, shelf.geometry.segment_bytes):
+        data = await self._trips.read(load, shelf.geometry.segment_bytes)
+        is_small = shelf.geometry.segment_bytes <= _CHECKED_ON_THE_LOOP_BYTES
+        if blocks := check() if is_small else await self._runtime.offload(check):
             self._remember((shelf, segment), blocks)
         elif (blocks := self.peek(shelf, segment)) is None:
             self._space.delete(shelf, [name])

@@ -4,20 +4,31 @@ Blocks go through plain descriptors and names. File objects take several more sy
 of which waits for the GIL afterwards, and pathlib interns every name that it sees.
 """
 
+import errno
 import os
 import shutil
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from boxnet.files import write_atomically
 
-_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+try:
+    from boxnet.store._files import create_files, read_at_once
+
+    _IS_COMPILED = True
+except ImportError:
+    _IS_COMPILED = False
+
+_PASSING_ERRORS = {errno.EAGAIN, errno.ENOENT, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.EIO}
 
 
 class FolderDisk:
     def __init__(self, root: Path) -> None:
         self._root = root
+        self._prefix = os.fsencode(root) + b"/"
+        self._reads_at_once = _IS_COMPILED
 
     def read(self, name: str, offset: int = 0, length: int = -1) -> bytes:
         descriptor = os.open(f"{self._root}/{name}", os.O_RDONLY)
@@ -28,6 +39,25 @@ class FolderDisk:
         finally:
             os.close(descriptor)
 
+    def read_at_once(self, name: str, sizes: tuple[int, ...]) -> list[bytes] | None:
+        try:
+            return (
+                read_at_once(self._prefix + name.encode(), sizes) if self._reads_at_once else None
+            )
+        except OSError as error:
+            # A file system that cannot tell, as over a network, may wait even to open a file.
+            self._reads_at_once = error.errno in _PASSING_ERRORS
+            return None
+
+    def create_some(self, files: Sequence[tuple[str, Sequence[bytes]]]) -> int:
+        if not _IS_COMPILED:
+            return 0
+        for name, _ in files:
+            sys.audit("open", f"{self._root}/{name}", None, os.O_WRONLY)  # as `os.open` does
+        return create_files(
+            tuple([(self._prefix + name.encode(), tuple(parts)) for name, parts in files])
+        )
+
     def write(self, name: str, parts: Sequence[bytes], *, durable: bool = False) -> None:
         folder, _, base = f"{self._root}/{name}".rpartition("/")
         if durable:
@@ -35,21 +65,17 @@ class FolderDisk:
             write_atomically(Path(folder, base), b"".join(parts))
             return
         # Blocks are checked when read, so they go without fsync, which would wear out flash.
-        draft = f"{folder}/.{base}.tmp"
+        # For the same reason only a file that replaces another needs a draft.
+        path = f"{folder}/{base}"
         try:
-            descriptor = os.open(draft, _NEW_FILE, 0o666)
+            _create(path, parts, os.O_EXCL)
         except FileNotFoundError:
             Path(folder).mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(draft, _NEW_FILE, 0o666)
-        try:
-            try:
-                _write_all(descriptor, parts)
-            finally:
-                os.close(descriptor)
-            os.replace(draft, f"{folder}/{base}")  # noqa: PTH105
-        except OSError:
-            Path(draft).unlink(missing_ok=True)
-            raise
+            _create(path, parts, os.O_EXCL)
+        except FileExistsError:
+            draft = f"{folder}/.{base}.tmp"
+            _create(draft, parts, os.O_TRUNC)
+            os.replace(draft, path)  # noqa: PTH105
 
     def delete(self, name: str) -> None:
         with suppress(FileNotFoundError):
@@ -73,7 +99,15 @@ class FolderDisk:
         shutil.rmtree(self._root / folder, ignore_errors=True)
 
 
-def _write_all(descriptor: int, parts: Sequence[bytes]) -> None:
-    written = os.writev(descriptor, parts)
-    while written < sum(map(len, parts)):  # the disk is filling up, and the next write will say so
-        written += os.write(descriptor, b"".join(parts)[written:])
+def _create(path: str, parts: Sequence[bytes], flags: int) -> None:
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | flags, 0o666)
+    try:
+        try:
+            written = os.writev(descriptor, parts)
+            while written < sum(map(len, parts)):  # the disk is filling up, as the next write says
+                written += os.write(descriptor, b"".join(parts)[written:])
+        finally:
+            os.close(descriptor)
+    except OSError:
+        Path(path).unlink(missing_ok=True)
+        raise

@@ -56,8 +56,19 @@ def pack_segment(
 
 def unpack_segment(manifest: Manifest, segment: int, data: bytes, digest: Digest) -> list[bytes]:
     blocks = manifest.geometry.split(data)  # which leaves out what follows the segment
-    checksum = pack_segment(manifest.id, segment, blocks, digest)[-1]
-    if len(data) != segment_file_bytes(manifest.geometry) or not data.endswith(checksum):
+    checksum = data[manifest.geometry.segment_bytes :]
+    return unpack_segment_parts(manifest.id, segment, [*blocks, checksum], digest)
+
+
+def segment_part_sizes(geometry: Geometry) -> tuple[int, ...]:
+    return (geometry.block_bytes,) * geometry.segment_blocks + (HASH_BYTES,)
+
+
+def unpack_segment_parts(
+    video: bytes, segment: int, parts: list[bytes], digest: Digest
+) -> list[bytes]:
+    blocks = parts[:-1]
+    if parts[-1] != pack_segment(video, segment, blocks, digest)[-1]:
         raise FormatError("a cached segment is damaged")
     return blocks
 

@@ -65,8 +65,11 @@ class Space:
         names, written = list(files), list[str]()
 
         def write() -> None:
-            for name in names:
-                self._disk.write(shelf.path(name), files[name](), durable=name == formats.MANIFEST)
+            packed = [(shelf.path(name), files[name]()) for name in names]
+            created = self._disk.create_some(packed) if len(names) > 1 else 0
+            written.extend(names[:created])
+            for name, (path, parts) in zip(names[created:], packed[created:], strict=True):
+                self._disk.write(path, parts, durable=name == formats.MANIFEST)
                 written.append(name)
 
         async with self._turn:

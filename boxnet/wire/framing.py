@@ -4,19 +4,35 @@ The ticket is 0 for a notice, positive for a question, and negated in its answer
 """
 
 import struct
+from collections.abc import Callable
+from types import GenericAlias
+from typing import Any
 
 import msgpack
 import msgspec
-from msgspec.structs import astuple
+from msgspec.structs import astuple, fields
 
 from boxnet import limits
 from boxnet.errors import ViolationError
-from boxnet.wire.messages import BY_KIND, Message
+from boxnet.wire.messages import BY_KIND, Blocks, Message, Request
 
 LENGTH = struct.Struct(">I")
 MAX_TICKET = 2**63 - 1  # msgpack could not hold a larger one negated
 _MAX_PIECES = 1024  # of one frame; each costs some 40 bytes, however short it is
 _pack = msgspec.msgpack.Encoder().encode  # the same bytes as msgpack makes, in a third of the time
+
+
+def _direct_reader(kind: type[Message]) -> Callable[[bytes | memoryview], tuple[Any, ...]]:
+    items = (int, int, *(field.type for field in fields(kind)))
+    return msgspec.msgpack.Decoder(GenericAlias(tuple, items)).decode
+
+
+# Nearly all frames are these notices, which are read in one pass. Each list in them is bounded.
+_HEAD_BYTES = 3  # the array's length, the kind and the ticket
+_COMMON = {
+    _pack([kind.kind, 0, *kind.__struct_fields__])[:_HEAD_BYTES]: (kind, _direct_reader(kind))
+    for kind in (Blocks, Request)
+}
 
 
 def encode(message: Message, ticket: int = 0) -> bytes:
@@ -26,6 +42,12 @@ def encode(message: Message, ticket: int = 0) -> bytes:
 
 def decode(body: bytes | memoryview) -> tuple[Message | None, int]:
     """The message and its ticket. A kind from a later release reads as None."""
+    if common := _COMMON.get(bytes(body[:_HEAD_BYTES])):
+        usual, read = common
+        try:
+            return usual(*read(body)[2:]), 0
+        except (msgspec.DecodeError, RecursionError):
+            pass  # the general way says what is wrong
     try:
         items = msgpack.unpackb(
             body, max_array_len=limits.MAX_LIST_ITEMS, max_map_len=limits.MAX_LIST_ITEMS

@@ -85,6 +85,9 @@ class Tcp(Protocol):
     def pace(self, bytes_per_second: float) -> None:
         """Let packets leave no faster than this, which may be infinite."""
 
+    def allow_unsent(self, size_bytes: int) -> None:
+        """Let the kernel hold this much that has not left, if that is more than the usual."""
+
 
 class Listener(Protocol):
     @property

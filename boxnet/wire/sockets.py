@@ -15,7 +15,7 @@ from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.units import parse_address
 from boxnet.wire.network import Address, DialOptions
-from boxnet.wire.tcp import prefer_bbr, silent_seconds
+from boxnet.wire.tcp import limit_unsent, prefer_bbr, silent_seconds
 
 log = logging.getLogger(__name__)
 
@@ -54,10 +54,7 @@ def tune(connection: socket.socket) -> None:
     prefer_bbr(connection)
     with suppress(OSError):  # the peer may have gone already
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # A Python built against old headers, as conda's is, lacks the name. On Linux it is 25.
-        option = getattr(socket, "TCP_NOTSENT_LOWAT", 25 if sys.platform == "linux" else None)
-        if option is not None:
-            connection.setsockopt(socket.IPPROTO_TCP, option, limits.SOCKET_UNSENT_BYTES)
+    limit_unsent(connection, limits.SOCKET_UNSENT_BYTES)
 
 
 def watch_closely(connection: socket.socket) -> None:

@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
+from boxnet import limits
 from boxnet.wire.network import TcpState
 
 # Of Linux's `struct tcp_info`: snd_mss, sacked, rtt, bytes_acked, notsent_bytes and min_rtt.
@@ -25,6 +26,7 @@ class SocketTcp:
         self._socket = connection
         self._smoothed_seconds = self._round_trip_seconds = 0.0
         self._delivered_bytes = 0
+        self._unsent_bytes = limits.SOCKET_UNSENT_BYTES
         self.on_own_subnet = self.on_loopback = False
         with suppress(OSError, ValueError):  # the peer may have gone already
             own, other = _ip(connection.getsockname()[0]), _ip(connection.getpeername()[0])
@@ -59,6 +61,14 @@ class SocketTcp:
             with suppress(OSError, ValueError):  # uvloop raises the latter once it is closed
                 self._socket.setsockopt(socket.SOL_SOCKET, _SO_MAX_PACING_RATE, rate)
 
+    def allow_unsent(self, size_bytes: int) -> None:
+        size_bytes = min(
+            max(size_bytes, limits.SOCKET_UNSENT_BYTES), limits.MAX_SOCKET_UNSENT_BYTES
+        )
+        if size_bytes != self._unsent_bytes:
+            self._unsent_bytes = size_bytes
+            limit_unsent(self._socket, size_bytes)
+
     def _note(self, smoothed_seconds: float, acknowledgements: float) -> None:
         """Undo the smoothing of a rise, or a link that is seldom used would hide a new queue."""
         before, self._smoothed_seconds = self._smoothed_seconds, smoothed_seconds
@@ -75,6 +85,14 @@ def silent_seconds(connection: socket.socket) -> float:
             info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _LAST_DATA.size)
             return float(_LAST_DATA.unpack(info)[0]) / 1000
     return 0.0
+
+
+def limit_unsent(connection: socket.socket, size_bytes: int) -> None:
+    # A Python built against old headers, as conda's is, lacks the name. On Linux it is 25.
+    option = getattr(socket, "TCP_NOTSENT_LOWAT", 25 if sys.platform == "linux" else None)
+    if option is not None:
+        with suppress(OSError, ValueError):  # closed
+            connection.setsockopt(socket.IPPROTO_TCP, option, size_bytes)
 
 
 def prefer_bbr(connection: socket.socket) -> None:

@@ -91,7 +91,7 @@ class StrangerNetwork:
         make_protocol: Callable[[], asyncio.Protocol],
     ) -> None:
         admit = partial(self._admit, wanted=wanted, make_protocol=make_protocol)
-        stream = TlsStream(context, admit, lean=self._lean)
+        stream = TlsStream(connection, context, admit, lean=self._lean)
         tcp, _ = await asyncio.get_running_loop().create_connection(lambda: stream, sock=connection)
         try:
             await stream.wait_admitted()

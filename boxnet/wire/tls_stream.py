@@ -6,6 +6,7 @@ queue is the only one, so a link costs tens of kilobytes and a control message d
 """
 
 import asyncio
+import socket
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,10 +18,11 @@ from boxnet.wire.network import RECORD_BYTES
 from boxnet.wire.tcp import SocketTcp
 
 Admit = Callable[["TlsStream"], None]
-# OpenSSL keeps buffers of this size. Each piece read ends in a record cut short, which is costly.
-_PIECE_BYTES = 4 * RECORD_BYTES
+_PIECE_BYTES = 4 * RECORD_BYTES  # OpenSSL keeps buffers of about this size
 _LEAN_PIECE_BYTES = 1024  # no more than the handshake took
+_LONGEST_RECORD_BYTES = RECORD_BYTES + 261  # as sent, by RFC 8446
 _FLOOD_BYTES = 250_000  # a read that has all but filled the loop's buffer
+_FLOODS_PER_TURN = 4
 
 
 class TlsStream(asyncio.Transport, asyncio.Protocol):
@@ -32,10 +34,18 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
 
     _tcp: asyncio.Transport
 
-    def __init__(self, context: ssl.SSLContext, admit: Admit, *, lean: bool = False) -> None:
+    def __init__(
+        self,
+        connection: socket.socket,
+        context: ssl.SSLContext,
+        admit: Admit,
+        *,
+        lean: bool = False,
+    ) -> None:
         super().__init__()
         self._piece_bytes = _LEAN_PIECE_BYTES if lean else _PIECE_BYTES
         self._loop = asyncio.get_running_loop()
+        self._socket = connection  # uvloop's stand-in makes a new one for each option that is read
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
         server_side = context.protocol == ssl.PROTOCOL_TLS_SERVER
         self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side)
@@ -45,6 +55,7 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         self._failure: Exception | None = None
         self._closing = False
         self._paused = False  # by the daemon's protocol
+        self._floods = 0
         self._linger: asyncio.TimerHandle | None = None
 
     async def wait_admitted(self) -> None:
@@ -91,7 +102,7 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:
         if name == "tcp":
-            return SocketTcp(self._tcp.get_extra_info("socket"))
+            return SocketTcp(self._socket)
         return self._tls if name == "ssl_object" else self._tcp.get_extra_info(name, default)
 
     def get_write_buffer_size(self) -> int:
@@ -114,13 +125,16 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._tcp = cast(asyncio.Transport, transport)
-        self._receive(memoryview(b""), [])
+        self._receive(memoryview(b""), [], 0)
 
     def data_received(self, data: bytes) -> None:
         view, pieces = memoryview(data), list[bytes]()
         for start in range(0, len(view), self._piece_bytes):
             if not self._closing and not self._failure:
-                self._receive(view[start : start + self._piece_bytes], pieces)
+                # Trying to read a record that is cut short is costly, so it waits for its rest.
+                stop = start + self._piece_bytes
+                may_wait = stop < len(view) and self._piece_bytes > _LONGEST_RECORD_BYTES
+                self._receive(view[start:stop], pieces, _LONGEST_RECORD_BYTES if may_wait else 0)
         for piece in pieces:  # one by one, since the protocol joins those of a frame anyway
             if piece and self._protocol and not self._closing:
                 self._protocol.data_received(piece)
@@ -129,9 +143,10 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         elif pieces and not pieces[-1]:  # the peer's close_notify
             self.close()
         elif len(data) > _FLOOD_BYTES and not self._paused and not self.is_closing():
-            # uvloop would read on for 8 MB before it let anything else run.
-            self._tcp.pause_reading()
-            self._loop.call_soon(self._read_on)
+            self._floods = (self._floods + 1) % _FLOODS_PER_TURN
+            if not self._floods:  # uvloop would read on for 8 MB before it let anything else run
+                self._tcp.pause_reading()
+                self._loop.call_soon(self._read_on)
 
     def eof_received(self) -> bool:
         self._linger = self._linger or self._loop.call_later(CONNECT_SECONDS, self._tcp.abort)
@@ -158,7 +173,7 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         if self._protocol:
             self._protocol.resume_writing()
 
-    def _receive(self, data: memoryview, pieces: list[bytes]) -> None:
+    def _receive(self, data: memoryview, pieces: list[bytes], left_bytes: int) -> None:
         self._incoming.write(data)
         try:
             if self._admit:
@@ -167,9 +182,10 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
                 admit, self._admit = self._admit, None
                 admit(self)
                 self._settled.set()
-            while self._incoming.pending:
-                pieces.append(self._tls.read(RECORD_BYTES))
-                if not pieces[-1]:
+            incoming, read = self._incoming, self._tls.read
+            while incoming.pending > left_bytes:
+                pieces.append(piece := read(RECORD_BYTES))
+                if not piece:
                     break
         except ssl.SSLWantReadError:
             pass

@@ -113,6 +113,9 @@ class End(asyncio.Transport):
     def pace(self, bytes_per_second: float) -> None:
         self.stream.most_rate = max(bytes_per_second, 1.0)
 
+    def allow_unsent(self, size_bytes: int) -> None:
+        """It saves wake-ups, which cost nothing here."""
+
     # What the streams call
 
     def count_sent(self, size_bytes: int) -> None:

@@ -47,6 +47,12 @@ class MemoryDisk:
             start += part_bytes
         return b"".join(parts)
 
+    def read_at_once(self, name: str, sizes: tuple[int, ...]) -> list[bytes] | None:
+        return None
+
+    def create_some(self, files: Sequence[tuple[str, Sequence[bytes]]]) -> int:
+        return 0
+
     def write(self, name: str, parts: Sequence[bytes], *, durable: bool = False) -> None:
         self._check()
         size = sum(map(len, parts))

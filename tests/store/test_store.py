@@ -230,6 +230,7 @@ async def test_a_write_that_fails_leaves_no_part_and_is_tried_again(tmp_path, mo
     used = await opened(tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(os, "writev", write_half)
+        patch.setattr(FolderDisk, "create_some", lambda *_: 0)  # it would fail too
         await used.cache(range(8), settle_seconds=35)
     assert [path.name for path in tmp_path.glob("*/*")] == ["manifest"]
     assert "No space" in used.space.problem and len(caplog.records) == 1

@@ -258,3 +258,14 @@ async def test_the_kernel_tells_what_was_delivered_and_holds_back_what_is_paced(
     near.transport.write(bytes(1_000_000))
     await until(lambda: len(far.data) > 1_000_000)
     assert tcp.state().unsent_bytes
+
+
+@pytest.mark.parametrize(
+    ("asked", "allowed"),
+    [(0, limits.SOCKET_UNSENT_BYTES), (100_000, 100_000), (10**9, limits.MAX_SOCKET_UNSENT_BYTES)],
+)
+async def test_what_the_kernel_may_hold_unsent_stays_within_limits(ends, asked, allowed):
+    need(sys.platform == "linux", "the option has this number on Linux")
+    transport = ends[0].transport
+    transport.get_extra_info("tcp").allow_unsent(asked)
+    assert transport.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, 25) == allowed

@@ -19,13 +19,12 @@ class Collector(BlockSink):
         self, store: Store, video: Video, stripes: int, tasks: Tasks, made: int | None = None
     ) -> None:
         """`made` are the stripes that a source will make. Unless that is known, any coded one."""
-        super().__init__()
+        super().__init__(tasks)
         self.stripes = stripes
         self.hashes_first = stripes & (~video.source_stripes if made is None else made)
         self.abandoned = ""  # the reason, once it is
         self._store = store
         self._video = video
-        self._tasks = tasks
         self._writing: set[int] = set()
         self._loading: set[int] = set()
 
@@ -66,10 +65,7 @@ class Collector(BlockSink):
                 return None
             blocks = self._video.geometry.segment_blocks
             own = wanted & self._video.can_make(segment)
-            arrived = PartialSegment(blocks, wanted, wanted.bit_count(), own)
-            self.unfinished[segment] = arrived
-            if own:
-                self._tasks.spawn(self._add_own(segment, arrived))
+            return self._open(segment, PartialSegment(blocks, wanted, wanted.bit_count(), own))
         return arrived
 
     def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
@@ -97,13 +93,9 @@ class Collector(BlockSink):
         await self._video.pages.load(page)
         self._loading.remove(page)
 
-    async def _add_own(self, segment: int, arrived: PartialSegment) -> None:
-        try:
-            pages = await self._video.pages.load(segment // PAGE_SEGMENTS)
-            provable = arrived.on_own_disk & pages.stripes
-            self.add(segment, await self._video.blocks(segment, provable))
-        finally:
-            arrived.on_own_disk = 0
+    async def _add_own(self, segment: int, stripes: int) -> None:
+        pages = await self._video.pages.load(segment // PAGE_SEGMENTS)
+        self.add(segment, await self._video.blocks(segment, stripes & pages.stripes))
 
     async def _write(self, page: int) -> None:
         video, segments = self._video, self._video.geometry.page_segments(page)

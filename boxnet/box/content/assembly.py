@@ -22,13 +22,12 @@ class Assembly(BlockSink):
     def __init__(
         self, runtime: Runtime, video: Video, tasks: Tasks, ban: Callable[[bytes, str], None]
     ) -> None:
-        super().__init__()
+        super().__init__(tasks)
         self.bytes_from_disk = 0
         self._runtime = runtime
         self._video = video
         self._shelf = video.shelf
         self._blocks = video.geometry.segment_blocks
-        self._tasks = tasks
         self._ban = ban
 
     @classmethod
@@ -50,9 +49,7 @@ class Assembly(BlockSink):
         if arrived is None and not self._shelf.cached >> segment & 1:
             own = bits.lowest(self._video.offer(segment), self._blocks)
             arrived = PartialSegment(self._blocks, self._video.all_stripes, self._blocks, own)
-            self.unfinished[segment] = arrived
-            if own:
-                self._tasks.spawn(self._add_own(segment, arrived))
+            return self._open(segment, arrived)
         return arrived
 
     def add(self, segment: int, blocks: Mapping[int, bytes]) -> int:
@@ -82,12 +79,9 @@ class Assembly(BlockSink):
         for segment in [n for n in self.unfinished if not any(n in window for window in windows)]:
             del self.unfinished[segment]
 
-    async def _add_own(self, segment: int, arrived: PartialSegment) -> None:
-        try:
-            useful = self.add(segment, await self._video.blocks(segment, arrived.on_own_disk))
-            self.bytes_from_disk += useful * self._video.geometry.block_bytes
-        finally:
-            arrived.on_own_disk = 0
+    async def _add_own(self, segment: int, stripes: int) -> None:
+        useful = self.add(segment, await self._video.blocks(segment, stripes))
+        self.bytes_from_disk += useful * self._video.geometry.block_bytes
 
     async def _decode(self, segment: int, arrived: PartialSegment) -> None:
         runtime, decoder = self._runtime, arrived.decoder

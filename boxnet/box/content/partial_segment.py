@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from boxnet import bits
 from boxnet.coding import Decoder
 
 
@@ -19,7 +20,11 @@ class PartialSegment:
 
     def add(self, blocks: Mapping[int, bytes]) -> int:
         """Take verified blocks, by stripe. Returns how many were of use."""
-        rank = self.decoder.rank
+        stripes, rank = bits.of(blocks), self.decoder.rank
+        if not stripes & ~self.wanted and self.decoder.add_all(blocks):
+            self.wanted ^= stripes
+            self.held |= stripes
+            return len(blocks)
         for stripe, payload in blocks.items():
             if bit := self.wanted & 1 << stripe:
                 self.wanted ^= bit

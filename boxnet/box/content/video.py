@@ -6,8 +6,8 @@ from functools import partial
 from boxnet import bits
 from boxnet.box.content.block_sink import BlockSink
 from boxnet.box.content.hash_pages import HashPages
-from boxnet.coding import Decoder, encode_stripes, recode
-from boxnet.media.hashes import PAGE_SEGMENTS
+from boxnet.coding import Decoder, encode_stripes, recode, source_stripes
+from boxnet.media.hashes import PAGE_SEGMENTS, hash_place
 from boxnet.media.manifest import Manifest
 from boxnet.runtime import Runtime
 from boxnet.sending.outlet import Parcel
@@ -61,7 +61,8 @@ class Video:
     def cache(self, segment: int, blocks: list[bytes]) -> None:
         pages, hashes = self.pages[segment // PAGE_SEGMENTS], b""
         if not self.source_stripes & ~pages.stripes:
-            hashes = b"".join([pages.by_stripe[j].block_hash(segment) for j in range(len(blocks))])
+            by_stripe, place = pages.by_stripe, hash_place(segment)
+            hashes = b"".join([by_stripe[j].hashes[place] for j in range(len(blocks))])
         self._store.cache.put(self.shelf, segment, blocks, partial(self._prepare, segment), hashes)
         self.gained(segment)
 
@@ -75,10 +76,9 @@ class Video:
         pages = self.pages[want.segment // PAGE_SEGMENTS]
         if want.recoded or want.hashes & ~pages.stripes:
             return None
-        if not want.stripes & ~self.source_stripes and (
-            whole := self._store.cache.peek(self.shelf, want.segment)
-        ):
-            return Parcel({j: whole[j] for j in bits.members(want.stripes)}, pages.by_stripe)
+        is_plain = want.stripes and not want.stripes & ~self.source_stripes
+        if is_plain and (whole := self._store.cache.read_at_once(self.shelf, want.segment)):
+            return Parcel(source_stripes(whole, want.stripes), pages.by_stripe)
         blocks = self._collected(want.segment, want.stripes)
         return Parcel(blocks, pages.by_stripe) if len(blocks) == want.stripes.bit_count() else None
 
@@ -97,16 +97,18 @@ class Video:
     async def blocks(self, segment: int, stripes: int) -> dict[int, bytes]:
         """Verified blocks of as many of these stripes as the box has or can make."""
         blocks = self._collected(segment, stripes)
-        rest = stripes & self.all_stripes & ~sum(1 << stripe for stripe in blocks)
+        rest = stripes & self.all_stripes & ~bits.of(blocks)
         page = segment // PAGE_SEGMENTS
         if rest & self.shelf.kept(page):
             pages = await self.pages.load(page)
             blocks |= await self._store.read_kept(self.shelf, segment, rest, pages.by_stripe)
-        wanted = [stripe for stripe in bits.members(rest) if stripe not in blocks]
+        wanted = rest & ~bits.of(blocks)
         if wanted and (whole := await self.read(segment) or await self._decode_kept(segment)):
-            encode = partial(encode_stripes, self._runtime.codec, whole, wanted)
-            made = await self._runtime.offload(encode) if rest & ~self.source_stripes else encode()
-            blocks.update(zip(wanted, made, strict=True))
+            if not rest & ~self.source_stripes:
+                return blocks | source_stripes(whole, wanted)
+            listed = list(bits.members(wanted))
+            encode = partial(encode_stripes, self._runtime.codec, whole, listed)
+            blocks.update(zip(listed, await self._runtime.offload(encode), strict=True))
         return blocks
 
     async def _decode_kept(self, segment: int) -> list[bytes] | None:

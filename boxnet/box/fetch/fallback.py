@@ -145,8 +145,11 @@ class Fallback:
                 break
             if (partial := demand.sink.begin(number)) is None:
                 continue
+            unasked, short = self._requests.unasked(number, partial)
+            if short <= 0 and due_seconds > self.estimate.margin_seconds:
+                continue  # already asked for, as most are, so there is nothing to decide
             situation = situation or self._situation(now, stuck=stuck)
-            segment = self._describe(number, partial, now)
+            segment = self._describe(number, partial, unasked, short, now)
             rule, stripes, claim = fallback.decide(segment, situation, self._room(number, partial))
             self._book(number, stripes, now, yields=rule is Rule.IF_SERVER_HAS_TIME)
             if claim:
@@ -160,9 +163,10 @@ class Fallback:
             if rule in (Rule.LOOK_FURTHER, Rule.NO_ROOM):
                 break
 
-    def _describe(self, number: int, partial: PartialSegment, now: float) -> fallback.Segment:
+    def _describe(
+        self, number: int, partial: PartialSegment, unasked: int, short: int, now: float
+    ) -> fallback.Segment:
         demand, requests = self._demand, self._requests
-        unasked, short = requests.unasked(number, partial)
         in_swarm = partial.held | partial.wanted ^ unasked
         if short > 0 and demand.purpose is not Purpose.DOWNLOAD:
             in_swarm |= requests.offered(number) & partial.wanted

@@ -16,7 +16,7 @@ from boxnet.box.fetch.ticker import Ticker
 from boxnet.box.links.peers import Peers
 from boxnet.box.meter import Meter
 from boxnet.errors import ViolationError
-from boxnet.media.hashes import PAGE_SEGMENTS, Digest, HashPage
+from boxnet.media.hashes import PAGE_SEGMENTS, Digest, HashPage, hash_place
 from boxnet.policy import deadlines, tuning
 from boxnet.wire import messages as m
 from boxnet.wire.link import Link
@@ -173,13 +173,13 @@ class Fetch:
         if segment >= geometry.segments:
             raise _FalseDataError(_MISFIT)
         pages = self._video.pages[segment // PAGE_SEGMENTS].by_stripe
-        stripes, proved = 0, {}
+        stripes, proved, place, digest = 0, {}, hash_place(segment), self._digest
         for stripe, payload in message.blocks:
             if len(payload) != geometry.block_bytes:
                 raise _FalseDataError(_MISFIT)
             stripes |= 1 << stripe
             if page := pages.get(stripe):
-                if page.block_hash(segment) != self._digest(payload):
+                if page.hashes[place] != digest(payload):
                     raise _FalseDataError("it sent a false block")
                 proved[stripe] = payload
         seconds = self.requests.arrived(source, segment, stripes, message.waited_ms / 1000, now)

@@ -33,6 +33,8 @@ class Imports:
             return
         self._near = [each for each in self._requests.boxes.values() if each.near]
         self._is_followed = any(each.near for each in self._following.get(video.id, ()))
+        if not self._near and self.share == bits.EVERY:
+            return
         own_offset = demand.playhead(now) - now
         viewers = [
             zones.Importer(each.link.peer.id, each.upload, each.playhead_offset - own_offset)

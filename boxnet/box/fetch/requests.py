@@ -133,6 +133,8 @@ class Requests:
 
     def room_for(self, segment: int) -> int:
         """The same, without holding up the segments that are nearly due."""
+        if not self._spare:
+            return self.room
         return min([self.room, *(n for earlier, n in self._spare.items() if earlier < segment)])
 
     @property
@@ -198,15 +200,17 @@ class Requests:
         """Book blocks that are not yet booked with this kind of source, for `send`."""
         numbers = stripes | bits.span(FIRST_RECODED, FIRST_RECODED + recoded)
         times = now, now + patience + source.transit.slack_seconds
+        owed, count = source.owed, numbers.bit_count()
         for number in bits.members(numbers):
-            source.owed[segment, number] = times
+            owed[segment, number] = times
+        source.owed_until = min(source.owed_until, times[1])
         booked = self._booked_with(source)
         booked[segment] = booked.get(segment, 0) | numbers
-        self._in_flight += numbers.bit_count()
-        self._demand.allowed_blocks -= numbers.bit_count()
+        self._in_flight += count
+        self._demand.allowed_blocks -= count
         for earlier in self._spare:
             if earlier < segment:
-                self._spare[earlier] -= numbers.bit_count()
+                self._spare[earlier] -= count
         hashes = stripes & ~self._video.pages[segment // PAGE_SEGMENTS].stripes
         due_ms = self.due_ms(segment, now)
         return m.Want(segment, stripes, due_ms, int(patience * 1000), hashes, recoded)
@@ -244,6 +248,9 @@ class Requests:
         source.note_decline(decline, decline.segment // PAGE_SEGMENTS)
 
     def expire(self, source: Source, now: float) -> None:
+        if now <= source.owed_until:
+            return
+        source.owed_until = min([limit for _, limit in source.owed.values()], default=math.inf)
         if expired := [block for block, (_, limit) in source.owed.items() if limit < now]:
             self._unbook_each(source, expired)
             segments = {*self.ran_out, *(segment for segment, _ in expired)}
@@ -255,11 +262,12 @@ class Requests:
 
     def _unbook(self, source: Source, segment: int, numbers: int) -> float | None:
         """Returns when the blocks were asked for, if any was owed."""
-        asked_at, settled = None, 0
+        asked_at, settled, pop = None, numbers, source.owed.pop
         for number in bits.members(numbers):
-            if times := source.owed.pop((segment, number), None):
+            if times := pop((segment, number), None):
                 asked_at = times[0]
-                settled |= 1 << number
+            else:
+                settled ^= 1 << number
         if settled:
             self._in_flight -= settled.bit_count()
             booked = self._booked_with(source)

@@ -1,5 +1,6 @@
 """What a fetch knows of one sender. `Requests` owns it, and everything else only reads it."""
 
+import math
 from typing import NamedTuple
 
 from boxnet import bits
@@ -31,6 +32,7 @@ class Source:
         self.provable: dict[int, int] = {}  # by page, once it has declined for want of hashes
         # (segment, number) -> when it was asked for, and when it is given up; the oldest first
         self.owed: dict[tuple[int, int], tuple[float, float]] = {}
+        self.owed_until = math.inf  # nothing that it owes is given up sooner
         self.window = rates.first_window(known.upload, block_bytes)
         self.transit = Transit(link.round_trip_seconds, known.upload, block_bytes)
         self.timeouts = 0  # since its last block
