@@ -8,7 +8,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from boxnet.cli.options import CodecName, Config, HostPort, LogLevel, Rate, parsed
-from boxnet.errors import BoxnetError
+from boxnet.errors import BoxnetError, FormatError
 from server.location import LibraryOption, locate_library
 
 log = logging.getLogger(__name__)
@@ -70,15 +70,16 @@ def server(
     from boxnet.units import parse_address, parse_size, parse_upload
     from boxnet.web.serving import serve
     from boxnet.wire.folders import role_folder
-    from boxnet.wire.keys.upkeep import keep_current
+    from boxnet.wire.keys.upkeep import catch_up, keep_current
     from boxnet.wire.network import Role
     from boxnet.wire.tls import TlsNetwork
     from boxnet.wire.whereabouts import SERVER_PORT, TRACKER_PORT, tracker_addresses
     from server.daemon import Server, ServerSettings
     from server.damage import DamageNotes
     from server.http import server_app
-    from server.library import FolderLibrary, StoredLibrary
+    from server.library import StoredLibrary
     from server.revoked_folder import RevokedFolder
+    from server.storage import FolderStorage, Storage
     from server.tracker_finding import TrackerFindingNetwork
 
     folder = role_folder(data.expanduser(), Role.SERVER)
@@ -99,12 +100,18 @@ def server(
     location = locate_library(library, folder)
     cache_bytes = parsed("--read-cache", parse_size, read_cache)
     if isinstance(location, Path):
-        videos: StoredLibrary = FolderLibrary(location, publisher, DamageNotes(folder))
+        storage: Storage = FolderStorage(location)
     else:
         from server.bucket import Bucket
 
-        videos = StoredLibrary(Bucket(location, cache_bytes), publisher, DamageNotes(folder))
+        storage = Bucket(location, cache_bytes)
         settings = replace(settings, loads_at_once=BUCKET_LOADS_AT_ONCE)
+    try:
+        videos = StoredLibrary(storage, publisher, DamageNotes(folder))
+    except FormatError:  # a shared library may have got a new key while this server was off
+        if not asyncio.run(catch_up(network, settings.trackers)):
+            raise
+        videos = StoredLibrary(storage, publisher, DamageNotes(folder))
     runtime = Runtime(network, load_codec(codec))
 
     async def assemble(stack: AsyncExitStack) -> None:

@@ -107,6 +107,11 @@ async def find_tracker(invite: Invite) -> tuple[Address, Description]:
                 f"The tracker at {address} is not of the invite's network. "
                 "Ask the operator for a new invite."
             )
+        if description.edition < invite.edition:  # its key may have been revoked since
+            return UnavailableError(
+                f"The tracker at {address} has older keys than the invite, so it is not told the "
+                "secret. If this lasts, tell the operator."
+            )
         return address, description
 
     looks = [asyncio.create_task(look_at(address)) for address in invite.trackers]
@@ -127,7 +132,12 @@ async def find_tracker(invite: Invite) -> tuple[Address, Description]:
 async def ask_tracker(
     network: Network, address: Address, question: messages.Message, expected: type[Answer]
 ) -> Answer:
-    link = await dial(network, address, Role.TRACKER, Handler())
+    try:
+        link = await dial(network, address, Role.TRACKER, Handler())
+    except UnavailableError as error:
+        if str(address) in str(error):
+            raise
+        raise UnavailableError(f"The tracker at {address}: {str(error).rstrip('.')}.") from None
     try:
         return await link.ask(question, expected)
     except RefusedError as refusal:

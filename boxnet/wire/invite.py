@@ -29,6 +29,7 @@ class _Payload(msgspec.Struct, array_like=True):
     trackers: Annotated[
         list[str], msgspec.Meta(min_length=1, max_length=limits.MAX_INVITE_ADDRESSES)
     ]
+    edition: Annotated[int, msgspec.Meta(ge=0)] = 0
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,12 @@ class Invite:
     trackers: tuple[Address, ...]
     fingerprint: bytes
     secret: bytes = field(repr=False)
+    edition: int = 0  # of the description, when the invite was made
 
     def to_text(self) -> str:
-        payload = _Payload(self.fingerprint, self.secret, [str(each) for each in self.trackers])
-        data = msgspec.msgpack.encode(payload)
+        trackers = [str(each) for each in self.trackers]
+        payload = [self.fingerprint, self.secret, trackers, self.edition]
+        data = msgspec.msgpack.encode(payload if self.edition else payload[:-1])
         letters = base64.b32encode(data + _check(data)).decode().rstrip("=").lower()
         text = f"boxnet{VERSION}-{letters}"
         if len(self.trackers) > limits.MAX_INVITE_ADDRESSES or len(text) > limits.MAX_INVITE_CHARS:
@@ -82,7 +85,7 @@ def _read(text: str) -> Invite | None:
             if raw[-CHECK_BYTES:] == _check(data := raw[:-CHECK_BYTES]):
                 payload = msgspec.msgpack.decode(data, type=_Payload)
                 trackers = tuple(parse_address(each, 0) for each in payload.trackers)
-                return Invite(trackers, payload.fingerprint, payload.secret)
+                return Invite(trackers, payload.fingerprint, payload.secret, payload.edition)
     return None
 
 

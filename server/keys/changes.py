@@ -44,7 +44,8 @@ def add(places: Places, role: Role, folder: Path, hosts: Sequence[str], seconds:
         key = draft.add(role)
         draft.new_keys.clear()  # the new folder is its only home
         service = draft.description.services[identity.peer_id(key.public_key())]
-        outcome = _finish(places, draft, [f"Added {_named(service)}, {_until(service)}."])
+        outcome = _finish(places, draft, [])
+    outcome.lines = [f"Added {_named(service)}, {_until(service)}."]  # it brings the edition along
     name = role.name.lower()
     authority = identity.peer_id(identity.certified_key(outcome.description.box_authority))
     if role is Role.TRACKER:
@@ -157,7 +158,7 @@ def _errands(places: Places, edition: Description, keys: list[Path], parcel: Par
     if not needs and not places.members:
         needs["tracker"] = []
     return [
-        f"Take {' and '.join(files)} from {places.root} to "
+        f"Take {', '.join(files)} from {places.root} to "
         f"{'each ' + role + ' that needs them' if needs[role] else 'any one tracker or server'}, "
         f"and run there:\n  boxnet keys apply {' '.join(files)} --data FOLDER"
         for role in SERVICE_ROLES

@@ -235,14 +235,16 @@ def _tidy_on_sigterm() -> Iterator[None]:
 
 def _open_publisher(data: Path, library: str | None) -> "tuple[Publisher, Path, Path | str]":
     """With the server's folder, and where the library is."""
-    from boxnet.wire.folders import load_publisher_key, role_folder
+    from boxnet.wire.folders import load_description, load_publisher_key, role_folder
     from boxnet.wire.network import Role
     from server.publishing.publish import Publisher
     from server.publishing.writing.opening import open_writer
 
     folder = role_folder(data, Role.SERVER)
     key, location = load_publisher_key(folder), locate_library(library, folder)
-    publisher = Publisher(open_writer(location, folder, key), key)
+    writer = open_writer(location, folder, key)
+    writer.past_keys = load_description(folder).past_publishers
+    publisher = Publisher(writer, key)
     publisher.catalog()  # An unusable library is reported once, and not for each file.
     return publisher, folder, location
 

@@ -4,6 +4,7 @@ import asyncio
 import json
 import shutil
 import time
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -11,6 +12,8 @@ import pytest
 from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.tasks import Tasks
 from boxnet.wire import folders, messages
+from boxnet.wire.enrol import find_tracker
+from boxnet.wire.invite import parse_invite
 from boxnet.wire.keys import trust, upkeep
 from boxnet.wire.keys.renewal import keep_renewed, renew
 from boxnet.wire.link import Handler, dial
@@ -205,3 +208,11 @@ async def test_the_doctor_warns_of_a_certificate_that_will_expire(desk):
     found = await finding(await desk.box("late"))
     assert (found["check"], found["result"]) == ("keys", "warning")
     assert "in 5 days" in found["detail"]
+
+
+async def test_a_new_invite_is_not_shown_to_a_tracker_with_older_keys(desk):
+    text = replace(await desk.invite(), edition=2).to_text()
+    with pytest.raises(UnavailableError, match="older keys than the invite"):
+        await find_tracker(parse_invite(text))
+    change(desk, "renew")
+    await find_tracker(parse_invite(text))

@@ -135,6 +135,10 @@ def test_a_replacement_that_is_cut_short_can_be_finished(network, monkeypatch):
         folders.load_publisher_key(server)
     description = folders.load_description(server)
     library = FolderLibrary(server / "library", Publishers(description.publisher, [old]))
+    (server / "backup.key").write_bytes((server / folders.PUBLISHER_KEY).read_bytes())
+    shutil.copy(network / "root" / folders.PUBLISHER_KEY, server)  # too soon, and by hand
+    assert "Sign it anew" in run_boxnet("unpublish", manifest.id.hex(), "--data", "net").err
+    (server / "backup.key").replace(server / folders.PUBLISHER_KEY)
     keys(told.partition("run: boxnet keys ")[2])
     assert library.catalog().is_signed_by(folders.load_publisher_key(server).public_key())
     with pytest.raises(FormatError):

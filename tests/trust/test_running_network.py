@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from boxnet.wire import folders
+from tests.support.adaptive import adaptive_source, read_adaptive
 from tests.support.clips import clip_as
 from tests.support.swarm import swarm as swarm
 
@@ -53,3 +54,18 @@ def test_a_tracker_that_is_restored_catches_up_and_names_the_revocations_that_it
     assert "in 30 days" in keys["warnings"][0]
     swarm.run("revoke", box, "--data", swarm.data)
     tracker.wait_until(lambda: not tracker.api("keys")["lost_revocations"], "to be content")
+
+
+@pytest.mark.long
+def test_a_server_that_was_off_opens_a_shared_library_that_has_a_new_key(swarm):
+    second, library = swarm.folder / "second", swarm.data / "server" / "library"
+    source = adaptive_source(swarm.folder / "Film.mkv", 1)
+    [film] = swarm.run("publish", source, "--adaptive", "--data", swarm.data)
+    before = read_adaptive(swarm.library(), bytes.fromhex(film["id"]))
+    swarm.run("keys", "add", "server", second, "--data", swarm.data)
+    swarm.run("keys", "replace", "publisher", "--data", swarm.data)
+    assert read_adaptive(swarm.library(), before.entry.id).files == before.files
+    swarm.server.argv[swarm.server.argv.index("--data") + 1] = second
+    swarm.server.argv += ["--library", library]
+    swarm.start()
+    assert swarm.server.stats()["videos"] == 1

@@ -107,7 +107,8 @@ class Dispatcher(Handler):
             case m.Enrol():
                 return await self._enroller.enrol(question)
             case m.Renew() if link.peer.role in (Role.BOX, Role.STRANGER):
-                return await self._enroller.renew(link.peer.id, question)
+                vouched_for = b"" if link.peer.refusal else link.peer.id
+                return await self._enroller.renew(vouched_for, question)
             case m.Look() if link.peer.role is not Role.STRANGER:
                 return await self._boxes.sightings.of_visitor(link, question)
         return await super().answer(link, question)

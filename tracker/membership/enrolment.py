@@ -88,7 +88,10 @@ class Enrolment:
         if peer_id and box != peer_id:
             raise BoxnetError("A box can renew only the certificate of its own key.")
         self._check_able()
+        authority = self.trust.description.box_authority
         await self._register.check_standing(box)
+        if authority != self.trust.description.box_authority:  # replaced meanwhile
+            peer_id = b""
         # A past authority's word counts for nothing, as a thief may have had its key.
         if not peer_id and not await self._register.is_enrolled(box):
             raise BoxnetError(

@@ -23,10 +23,10 @@ async def make_invite(
     hosts: list[str] | None = None,
 ) -> MadeInvite:
     """`folder` is the tracker's."""
-    trackers, fingerprint = public_addresses(folder, hosts), load_description(folder).fingerprint
+    trackers, description = public_addresses(folder, hosts), load_description(folder)
     secret = await register.add_invite(seconds, uses)
     return {
-        "invite": Invite(trackers, fingerprint, secret).to_text(),
+        "invite": Invite(trackers, description.fingerprint, secret, description.edition).to_text(),
         "id": invite_id(secret).hex(),
         "trackers": [str(address) for address in trackers],
     }

@@ -54,7 +54,7 @@ def check_hosts(hosts: Sequence[str]) -> None:
                 f"Boxes cannot dial {text!r}. Give --host a name or address by which they reach "
                 "this machine, such as tv.example.org or 192.0.2.1:7400."
             )
-    Invite(addresses, bytes(32), bytes(SECRET_BYTES)).to_text()  # refuses too many
+    Invite(addresses, bytes(32), bytes(SECRET_BYTES), 1 << 15).to_text()  # refuses too many
 
 
 def _refuse_to_overwrite(folder: Path, root: Path, *members: Path) -> None:

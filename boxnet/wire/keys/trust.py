@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 WARNING_SECONDS = 600.0  # between two warnings about refused certificates
 GRACE_SECONDS = 45.0  # in which boxes play on over old links while they get new certificates
-_LINKS_PER_TURN = 256  # told of an edition before other work gets the event loop
+_LINKS_PER_TURN = 64  # dealt with before other work gets the event loop
 _REPLACED = "the boxes' authority was replaced"
 
 
@@ -152,39 +152,39 @@ class Trust:
         self.description = offered
         log.info("Took up edition %d of the network's description.", offered.edition)
         links = sorted(self._links, key=lambda link: link.peer.role is Role.BOX)
+        is_replaced = offered.box_authority != before.box_authority
         for link in links:
-            if link.peer.role is Role.BOX:
-                if offered.box_authority != before.box_authority:
-                    self._outdate(link)
-            elif link.peer.id and (refusal := offered.service_refusal(*link.peer[:2])):
-                self._part(link, refusal)
-        self._spread(links)
+            if link.peer.role is not Role.BOX:
+                if link.peer.id and (refusal := offered.service_refusal(*link.peer[:2])):
+                    self._part(link, refusal)
+            elif is_replaced:
+                self._outdate(link)
+        _in_turns(links, self._pass_on)
         self.publishers.change(offered.publisher, offered.past_publishers)
         for watcher in self.watchers:
             watcher()
         return True
 
     def _outdate(self, link: "Link") -> None:
-        if self.role is Role.TRACKER:  # at once, since it would renew the box's certificate
-            self._part(link, _REPLACED)
+        if self.role is Role.TRACKER:  # no grace, since it would renew the box's certificate
+            link.peer = link.peer._replace(refusal=_REPLACED)
             return
         self._outdated[link] = None
         if self._grace is None:
             self._grace = asyncio.get_running_loop().call_later(GRACE_SECONDS, self._end_grace)
 
     def _end_grace(self) -> None:
-        for link in list(self._outdated):
-            self._part(link, _REPLACED)
+        links, self._outdated, self._grace = list(self._outdated), {}, None
+        _in_turns(links, lambda link: self._part(link, _REPLACED))
+
+    def _pass_on(self, link: "Link") -> None:
+        self._tell(link)
+        if link.is_open and link.peer.refusal:
+            link.close(link.peer.refusal)
 
     def _part(self, link: "Link", reason: str) -> None:
         self._tell(link)
         link.close(reason)
-
-    def _spread(self, links: list["Link"]) -> None:
-        for link in links[:_LINKS_PER_TURN]:
-            self._tell(link)
-        if rest := links[_LINKS_PER_TURN:]:
-            asyncio.get_running_loop().call_soon(self._spread, rest)
 
     def _tell(self, link: "Link") -> None:
         theirs, ours = self._links.get(link), self.description
@@ -196,3 +196,11 @@ class Trust:
         if (moment := asyncio.get_running_loop().time()) - self._warned_at >= WARNING_SECONDS:
             self._warned_at = moment
             log.warning("%s", text)
+
+
+def _in_turns(links: list["Link"], act: Callable[["Link"], None], start: int = 0) -> None:
+    stop = start + _LINKS_PER_TURN
+    for link in links[start:stop]:
+        act(link)
+    if stop < len(links):
+        asyncio.get_running_loop().call_soon(_in_turns, links, act, stop)

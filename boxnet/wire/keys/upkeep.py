@@ -3,14 +3,17 @@
 import asyncio
 import logging
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
 from boxnet.errors import BoxnetError
 from boxnet.wire import folders, identity
+from boxnet.wire.enrol import ask_tracker
 from boxnet.wire.keys.expiry import summarize
 from boxnet.wire.keys.trust import Trust
-from boxnet.wire.network import Role
+from boxnet.wire.messages import AskDescription, Description
+from boxnet.wire.network import Address, Role
 from boxnet.wire.tls import TlsNetwork
 
 log = logging.getLogger(__name__)
@@ -42,6 +45,18 @@ async def keep_current(network: TlsNetwork) -> NoReturn:
         with suppress(TimeoutError):
             async with asyncio.timeout(BOX_SECONDS if is_box else SERVICE_SECONDS):
                 await changed.wait()
+
+
+async def catch_up(network: TlsNetwork, trackers: Sequence[Address]) -> bool:
+    """For a daemon that cannot start on its edition. Whether a tracker had a later one."""
+    edition = network.description.edition
+
+    async def ask(address: Address) -> None:
+        with suppress(BoxnetError):  # the link itself brings the edition, even if it is refused
+            await ask_tracker(network, address, AskDescription(), Description)
+
+    await asyncio.gather(*map(ask, trackers))
+    return network.description.edition > edition
 
 
 def warnings(trust: Trust) -> list[str]:

@@ -49,6 +49,7 @@ class LibraryWriter(ABC):
         self.layout = storage.layout
         self._private_key = private_key
         self._public_key: Verifier = private_key.public_key()
+        self.past_keys: Sequence[Verifier] = ()  # of the publisher
         self._catalog = Catalog.empty()
         self._stored = b""  # what `_catalog` was parsed from
         self._sizes: set[int] = set()  # of every video in `_catalog`, and some that have left it
@@ -179,6 +180,7 @@ class LibraryWriter(ABC):
         self._catalog, self._stored = catalog, stored
 
     def _load_catalog(self) -> None:
+        stored = b""
         try:
             stored = self._read_catalog()
             if not stored or stored != self._stored:
@@ -187,7 +189,20 @@ class LibraryWriter(ABC):
         except NewerFormatError:
             raise
         except (FileNotFoundError, FormatError):
+            self._refuse_past_keys(stored)
             self._rebuild_catalog()
+
+    def _refuse_past_keys(self, stored: bytes) -> None:
+        """A catalog that was rebuilt now would lose the videos that are not yet signed anew."""
+        for key in self.past_keys:
+            try:
+                Catalog.from_bytes(stored, key)
+            except FormatError:
+                continue
+            raise FormatError(
+                f"{self.storage.describe(self.layout.folder)} is signed by a key that was "
+                "replaced. Sign it anew with `boxnet keys apply publisher.key`."
+            )
 
     def _rebuild_catalog(self) -> None:
         """The catalog is only an index: each video's newest manifest has what it needs."""
@@ -200,7 +215,7 @@ class LibraryWriter(ABC):
         if paths and not entries:
             raise FormatError(
                 f"Nothing in {self.storage.describe(self.layout.folder)} is signed by this "
-                "network's publisher. If that key was replaced, run `boxnet keys apply` with it. "
+                "network's publisher. If that key was replaced, bring the new one here. "
                 "Else restore the library, or move that folder away to start an empty one."
             )
         if not entries:
