@@ -39,10 +39,13 @@ WARM_UP_SECONDS = 2
 
 
 class UntaggedS3Server(S3Server):
-    """rclone would hash a whole video for the ETag of each range. A real store has it ready."""
+    """rclone would hash a whole video for the ETag of each range. A real store has it ready.
+
+    It would also read megabytes past each range, on the cores that the server needs.
+    """
 
     def _argv(self):
-        return [*super()._argv(), "--etag-hash", ""]
+        return [*super()._argv(), "--etag-hash", "", "--buffer-size", "0"]
 
 
 class Box(LightBox):

@@ -108,6 +108,7 @@ MAX_UNFINISHED_BYTES = 24 * MIB  # of segments being assembled, over all fetches
 MAX_UNWRITTEN_BYTES = 16 * MIB  # waiting for a slow or full disk
 MAX_UNREAD_DOWNLOAD_BYTES = 12 * MIB  # fetched ahead of downloads, and in memory until read
 RECENT_SEGMENT_BYTES = 1 * MIB  # kept for followers just behind; the system keeps more
+MAX_PROMPT_SEGMENT_BYTES = 1 * MIB  # checked on the loop; a thread passes the GIL at each block
 MAX_LOADED_HASH_PAGES = 64  # page numbers of one video whose hashes are in memory: 17 minutes
 MAX_SPEED = 16.0  # of playback; browsers offer no more
 MIN_SPEED = 1 / MAX_SPEED  # and no less

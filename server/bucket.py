@@ -21,6 +21,9 @@ try:
     from boto3.s3.transfer import TransferConfig
     from botocore.config import Config
     from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
+    from botocore.session import get_session
+
+    from server.signed_reads import SignedReads
 except ImportError:
     raise BoxnetError("A library in S3 needs an extra: pip install 'boxnet[s3]'.") from None
 
@@ -49,7 +52,9 @@ class Bucket:
         self.layout = Layout(Path())
         self.cache = ReadCache(self._fetch_range, cache_bytes)
         self._name = url.partition("?")[0].rstrip("/")
-        self._client = _open_client(url, patient)
+        self._client, ca_bundle = _open_client(url, patient)
+        endpoint = self._client.meta.endpoint_url
+        self._signed = SignedReads(self._sign, endpoint, ca_bundle, SILENCE_SECONDS)
         parts = urlsplit(url)
         self._bucket, self._prefix = parts.netloc, Path(parts.path.strip("/"))
         self._takes_conditions = True
@@ -67,6 +72,9 @@ class Bucket:
 
     def read_range(self, path: Path, start: int, length: int) -> bytes:
         return self.cache.read(path, start, length, ahead=path.name == CONTENT)
+
+    def peek_range(self, path: Path, start: int, length: int) -> bytes | None:
+        return self.cache.peek(path, start, length, ahead=path.name == CONTENT)
 
     def forget(self, path: Path) -> None:
         self.cache.forget(path)
@@ -166,9 +174,14 @@ class Bucket:
                 for each in page.get("Contents", ()):
                     yield Path(each["Key"]).relative_to(self._prefix), each
 
+    def _sign(self, path: Path, seconds: int) -> str:
+        return str(self._client.generate_presigned_url("get_object", self._named(path), seconds))
+
     def _fetch_range(self, path: Path, start: int, length: int) -> bytes:
         wanted = f"bytes={start}-{start + length - 1}"
         with suppress(EOFError), self._failures():
+            if (data := self._signed.read(path, wanted, length)) is not None:
+                return data
             found = self._client.get_object(Range=wanted, **self._named(path))
             with closing(found["Body"]) as body:
                 if found["ContentLength"] > length:
@@ -209,7 +222,8 @@ class Bucket:
         return BusyError(f"Other publishers keep changing {self._name}. Try again.")
 
 
-def _open_client(url: str, patient: bool) -> Any:
+def _open_client(url: str, patient: bool) -> tuple[Any, str | None]:
+    """And the file of certificate authorities that its settings name, if any."""
     if not re.match(r"s3://[\w.-]+(/|\?|$)", url, re.IGNORECASE | re.ASCII):
         raise BoxnetError(f"--library: that names no bucket. {_FORM}")
     options = dict(parse_qsl(urlsplit(url).query, keep_blank_values=True))
@@ -221,14 +235,17 @@ def _open_client(url: str, patient: bool) -> Any:
         connect_timeout=SILENCE_SECONDS,
         read_timeout=6 * SILENCE_SECONDS if patient else SILENCE_SECONDS,
         retries={"mode": "standard", "total_max_attempts": 5 if patient else 2},
+        signature_version="s3v4",  # links would otherwise be signed in a way that is retired
         max_pool_connections=limits.MAX_BUCKET_CONNECTIONS,
         # Not every store knows the newer checksums, and all that is read is verified anyway.
         request_checksum_calculation="when_required",
         response_checksum_validation="when_required",
     )
     try:
-        return boto3.Session().client(
+        settings = get_session()
+        client = boto3.Session(botocore_session=settings).client(
             "s3", options.get("region"), endpoint_url=options.get("endpoint"), config=config
         )
+        return client, settings.get_config_variable("ca_bundle")
     except (BotoCoreError, ValueError) as error:
         raise BoxnetError(f"--library: {str(error).rstrip('.')}. {_FORM}") from None

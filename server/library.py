@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Protocol
+from weakref import WeakValueDictionary
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
@@ -41,6 +42,9 @@ class Library(Protocol):
 
     def segment(self, id: bytes, segment: int, /) -> list[bytes]:
         """A segment's source blocks, padded to their full number and size."""
+
+    def peek_segment(self, id: bytes, segment: int, /) -> list[bytes] | None:
+        """The same if it is in memory and sound, and otherwise None. This call does not block."""
 
     def hash_page(self, id: bytes, stripe: int, page: int, /) -> HashPage: ...
 
@@ -78,6 +82,7 @@ class StoredLibrary:
         self._publishers, self._public_key = keys, keys.ever
         self._lock = threading.Lock()
         self._video_at = lru_cache(limits.SERVER_LOADED_MANIFESTS)(self._load_video)
+        self._loaded = WeakValueDictionary[tuple[bytes, int], _Video]()  # those that it holds
         self._preloaded = lru_cache(_PRELOADED_PAGES)(self._preload)
         self._reported: set[bytes] = set()
         self._stamp = self._catalog_stamp()
@@ -113,6 +118,18 @@ class StoredLibrary:
         if list(map(short_hash, blocks)) != expected:
             raise self._damaged(id, f"segment {segment} does not match its hashes")
         return blocks
+
+    def peek_segment(self, id: bytes, segment: int) -> list[bytes] | None:
+        entry = self._catalog.carried.get(id)
+        if not (entry and (video := self._loaded.get((id, entry.revision)))):
+            return None
+        geometry, peek = video.manifest.geometry, self._storage.peek_range
+        start, length = segment * geometry.segment_bytes, geometry.segment_length(segment)
+        if length <= 0 or not (data := peek(video.content, start, length)):
+            return None
+        expected = read_source_hashes(lambda *at: peek(video.hashes, *at) or b"", geometry, segment)
+        blocks = geometry.split(data)
+        return blocks if list(map(short_hash, blocks)) == expected else None
 
     def hash_page(self, id: bytes, stripe: int, page: int) -> HashPage:
         video = self._current(id)
@@ -195,7 +212,8 @@ class StoredLibrary:
         manifest = open_manifest(signed, self._public_key)
         if (manifest.id, manifest.revision) != (id, revision):
             raise FormatError("The manifest is not the one that the catalog names.")
-        return _Video(signed, manifest, layout)
+        video = self._loaded[id, revision] = _Video(signed, manifest, layout)
+        return video
 
     def _layout_of(self, id: bytes) -> Layout:
         title = self._catalog.titles_of_renditions.get(id)

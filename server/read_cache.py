@@ -28,10 +28,27 @@ class ReadCache:
         self._threads = ThreadPoolExecutor(limits.MAX_BUCKET_READS_AHEAD)
 
     def read(self, path: Path, start: int, length: int, *, ahead: bool = False) -> bytes:
+        return self._read(self._chunk, path, start, length, ahead)
+
+    def peek(self, path: Path, start: int, length: int, *, ahead: bool = False) -> bytes | None:
+        """Like `read`, but None where that would wait."""
+        try:
+            return self._read(self._held, path, start, length, ahead)
+        except KeyError:
+            return None
+
+    def forget(self, path: Path) -> None:
+        with self._lock:
+            for key in [key for key in self._chunks if key[0] == path]:
+                self.used_bytes -= len(self._chunks.pop(key)) + _ENTRY_BYTES
+
+    def _read(
+        self, chunk_at: Callable[[_Key], bytes], path: Path, start: int, length: int, ahead: bool
+    ) -> bytes:
         parts, end = [], start + length
         next_number = -(-end // CHUNK_BYTES)
         for number in range(start // CHUNK_BYTES, next_number):
-            chunk, offset = self._chunk((path, number)), start - number * CHUNK_BYTES
+            chunk, offset = chunk_at((path, number)), start - number * CHUNK_BYTES
             parts.append(chunk[max(0, offset) : offset + length])
             if len(chunk) < CHUNK_BYTES:
                 return b"".join(parts)
@@ -40,10 +57,10 @@ class ReadCache:
             self._read_ahead((path, next_number))
         return b"".join(parts)
 
-    def forget(self, path: Path) -> None:
+    def _held(self, key: _Key) -> bytes:
         with self._lock:
-            for key in [key for key in self._chunks if key[0] == path]:
-                self.used_bytes -= len(self._chunks.pop(key)) + _ENTRY_BYTES
+            self._chunks.move_to_end(key)
+            return self._chunks[key]
 
     def _chunk(self, key: _Key) -> bytes:
         with self._lock:

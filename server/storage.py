@@ -23,6 +23,9 @@ class Storage(Protocol):
     def read_range(self, path: Path, start: int, length: int) -> bytes:
         """Shorter if the file is. Only for files that never change, as it may be cached."""
 
+    def peek_range(self, path: Path, start: int, length: int) -> bytes | None:
+        """The same if it is in memory, and otherwise None. This call does not block."""
+
     def forget(self, path: Path) -> None:
         """Drop what is cached of a file."""
 
@@ -74,6 +77,9 @@ class FolderStorage:
             return os.pread(descriptor, length, start)
         finally:
             os.close(descriptor)
+
+    def peek_range(self, path: Path, start: int, length: int) -> bytes | None:
+        return None
 
     def forget(self, path: Path) -> None:
         """The kernel's cache is the only one, and is never stale."""

@@ -54,10 +54,24 @@ class VideoSupply:
         self._warned = False
 
     def peek(self, want: Want) -> Parcel | None:
-        if want.hashes or want.stripes >> self.geometry.segment_blocks:
+        geometry, codec = self.geometry, self._runtime.codec
+        is_small = geometry.segment_bytes <= limits.MAX_PROMPT_SEGMENT_BYTES
+        is_coded = want.stripes >> geometry.segment_blocks
+        if want.hashes or (is_coded and not (is_small and codec.name == "native")):
             return None
         whole = self._cache.get(self.video, want.segment)
-        return Parcel(source_stripes(whole, want.stripes), {}) if whole else None
+        if (
+            not whole
+            and is_small
+            and (whole := self._library.peek_segment(self.video, want.segment))
+        ):
+            self._cache.put(self.video, want.segment, whole)
+        if not whole:
+            return None
+        if not is_coded:
+            return Parcel(source_stripes(whole, want.stripes), {})
+        stripes = list(bits.members(want.stripes & bits.span(0, geometry.stripes)))
+        return Parcel(dict(zip(stripes, encode_stripes(codec, whole, stripes), strict=True)), {})
 
     async def load(self, want: Want) -> Parcel:
         library, existing = self._library, bits.span(0, self.geometry.stripes)

@@ -24,7 +24,7 @@ class Parcel:
 
 class Supply(Protocol):
     def peek(self, want: Want) -> Parcel | None:
-        """The parcel, if making it takes neither a wait for the disk nor coding."""
+        """The parcel, if making it needs no waiting, and too little work to be worth a thread."""
 
     async def load(self, want: Want) -> Parcel: ...
 

@@ -21,8 +21,6 @@ _Key = tuple[Shelf, int]
 _Prepare = Callable[[], Awaitable[bool]]
 _LEAST_RECENT_SEGMENTS = 4
 _WRITTEN_AT_ONCE_BYTES = 2 * limits.MIB
-# A thread hands the GIL over at each block, which for a small one costs more than its hash.
-_CHECKED_ON_THE_LOOP_BYTES = 1 * limits.MIB
 _GATHER_SECONDS = 0.01  # a fast download fills a trip to the disk in this time
 
 
@@ -73,7 +71,7 @@ class Cache:
         geometry = shelf.geometry
         if (blocks := self.peek(shelf, segment)) or not shelf.on_disk >> segment & 1:
             return blocks
-        if geometry.segment_bytes > _CHECKED_ON_THE_LOOP_BYTES:
+        if geometry.segment_bytes > limits.MAX_PROMPT_SEGMENT_BYTES:
             return None
         path = shelf.path(formats.segment_name(segment))
         if parts := self._disk.read_at_once(path, formats.segment_part_sizes(geometry)):
@@ -105,7 +103,7 @@ class Cache:
                 return None
 
         data = await self._trips.read(load, shelf.geometry.segment_bytes)
-        is_small = shelf.geometry.segment_bytes <= _CHECKED_ON_THE_LOOP_BYTES
+        is_small = shelf.geometry.segment_bytes <= limits.MAX_PROMPT_SEGMENT_BYTES
         if blocks := check() if is_small else await self._runtime.offload(check):
             self._remember((shelf, segment), blocks)
         elif (blocks := self.peek(shelf, segment)) is None:

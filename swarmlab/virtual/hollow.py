@@ -159,6 +159,9 @@ class HollowLibrary:
     def segment(self, video: bytes, segment: int, /) -> list[bytes]:
         return self.contents[video].segment(segment)
 
+    def peek_segment(self, video: bytes, segment: int, /) -> list[bytes] | None:
+        return None
+
     def hash_page(self, video: bytes, stripe: int, page: int, /) -> HashPage:
         return self.contents[video].tree.page(stripe, page)
 

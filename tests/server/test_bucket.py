@@ -4,6 +4,9 @@ import json
 import multiprocessing
 import os
 import signal
+from pathlib import Path
+from random import Random
+from unittest.mock import Mock
 
 import pytest
 from blake3 import blake3
@@ -12,7 +15,9 @@ from botocore.awsrequest import AWSResponse
 from boxnet.errors import UnavailableError
 from boxnet.limits import MIB
 from boxnet.wire.folders import load_publisher_key
+from server import signed_reads
 from server.bucket import Bucket
+from server.layout import CONTENT
 from server.library import FolderLibrary, StoredLibrary
 from server.publishing.writing.bucket_writer import BucketWriter
 from tests.support.adaptive import adaptive_source, read_adaptive
@@ -108,6 +113,32 @@ def test_a_large_video_passes_a_small_cache_which_outlasts_an_outage(s3, url, ke
     finally:
         s3.start()
     assert data.startswith(b"".join(library.segment(manifest.id, 0)))
+
+
+@pytest.mark.parametrize("links_work", [True, False])
+def test_ranges_are_read_by_a_link_signed_once_or_else_by_boto3(url, monkeypatch, links_work):
+    bucket, path, data = Bucket(url, 0), Path("a file"), Random(0).randbytes(2 * MIB)
+    bucket.write(path, data)
+    link = bucket._sign(path, 60) + ("" if links_work else "0")  # which spoils its signature
+    monkeypatch.setattr(bucket._client, "generate_presigned_url", sign := Mock(return_value=link))
+    monkeypatch.setattr(bucket._client, "get_object", get := Mock(wraps=bucket._client.get_object))
+    monkeypatch.setattr(signed_reads, "LINK_SECONDS", 10**12)
+    assert bucket.read_range(path, 5, 3 * MIB) == data[5:]
+    assert (sign.call_count, get.call_count) == (1, 0 if links_work else 3)
+
+
+def test_only_a_sound_segment_in_memory_is_given_at_once(url, key, tmp_path):
+    manifest, _ = publish_noise(BucketWriter(url, tmp_path / "uploads", key), 3 * MIB, 20)
+    bucket, video = Bucket(url, 8 * MIB), manifest.id
+    library = StoredLibrary(bucket, key.public_key())
+    assert library.peek_segment(video, 0) is None
+    assert library.segment(video, 0) == library.peek_segment(video, 0)
+    assert library.peek_segment(video, manifest.geometry.segments - 1) is None
+    assert library.peek_segment(video, manifest.geometry.segments) is None
+    chunks, first = bucket.cache._chunks, (bucket.layout.video(video) / CONTENT, 0)
+    chunks[first] = bytes([chunks[first][0] ^ 1]) + chunks[first][1:]
+    assert library.peek_segment(video, 0) is None
+    assert library.peek_segment(video, 1) == library.segment(video, 1)
 
 
 def test_publishers_on_two_machines_do_not_undo_each_other(url, key, tmp_path):
