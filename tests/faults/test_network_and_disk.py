@@ -254,3 +254,14 @@ async def test_a_viewer_with_little_lead_leaves_a_silent_server_for_another():
     assert (player.failure, player.stall_seconds) == ("", 0)
     assert min(host.bytes_sent for host in hosts) > BITRATE
     await first.stop()
+
+
+@simulated
+async def test_a_download_does_not_wait_for_a_box_that_withholds():
+    stage = await started(2, 10)
+    holder, viewer = stage.homes
+    await fill(stage, holder)
+    holder.host.rewrite = Liar("withheld", stage.random("lies")).rewrite
+    began = stage.loop.now
+    assert (await play(stage, viewer, download=True)).failure == ""
+    assert stage.loop.now < began + 10

@@ -139,8 +139,9 @@ class Fallback:
 
     def _decide_each(self, segments: range, scout_stop: int, now: float, *, stuck: bool) -> None:
         demand, situation, gap_noted = self._demand, None, False
+        is_overdue = stuck and demand.purpose is Purpose.DOWNLOAD  # which has no other deadline
         for number in segments:
-            due_seconds = demand.due(number, now) - now
+            due_seconds = 0.0 if is_overdue else demand.due(number, now) - now
             if due_seconds > self.estimate.margin_seconds and number >= scout_stop:
                 break
             if (partial := demand.sink.begin(number)) is None:
@@ -149,7 +150,7 @@ class Fallback:
             if short <= 0 and due_seconds > self.estimate.margin_seconds:
                 continue  # already asked for, as most are, so there is nothing to decide
             situation = situation or self._situation(now, stuck=stuck)
-            segment = self._describe(number, partial, unasked, short, now)
+            segment = self._describe(number, partial, unasked, short, due_seconds, now)
             rule, stripes, claim = fallback.decide(segment, situation, self._room(number, partial))
             self._book(number, stripes, now, yields=rule is Rule.IF_SERVER_HAS_TIME)
             if claim:
@@ -164,7 +165,7 @@ class Fallback:
                 break
 
     def _describe(
-        self, number: int, partial: PartialSegment, unasked: int, short: int, now: float
+        self, number: int, partial: PartialSegment, unasked: int, short: int, due: float, now: float
     ) -> fallback.Segment:
         demand, requests = self._demand, self._requests
         in_swarm = partial.held | partial.wanted ^ unasked
@@ -173,7 +174,7 @@ class Fallback:
         # What was mixed into recoded blocks would add nothing to them.
         mixed_in = demand.video.source_stripes if partial.decoder.recoded else 0
         return fallback.Segment(
-            due_seconds=demand.due(number, now) - now,
+            due_seconds=due,
             missing=partial.needed - partial.decoder.rank,
             unasked=short,
             wanted=partial.wanted & ~mixed_in,

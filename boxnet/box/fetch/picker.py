@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from random import Random
 
 from boxnet import bits, limits
-from boxnet.box.fetch.demand import Demand
+from boxnet.box.fetch.demand import Demand, Purpose
 from boxnet.box.fetch.imports import Imports
 from boxnet.box.fetch.requests import Requests
 from boxnet.box.fetch.server_estimate import ServerEstimate
@@ -56,6 +56,8 @@ class Picker:
         overdraft = 0 if source.timeouts else tuning.OVERDRAFT_BLOCKS
         if room + overdraft <= 0 or requests.room <= 0 or not (segments := self._segments(source)):
             return
+        if source.withholds and self._demand.purpose is Purpose.DOWNLOAD and self._estimate.usable:
+            return  # each request would hold the download up until the server steps in
         pressing = self._estimate.boxes_margin_seconds + tuning.OVERDRAFT_SECONDS
         wants: list[Want] = []
         drained = room > 0
