@@ -1,5 +1,7 @@
-"""The targets of trust: the description's editions, certificates, and requests for them."""
+"""The targets of trust: descriptions, certificates and requests for them, and backups."""
 
+import io
+import zipfile
 from contextlib import suppress
 from functools import cache
 
@@ -9,10 +11,14 @@ from boxnet.errors import FormatError
 from boxnet.media import signing
 from boxnet.wire import identity
 from boxnet.wire.description import Description, Service, open_description, sign_description
+from boxnet.wire.folders import DESCRIPTION
 from boxnet.wire.network import Role
+from tracker.backup import archive
+from tracker.state.backends import STATE_FILE
 
 _ROOT = Ed25519PrivateKey.from_private_bytes(bytes(32))
 _PUBLIC = _ROOT.public_key()
+_ZEROS_MARK = b"\xfe\xfd"  # so that a database fits an input
 
 
 @cache
@@ -60,3 +66,23 @@ def check(data):
             Service.of(certificate)
         own.proved_role(certificate)
         assert certificate.tbs_certificate_bytes in [c.tbs_certificate_bytes for c in certificates]
+
+
+def backup_seeds():
+    files = dict.fromkeys(archive.NEEDED_FILES, b"x") | {DESCRIPTION: _network()[0].signed}
+    packed = archive.pack(archive.Backup(1.8e9, files, {"boxes": {b"a": b"b"}}))
+    with zipfile.ZipFile(io.BytesIO(packed)) as opened:
+        return [packed, _without_zeros(opened.read(STATE_FILE))]
+
+
+def check_backups(data):
+    """The state is mutated outside its archive too, whose checksum would hide it."""
+    with suppress(FormatError):
+        assert set(archive.NEEDED_FILES) <= archive.unpack(data).files.keys() <= set(archive.FILES)
+    with suppress(FormatError, *archive._DAMAGE, *archive._DAMAGE_IN_DISGUISE):
+        tables = archive._read_tables(data.replace(_ZEROS_MARK, bytes(64), 200))
+        assert all(type(value) is bytes for table in tables.values() for value in table.values())
+
+
+def _without_zeros(state):
+    return state.replace(bytes(64), _ZEROS_MARK)

@@ -296,6 +296,7 @@ TARGETS = {
     "manifests": Target(manifest_seeds, check_manifests),
     "invites": Target(invite_seeds, check_invites),
     "keys": Target(keys.seeds, keys.check),
+    "backups": Target(keys.backup_seeds, keys.check_backups),
     "settings": Target(settings_seeds, check_settings),
     "ranges": Target(range_seeds, check_ranges),
     "router-datagrams": Target(router_datagram_seeds, check_router_datagrams),
