@@ -18,6 +18,7 @@ from boxnet.wire.echoes import Echoes
 from boxnet.wire.messages import (
     HIGHEST_VERSION,
     LOWEST_VERSION,
+    Certificate,
     Description,
     Failure,
     Goodbye,
@@ -234,6 +235,8 @@ class Link(asyncio.Protocol):
             self.send(Pong(message.sent_ms, int(self.heard_at * 1000)))
         elif type(message) is Pong:
             self._measure(message)
+        elif type(message) is Certificate and (trust := self._network.trust):
+            trust.hear_certificate(self, message.certificate)
         elif message is not None:
             self._handler.notice(self, message)
 

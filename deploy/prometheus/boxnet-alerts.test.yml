@@ -61,6 +61,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: boxnet_tracker_put_off_total{job="boxnet-tracker",instance="t"}
+        values: 0x9 600+600x30
+    alert_rule_test:
+      - {eval_time: 20m, alertname: BoxnetTrackerShedsLoad}
+      - eval_time: 30m
+        alertname: BoxnetTrackerShedsLoad
+        exp_alerts:
+          - exp_labels: {severity: warning, job: boxnet-tracker, instance: t}
+            exp_annotations:
+              summary: "The tracker at t keeps telling boxes to try later."
+              description: "It has more boxes or searches than it can take. Add a tracker."
+
+  - interval: 1m
+    input_series:
       - series: process_open_fds{job="boxnet-tracker",instance="t"}
         values: 800x9 950x20
       - series: process_max_fds{job="boxnet-tracker",instance="t"}

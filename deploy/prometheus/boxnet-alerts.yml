@@ -38,6 +38,14 @@ groups:
           summary: "Over half of the boxes have left within an hour."
           description: "Check the tracker's DNS name, its port and its log."
 
+      - alert: BoxnetTrackerShedsLoad
+        expr: rate(boxnet_tracker_put_off_total[5m]) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The tracker at {{ $labels.instance }} keeps telling boxes to try later."
+          description: "It has more boxes or searches than it can take. Add a tracker."
+
       - alert: BoxnetDescriptorsRunOut
         expr: process_open_fds{job=~"boxnet-.+"} > 0.9 * process_max_fds
         for: 5m

@@ -44,7 +44,7 @@ class KeyChanges:
         # The oracle, kept apart from what the members conclude: the edition that ended each key.
         self._ended: dict[bytes, int] = {}
         self._had: dict[Host, int] = {}  # the highest edition
-        self._tolerated_since: dict[Link, float] = {}
+        self._tolerated_since: dict[tuple[Link, int], float] = {}
         self._forged_heads: set[bytes] = set()
         self._informed: list[Host] = []  # those that knew better when manifests were forged
 
@@ -259,12 +259,15 @@ class KeyChanges:
             is_revoked = edition >= self._ended.get(link.peer.id, math.inf)
             demand(not is_revoked, f"{host.name} has a link to a revoked {link.peer.role.name}")
             return
+        for other, folder in self._stage.folders.items():
+            if other.own_id == link.peer.id and host.role is not Role.TRACKER:
+                shown = folder.certificate  # an enrolled box may have shown a new one since
         authority = bytes.fromhex(shown.issuer.rfc4514_string().split()[-1])
         if edition >= self._ended.get(authority, math.inf):
             now = self._stage.loop.now
             demand(
                 host.role is not Role.TRACKER
-                and now - self._tolerated_since.setdefault(link, now) <= GRACE_SECONDS,
+                and now - self._tolerated_since.setdefault((link, edition), now) <= GRACE_SECONDS,
                 f"{host.name} has a link to a box of a replaced authority",
             )
 

@@ -13,6 +13,7 @@ from boxnet.errors import BoxnetError, UnavailableError
 from boxnet.tasks import Tasks
 from boxnet.wire import folders, messages
 from boxnet.wire.enrol import find_tracker
+from boxnet.wire.identity import encode_certificate
 from boxnet.wire.invite import parse_invite
 from boxnet.wire.keys import trust, upkeep
 from boxnet.wire.keys.renewal import keep_renewed, renew
@@ -107,6 +108,28 @@ async def test_a_thiefs_boxes_are_shut_out_with_the_authority(desk, tmp_path, mo
     # So too a box that joined after the last backup, and an invite is all that it needs.
     await renew(forged, [desk.address], (await desk.invite()).secret)
     assert await gets_in(forged, server)
+
+
+async def test_a_link_outlasts_the_grace_only_with_a_new_certificate_of_its_own(
+    desk, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(trust, "GRACE_SECONDS", 3600)
+    box, server = await desk.box("box"), TlsNetwork(desk.folder / "server")
+    forged = Identities(desk.folder, tmp_path / "made").next()
+    async with listening(server, Guests()) as address:
+        own, other = [await dial(each, address, Role.SERVER, Handler()) for each in (box, forged)]
+        change(desk, "replace", "box-authority")
+        server.trust.take(desk.network.description)
+        await until(lambda: box.trust.own_refusal and forged.trust.own_refusal)
+        await renew(box, [desk.address])
+        other.send(messages.Certificate(encode_certificate(box.trust.certificate)))
+        for link in (own, other):  # so the server has read all before this
+            with pytest.raises(UnavailableError, match="not answered here"):
+                await link.ask(messages.AskDescription(), messages.Description)
+        server.trust._end_grace()
+        await other.wait_closed()
+        with pytest.raises(UnavailableError, match="not answered here"):
+            await own.ask(messages.AskDescription(), messages.Description)
 
 
 async def test_a_revoked_box_gets_nothing_from_the_new_authority(desk):

@@ -9,6 +9,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from cryptography import x509
@@ -50,9 +51,13 @@ class Trust:
     # This member
 
     def hold(self, certificate: x509.Certificate) -> None:
+        was_refused = self.own_refusal
         self.role = self.description.proved_role(certificate)
         self.id = identity.peer_id(identity.certified_key(certificate))
         self.certificate, self._certified_until = certificate, identity.expiry_time(certificate)
+        if was_refused and self.role is Role.BOX:  # so that its links outlast their grace
+            for link in [link for link, edition in self._links.items() if edition is not None]:
+                link.send(messages.Certificate(identity.encode_certificate(certificate)))
 
     @property
     def expires_at(self) -> float:
@@ -120,6 +125,16 @@ class Trust:
 
     def unlinked(self, link: "Link") -> None:
         self._links.pop(link, None)
+        self._drop_from_grace(link)
+
+    def hear_certificate(self, link: "Link", der: bytes) -> None:
+        """A box has one from the new authority."""
+        if link in self._outdated:
+            with suppress(FormatError, ConnectionError):
+                if self.examine(identity.decode_certificate(der)) == (link.peer.id, Role.BOX, ""):
+                    self._drop_from_grace(link)
+
+    def _drop_from_grace(self, link: "Link") -> None:
         if self._grace:
             self._outdated.pop(link, None)
             if not self._outdated:
