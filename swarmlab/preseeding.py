@@ -101,7 +101,8 @@ async def expect(world: World) -> None:
 async def preseed(world: World) -> Preseeded:
     assert world.tracker
     placement, sent_before = world.tracker.placement, world.server_host.bytes_sent
-    await world.until(lambda: len(placement.planned_bytes) == len(world.homes), "the plan is made")
+    boxes = [home.host.own_id for home in world.homes]
+    await world.until(lambda: None not in map(placement.allocation, boxes), "the plan is made")
     assert placement.plan
     allocations, predicted = placement.plan.allocations, placement.plan.predicted_server_share
 

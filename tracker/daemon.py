@@ -16,6 +16,7 @@ from tracker.dashboard.overview import Overview
 from tracker.links import changes
 from tracker.links.box_links import BoxLinks
 from tracker.links.broadcaster import Broadcaster
+from tracker.links.census import Census
 from tracker.links.dispatcher import Dispatcher, Enroller
 from tracker.links.online_boxes import OnlineBoxes
 from tracker.links.shedding import Shedding
@@ -27,6 +28,7 @@ from tracker.settings import TrackerSettings
 from tracker.state.bus import Bus
 from tracker.state.tables import State
 from tracker.statistics.traffic import Traffic
+from tracker.swarms.deliveries import Deliveries
 from tracker.swarms.directory import Carried, Directory
 from tracker.swarms.helper_boxes import HelperBoxes
 from tracker.swarms.swarm import Member
@@ -62,19 +64,26 @@ class Tracker:
             runtime.wall_time,
             settings.grace_seconds,
             lambda box: self._boxes.send_allocation(box),
-            lambda: self.plans,
         )
-        online = OnlineBoxes(directory, self.placement, self._traffic)
-        self._boxes: BoxLinks = BoxLinks(
-            runtime, settings, online, self._popularity, self._tell_cluster
+        online = OnlineBoxes(
+            directory,
+            self.placement,
+            self._traffic,
+            Deliveries(directory, runtime.random),
+            Census(),
         )
+        self._boxes: BoxLinks = BoxLinks(runtime, settings, online, self._popularity)
         self._broadcaster = Broadcaster(state, publisher, runtime.offload, self._catalog_changed)
         shedding = Shedding(runtime.random, settings.descriptors)
         self._dispatcher = Dispatcher(
             self._boxes, self._broadcaster, enroller, self._server_sent, shedding
         )
         self._helpers = HelperBoxes(directory, self._order_help, runtime.random)
-        self._colleagues = Colleagues(bus, online, self._boxes, self._broadcaster) if bus else None
+        self._colleagues: Colleagues | None = None
+        if bus:
+            cluster = Colleagues(bus, online, self._boxes, self._broadcaster, runtime.random)
+            self._colleagues = self.placement.cluster = cluster
+            self._boxes.cluster, self._boxes.lookups.elsewhere = cluster.feeds, cluster.forwarding
         self.overview = Overview(online, self._boxes, self._broadcaster, shedding, self._colleagues)
         self._tasks = Tasks()
         self._listener: Listener | None = None
@@ -85,12 +94,12 @@ class Tracker:
 
     @property
     def plans(self) -> bool:
-        """Whether this is the tracker that plans, and that assigns helper boxes."""
         return self._colleagues is None or self._colleagues.plans
 
     async def start(self) -> None:
         await self._popularity.load()
-        await self.placement.load()
+        if not self._colleagues:
+            await self.placement.load()
         await self._read_state()
         network, listen = self._runtime.network, self._settings.listen
         self._listener = await network.listen(listen, lambda: Link(network, self._dispatcher))
@@ -98,8 +107,8 @@ class Tracker:
         self._tasks.spawn_essential(repeat(_STATE_SECONDS, self._read_state))
         self._tasks.spawn_essential(repeat(REPORT_SECONDS, self._sample))
         self._tasks.spawn_essential(repeat(_SAVE_SECONDS, self._save))
-        if self._settings.preseed != "off":
-            self._tasks.spawn_essential(self.placement.run())
+        if (planning := self._settings.preseed != "off") or self._colleagues:
+            self._tasks.spawn_essential(self.placement.run(planning=planning))
         if self._colleagues:
             host, port = self._settings.advertise or listen.announced(self.port)
             self._colleagues.start(Address(host or socket.gethostname(), port))
@@ -115,16 +124,13 @@ class Tracker:
         self._dispatcher.close()
         await attempt(self._save)
 
-    def _tell_cluster(self, change: changes.Change) -> None:
-        if self._colleagues:
-            self._colleagues.tell(change)
-
     def _order_help(self, member: Member, order: Help) -> None:
-        self._boxes.order(changes.OrderHelp(member.id, order))
+        self._boxes.order(changes.OrderHelp(member.id, order), member.home)
 
     def _server_sent(self, size: int, preseeded: int) -> None:
         self._traffic.from_server(size, preseeded)
-        self._tell_cluster(changes.ServerSent(size, preseeded))
+        if self._colleagues:
+            self._colleagues.feeds.server_sent(size, preseeded)
 
     def _catalog_changed(self, catalog: Catalog) -> None:
         for member in list(self._boxes.members.values()):
@@ -141,10 +147,10 @@ class Tracker:
         self.placement.set_catalog(catalog)
 
     async def _balance(self) -> None:
-        if self.plans:
-            for group in self._helpers.next_round(self._loop.time()):
-                self._helpers.balance(group, self._loop.time())
-                await asyncio.sleep(0)
+        is_own = self._colleagues.assigns_helpers if self._colleagues else lambda _: True
+        for group in self._helpers.next_round(self._loop.time(), is_own):
+            self._helpers.balance(group, self._loop.time())
+            await asyncio.sleep(0)
 
     async def _read_state(self) -> None:
         for box in await self._dispatcher.check_revocations():
@@ -152,9 +158,9 @@ class Tracker:
         await self._broadcaster.reconcile_catalog()
 
     async def _sample(self) -> None:
-        now, directory = self._runtime.wall_time(), self.directory
-        self._traffic.sample(now, directory.viewers)
-        self._popularity.note_load(directory.viewers, len(directory.members), now)
+        now, (viewers, boxes) = self._runtime.wall_time(), self.placement.viewers_and_boxes()
+        self._traffic.sample(now, viewers)
+        self._popularity.note_load(viewers, boxes, now)
         self._broadcaster.pace_rejoining()
 
     async def _save(self) -> None:

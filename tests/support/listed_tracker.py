@@ -80,14 +80,14 @@ class ListedTracker:
             ),
         )
 
-    def boxes(self, name_of=None):
+    async def boxes(self, name_of=None):
         self.listings += 1
         return self.box_rows
 
-    def titles(self):
+    async def titles(self):
         return self.title_rows
 
-    def flows(self):
+    async def flows(self):
         return self.flow_rows
 
     def preseed_now(self):

@@ -12,6 +12,7 @@ from boxnet.wire.tls import TlsNetwork
 from boxnet.wire.tracker_link import TrackerLink
 from tests.support.members import CatalogServer, Identities
 from tests.support.waiting import until as until
+from tracker.cluster import forwarding
 from tracker.daemon import Tracker
 from tracker.membership.enrolment import Enrolment
 from tracker.membership.new_network import found_network
@@ -25,6 +26,7 @@ _PERIODS = (
     "tracker.daemon._BALANCE_SECONDS",
     "tracker.daemon._STATE_SECONDS",
     "tracker.planning.placement._LOOK_SECONDS",
+    "tracker.planning.placement._RETRY_SECONDS",
     "boxnet.wire.tracker_link._FIRST_RETRY_SECONDS",
 )
 
@@ -68,6 +70,8 @@ class Trackers(AsyncExitStack):
         super().__init__()
         for period in _PERIODS:
             monkeypatch.setattr(period, QUICK_SECONDS)
+        for patience in ("SEARCH_SECONDS", "ASSIGN_SECONDS"):  # or a slow machine would be a fault
+            monkeypatch.setattr(forwarding, patience, 30)
         self.folder, self.data, self.redis = folder, folder / "network", redis
         self.running = {}
         self.plans = []  # the boxes of each
@@ -95,6 +99,20 @@ class Trackers(AsyncExitStack):
         stack.push_async_callback(tracker.stop)
         self.running[tracker] = stack
         return tracker
+
+    async def owner(self, video):
+        """The tracker that knows the video's swarm, once all are ready and agree."""
+
+        def agreed():
+            parts = [each._colleagues for each in self.running]
+            if not all(parts):
+                return next(iter(self.running))
+            for part in parts:
+                if part._owners._views != ({each._id for each in parts},) * 2:
+                    return None
+            return next((t for t in self.running if t._colleagues.assigns_helpers(video)), None)
+
+        return await until(agreed)
 
     async def stop(self, tracker):
         await self.running.pop(tracker).aclose()

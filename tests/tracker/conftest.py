@@ -22,4 +22,6 @@ async def trackers(request, tmp_path, monkeypatch):
 async def pair(trackers):
     """Two trackers with Redis. With SQLite, the one tracker twice."""
     first = await trackers.start()
-    return first, await trackers.start() if trackers.redis else first
+    second = await trackers.start() if trackers.redis else first
+    await trackers.owner(bytes(32))
+    return first, second

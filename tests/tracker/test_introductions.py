@@ -23,8 +23,9 @@ async def boxes(trackers, pair, monkeypatch):
     for box in (asker, hidden):
         local = box.tracker.link.peer.local
         assert await box.tracker.ask(m.Look(*local, 0), m.Seen, 30) == m.Seen(*local)
-    members = pair[1].directory.members
+    members = (await trackers.owner(FILM)).directory.members
     await until(lambda: hidden.id in members and members[hidden.id].location.sites)
+    await until(lambda: members[hidden.id].holdings)
     return asker, hidden
 
 
@@ -47,17 +48,23 @@ async def test_a_pair_that_failed_is_kept_apart_for_the_box_that_says_so(tracker
     assert hidden.id in await (await trackers.box(pair[1])).find(FILM)
 
 
-async def test_the_asker_hears_at_once_of_a_box_that_is_gone(boxes):
+async def test_the_asker_hears_of_a_box_that_is_gone(boxes, monkeypatch):
+    monkeypatch.setattr("tracker.cluster.forwarding.LOCATE_SECONDS", 0.05)
     asker, _ = boxes
     asker.say(m.AskDialOut(bytes(16)))
     assert await until(lambda: meets(asker)) == [m.Meet(bytes(16), [])]
 
 
 @pytest.mark.parametrize("pair_seconds", [60, 0])
-async def test_a_box_cannot_flood_another_with_introductions(boxes, monkeypatch, pair_seconds):
+async def test_a_box_cannot_flood_another_with_introductions(
+    pair, boxes, monkeypatch, pair_seconds
+):
     monkeypatch.setattr("tracker.links.introductions._PAIR_SECONDS", pair_seconds)
     monkeypatch.setattr(limits, "INTRODUCTIONS_PER_SECOND", 0.001)
     asker, hidden = boxes
+    if cluster := pair[0]._colleagues:  # so that the asker's tracker need not look for it
+        cluster.feeds.visit(pair[0].directory.members[hidden.id], pair[1]._colleagues._id)
+        await until(lambda: hidden.id in pair[1].directory.members)
     for _ in range(500):
         asker.say(m.AskDialOut(hidden.id))
     await asker.find(video_id(1))
@@ -73,9 +80,8 @@ async def test_a_second_link_tests_an_address_once_for_the_boxs_own_tracker(pair
     assert (await link.ask(look, m.Seen)).reachable
     assert "one test" in (await link.ask(look, m.Failure)).reason
     link.close("done")
-    for tracker in pair:
-        member = tracker.directory.members[asker.id]
-        await until(lambda member=member: member.location.sites[0].open_port == look.port)
+    member = pair[1].directory.members[asker.id]
+    await until(lambda: member.location.sites[0].open_port == look.port)
 
 
 async def test_a_server_stands_once_and_first_in_the_family_of_the_boxs_link(trackers, pair):

@@ -42,7 +42,7 @@ async def test_boxes_find_holders_and_viewers_until_they_leave(trackers, pair):
     holder, viewer, asker = [await trackers.box(each) for each in (pair[0], *pair)]
     holder.say(m.Holdings([m.Holding(FILM, 0b11, [])]))
     viewer.say(m.Viewing(1, FILM, 0, 10 * RATE, RATE))
-    swarm = pair[1].directory.swarms[FILM]
+    swarm = (await trackers.owner(FILM)).directory.swarms[FILM]
     await until(lambda: swarm.viewers and swarm.holders.everywhere)
     found = await asker.find(FILM)
     assert found.keys() == {holder.id, viewer.id}
@@ -52,7 +52,7 @@ async def test_boxes_find_holders_and_viewers_until_they_leave(trackers, pair):
 
     viewer.say(m.Stopped(1))
     await holder.tasks.stop()
-    await until(lambda: not swarm.viewers and len(pair[1].directory.members) == 2)
+    await until(lambda: not (swarm.viewers or swarm.kept))
     assert not await asker.find(FILM)
 
 
@@ -64,7 +64,8 @@ async def test_an_unreachable_box_is_asked_to_dial_out_and_tested_again(
     hidden, asker = await trackers.box(pair[0], listens=False), await trackers.box(pair[1])
     assert not hidden.last(m.Reachable).reachable
     hidden.say(m.Holdings([m.Holding(FILM, 1, [])]))
-    await until(lambda: pair[1].directory.swarms[FILM].holders.everywhere)
+    directory = (await trackers.owner(FILM)).directory
+    await until(lambda: directory.swarms[FILM].kept)
     assert (await asker.find(FILM))[hidden.id].port == 0
     asker.say(m.AskDialOut(hidden.id))
     order = await until(lambda: hidden.last(m.DialOut))
@@ -73,7 +74,7 @@ async def test_an_unreachable_box_is_asked_to_dial_out_and_tested_again(
     opened = LOOPBACK._replace(port=hidden.stated["port"])
     listener = await hidden.network.listen(opened, lambda: Link(hidden.network, hidden))
     trackers.callback(listener.close)
-    await until(lambda: pair[1].directory.members[hidden.id].reachable)
+    await until(lambda: directory.members[hidden.id].reachable)
     assert (await asker.find(FILM))[hidden.id].port == opened.port
 
 
@@ -89,9 +90,9 @@ async def test_a_second_link_of_a_box_replaces_the_first(trackers, pair):
     before.tracker._dial_any = asyncio.Event().wait  # as if half open: it does not come back
     await trackers.box(pair[1], network=before.network, zone="new")
     await until(lambda: "elsewhere" in link.reason)
-    for tracker in pair:
-        members = tracker.directory.members
-        await until(lambda members=members: [each.zone for each in members.values()] == ["new"])
+    members = (await until(lambda: next((t for t in pair if t.plans), None))).directory.members
+    await until(lambda: [each.zone for each in members.values()] == ["new"])
+    await until(lambda: all(t.overview.statistics().boxes_online == 1 for t in pair))
 
 
 async def test_everybody_hears_of_servers_catalogs_and_revocations(trackers, pair):
@@ -131,7 +132,7 @@ async def test_allocations_reach_every_box_and_outlast_the_trackers(trackers, pa
     restarted = await trackers.start()
     again = await trackers.box(restarted, network=boxes[1].network)
     assert len(restarted.directory.swarms) == 2
-    assert again.last(m.Allocation) == given[1]
+    assert await until(lambda: again.last(m.Allocation)) == given[1]
 
 
 async def test_a_box_that_stays_away_is_planned_without(trackers):

@@ -8,7 +8,7 @@ def send(traffic, start, seconds, *, server, preseeded=0):
     """Rates are in bytes per second, and viewers watch 1,000."""
     for at in range(start, start + seconds, 5):
         traffic.from_server(5 * (server + preseeded), 5 * preseeded)
-        traffic.watched_bytes += 5000
+        traffic.own["watched"] += 5000
         traffic.sample(at, 1)
 
 

@@ -1,1 +1,1 @@
-"""Several trackers as one: what they tell each other, and which of them plans."""
+"""Several trackers as one: which owns each video, what they tell each other, and which plans."""

@@ -1,47 +1,32 @@
 """What a tracker publishes: numbered batches of changes, so that a gap shows a loss."""
 
 import asyncio
-from collections import deque
-from collections.abc import Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import msgspec
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
+from tracker.cluster.news import News
 from tracker.links import changes as c
-from tracker.state.bus import Bus
+from tracker.state.bus import EVERYBODY, Bus
 
 VERSION = 1
 BATCH_BYTES = 16 * limits.KIB  # takes a receiver about a millisecond
-_GATHER_SECONDS = 0.01
-
-
-class Beat(c.Change, tag=40):
-    address: tuple[str, int]
-    plans: bool
-    boxes: int
-    servers: list[tuple[str, int]]
-    missed: list[bytes]  # trackers from which it needs a roll call
-    others: tuple[tuple[str, int], ...] = ()  # for each server, as in `messages.Servers`
-
-
-class RollBegins(c.Change, tag=41):
-    """Each of the sender's boxes is about to be repeated."""
-
-
-class RollEnds(c.Change, tag=42):
-    pass
+_GATHER_SECONDS = 0.002
 
 
 class Batch(msgspec.Struct, array_like=True):
     version: int
     sender: bytes
-    number: int
+    number: int  # counted for each receiver
     changes: list[msgspec.Raw]
+    receiver: bytes | None = None  # None from release 1, which tells everybody everything
 
 
-News = c.Present | c.OfBox | c.ServerSent | c.Errand | Beat | RollBegins | RollEnds
 _encode = msgspec.msgpack.Encoder().encode
 _decode_batch = msgspec.msgpack.Decoder(Batch).decode
 _decode_news = msgspec.msgpack.Decoder(News).decode
@@ -64,23 +49,46 @@ def news_in(batch: Batch) -> Iterator[News]:
         yield news
 
 
+@dataclass
+class _Queue:
+    number: int = 0
+    waiting: deque[bytes] = field(default_factory=deque)
+
+
 class Outbox:
-    def __init__(self, bus: Bus, sender: bytes) -> None:
+    def __init__(self, bus: Bus, sender: bytes, failed: Callable[[], None]) -> None:
+        self.is_down = False  # the last that was published did not reach the bus
         self._waiting_bytes = 0
         self._bus = bus
         self._sender = sender
-        self._number = 0
-        self._waiting: deque[bytes] = deque()
+        self._failed = failed
+        self._queues: defaultdict[bytes, _Queue] = defaultdict(_Queue)
+        self._due: dict[bytes, None] = {}
         self._filled = asyncio.Event()
 
-    def add(self, change: c.Change) -> int:
-        """Returns its size in bytes."""
+    def add(self, change: c.Change, receiver: bytes = EVERYBODY, *, urgent: bool = True) -> int:
+        """Returns its size in bytes. What is not urgent goes with the next that is, or `flush`."""
         if self._waiting_bytes > limits.MAX_UNSHARED_CHANGE_BYTES:
             self._drop_all()
-        self._waiting.append(packed := _encode(change))
+        self._queues[receiver].waiting.append(packed := _encode(change))
         self._waiting_bytes += len(packed)
-        self._filled.set()
+        if urgent:
+            self._due[receiver] = None
+            self._filled.set()
         return len(packed)
+
+    async def flush(self) -> None:
+        if self._waiting_bytes:
+            self._due.update(dict.fromkeys(self._queues))
+            self._filled.set()
+
+    def show_loss(self, receiver: bytes) -> None:
+        """So that it asks for a roll call."""
+        self._queues[receiver].number += 1
+
+    def forget(self, receiver: bytes) -> None:
+        """Should it be heard again, the numbers start anew, which shows a loss too."""
+        self._waiting_bytes -= sum(map(len, self._queues.pop(receiver, _Queue()).waiting))
 
     async def run(self) -> None:
         """A round trip takes several turns of the loop, which are long when the tracker is busy.
@@ -91,24 +99,29 @@ class Outbox:
             await self._filled.wait()
             await asyncio.sleep(_GATHER_SECONDS)
             self._filled.clear()
-            batches = []
-            while self._waiting:
-                batches.append(self._next_batch())
+            due, self._due = self._due, {}
+            batches = [(receiver, each) for receiver in due for each in self._batches(receiver)]
             try:
                 await self._bus.publish(batches)
+                self.is_down = False
             except BoxnetError:
+                self.is_down = True
                 self._drop_all()
+                self._failed()
 
-    def _next_batch(self) -> bytes:
-        changes, size = [], 0
-        while self._waiting and size < BATCH_BYTES:
-            size += len(self._waiting[0])
-            changes.append(msgspec.Raw(self._waiting.popleft()))
-        self._waiting_bytes -= size
-        self._number += 1
-        return _encode(Batch(VERSION, self._sender, self._number, changes))
+    def _batches(self, receiver: bytes) -> Iterator[bytes]:
+        queue = self._queues.get(receiver)
+        while queue and queue.waiting:
+            changes, size = [], 0
+            while queue.waiting and size < BATCH_BYTES:
+                size += len(queue.waiting[0])
+                changes.append(msgspec.Raw(queue.waiting.popleft()))
+            self._waiting_bytes -= size
+            queue.number += 1
+            yield _encode(Batch(VERSION, self._sender, queue.number, changes, receiver))
 
     def _drop_all(self) -> None:
-        self._waiting.clear()
         self._waiting_bytes = 0
-        self._number += 1
+        for queue in self._queues.values():
+            queue.number += bool(queue.waiting)
+            queue.waiting.clear()

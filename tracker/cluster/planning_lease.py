@@ -1,4 +1,4 @@
-"""Which tracker plans and assigns helper boxes: the one with the lease, for as long as it lasts.
+"""Which tracker plans: the one with the lease, for as long as it lasts.
 
 A Redis that restarts forgets the lease. So a tracker also keeps from asking for it until no other
 has said, for as long as a lease lasts, that it plans.

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
@@ -23,6 +23,7 @@ from tracker.statistics.snapshots import BoxRow, Flow, TitleRow, TrackerStatisti
 
 # Listing a large network takes the tracker's time, so open dashboards share each list.
 SNAPSHOT_SECONDS = 1.0
+_REST_FACTOR = 5  # a list that took long is kept for this many times as long
 _SHARED_FILES = [
     *("base.css", "dialog.css", "icon.svg"),
     *("dialog.js", "dom.js", "format.js", "remote.js", "requests.js"),
@@ -34,11 +35,11 @@ T = TypeVar("T")
 class TrackerView(Protocol):
     def statistics(self) -> TrackerStatistics: ...
 
-    def boxes(self, name_of: Callable[[str], str]) -> Sequence[BoxRow]: ...
+    async def boxes(self, name_of: Callable[[str], str]) -> Sequence[BoxRow]: ...
 
-    def titles(self) -> Sequence[TitleRow]: ...
+    async def titles(self) -> Sequence[TitleRow]: ...
 
-    def flows(self) -> Sequence[Flow]: ...
+    async def flows(self) -> Sequence[Flow]: ...
 
     def preseed_now(self) -> object: ...
 
@@ -57,20 +58,24 @@ def tracker_app(
     boxes, titles = _Snapshot(lambda: tracker.boxes(latest.name_of)), _Snapshot(tracker.titles)
     latest: LatestRoster = LatestRoster(roster, boxes.expire)
     app.on_cleanup.append(latest.stop)
-    members = MemberRoutes(
-        latest, lambda: {box.id for box in boxes.get()}, has_token=token is not None
-    )
-    swarm = _Snapshot(lambda: draw_swarm(boxes.get(), tracker.flows()))
+
+    async def online() -> set[str]:
+        return {box.id for box in await boxes.get()}
+
+    async def draw() -> dict[str, object]:
+        return draw_swarm(await boxes.get(), await tracker.flows())
+
+    members, swarm = MemberRoutes(latest, online, has_token=token is not None), _Snapshot(draw)
 
     async def get_boxes(request: web.Request) -> web.Response:
         await latest.refresh()
-        return json_answer(BOXES.page(boxes.get(), request.query))
+        return json_answer(BOXES.page(await boxes.get(), request.query))
 
     async def get_titles(request: web.Request) -> web.Response:
-        return json_answer(TITLES.page(titles.get(), request.query))
+        return json_answer(TITLES.page(await titles.get(), request.query))
 
     async def get_swarm(request: web.Request) -> web.Response:
-        return json_answer(swarm.get())
+        return json_answer(await swarm.get())
 
     async def get_keys(request: web.Request) -> web.Response:
         return json_answer(keys_answer(enrolment))
@@ -102,17 +107,22 @@ def tracker_app(
 
 
 class _Snapshot(Generic[T]):
-    def __init__(self, take: Callable[[], T]) -> None:
+    def __init__(self, take: Callable[[], Awaitable[T]]) -> None:
         self._take = take
+        self._taking = asyncio.Lock()
         self._stale_at = -math.inf
+        self._expiries = 0
         self._value: T
 
     def expire(self) -> None:
         self._stale_at = -math.inf
+        self._expiries += 1
 
-    def get(self) -> T:
-        now = asyncio.get_running_loop().time()
-        if now >= self._stale_at:
-            self._value = self._take()
-            self._stale_at = now + SNAPSHOT_SECONDS
-        return self._value
+    async def get(self) -> T:
+        time = asyncio.get_running_loop().time
+        async with self._taking:
+            if (began := time()) >= self._stale_at:
+                expiries, self._value = self._expiries, await self._take()
+                if expiries == self._expiries:
+                    self._stale_at = time() + max(SNAPSHOT_SECONDS, _REST_FACTOR * (time() - began))
+            return self._value

@@ -1,6 +1,6 @@
 """The routes that list, invite, name and revoke."""
 
-from collections.abc import Callable, Container
+from collections.abc import Awaitable, Callable, Container
 from typing import Annotated, TypeVar
 
 import msgspec
@@ -36,7 +36,11 @@ class _Nothing(msgspec.Struct):
 
 class MemberRoutes:
     def __init__(
-        self, latest: LatestRoster, online: Callable[[], Container[str]], *, has_token: bool
+        self,
+        latest: LatestRoster,
+        online: Callable[[], Awaitable[Container[str]]],
+        *,
+        has_token: bool,
     ) -> None:
         self._latest = latest
         self._roster = latest.roster
@@ -58,7 +62,7 @@ class MemberRoutes:
 
     async def _away(self, request: web.Request) -> web.Response:
         await self._latest.refresh()
-        online, members = self._online(), self._latest.listed.members.values()
+        online, members = await self._online(), self._latest.listed.members.values()
         rows = [row for row in members if row.revoked or row.id not in online]
         return json_answer(AWAY.page(rows, request.query))
 
@@ -96,7 +100,7 @@ class MemberRoutes:
             if kind == "invites":
                 known = any(row.id == key for row in listed.invites)
             else:
-                known = key in listed.members or key in self._online()
+                known = key in listed.members or key in await self._online()
             if known:
                 return bytes.fromhex(key)
         raise web.HTTPNotFound(text=f"None of the tracker's {kind} has that id.\n")

@@ -1,7 +1,7 @@
 """The boxes that are linked to this tracker: what their messages do, and what they are told."""
 
 import asyncio
-from collections.abc import Callable
+from typing import Protocol
 
 from boxnet import limits
 from boxnet.runtime import Runtime
@@ -11,14 +11,21 @@ from boxnet.wire.link import Link
 from boxnet.wire.network import Address
 from tracker.links import changes as c
 from tracker.links.introductions import Introductions
+from tracker.links.lookups import Lookups
 from tracker.links.online_boxes import OnlineBoxes
 from tracker.links.sightings import Sightings
 from tracker.planning.popularity.estimate import Popularity
 from tracker.settings import TrackerSettings
 from tracker.swarms import reachability
-from tracker.swarms.deliveries import Deliveries
-from tracker.swarms.search import Search
 from tracker.swarms.swarm import Member
+
+
+class Cluster(Protocol):
+    def changed(self, member: Member, change: c.Present | c.OfBox) -> None:
+        """Of a box that is linked here, once it has been applied."""
+
+    def order(self, errand: c.Errand, home: bytes) -> None:
+        """With no `home`, every tracker hears it."""
 
 
 class BoxLinks:
@@ -28,21 +35,19 @@ class BoxLinks:
         settings: TrackerSettings,
         online: OnlineBoxes,
         popularity: Popularity,
-        tell_cluster: Callable[[c.Change], None],
     ) -> None:
         self.members: dict[Link, Member] = {}
         self.links: dict[bytes, Link] = {}
-        self.lookups = 0
+        self.cluster: Cluster | None = None
         self.sightings = Sightings(runtime.network, self.order)
-        self.introductions = Introductions(self.order, runtime.random)
+        self.introductions = Introductions(online.directory.members, self.order, runtime.random)
+        self.lookups = Lookups(online, self.introductions, runtime.random)
         self._loop = asyncio.get_running_loop()
         self._runtime = runtime
         self._settings = settings
         self._online = online
         self._directory = online.directory
         self._popularity = popularity
-        self._tell_cluster = tell_cluster
-        self._deliveries = Deliveries(online.directory, runtime.random)
         self._tests = reachability.DialTests(
             runtime, self._untested, self._tested, online.placement.has_answered
         )
@@ -50,6 +55,7 @@ class BoxLinks:
 
     async def stop(self) -> None:
         await self._tests.stop()
+        await self.lookups.stop()
         await self._tasks.stop()
 
     def join(self, link: Link, join: m.Join) -> None:
@@ -61,9 +67,10 @@ class BoxLinks:
             self.evict(box)
             join.upload = min(join.upload, m.UNLIMITED_UPLOAD)
             join.zone = join.zone if join.zone.isprintable() else ""
-            self.members[link] = self._online.admit(c.Present(box, join), link.heard_at)
+            member = self.members[link] = self._online.admit(c.Present(box, join), link.heard_at)
             self.links[box] = link
-            self._tell_cluster(c.Present(box, join))
+            if self.cluster:
+                self.cluster.changed(member, c.Present(box, join))
         self._tests.start(box)
 
     def evict(self, box: bytes) -> None:
@@ -76,7 +83,6 @@ class BoxLinks:
             del self.links[member.id]
             self._tests.forget(member.id)
             self.introductions.forget(member)
-            self._deliveries.forget(member)
             self._change(member, c.Absent(member.id))
 
     def receive(self, member: Member, message: m.Message) -> None:
@@ -90,42 +96,20 @@ class BoxLinks:
             case m.Stopped(channel=channel):
                 self._stop(member, channel)
             case m.AskDialOut(box=box):
-                if other := self._directory.members.get(box):
-                    self.introductions.introduce(member, other, self._loop.time())
-                else:
-                    self.introductions.refuse(member, box)
-            case m.Missed(box=box) if other := self._directory.members.get(box):
-                self.introductions.keep_apart(member, other, self._loop.time())
-
-    def find(self, link: Link, member: Member, question: m.FindSources) -> m.Sources:
-        self.lookups += 1
-        swarm, now = self._directory.swarms.get(question.video), link.heard_at
-        if swarm is None:
-            return m.Sources([], 0)
-        apart = self.introductions.apart_from(member, now)
-        search = Search(self._directory, member, question, now, self._runtime.random, apart)
-        sources = search.sources(swarm)
-        self.introductions.anticipate(member, sources, now)
-        own = [viewer.swarm for viewer in member.viewers.values()].count(swarm)
-        return m.Sources([each.contact_for(member) for each in sources], swarm.viewers - own)
-
-    def deliver(self, link: Link, member: Member, question: m.AskDelivery) -> m.Delivery:
-        now = link.heard_at
-        apart = self.introductions.apart_from(member, now)
-        delivery, sources = self._deliveries.assign(member, question, apart, now)
-        self.introductions.anticipate(member, sources, now)
-        delivery.contacts = [each.contact_for(member) for each in sources]
-        return delivery
+                self.lookups.meet(member, box)
+            case m.Missed(box=box):
+                self.lookups.missed(member, box)
 
     def likely(self) -> m.Likely:
         is_off = self._settings.preseed == "off"
         return m.Likely([] if is_off else self._online.placement.summary.likely)
 
-    def order(self, errand: c.Errand) -> None:
-        """Have an errand run by whichever tracker has the link."""
+    def order(self, errand: c.Errand, home: bytes = b"") -> None:
+        """Have an errand run by whichever tracker has the link, which `home` may name."""
+        is_all_here = not isinstance(errand, c.OrderPreseeding) and errand.box in self.links
         self.run_errand(errand)
-        if isinstance(errand, c.OrderPreseeding) or errand.box not in self.links:
-            self._tell_cluster(errand)
+        if self.cluster and not is_all_here:
+            self.cluster.order(errand, home)
 
     def run_errand(self, errand: c.Errand) -> None:
         if isinstance(errand, c.OrderPreseeding):
@@ -133,15 +117,15 @@ class BoxLinks:
         elif (link := self.links.get(errand.box)) is None:
             return
         elif isinstance(errand, c.OrderHelp):
-            member = self.members[link]
-            if member.help != (errand.order if errand.order.stripes else None):
-                self._online.apply(member, c.Helping(member.id, errand.order), self._loop.time())
-            self._tell_cluster(c.Helping(member.id, errand.order))
-            link.send(errand.order)
+            self._help(link, errand.order)
         elif isinstance(errand, c.OrderMeet):
             link.send(errand.meet)
         elif isinstance(errand, c.OrderSite):
             self._place(self.members[link], errand)
+        elif isinstance(errand, c.Joined):
+            self.evict(errand.box)
+        elif errand.contact:
+            link.send(m.DialOut(errand.contact))
         elif asker := self._directory.members.get(errand.asker):
             link.send(m.DialOut(asker.contact_for(self.members[link])))
 
@@ -162,7 +146,19 @@ class BoxLinks:
 
     def _change(self, member: Member, change: c.OfBox) -> None:
         self._online.apply(member, change, self._loop.time())
-        self._tell_cluster(change)
+        if self.cluster:
+            self.cluster.changed(member, change)
+
+    def _help(self, link: Link, order: m.Help) -> None:
+        member = self.members[link]
+        if member.help and member.help.video != order.video:
+            order = member.help  # another tracker was first, and this one is put right
+        else:
+            link.send(order)
+        if member.help != (order if order.stripes else None):
+            self._online.apply(member, c.Helping(member.id, order), self._loop.time())
+        if self.cluster:
+            self.cluster.changed(member, c.Helping(member.id, order))
 
     def _place(self, member: Member, errand: c.OrderSite) -> None:
         site, sites = errand.site, member.location.sites

@@ -13,6 +13,16 @@ class Change(Struct, array_like=True, gc=False):
     pass
 
 
+class Standing(Change, tag=10):
+    """Told to a tracker that hears only of some videos, in place of reports and other viewings."""
+
+    box: bytes
+    upload: int
+    line_upload: int
+    viewing: bool
+    volunteers: bool  # any tracker may send it to help
+
+
 class Present(Change, tag=0):
     """All that is known of a box, in place of what was."""
 
@@ -24,6 +34,7 @@ class Present(Change, tag=0):
     help: m.Help | None = None
     repeated: bool = False  # only for trackers that have missed something
     sites: tuple[Site, ...] = ()
+    standing: Standing | None = None
 
 
 class Absent(Change, tag=1):
@@ -83,6 +94,7 @@ class OrderHelp(Change, tag=20):
 class OrderDialOut(Change, tag=21):
     box: bytes
     asker: bytes
+    contact: m.Contact | None = None  # the asker's; release 1 looks it up
 
 
 class OrderPreseeding(Change, tag=22):
@@ -100,5 +112,11 @@ class OrderSite(Change, tag=24):
     tested: bool = True  # else it is only for a box that was not yet seen at that host
 
 
-OfBox = Absent | Located | Placed | Held | Viewed | Stopped | Reported | Helping
-Errand = OrderHelp | OrderDialOut | OrderPreseeding | OrderMeet | OrderSite
+class Joined(Change, tag=25):
+    """The box is linked to some other tracker, so its link here is stale."""
+
+    box: bytes
+
+
+OfBox = Absent | Located | Placed | Held | Viewed | Stopped | Reported | Helping | Standing
+Errand = OrderHelp | OrderDialOut | OrderPreseeding | OrderMeet | OrderSite | Joined

@@ -88,10 +88,10 @@ class Dispatcher(Handler):
         if member := self._boxes.members.get(link):
             if isinstance(question, m.FindSources):
                 self._shedding.admit_search(link, question)
-                return self._boxes.find(link, member, question)
+                return self._boxes.lookups.answer_at_once(member, question)
             if isinstance(question, m.AskDelivery):
                 later = self._shedding.postponed(question)
-                return later or self._boxes.deliver(link, member, question)
+                return later or self._boxes.lookups.answer_at_once(member, question)
             if isinstance(question, m.AskLikely):
                 return self._boxes.likely()
             if isinstance(question, m.Look):
@@ -102,6 +102,8 @@ class Dispatcher(Handler):
 
     async def answer(self, link: Link, question: m.Message) -> m.Message:
         match question:
+            case m.FindSources() | m.AskDelivery() if member := self._boxes.members.get(link):
+                return await self._boxes.lookups.answer(member, question)
             case m.AskDescription():
                 return m.Description(self._enroller.description)
             case m.Enrol():

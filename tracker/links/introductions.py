@@ -4,18 +4,15 @@ Only the asker's own tracker decides, so nothing here is shared with a cluster.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from collections.abc import Callable, Mapping
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from boxnet import limits
-from boxnet.policy import sourcing
 from boxnet.policy.allowance import Allowance
 from boxnet.wire.messages import Meet
 from tracker.links import changes as c
 from tracker.swarms import routes
-from tracker.swarms.location import NOWHERE
 from tracker.swarms.swarm import Member
 
 _PAIR_SECONDS = 1.0  # a second request within this crossed the first on its way
@@ -24,19 +21,32 @@ _MOST_APART_SECONDS = 6 * 3600.0
 _APART_GROWTH = 8
 
 
+class _Apart(NamedTuple):
+    until: float = -math.inf
+    seconds: float = 0.0
+    member: Member | None = None  # if it is linked here, so that it starts afresh on joining anew
+
+
 class _History:
-    """Of one box. Others are known by their `Member`, so one that joins anew starts afresh."""
+    """Of one box."""
 
     __slots__ = ("allowance", "introduced_at", "missed")
 
     def __init__(self) -> None:
         self.allowance = Allowance(limits.INTRODUCTIONS_BURST, limits.INTRODUCTIONS_PER_SECOND)
         self.introduced_at: dict[bytes, float] = {}  # lately; the oldest first
-        self.missed: dict[Member, tuple[float, float]] = {}  # apart until when, for how long
+        self.missed: dict[bytes, _Apart] = {}
 
 
 class Introductions:
-    def __init__(self, order: Callable[[c.Errand], None], random: Random) -> None:
+    def __init__(
+        self,
+        members: Mapping[bytes, Member],
+        order: Callable[[c.Errand, bytes], None],
+        random: Random,
+    ) -> None:
+        """`order` takes an errand, and the `home` of the box that it is for."""
+        self._members = members
         self.made = 0
         self.missed = 0
         self._order = order
@@ -46,20 +56,9 @@ class Introductions:
     def forget(self, member: Member) -> None:
         self._histories.pop(member, None)
 
-    def apart_from(self, member: Member, now: float) -> Iterator[Member]:
-        if history := self._histories.get(member):
-            yield from (other for other, (until, _) in history.missed.items() if now < until)
-
-    def anticipate(self, asker: Member, sources: Iterable[Member], now: float) -> None:
-        """Introduce the first sources of a search unasked, which saves a round trip."""
-        if asker.location.sites:
-            hidden = (
-                each
-                for each in sources
-                if each.location.address_for(asker.location) is NOWHERE and each.location.sites
-            )
-            for other in islice(hidden, sourcing.handshakes_at_once(asker.upload)):
-                self.introduce(asker, other, now)
+    def apart_from(self, member: Member, now: float) -> list[bytes]:
+        missed = history.missed if (history := self._histories.get(member)) else {}
+        return [box for box, each in missed.items() if now < each.until and self._still_holds(each)]
 
     def introduce(self, asker: Member, other: Member, now: float) -> None:
         history = self._history(asker)
@@ -70,7 +69,9 @@ class Introductions:
             return
         if not (asker.location.sites and other.location.sites):
             if asker.location.listeners_for(other.location):
-                self._order(c.OrderDialOut(other.id, asker.id))
+                self._order(
+                    c.OrderDialOut(other.id, asker.id, asker.contact_for(other)), other.home
+                )
             else:
                 self.refuse(asker, other.id)
             return
@@ -80,25 +81,34 @@ class Introductions:
             history.introduced_at.pop(other.id, None)
             history.introduced_at[other.id] = now
             _keep_latest(history.introduced_at, limits.INTRODUCTIONS_BURST)
-            self._order(c.OrderMeet(other.id, Meet(asker.id, others)))
+            self._order(c.OrderMeet(other.id, Meet(asker.id, others)), other.home)
         else:
-            self.keep_apart(asker, other, now)
-        self._order(c.OrderMeet(asker.id, Meet(other.id, askers)))
+            self.keep_apart(asker, other.id, now)
+        self._order(c.OrderMeet(asker.id, Meet(other.id, askers)), asker.home)
+
+    def may_seek(self, asker: Member, now: float) -> bool:
+        """Whether the cluster may be asked where a box is, which costs every tracker a little."""
+        return self._history(asker).allowance.take(now)
 
     def refuse(self, asker: Member, box: bytes) -> None:
         """So that the asker does not wait."""
-        self._order(c.OrderMeet(asker.id, Meet(box, [])))
+        self._order(c.OrderMeet(asker.id, Meet(box, [])), asker.home)
 
-    def keep_apart(self, member: Member, other: Member, now: float) -> None:
+    def keep_apart(self, member: Member, box: bytes, now: float) -> None:
         """This bears on the searches of `member` alone, so a false report harms only its sender."""
         missed = self._history(member).missed
-        until, seconds = missed.pop(other, (-math.inf, 0.0))
+        before = missed.pop(box, _Apart())
+        until, seconds, _ = before if self._still_holds(before) else _Apart()
         repeated = now < until + _APART_GROWTH * seconds
         seconds = _APART_GROWTH * seconds if repeated else _FIRST_APART_SECONDS
         seconds = min(seconds, _MOST_APART_SECONDS)
-        missed[other] = (now + seconds, seconds)
+        other = self._members.get(box)
+        missed[box] = _Apart(now + seconds, seconds, None if other and other.home else other)
         _keep_latest(missed, limits.MAX_MISSED_BOXES)
         self.missed += 1
+
+    def _still_holds(self, apart: _Apart) -> bool:
+        return apart.member is None or self._members.get(apart.member.id) is apart.member
 
     def _history(self, member: Member) -> _History:
         return self._histories.get(member) or self._histories.setdefault(member, _History())

@@ -1,11 +1,12 @@
 """Each box's allocation and what it has said of itself, in memory and in the tracker's state.
 
 The tracker that plans writes the records, and then a summary with a higher number. The other
-trackers of a cluster read the records again whenever they see such a summary.
+trackers of a cluster keep only their own boxes' records, and read them again whenever they see such
+a summary.
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import msgspec
 
@@ -53,19 +54,38 @@ class StoredAllocations:
         self.records: dict[bytes, Record] = {}
         self.unsaved: set[bytes] = set()
         self.summary = Summary()
+        self.is_whole = False  # it has every box's record, and may change them
+        self.unread: set[bytes] = set()  # while it is not
         self._state = state
         self._stored_number = 0
         self._saving = asyncio.Lock()
 
-    async def load(self) -> None:
-        self.summary = await self._stored_summary()
-        await self._read_records(lambda box: None)
+    async def load(self, changed: Callable[[bytes], None]) -> None:
+        """Take every record as it is stored."""
+        summary = await self._stored_summary()
+        await self._take(await self._state.items(_TABLE), changed)
+        self.summary, self.is_whole = summary, True
+        self.unsaved.clear()
+        self.unread.clear()
+
+    def keep_only(self, boxes: Iterable[bytes]) -> None:
+        kept = {box: self.records[box] for box in boxes if box in self.records}
+        self.records.clear()
+        self.records.update(kept)
+        self.is_whole = False
+        self.unread.update(kept)
 
     async def follow(self, changed: Callable[[bytes], None]) -> None:
         """Take over a later plan, if another tracker has stored one."""
         before, summary = self._stored_number, await self._stored_summary()
-        if summary.number > self.summary.number:
-            await self._read_records(changed)
+        if not self.is_whole:
+            self.unsaved.clear()
+            if summary.number != self.summary.number:
+                self.unread.update(self.records)
+            self.summary = summary
+            await self._read_unread(changed)
+        elif summary.number > self.summary.number:
+            await self._take(await self._state.items(_TABLE), changed)
             self.summary = summary
         elif summary.number < before:  # the state has gone back in time
             self.unsaved.update(self.records)
@@ -96,13 +116,27 @@ class StoredAllocations:
         self._stored_number = summary.number
         return summary
 
-    async def _read_records(self, changed: Callable[[bytes], None]) -> None:
-        for number, (box, data) in enumerate(await self._state.items(_TABLE)):
+    async def _read_unread(self, changed: Callable[[bytes], None]) -> None:
+        waiting = sorted(self.unread)
+        for start in range(0, len(waiting), _RECORDS_PER_WRITE):
+            boxes = waiting[start : start + _RECORDS_PER_WRITE]
+            pairs = zip(boxes, await self._state.get_many(_TABLE, boxes), strict=True)
+            self.unread.difference_update(boxes)
+            await self._take(
+                [(b, data) for b, data in pairs if data and b in self.records], changed
+            )
+
+    async def _take(
+        self, rows: list[tuple[bytes, bytes]], changed: Callable[[bytes], None]
+    ) -> None:
+        for number, (box, data) in enumerate(rows):
             stored = read_record(data, Record, VERSION)
-            own = self.records.setdefault(box, stored)
+            stored.stripes = stored.stripes.copy()  # or it would keep all of `data`
+            own = self.records.get(box, stored)
             planned = (stored.stripes, stored.planned_bytes, stored.soon)
-            before = (own.stripes, own.planned_bytes, own.soon)
-            if stored.planned_bytes is not None and planned != before:
+            is_news = planned != (own.stripes, own.planned_bytes, own.soon)
+            self.records[box] = own if self.is_whole else stored
+            if is_news and stored.planned_bytes is not None:
                 own.stripes, own.planned_bytes, own.soon = planned
                 changed(box)
             if number % 100 == 99:

@@ -1,11 +1,15 @@
-"""Keeping the plan current as boxes, videos and popularity change."""
+"""Keeping the plan current as boxes, videos and popularity change.
+
+In a cluster, one tracker hears of every box and plans. The others only pass allocations on.
+"""
 
 import asyncio
 import logging
 import math
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from statistics import median_high
+from typing import Protocol
 
 from boxnet import limits
 from boxnet.errors import BoxnetError
@@ -33,6 +37,26 @@ _UPLOAD_CHANGE = 1 / 3
 _UPTIME_SECONDS = 14 * 86400.0  # over which uptime is averaged
 
 
+class Cluster(Protocol):
+    @property
+    def plans(self) -> bool:
+        """Whether this tracker has the lease."""
+
+    @property
+    def gathers(self) -> bool:
+        """Whether it was the last to have it, and so is told of every box."""
+
+    @property
+    def is_in_step(self) -> bool: ...
+
+    def homes(self) -> tuple[bytes, ...]:
+        """Of the boxes that this tracker gives figures for."""
+
+    def viewers_and_boxes(self) -> tuple[int, int]: ...
+
+    async def cached_elsewhere(self) -> list[bytes]: ...
+
+
 class Placement:
     def __init__(
         self,
@@ -43,10 +67,10 @@ class Placement:
         wall_time: Callable[[], float],
         grace_seconds: float,
         changed: Callable[[bytes], None],
-        plans: Callable[[], bool],
     ) -> None:
         self.plan: Plan | None = None  # the last that this tracker made
         self.catalog = Catalog.empty()
+        self.cluster: Cluster | None = None
         self._loop = asyncio.get_running_loop()
         self._stored = StoredAllocations(state)
         self._records = self._stored.records
@@ -56,8 +80,8 @@ class Placement:
         self._wall_time = wall_time
         self._grace_seconds = grace_seconds
         self._changed = changed
-        self._plans = plans
         self._locations: dict[bytes, Location] = {}  # as last seen; any other box counts as open
+        self._left: set[bytes] = set()  # whose records a tracker that does not plan is to drop
         self._stale = True
         self._operator_revision = b""
         self._planned_at = wall_time()
@@ -71,17 +95,29 @@ class Placement:
     def summary(self) -> Summary:
         return self._stored.summary
 
-    @property
-    def planned_bytes(self) -> dict[bytes, int]:
-        """By box, for those that have been planned for."""
-        records = self._records.items()
-        return {box: each.planned_bytes for box, each in records if each.planned_bytes is not None}
+    def planned_bytes(self, boxes: Iterable[bytes]) -> int:
+        return sum([each.planned_bytes or 0 for each in map(self._records.get, boxes) if each])
+
+    def viewers_and_boxes(self) -> tuple[int, int]:
+        """Of the whole network."""
+        if self.cluster:
+            return self.cluster.viewers_and_boxes()
+        return self._directory.viewers, len(self._directory.members)
 
     async def load(self) -> None:
-        await self._stored.load()
+        """To become the tracker that plans."""
+        await self._stored.load(self._changed)
         # The tracker's own absence does not count against boxes.
+        earliest = self._wall_time() - self._grace_seconds / 2
         for record in self._records.values():
-            record.seen_at = max(record.seen_at, self._wall_time() - self._grace_seconds / 2)
+            record.seen_at = max(record.seen_at, earliest)
+        for number, member in enumerate(list(self._directory.members.values()), 1):
+            if self._directory.members.get(member.id) is member:
+                self.joined(member)
+                self.located(member)
+            if number % 1000 == 0:
+                await asyncio.sleep(0)
+        self._stale = True
 
     def allocation(self, box: bytes) -> list[tuple[bytes, int]] | None:
         """None until the box has been planned for, so that it keeps what it has."""
@@ -96,11 +132,15 @@ class Placement:
         self.catalog = catalog
 
     def joined(self, member: Member) -> None:
+        if not (self._stored.is_whole or self._is_own(member)):
+            return
         now = self._wall_time()
         record = self._records.get(member.id)
         stated = (member.zone, member.upload, member.allocation_bytes)
         if record is None:
             record = self._records[member.id] = Record(*stated, now)
+            if not self._stored.is_whole:
+                self._stored.unread.add(member.id)
             self._stale = True
         self._stale |= stated != (record.zone, record.upload, record.allocation_bytes)
         record.zone, record.upload, record.allocation_bytes = stated
@@ -116,7 +156,7 @@ class Placement:
             self._stored.unsaved.add(member.id)
 
     def located(self, member: Member) -> None:
-        if member.reachable is not None:
+        if member.reachable is not None and self._stored.is_whole:
             before, now = self._locations.get(member.id), member.location
             self._stale |= now.traits != before.traits if before else not now.is_open
             self._locations[member.id] = now
@@ -130,6 +170,8 @@ class Placement:
 
     def left(self, member: Member) -> None:
         self._seen(member.id, self._wall_time(), online_since_last=True)
+        if not self._stored.is_whole and member.id in self._records:
+            self._left.add(member.id)
 
     def forget(self, box: bytes) -> None:
         self._locations.pop(box, None)
@@ -137,18 +179,39 @@ class Placement:
             self._stored.unsaved.add(box)
             self._stale = True
 
-    async def run(self) -> None:
-        await repeat(_LOOK_SECONDS, self._look)
+    async def run(self, *, planning: bool) -> None:
+        await repeat(_LOOK_SECONDS, self._look if planning else self._follow)
 
     async def save(self) -> None:
         if self._plans():
             await self._stored.save()
 
-    async def _look(self) -> None:
+    def _is_own(self, member: Member) -> bool:
+        return self.cluster is None or member.home in self.cluster.homes()
+
+    def _plans(self) -> bool:
+        return self._stored.is_whole and (self.cluster is None or self.cluster.plans)
+
+    async def _follow(self) -> None:
+        gathers, members = self.cluster is None or self.cluster.gathers, self._directory.members
+        if gathers and not self._stored.is_whole:
+            await self.load()
+        elif self._stored.is_whole and not gathers:
+            self._stored.keep_only(box for box, each in members.items() if self._is_own(each))
+            self._locations.clear()
+        for box in () if gathers else self._left:
+            if box not in members or not self._is_own(members[box]):
+                self._records.pop(box, None)
+        self._left.clear()
         await self._stored.follow(self._changed)
-        self._drop_departed()
+
+    async def _look(self) -> None:
+        await self._follow()
+        is_ready = self._plans() and (self.cluster is None or self.cluster.is_in_step)
+        if is_ready:
+            self._drop_departed()
         began = self._loop.time()
-        if self._plans() and began >= self._rest_until:
+        if is_ready and began >= self._rest_until:
             revision = await self._popularity.operator_revision()
             now = self._wall_time()
             overdue = abs(now - self._planned_at) > _REPLAN_SECONDS
@@ -210,15 +273,14 @@ class Placement:
             for id, each in sorted(entries.items())
         }
         demand = await self._popularity.demand(catalog.entries, now, max(1, len(self._records)))
-        swarms = self._directory.swarms.values()
-        cached = frozenset(each.video for each in swarms if each.whole in each.cached.values())
-        demand = replace(demand, cached=cached)
+        elsewhere = await self.cluster.cached_elsewhere() if self.cluster else []
+        demand = replace(demand, cached=frozenset(self._directory.cached_whole() + elsewhere))
         plan = await self._plan(catalog, titles, demand, previous, now)
         await self._stored.follow(self._changed)
         if self._plans():
             stripe_bytes = {id: title.stripe_bytes for id, title in titles.items()}
-            watching = self._directory.viewers / max(1, len(self._directory.members))
-            at_peak = watching > _PEAK_SHARE * demand.load
+            viewers, boxes = self.viewers_and_boxes()
+            at_peak = viewers / max(1, boxes) > _PEAK_SHARE * demand.load
             soon = await self._popularity.wanted_soon(catalog.entries, now, at_peak=at_peak)
             await self._adopt(plan, catalog, stripe_bytes, demand.likeliest(len(titles)), soon)
         else:

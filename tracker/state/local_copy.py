@@ -15,6 +15,7 @@ from tracker.state.tables import COPY_TABLE
 
 log = logging.getLogger(__name__)
 _REST_FACTOR = 50  # a table that changes all the time takes at most a fiftieth of ours
+_NEVER_RESTING = ("invites", "revoked")
 _IS_COPY = b""  # a key that no table has
 
 
@@ -40,10 +41,27 @@ class LocalCopy:
         await local.compare_and_set(COPY_TABLE, _IS_COPY, None, b"")
         for table in sorted({*tables, *revisions}):
             ours, theirs, began = noted.get(table), revisions.get(table, 0), self._loop.time()
-            resting = began < self._rest_until.get(table, 0) and table not in register.TABLES
+            resting = began < self._rest_until.get(table, 0) and table not in _NEVER_RESTING
             if ours != theirs and (thorough or not resting):
-                await self._reconcile(table, ours, theirs)
+                is_behind = table not in tables if ours is None else ours < theirs
+                if is_behind and table not in register.TABLES:
+                    await self._follow(table)
+                else:
+                    await self._reconcile(table, ours, theirs)
+                await local.write(COPY_TABLE, {table.encode(): b"%d" % theirs})
                 self._rest_until[table] = began + _REST_FACTOR * (self._loop.time() - began)
+
+    async def _follow(self, table: str) -> None:
+        """In parts, since a table may have a row for every box of the network."""
+        gone = await self._local.keys(table)
+        async for part in self._shared.parts(table):
+            gone.difference_update(part)
+            own = await self._local.get_many(table, list(part))
+            pairs = zip(part.items(), own, strict=True)
+            if changed := {key: value for (key, value), old in pairs if value != old}:
+                await self._local.write(table, changed)
+        if gone:
+            await self._local.write(table, dict.fromkeys(gone))
 
     async def _reconcile(self, table: str, ours: int | None, theirs: int) -> None:
         own, shared = dict(await self._local.items(table)), dict(await self._shared.items(table))
@@ -59,7 +77,6 @@ class LocalCopy:
             shared |= lost
         changed = {key: value for key, value in shared.items() if own.get(key) != value}
         await self._local.write(table, changed | dict.fromkeys(own.keys() - shared.keys()))
-        await self._local.write(COPY_TABLE, {table.encode(): b"%d" % theirs})
 
     async def _merge(self, table: str, key: bytes, own: bytes, shared: bytes | None) -> bytes:
         while True:  # repeats only when another change got through

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from boxnet import limits
 from boxnet.errors import BoxnetError, UnavailableError
+from tracker.state.bus import EVERYBODY
 
 try:
     from redis import exceptions
@@ -60,21 +61,21 @@ class RedisLink:
     async def close(self) -> None:
         await self._redis.aclose()
 
-    async def publish(self, batches: Sequence[bytes]) -> None:
+    async def publish(self, batches: Sequence[tuple[bytes, bytes]]) -> None:
         async with self._failures(), self._redis.pipeline(transaction=False) as commands:
             # A replica would take the batches and pass them to nobody, but it refuses a write.
             commands.hdel(self.prefix + "revisions", "")
-            for batch in batches:
-                commands.publish(self.prefix + "news", batch)
+            for receiver, batch in batches:
+                commands.publish(self._channel(receiver), batch)
             await commands.execute()
 
-    async def listen(self) -> AsyncGenerator[bytes, None]:
+    async def listen(self, own_id: bytes) -> AsyncGenerator[bytes, None]:
         loop = asyncio.get_running_loop()
         patience_seconds = ANSWER_SECONDS + self.beat_seconds
         client = self._redis
         async with client.pubsub() as channel:
             async with self._failures():
-                await channel.subscribe(self.prefix + "news")
+                await channel.subscribe(self._channel(EVERYBODY), self._channel(own_id))
             heard_at = loop.time()
             while client is self._redis:
                 async with self._failures():
@@ -88,6 +89,9 @@ class RedisLink:
 
     async def hold_lease(self, holder: bytes, seconds: float) -> bool:
         return bool(await self.run(_HOLD_LEASE, ["lead"], holder, math.ceil(seconds * 1000)))
+
+    def _channel(self, receiver: bytes) -> str:
+        return f"{self.prefix}news{receiver.hex()}"
 
     def _client(self, **place: object) -> Redis:
         pool = BlockingConnectionPool.from_url(

@@ -4,7 +4,7 @@ The hash of revisions also holds the format. While that is missing, as after Red
 empty, every call fails, so that nobody takes a lost revocation for a withdrawn one.
 """
 
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import Any
 
 from boxnet.errors import UnavailableError
@@ -28,6 +28,7 @@ local revision = math.max(last + 1, now[1] * 1000000 + now[2])
 redis.call('HSET', KEYS[1], ARGV[1], string.format('%.0f', revision))
 """
 _GET = _GUARD + "return {format, redis.call('HGET', KEYS[2], ARGV[2])}"
+_GET_MANY = _GUARD + "return {format, redis.call('HMGET', KEYS[2], unpack(ARGV, 2))}"
 _SCAN = _GUARD + "return {format, redis.call('HSCAN', KEYS[2], ARGV[2], 'COUNT', ARGV[3])}"
 # A value travels behind one byte, so that the empty string can stand for none.
 _SET = """
@@ -56,15 +57,21 @@ class RedisState:
         value: bytes | None = await self._run(_GET, table, key)
         return value
 
+    async def get_many(self, table: str, keys: Sequence[bytes]) -> list[bytes | None]:
+        return list(await self._run(_GET_MANY, table, *keys)) if keys else []
+
     async def items(self, table: str) -> list[tuple[bytes, bytes]]:
         """Read in parts, so of changes made meanwhile it may show some and not others."""
         found: dict[bytes, bytes] = {}
-        cursor = b"0"
-        while True:
-            cursor, flat = await self._run(_SCAN, table, cursor, _PAIRS_PER_SCAN)
-            found.update(zip(flat[::2], flat[1::2], strict=True))
-            if cursor == b"0":
-                return sorted(found.items())
+        async for part in self.parts(table):
+            found.update(part)
+        return sorted(found.items())
+
+    async def parts(self, table: str) -> AsyncIterator[dict[bytes, bytes]]:
+        cursor = b""
+        while cursor != b"0":
+            cursor, flat = await self._run(_SCAN, table, cursor or b"0", _PAIRS_PER_SCAN)
+            yield dict(zip(flat[::2], flat[1::2], strict=True))
 
     async def write(self, table: str, changes: Mapping[bytes, bytes | None]) -> None:
         flat = [each for key, value in changes.items() for each in (key, _marked(value))]

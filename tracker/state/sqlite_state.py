@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TypeVar
@@ -50,6 +50,13 @@ class SqliteState:
 
     async def get(self, table: str, key: bytes) -> bytes | None:
         return await self._run(lambda: self._get(table, key))
+
+    async def get_many(self, table: str, keys: Sequence[bytes]) -> list[bytes | None]:
+        return await self._run(lambda: [self._get(table, key) for key in keys])
+
+    async def keys(self, table: str) -> set[bytes]:
+        query = "SELECT key FROM entries WHERE name = ?"
+        return await self._run(lambda: {key for (key,) in self._db.execute(query, (table,))})
 
     async def items(self, table: str) -> list[tuple[bytes, bytes]]:
         query = "SELECT key, value FROM entries WHERE name = ? ORDER BY key"

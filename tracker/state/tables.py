@@ -1,6 +1,6 @@
 """What a tracker remembers across restarts: named tables of bytes keys and bytes values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Protocol, TypeVar
 
 import msgspec
@@ -16,6 +16,9 @@ class State(Protocol):
     """Several processes may use one state at once. Failures are raised as BoxnetError."""
 
     async def get(self, table: str, key: bytes) -> bytes | None: ...
+
+    async def get_many(self, table: str, keys: Sequence[bytes]) -> list[bytes | None]:
+        """For up to a thousand keys."""
 
     async def items(self, table: str) -> list[tuple[bytes, bytes]]:
         """Every pair of the table, in the order of the keys."""

@@ -100,6 +100,18 @@ class TitleRow:
 
 
 @dataclass(frozen=True)
+class TitleCount:
+    """What the boxes of one tracker add to a `TitleRow`."""
+
+    id: bytes
+    viewers: int
+    helper_boxes: int
+    caches: int
+    stripes: list[int]  # those that anybody keeps, of the original and of each rung
+    stripes_held: int
+
+
+@dataclass(frozen=True)
 class Flow:
     source: str  # a box's id, or "server"
     box: str

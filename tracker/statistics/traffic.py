@@ -1,6 +1,7 @@
 """Adding up what boxes and servers report, for the dashboard. Nothing else depends on it."""
 
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import quantiles
 
@@ -9,6 +10,8 @@ from tracker.statistics.snapshots import Peak, Sample
 
 _HISTORY_SAMPLES = 720  # an hour
 _RECENT_STARTUPS = 1000
+_REMEMBERED_TRACKERS = 1024  # so that one which was cut off is not counted twice
+WRAP = 1 << 64  # msgpack holds no more, and boxes may report anything
 _PEAK_SECONDS = 1800.0
 _PEAK_MEMORY_SECONDS = 7 * 86400.0
 
@@ -23,27 +26,55 @@ class _HalfHour:
 
 
 class Traffic:
+    """Totals are counted by name. Those of a cluster's other trackers come whole, again and again,
+    so one that is missed loses nothing."""
+
     def __init__(self) -> None:
-        self.server_bytes = self.peer_bytes = self.watched_bytes = self.preseeded_bytes = 0
-        self.stall_seconds = 0.0
-        self.startups = 0
+        self.own: Counter[str] = Counter()  # of the boxes and servers that are linked here
         self.history: deque[Sample] = deque(maxlen=_HISTORY_SAMPLES)
         self.latest: dict[bytes, tuple[float, Report]] = {}  # by box
-        self._startups_seconds: deque[float] = deque(maxlen=_RECENT_STARTUPS)
-        self._sampled = (0, 0, 0, 0)
+        self._others: Counter[str] = Counter()
+        self._heard: dict[bytes, Mapping[str, int]] = {}  # by tracker, the latest last
+        self._startups_ms: deque[int] = deque(maxlen=_RECENT_STARTUPS)
+        self._untold_startups_ms: deque[int] = deque(maxlen=_RECENT_STARTUPS)
+        self._sampled: Counter[str] = Counter()
         self._half_hours: dict[float, _HalfHour] = {}  # by when each began
 
-    def from_server(self, sent_bytes: int, preseeded_bytes: int) -> None:
-        self.server_bytes += sent_bytes
-        self.preseeded_bytes += preseeded_bytes
+    @property
+    def totals(self) -> Counter[str]:
+        return self.own + self._others
 
-    def from_box(self, box: bytes, report: Report, now: float) -> None:
+    def from_server(self, sent_bytes: int, preseeded_bytes: int, *, own: bool = True) -> None:
+        (self.own if own else self._others).update(server=sent_bytes, preseeded=preseeded_bytes)
+
+    def from_box(self, box: bytes, report: Report, now: float, *, own: bool = True) -> None:
         self.latest[box] = (now, report)
-        self.peer_bytes += report.bytes_uploaded
-        self.watched_bytes += report.bytes_watched
-        self.stall_seconds += report.stall_ms / 1000
-        self.startups += len(report.startups_ms)
-        self._startups_seconds.extend(each / 1000 for each in report.startups_ms)
+        totals = self.own if own else self._others
+        totals["peers"] += report.bytes_uploaded
+        totals["watched"] += report.bytes_watched
+        totals["stall_ms"] += report.stall_ms
+        if report.startups_ms:
+            totals["startups"] += len(report.startups_ms)
+            self._startups_ms.extend(report.startups_ms)
+            if own:
+                self._untold_startups_ms.extend(report.startups_ms)
+
+    def from_tracker(
+        self, tracker: bytes, totals: Mapping[str, int], startups_ms: list[int], *, is_older: bool
+    ) -> None:
+        """Of one that `is_older` than this one, what it counted before we met is left out."""
+        before = self._heard.pop(tracker, totals if is_older else {})
+        self._heard[tracker] = totals
+        if len(self._heard) > _REMEMBERED_TRACKERS:
+            del self._heard[next(iter(self._heard))]
+        self._others.update({key: (n - before.get(key, 0)) % WRAP for key, n in totals.items()})
+        self._startups_ms.extend(startups_ms)
+
+    def for_trackers(self) -> tuple[dict[str, int], list[int]]:
+        """The own totals, and the start-ups since the last call."""
+        startups_ms = list(self._untold_startups_ms)
+        self._untold_startups_ms.clear()
+        return {key: total % WRAP for key, total in self.own.items()}, startups_ms
 
     def current(self, box: bytes, now: float) -> Report | None:
         """The box's last report, if its traffic is still that of the moment."""
@@ -51,10 +82,10 @@ class Traffic:
         return report if now - at < 2 * REPORT_SECONDS else None
 
     def sample(self, wall_time: float, viewers: int) -> None:
-        totals = (self.server_bytes, self.peer_bytes, self.watched_bytes, self.preseeded_bytes)
+        totals = self.totals
         server, peers, watched, preseeded = (
-            (total - before) / REPORT_SECONDS
-            for total, before in zip(totals, self._sampled, strict=True)
+            (totals[key] - self._sampled[key]) / REPORT_SECONDS
+            for key in ("server", "peers", "watched", "preseeded")
         )
         self.history.append(Sample(wall_time, server, peers, watched, viewers, preseeded))
         self._sampled = totals
@@ -76,7 +107,7 @@ class Traffic:
         return Peak(began, sums.server / sums.samples, sums.watched / sums.samples)
 
     def startup_median_and_p95(self) -> tuple[float, float]:
-        recent = list(self._startups_seconds)
+        recent = [each / 1000 for each in self._startups_ms]
         if len(recent) < 2:
             return (recent[0], recent[0]) if recent else (0.0, 0.0)
         cuts = quantiles(recent, n=20, method="inclusive")

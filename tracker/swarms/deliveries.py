@@ -2,13 +2,14 @@
 
 The server sends only stripes that add to the rank that boxes have. Others are copied from a box
 that keeps them, or made by one that has the title whole. If none has, one gathers it from the
-holders. Each tracker of a cluster knows only the deliveries to its own boxes.
+holders. In a cluster, the tracker that owns a video decides its deliveries.
 """
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from random import Random
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from boxnet import bits
@@ -28,6 +29,13 @@ _WAITING_ASKS_PER_SECOND = 200  # if every box were waiting
 _HOLD_TURNS = (
     3  # a box that has gathered a title gathers no other until those lacking it have asked
 )
+LAST_TURN = 2
+
+
+class Assignment(NamedTuple):
+    delivery: Delivery
+    sources: Sequence[Member] = ()  # that it is to name
+    turn: int | None = None  # of the best delivery there is, begun or not; the lowest goes first
 
 
 @dataclass(slots=True, eq=False)
@@ -46,7 +54,7 @@ class _Running:
     @property
     def turn(self) -> int:
         """What others wait for goes first, and what a cache may soon lose. Copying can wait."""
-        return 0 if self.made or not self.sources else 1 if self.gathers else 2
+        return 0 if self.made or not self.sources else 1 if self.gathers else LAST_TURN
 
 
 @dataclass(slots=True)
@@ -76,15 +84,22 @@ class Deliveries:
         self._needed_until.pop(member, None)
 
     def assign(
-        self, asker: Member, question: AskDelivery, apart: Iterable[Member], now: float
-    ) -> tuple[Delivery, Sequence[Member]]:
-        """The answer, and the sources that it is to name."""
+        self,
+        asker: Member,
+        question: AskDelivery,
+        apart: Iterable[Member],
+        now: float,
+        last_turn: int = LAST_TURN,
+        is_needed: bool = False,
+    ) -> Assignment:
+        """The last two are for a box that other trackers of a cluster decide for as well."""
         if (last := self._end(asker)) and question.finished:
             self._note_finished(asker, last, now)
         members = self._directory.members
         skipped = {asker, *apart, *filter(None, map(members.get, question.avoided))}
         # Gathering pushes out what the box has cached, which others may be drawing on.
         is_free = now >= self._needed_until.get(asker, now) and not self._making[asker]
+        is_free &= not is_needed
         options: list[tuple[int, _Running]] = []
         for place, lack in enumerate(question.lacks):
             if (swarm := self._directory.swarms.get(lack.video)) is None:
@@ -99,11 +114,21 @@ class Deliveries:
                 if not found.turn:
                     break
         if not options:
-            return Delivery(None, wait_ms=int(self._wait_seconds * 1000)), ()
+            return Assignment(self.waiting())
         place, running = min(options, key=lambda option: option[1].turn)
+        if running.turn > last_turn:
+            return Assignment(self.waiting(), (), running.turn)
         self._begin(asker, running)
         stop = running.stop or running.swarm.size
-        return Delivery(place, running.stripes, running.made, stop), running.sources
+        delivery = Delivery(place, running.stripes, running.made, stop)
+        return Assignment(delivery, running.sources, running.turn)
+
+    def waiting(self) -> Delivery:
+        return Delivery(None, wait_ms=int(self._wait_seconds * 1000))
+
+    def needed_seconds(self, box: Member, now: float) -> float:
+        """For which others may yet draw on what it has gathered."""
+        return max(0.0, self._needed_until.get(box, now) - now)
 
     @property
     def _wait_seconds(self) -> float:

@@ -1,5 +1,6 @@
 """Who is online, who holds what, and who views what and where. It has no I/O."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -29,7 +30,15 @@ class Directory:
         self.helped: dict[Swarm, None] = {}  # those with helper boxes
         self.idle: ZonedPool[Member] = ZonedPool()  # boxes that are free to help
         self.by_address: dict[str, Pool[Member]] = {}  # boxes that name no zone
-        self.viewers = 0
+        self.screens: Counter[bytes] = Counter()  # viewings, by their boxes' `home`
+
+    @property
+    def viewers(self) -> int:
+        return self.screens.total()
+
+    def cached_whole(self) -> list[bytes]:
+        """The videos that some box has from start to end."""
+        return [each.video for each in self.swarms.values() if each.whole in each.cached.values()]
 
     def set_videos(self, videos: Mapping[bytes, Carried]) -> None:
         for video in [video for video in self.swarms if video not in videos]:
@@ -83,6 +92,10 @@ class Directory:
             member.upload = upload
             self._file_idle(member)
 
+    def set_standing(self, guest: Member, *, viewing: bool, reserved: bool) -> None:
+        guest.is_viewing, guest.is_reserved = viewing, reserved
+        self._file_idle(guest)
+
     def hold(self, member: Member, holding: m.Holding) -> None:
         if swarm := self.swarms.get(holding.video):
             swarm.hold(member, holding.stripes, holding.cached)
@@ -102,9 +115,9 @@ class Directory:
                 member.early = (member.early or {}) | {report.channel: (report, now)}
                 return
             viewer = Viewer(member, swarm, report.start, now - age_seconds)
-            self.viewers -= member.screens
+            self.screens[member.home] -= member.screens
             member.viewers[report.channel] = viewer
-            self.viewers += member.screens
+            self.screens[member.home] += member.screens
             self.watched[swarm] = None
             self._file_idle(member)
         else:
@@ -118,9 +131,9 @@ class Directory:
         if member.early:
             member.early.pop(channel, None)
         if viewer := member.viewers.get(channel):
-            self.viewers -= member.screens
+            self.screens[member.home] -= member.screens
             del member.viewers[channel]
-            self.viewers += member.screens
+            self.screens[member.home] += member.screens
             viewer.swarm.remove(viewer)
             if not viewer.swarm.viewers:
                 del self.watched[viewer.swarm]
@@ -153,4 +166,4 @@ class Directory:
 
     def _file_idle(self, member: Member) -> None:
         free = member.helps and member.upload > 0 and not (member.viewers or member.help)
-        self.idle.include(member, free)
+        self.idle.include(member, free and not member.is_reserved)

@@ -79,13 +79,13 @@ class HelperBoxes:
             self._directory.set_help(member, None)
             self._send(member, Help(order.video, 0, 0, 0))
 
-    def next_round(self, now: float) -> list[list[Swarm]]:
+    def next_round(self, now: float, is_own: Callable[[bytes], bool]) -> list[list[Swarm]]:
         """The groups of videos to `balance`. They change, so any two may lend to each other."""
         self._refreshes = now >= self._refreshed_at + _REFRESH_SECONDS
         if self._refreshes:
             self._refreshed_at = now
         watched = filter(_may_need_help, self._directory.watched)
-        swarms = list(dict.fromkeys([*watched, *self._directory.helped]))
+        swarms = [s for s in dict.fromkeys([*watched, *self._directory.helped]) if is_own(s.video)]
         if len(swarms) > _VIDEOS_AT_ONCE:
             self._random.shuffle(swarms)
         return [swarms[n : n + _VIDEOS_AT_ONCE] for n in range(0, len(swarms), _VIDEOS_AT_ONCE)]
@@ -135,7 +135,9 @@ class HelperBoxes:
         """The upload of the playback caches that are not viewing, and of the holders of stripes."""
         swarm, random, bitrate = needy.swarm, self._random, needy.swarm.bytes_per_second
         caches = swarm.caches.sample("", _SAMPLED, random)
-        useful = [m for m in caches if not m.viewers and swarm.has_cached(m, position)]
+        useful = [
+            m for m in caches if not (m.viewers or m.is_viewing) and swarm.has_cached(m, position)
+        ]
         useful_in_all = len(swarm.caches.everywhere) * len(useful) // (len(caches) or 1)
         supply = needy.upload_of(useful, useful_in_all)
         holders = swarm.holders.sample("", _SAMPLED, random)

@@ -46,6 +46,10 @@ class Member:
     location: Location = field(init=False)
     zone_key: str = ""  # its zone, or failing that its public address; the directory sets it
     order: bytes = field(init=False)
+    # Of a guest, which is linked to another tracker of the cluster:
+    home: bytes = b""  # that tracker's id
+    is_viewing: bool = False  # perhaps a video that is not this tracker's
+    is_reserved: bool = False  # its tracker does not offer it as a helper box
 
     def __post_init__(self) -> None:
         self.zone = sys.intern(self.zone)  # searches compare zones by the hundred

@@ -62,7 +62,8 @@ async def test_a_network_moves_to_redis_and_back_with_nothing_lost(trackers, red
         assert rows_of(bare) == rows_of(folder) == before
     trackers.redis = redis.url
     tracker = await trackers.start()
-    assert (await trackers.box(tracker, network=box.network)).last(m.Allocation) == allocation
+    again = await trackers.box(tracker, network=box.network)
+    assert await until(lambda: again.last(m.Allocation)) == allocation
     await trackers.stop(tracker)
 
     await command("revoke", invite["id"], *data)

@@ -48,10 +48,12 @@ async def assert_the_cluster_works(trackers, pair, primary):
         return run_boxnet("invite", "--data", trackers.data, "--redis", trackers.redis).status == 0
 
     assert await asyncio.to_thread(try_enrolling)
-    [channel] = await until(lambda: primary.command("PUBSUB", "CHANNELS"))
+    [channel] = await until(lambda: primary.command("PUBSUB", "CHANNELS", "*news"))
     await until(lambda: primary.command("PUBSUB", "NUMSUB", channel)[1] == 2)
     boxes = {(await trackers.box(tracker)).id for tracker in pair}
-    await until(lambda: all(boxes <= tracker.directory.members.keys() for tracker in pair))
+    await until(lambda: any(boxes <= tracker.directory.members.keys() for tracker in pair))
+    online = sum(len(tracker._boxes.links) for tracker in pair)
+    await until(lambda: {each.overview.statistics().boxes_online for each in pair} == {online})
     await until(lambda: sum(tracker.plans for tracker in pair) == 1)
     await until(lambda: primary.command("KEYS", "*:lead"))
 

@@ -87,8 +87,8 @@ async def test_pages_cover_a_search_once_from_one_listing(client, monkeypatch):
 @pytest.mark.parametrize("size", [0, 10, 10_000])
 def test_the_picture_is_bounded_and_every_flow_has_its_ends(size):
     tracker = ListedTracker(size)
-    boxes = tracker.boxes()[1:]  # one has left since it reported its flows
-    picture = draw_swarm(boxes, tracker.flows())
+    boxes = tracker.box_rows[1:]  # one has left since it reported its flows
+    picture = draw_swarm(boxes, tracker.flow_rows)
     assert len(picture["boxes"]) == min(len(boxes), MAX_DRAWN_BOXES)
     assert len(picture["boxes"]) + picture["others"] == len(boxes)
     assert bool(size) <= len(picture["flows"]) <= MAX_DRAWN_FLOWS
