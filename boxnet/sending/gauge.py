@@ -80,16 +80,19 @@ class Gauge:
     def read(self, now: float, capacity: float) -> Reading:
         """`capacity` is the line's, in bytes a second: to cross it takes time, but is no queue."""
         hosts, heard_hosts, delivered_bytes, self._heard = set(), set(), 0, []
-        least = math.inf, False
+        least, witnessed = (math.inf, False), self._is_witnessed()
+        echoes_since = max(self._read_at, now - 2 * _PING_SECONDS)
         for path in list(self._active):
             new_bytes, timed_seconds = self._poll(path, _TIMED_PACKETS_BYTES / capacity)
             delivered_bytes += new_bytes
             if new_bytes:
                 self._heard.append(path)
-            sample = min((timed_seconds, False), (self._echo_seconds(path, now), True))
+            sample = timed_seconds, False
             if path.link.tcp.on_loopback:  # where only a busy processor delays anything
                 sample = 0.0, False
-            believed = self._is_believed(path)
+            elif path.link.echoes.heard_at > echoes_since:
+                sample = min(sample, (path.link.echoes.outward_seconds(path.least_seconds), True))
+            believed = self._is_believed(path, witnessed=witnessed)
             if believed or sample[0] > _PLAIN_QUEUE_SECONDS:
                 least = min(least, sample)
             if believed and now < path.served_at + _ACTIVE_SECONDS:
@@ -116,7 +119,8 @@ class Gauge:
         self._pinged_at, witness, asked = now, self._witness, []
         for link, path in list(islice(self._paths.items(), _LINKS_TRIED)):
             self._paths[link] = self._paths.pop(link)
-            if path is not witness and self._is_believed(path) and _is_idle(link):
+            believed = self._is_believed(path, witnessed=self._is_witnessed())
+            if path is not witness and believed and _is_idle(link):
                 asked.append(link)
                 if len(asked) == _PINGS_AT_ONCE:
                     break
@@ -144,8 +148,10 @@ class Gauge:
             self._witness, path.proved = path, True
         return path
 
-    def _is_believed(self, path: _Path) -> bool:
-        witnessed = self._witness is not None and self.crosses_uplink(self._witness.link)
+    def _is_witnessed(self) -> bool:
+        return self._witness is not None and self.crosses_uplink(self._witness.link)
+
+    def _is_believed(self, path: _Path, *, witnessed: bool) -> bool:
         return (path.proved or not witnessed) and self.crosses_uplink(path.link)
 
     def _poll(self, path: _Path, crossing_seconds: float) -> tuple[int, float]:
@@ -161,11 +167,6 @@ class Gauge:
                     0.0, state.round_trip_seconds - path.least_seconds - crossing_seconds
                 )
         return new_bytes, queue_seconds
-
-    def _echo_seconds(self, path: _Path, now: float) -> float:
-        echoes = path.link.echoes
-        is_new = echoes.heard_at > max(self._read_at, now - 2 * _PING_SECONDS)
-        return echoes.outward_seconds(path.least_seconds) if is_new else math.inf
 
 
 def _is_idle(link: Link) -> bool:

@@ -84,8 +84,9 @@ class Uplink:
     def wait_seconds(self, now: float) -> float:
         """Until it is worth asking again whether a block may go; 0 if one may."""
         for_the_line = self._limiter.wait_seconds(now)
-        if for_the_line:
-            self._block_at = now
+        if not for_the_line:
+            return self._ceiling.wait_seconds(now)
+        self._block_at = now
         return max(self._ceiling.wait_seconds(now), min(for_the_line, STEER_SECONDS))
 
     def sent(self, link: Link, size_bytes: int) -> None:

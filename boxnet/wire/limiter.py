@@ -21,7 +21,7 @@ class Limiter:
             self._charged_seconds += seconds
 
     def wait_seconds(self, now: float) -> float:
-        return max(0.0, self._free_at - now)
+        return self._free_at - now if self._free_at > now else 0.0
 
     def busy_seconds(self, now: float) -> float:
         """For how much of its life it would have made a block wait."""

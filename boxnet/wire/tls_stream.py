@@ -125,17 +125,18 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._tcp = cast(asyncio.Transport, transport)
-        self._receive(memoryview(b""), [], 0)
+        self._receive(b"", [], 0)
 
     def data_received(self, data: bytes) -> None:
-        view, pieces = memoryview(data), list[bytes]()
-        for start in range(0, len(view), self._piece_bytes):
+        pieces: list[bytes] = []
+        if len(data) <= self._piece_bytes:  # most often one frame
             if not self._closing and not self._failure:
-                # Trying to read a record that is cut short is costly, so it waits for its rest.
-                stop = start + self._piece_bytes
-                may_wait = stop < len(view) and self._piece_bytes > _LONGEST_RECORD_BYTES
-                self._receive(view[start:stop], pieces, _LONGEST_RECORD_BYTES if may_wait else 0)
-        for piece in pieces:  # one by one, since the protocol joins those of a frame anyway
+                self._receive(data, pieces, 0)
+            handed = [b"".join(pieces)]
+        else:
+            self._receive_in_pieces(memoryview(data), pieces)
+            handed = pieces  # one by one, since the protocol joins those of a frame anyway
+        for piece in handed:
             if piece and self._protocol and not self._closing:
                 self._protocol.data_received(piece)
         if self._failure:
@@ -173,7 +174,15 @@ class TlsStream(asyncio.Transport, asyncio.Protocol):
         if self._protocol:
             self._protocol.resume_writing()
 
-    def _receive(self, data: memoryview, pieces: list[bytes], left_bytes: int) -> None:
+    def _receive_in_pieces(self, data: memoryview, pieces: list[bytes]) -> None:
+        for start in range(0, len(data), self._piece_bytes):
+            if not self._closing and not self._failure:
+                # Trying to read a record that is cut short is costly, so it waits for its rest.
+                stop = start + self._piece_bytes
+                may_wait = stop < len(data) and self._piece_bytes > _LONGEST_RECORD_BYTES
+                self._receive(data[start:stop], pieces, _LONGEST_RECORD_BYTES if may_wait else 0)
+
+    def _receive(self, data: bytes | memoryview, pieces: list[bytes], left_bytes: int) -> None:
         self._incoming.write(data)
         try:
             if self._admit:
