@@ -24,12 +24,12 @@ from tests.support.swarm import fetch
 
 MEGABITS = (4, 16, 64)  # the bitrate sets the block size
 VIDEO_BYTES = 400 * 10**6
-STORAGE = "10GB"
+BOX_OPTIONS = {"storage": "10GB", "upload": None}  # which leaves the upload at its default
 ROUNDS = 5
 PIECE_BYTES = 1 << 20
 SLOW_DISK_SECONDS = 0.05  # for each file that is opened, renamed or deleted
 SLOW_DISK_SEGMENTS = 48
-TIMES_LIBTORRENT = 0.7
+TIMES_AS_FAST = {"libtorrent": 1.25, "tuned libtorrent": 0.7}
 HOLD_MS = 20
 
 
@@ -62,7 +62,7 @@ def discard(box):
 
 def between_boxes(swarm, sender, video, buffer):
     """Seconds, and CPU seconds of both ends."""
-    [receiver] = swarm.start(boxes=1, storage=STORAGE)
+    [receiver] = swarm.start(boxes=1, **BOX_OPTIONS)
     wait_until_offered(receiver, video)
     pids = (sender.process.pid, receiver.process.pid)
     cpu_before = sum(map(cpu_seconds, pids))
@@ -92,7 +92,7 @@ def between_torrents(torrent, video, folder, settings):
 
 def longest_hold_ms(swarm, sender, video, buffer, disk_seconds):
     sender.stop()
-    receiver = swarm.add_box(storage=STORAGE)
+    receiver = swarm.add_box(**BOX_OPTIONS)
     for box in (sender, receiver):
         probed_box.probe(box, disk_seconds)
         box.launch()
@@ -110,7 +110,7 @@ def compare(megabits, report):
         video = publish_noise(swarm, VIDEO_BYTES / bytes_per_second, bytes_per_second)
         geometry, buffer = video.manifest.geometry, bytearray(video.size)
         torrent = torrents.describe(video.path, PIECE_BYTES)
-        [sender] = swarm.start(boxes=1, storage=STORAGE)
+        [sender] = swarm.start(boxes=1, **BOX_OPTIONS)
         download(sender, video, buffer)
         wait_until_stored(sender, video)
         swarm.server.stop()
@@ -142,9 +142,9 @@ def compare(megabits, report):
             MB_per_second=speeds[system],
             cpu_seconds_per_GB=cpu / video.size * 1e9,
         )
-    for peer in ("libtorrent", "tuned libtorrent"):
+    for peer, least in TIMES_AS_FAST.items():
         ratio = speeds["boxnet"] / speeds[peer]
-        report.at_least(f"{name}: times {peer}'s speed", ratio, TIMES_LIBTORRENT)
+        report.at_least(f"{name}: times {peer}'s speed", ratio, least)
     for what, hold_ms in holds_ms.items():
         report.at_most(f"{name}: {what}, ms", hold_ms, HOLD_MS)
 

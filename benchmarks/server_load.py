@@ -5,7 +5,7 @@ Run: python -m benchmarks.server_load [--boxes N] [--seconds S] [--s3] [--videos
 Each box has its own key and TLS link, starts at a random place in a library of 4 Mbit/s videos
 that is three times the server's cache of segments, and asks for the next segment when it has the
 last. Half take all 16 source stripes; the others take 4 coded ones, as pre-seeding does. All take
-their hash pages. Exits with 1 under 1 Gbit/s of blocks.
+their hash pages. Exits with 1 under 1 Gbit/s of blocks, or 1.5 from a bucket.
 
 With --s3 the library is in rclone's S3 server on loopback. The read cache starts empty, and comes
 to hold all 6 videos. With --videos 48 it holds a third, so the bucket is read throughout.
@@ -73,7 +73,7 @@ class Box(LightBox):
         self.send(m.Request(1, [m.Want(self.segment, self.stripes, 2000, 10_000, hashes, 0)]))
 
 
-async def benchmark(swarm, manifests, count, seconds, report):
+async def benchmark(swarm, manifests, count, seconds, least_gigabits, report):
     random, identities, boxes = Random(1), Identities(swarm.data, swarm.folder / "boxes"), []
     for number in range(count):
         manifest = random.choice(manifests)
@@ -96,7 +96,7 @@ async def benchmark(swarm, manifests, count, seconds, report):
         cores_per_Gbit_per_second=cpu / gigabits,
         resident_MB=resident_mb(pid),
     )
-    report.at_least("Gbit/s", gigabits / seconds, 1)
+    report.at_least("Gbit/s", gigabits / seconds, least_gigabits)
     report.at_most("boxes left out", got.count(0), 0)
 
 
@@ -122,7 +122,8 @@ def main():
             os.environ.update(stack.enter_context(s3).environment())
         swarm.server.start()
         report = Report()
-        uvloop.run(benchmark(swarm, manifests, options.boxes, options.seconds, report))
+        least = 1.5 if options.s3 else 1
+        uvloop.run(benchmark(swarm, manifests, options.boxes, options.seconds, least, report))
     report.finish(options.json)
 
 
