@@ -10,6 +10,7 @@ import mimetypes
 import os
 import resource
 import signal
+import sys
 import threading
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
@@ -28,6 +29,10 @@ log = logging.getLogger(__name__)
 
 STOP_SECONDS = 1.7  # then the process ends regardless; its data survives that as it does a crash
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
+# Libraries that aiohttp's imports load if they can, for work that a box never does.
+_OPTIONAL_MODULES = ("bz2", "lzma", "_uuid", "aiohttp._websocket.reader_c")
+# aiohttp parses the system's authorities twice, and frozenlist brings in the C++ library.
+_SPARING_VARIABLES = {"SSL_CERT_FILE": os.devnull, "FROZENLIST_NO_EXTENSIONS": "1"}
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -55,15 +60,19 @@ def prepare_process(log_level: str) -> None:
 
 
 def import_aiohttp_sparingly() -> None:
-    """For a daemon that fetches nothing by HTTPS. This saves it 4 MB."""
-    before = dict(os.environ)
-    # aiohttp parses the system's authorities twice, and frozenlist brings in the C++ library.
-    os.environ.update(SSL_CERT_FILE=os.devnull, FROZENLIST_NO_EXTENSIONS="1")
+    """For a daemon that fetches nothing by HTTPS. This saves it megabytes."""
+    before = {name: os.environ[name] for name in _SPARING_VARIABLES if name in os.environ}
+    os.environ.update(_SPARING_VARIABLES)
     mimetypes.knownfiles.clear()  # Python's own list has the types of the page's files
+    barred = [name for name in _OPTIONAL_MODULES if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(barred))  # type: ignore[arg-type]
     try:
         importlib.import_module("aiohttp")
     finally:
-        os.environ.clear()
+        for name in barred:
+            del sys.modules[name]
+        for name in _SPARING_VARIABLES:
+            del os.environ[name]
         os.environ.update(before)
     # attrs leaves a discarded twin of each class, and its source. Later imports reuse the room.
     linecache.clearcache()
