@@ -33,6 +33,7 @@ def demand(condition: object, complaint: str) -> None:
 class Invariants:
     def __init__(self, stage: Stage) -> None:
         self.liars: set[bytes] = set()  # the boxes that may be banned
+        self.damaged: set[Home] = set()
         self.lies: dict[Home, Callable[[bytes], bytes]] = {}
         self.further: list[Callable[[], None]] = []  # checked along with these
         self._stage = stage
@@ -124,7 +125,10 @@ class Invariants:
             for video, shelf in space.shelves.items()
             if shelf.runs
         }
-        planned = dict(stage.tracker.placement.allocation(home.host.own_id) or ())
+        told = stage.tracker.placement.allocation(home.host.own_id)
+        planned = dict(told or ())
+        if told is None and home in self.damaged:  # with its list lost, it keeps what it finds
+            planned = dict(box.preseeding.allocation or {})
         for shelf in space.shelves.values():
             if retired := box.preseeding.retired.get(shelf.video, 0) & shelf.whole_stripes():
                 planned[shelf.video] = planned.get(shelf.video, 0) | retired

@@ -164,6 +164,7 @@ class Troubles:
     async def _damage_files(self, home: Home, seconds: float) -> None:
         random, disk = self._random, home.disk
         share = random.choice((0.05, 0.3, 1))
+        self._invariants.damaged.add(home)
         for name in [name for name in disk.names() if random.random() < share]:
             if random.random() < 0.2:
                 disk.remove(name)
