@@ -31,7 +31,7 @@ from boxnet.wire.network import Address
 from boxnet.wire.sites import Site
 from server.publishing.describing import names, nfo
 from server.publishing.subtitles.formats import to_webvtt
-from tests.fuzz import keys, libraries, renditions, televisions, typed
+from tests.fuzz import cluster, keys, libraries, renditions, televisions, typed
 from tests.support import router_samples as routers
 from tests.support.wire_samples import random_message
 from tracker.swarms import routes
@@ -297,6 +297,7 @@ TARGETS = {
     "invites": Target(invite_seeds, check_invites),
     "keys": Target(keys.seeds, keys.check),
     "backups": Target(keys.backup_seeds, keys.check_backups),
+    "cluster": Target(cluster.seeds, cluster.check),
     "settings": Target(settings_seeds, check_settings),
     "ranges": Target(range_seeds, check_ranges),
     "router-datagrams": Target(router_datagram_seeds, check_router_datagrams),
