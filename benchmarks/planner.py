@@ -1,9 +1,10 @@
 """The planner's time, memory, quality and stability.
 
-Run: python -m benchmarks.planner [scale] [quality]    (both by default)
+Run: python -m benchmarks.planner [scale] [quality] [large]    (the first two by default)
 
-`scale` plans 10,000 boxes and 10,000 titles. `quality` predicts the server share of the plan
-beside other placements at equal storage. Exits with 1 if a target is missed.
+`scale` plans 10,000 boxes and 10,000 titles, and `large` 100,000 boxes. `quality` predicts the
+server share of the plan beside other placements at equal storage. Exits with 1 if a target is
+missed.
 """
 
 import resource
@@ -32,7 +33,7 @@ def jittered(views, spread, random):
     return {title: weight * random.lognormvariate(0, spread) for title, weight in views.items()}
 
 
-def scale():
+def scale(count=10_000):
     """Episodes and films of 0.3 to 7 GB, disks of 32 to 500 GB, 20 zones, 40% watching."""
     random, met = Random(1), True
     titles = []
@@ -51,13 +52,13 @@ def scale():
                 random.choice(uploads) * MBIT,
                 random.uniform(0.7, 1),
             )
-            for _ in range(10_000)
+            for _ in range(count)
         ]
         previous, demand = None, Demand(views, 0.4)
         for step in ("first plan", "views off by 10%"):
-            started = time.perf_counter()
+            started = time.process_time()
             made = plan(titles, boxes, demand, previous)
-            seconds = time.perf_counter() - started
+            seconds = time.process_time() - started
             peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
             print(
                 f"{name}, {step}: {seconds:.0f} s, peak so far {peak_bytes / GB:.2f} GB, "
@@ -65,7 +66,7 @@ def scale():
                 f"disks {made.stored_bytes / sum(box.storage_bytes for box in boxes):.0%} full, "
                 f"moved {made.moved_bytes / made.stored_bytes:.2%}"
             )
-            met &= seconds < MAX_SECONDS and peak_bytes < MAX_BYTES
+            met &= max(seconds / MAX_SECONDS, peak_bytes / MAX_BYTES) < count / 10_000
             previous = made.allocations
             demand = Demand(
                 {zone: jittered(each, 0.1, random) for zone, each in views.items()}, 0.4
@@ -155,6 +156,6 @@ def quality():
 
 
 if __name__ == "__main__":
-    parts = {"scale": scale, "quality": quality}
-    results = [parts[name]() for name in sys.argv[1:] or parts]
+    parts = {"scale": scale, "quality": quality, "large": lambda: scale(100_000)}
+    results = [parts[name]() for name in sys.argv[1:] or ("scale", "quality")]
     sys.exit(not all(results))

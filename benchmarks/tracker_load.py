@@ -140,7 +140,7 @@ async def under_load(load, empty_mb, options, report):
 
 
 async def restart(load, report):
-    """Timed from the start of the new process until each box has been told that it is reachable."""
+    """Timed from the new process's start until each box has been told whether it is reachable."""
     [tracker], boxes = load.trackers, load.boxes
     for obedient in (True, False):
         await load.run(0, 2 * m.REPORT_SECONDS)  # the tracker names its pace
@@ -149,7 +149,7 @@ async def restart(load, report):
             for box in boxes.all:
                 box.tracker.learn(m.Rejoin(0))
         await asyncio.to_thread(tracker.stop)
-        began = time.monotonic()
+        began, own_cpu, boxes.failed_tests = time.monotonic(), time.process_time(), 0
         with crowd.core_of_its_own():
             tracker.launch()
         while not all(box.tested_at > began for box in boxes.all):
@@ -159,7 +159,9 @@ async def restart(load, report):
         row = {"viewers: half": percentile(viewers, 0.5), "viewers: all": max(viewers)}
         row |= {"others: half": percentile(idle, 0.5), "others: all": max(idle)}
         cpu_ms = 1000 * cpu_seconds(tracker.process.pid) / len(boxes.all)
-        report.row("seconds to return", paced=obedient, **row, cpu_ms_per_box=cpu_ms)
+        row |= {"tracker's CPU ms a box": cpu_ms, "failed tests": boxes.failed_tests}
+        row["boxes' CPU %"] = 100 * (time.process_time() - own_cpu) / (time.monotonic() - began)
+        report.row("seconds to return", paced=obedient, **row)
         if obedient:
             limit = RETURN_SECONDS * max(1, len(boxes.all) / RETURNING_BOXES)
             report.at_most(f"{len(boxes.all):,} boxes back, s", max(viewers + idle), limit)

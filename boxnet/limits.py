@@ -48,7 +48,7 @@ MAX_HANDSHAKES = 256  # unfinished at once, for one listener
 MAX_BOX_LINKS = 256  # the neighbours and followers of several videos at once
 MAX_LINKS_PER_BOX = 4  # at a server; one, and those that a restart left half open
 MAX_SERVER_LINKS = 20_000  # twice the viewers of 4 Mbit/s that 40 Gbit/s can carry
-MAX_TRACKER_LINKS = 50_000  # five times what one process is measured with
+MAX_TRACKER_LINKS = 50_000  # about 1.5 GB, and half a core at the peak
 MAX_DESCRIPTORS = 1 << 17  # asked of the system; above the most links that any daemon allows
 
 # Meeting through routers
@@ -161,6 +161,7 @@ MAX_CLAIM_OVER_MEDIAN = 20  # a box states its own upload and storage, and may l
 MAX_VIEWS_PER_BOX = 5.0  # counted in a burst; then about three a day
 MAX_VIEW_COUNTED_BOXES = 2 * MAX_TRACKER_LINKS  # whose recent views are remembered
 MAX_COUNTED_ZONES = 64  # with views of their own; those of others count for the network only
+MAX_PLANNED_BOXES = 100_000  # in one run of the planner; a larger network is planned in parts
 MAX_PLANNED_OWN_HOLDINGS = 3_000_000  # over all boxes; keeps the planner within 2 GB
 
 # Files that people write

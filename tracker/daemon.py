@@ -119,6 +119,7 @@ class Tracker:
         if self._colleagues:  # first: its boxes are still there, and are about to join the others
             await self._colleagues.stop()
         await self._tasks.stop()
+        await attempt(self._save)  # now too, as closing a great many links may use up the time
         await self._broadcaster.stop()
         await self._boxes.stop()
         self._dispatcher.close()

@@ -15,7 +15,7 @@ from boxnet import limits
 from boxnet.errors import BoxnetError
 from boxnet.units import parse_address
 from boxnet.wire.network import Address, DialOptions
-from boxnet.wire.tcp import limit_unsent, prefer_bbr, silent_seconds
+from boxnet.wire.tcp import has_given_up, limit_unsent, prefer_bbr
 
 log = logging.getLogger(__name__)
 
@@ -211,7 +211,7 @@ class Acceptor:
                 self._loop.remove_reader(self._socket.fileno())
                 self._pause = self._loop.call_later(ACCEPT_PAUSE_SECONDS, self._resume)
                 return
-            if silent_seconds(connection) < STALE_SECONDS and self._make_room():
+            if not has_given_up(connection, STALE_SECONDS) and self._make_room():
                 tune(connection)
                 task = self._loop.create_task(self._handshake(connection))
                 self._started_at[task] = self._loop.time()

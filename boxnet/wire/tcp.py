@@ -11,7 +11,8 @@ from boxnet.wire.network import TcpState
 
 # Of Linux's `struct tcp_info`: snd_mss, sacked, rtt, bytes_acked, notsent_bytes and min_rtt.
 _INFO = struct.Struct("=16xI8xI36xI48xQ16xII")
-_LAST_DATA = struct.Struct("=52xI")  # its last_data_recv, in milliseconds
+_LAST_DATA = struct.Struct("=B51xI")  # its state, and last_data_recv
+_ESTABLISHED = 1
 _SO_MAX_PACING_RATE = 47
 _NAME_BYTES = 16
 _UNPACED = 0xFFFFFFFF
@@ -78,13 +79,14 @@ class SocketTcp:
             self._round_trip_seconds = before + (smoothed_seconds - before) / shown
 
 
-def silent_seconds(connection: socket.socket) -> float:
-    """Since data last came. 0 where the system does not tell."""
+def has_given_up(connection: socket.socket, patience_seconds: float) -> bool:
+    """Whether a caller in the backlog has left, or spoke longer ago than that. Only Linux tells."""
     if sys.platform == "linux":
         with suppress(OSError, struct.error):
             info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _LAST_DATA.size)
-            return float(_LAST_DATA.unpack(info)[0]) / 1000
-    return 0.0
+            state, silent_ms = _LAST_DATA.unpack(info)
+            return bool(state != _ESTABLISHED or silent_ms > 1000 * patience_seconds)
+    return False
 
 
 def limit_unsent(connection: socket.socket, size_bytes: int) -> None:

@@ -92,7 +92,12 @@ class StrangerNetwork:
     ) -> None:
         admit = partial(self._admit, wanted=wanted, make_protocol=make_protocol)
         stream = TlsStream(connection, context, admit, lean=self._lean)
-        tcp, _ = await asyncio.get_running_loop().create_connection(lambda: stream, sock=connection)
+        try:
+            loop = asyncio.get_running_loop()
+            tcp, _ = await loop.create_connection(lambda: stream, sock=connection)
+        except asyncio.CancelledError:
+            stream.connection_lost(None)  # uvloop does not say, though the handshake may be done
+            raise
         try:
             await stream.wait_admitted()
         except BaseException:
@@ -122,7 +127,7 @@ class StrangerNetwork:
         if self._trust is None or der is None:
             return Peer(b"", wanted or Role.STRANGER, *ends)
         try:
-            id, role, refusal = self._trust.examine(identity.decode_certificate(der))
+            id, role, refusal = self._trust.examine(identity.decode_certificate(der), chained=True)
         except FormatError:
             raise ConnectionError("its certificate is damaged") from None
         return Peer(id, role, *ends, refusal)

@@ -13,6 +13,7 @@ from contextlib import suppress
 from random import Random
 
 from boxnet.errors import UnavailableError
+from boxnet.limits import CONNECT_SECONDS
 from boxnet.tasks import backoff
 from boxnet.wire.link import Answer, Handler, Link, dial
 from boxnet.wire.messages import FindSources, Later, Message, Rejoin, Trackers
@@ -27,7 +28,11 @@ _PROBE_SECONDS = 2.5  # for a tracker that left a question unanswered to show li
 _SETTLED_SECONDS = 600.0  # between moves, in case the tracker that it is sent to is out of reach
 _MOST_WAIT_SECONDS = 120.0  # whatever a tracker says
 _VIEWERS_PAUSE = (0.04, 0.12)  # shares of the tracker's spread
-_IDLE_PAUSE = (0.25, 1.0)
+_FIRST_IDLE_PAUSE = (0.35, 1.25)  # they come as fast as they can be taken, once the viewers have
+_IDLE_PAUSE = (0.1, 0.35)
+# An idle box leaves a tracker's backlog this soon, so a long one holds only viewers.
+_IDLE_PATIENCE_SECONDS = (0.5, 2.0)
+_PATIENCE_GROWTH = 1.2  # at each try, in case it is the path that is slow
 
 
 class TrackerLink:
@@ -45,6 +50,7 @@ class TrackerLink:
         self._moving = False
         self._put_off_until: dict[Address, float] = {}
         self._spread_seconds = 0.0
+        self._impatient_tries = 0
         self._viewing = asyncio.Event()
         self._handler = handler
         self._random = random
@@ -83,6 +89,7 @@ class TrackerLink:
         pauses = backoff(self._random, _FIRST_RETRY_SECONDS, _MOST_RETRY_SECONDS)
         while True:
             if link := await self._dial_any():
+                self._impatient_tries = 0
                 try:
                     await self._stay(link)
                 finally:
@@ -96,7 +103,7 @@ class TrackerLink:
                     pauses = backoff(self._random, 2.0, _MOST_RETRY_SECONDS)
                 else:  # it may be full, and would turn us away again
                     self._try_last(self.address)
-            await self._pause(next(pauses))
+            await self._pause(next(pauses), _FIRST_IDLE_PAUSE if link else _IDLE_PAUSE)
 
     def adopt(self, link: Link) -> None:
         """For the handler's `opened`, so that it can send at once."""
@@ -139,7 +146,7 @@ class TrackerLink:
             self._moving = True
             self.link.close("joining afresh")
 
-    async def _pause(self, usual_seconds: float) -> None:
+    async def _pause(self, usual_seconds: float, idle_shares: tuple[float, float]) -> None:
         spread, uniform = self._spread_seconds, self._random.uniform
         if not spread:
             await asyncio.sleep(usual_seconds)
@@ -147,8 +154,14 @@ class TrackerLink:
             await asyncio.sleep(max(_FIRST_RETRY_SECONDS, spread * uniform(*_VIEWERS_PAUSE)))
         else:
             with suppress(TimeoutError):
-                async with asyncio.timeout(max(usual_seconds, spread * uniform(*_IDLE_PAUSE))):
+                async with asyncio.timeout(max(usual_seconds, spread * uniform(*idle_shares))):
                     await self._viewing.wait()
+
+    def _patience_seconds(self) -> float | None:
+        growth = _PATIENCE_GROWTH**self._impatient_tries
+        if not self._spread_seconds or self._viewing.is_set() or growth > CONNECT_SECONDS:
+            return None
+        return growth * self._random.uniform(*_IDLE_PATIENCE_SECONDS)
 
     def _is_put_off(self, address: Address) -> bool:
         return asyncio.get_running_loop().time() < self._put_off_until.get(address, -math.inf)
@@ -170,7 +183,12 @@ class TrackerLink:
                 continue
             self.address = address
             try:
-                return await dial(self._network, self.address, Role.TRACKER, self._handler)
+                async with asyncio.timeout(self._patience_seconds()):
+                    return await dial(self._network, self.address, Role.TRACKER, self._handler)
+            except TimeoutError:
+                self._impatient_tries += 1
+                failures.append(f"The tracker at {address} is busy.")
+                self._try_last(address)
             except UnavailableError as error:
                 cause, opening = str(error).rstrip("."), f"Cannot reach the tracker at {address}: "
                 failures.append(f"{opening}{cause.removeprefix(opening)}.")

@@ -4,7 +4,6 @@ import asyncio
 
 import pytest
 
-from boxnet import limits
 from boxnet.errors import UnavailableError
 from boxnet.wire import messages as m
 from tests.support.members import video_id
@@ -63,7 +62,7 @@ async def test_a_full_tracker_is_left_alone_for_as_long_as_it_says(trackers, mon
 
 async def test_after_a_restart_viewers_are_back_first_and_tests_wait(trackers, monkeypatch):
     monkeypatch.setattr(broadcaster, "_UNPACED_BOXES", 1)
-    monkeypatch.setattr(broadcaster, "_REJOINS_PER_SECOND", 4 / limits.SILENCE_SECONDS)
+    monkeypatch.setattr(broadcaster, "_REJOINS_PER_SECOND", 4 / 120)
     monkeypatch.setattr("boxnet.wire.tracker_link._VIEWERS_PAUSE", (0, 0))
     tracker = await trackers.start()
     viewer, starter, idle, closed = boxes = [await trackers.box(tracker) for _ in range(4)]

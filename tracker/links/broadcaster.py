@@ -68,7 +68,8 @@ class Broadcaster:
 
     def pace_rejoining(self) -> None:
         """Have boxes return from a restart no faster than they can be taken."""
-        boxes, told = max(len(self._boxes), _UNPACED_BOXES), self._paced_boxes or _UNPACED_BOXES
+        boxes = max(len(self._boxes) // max(1, len(self._trackers)), _UNPACED_BOXES)
+        told = self._paced_boxes or _UNPACED_BOXES
         if not math.isclose(boxes, told, rel_tol=_PACE_CHANGE):
             self._paced_boxes = boxes
             self._tell_all(list(self._boxes), self._tell_pace)

@@ -1,16 +1,44 @@
 """What the planner is told and what it answers. Light to import, and picklable."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from boxnet.limits import MAX_STRIPES
+import msgspec
+from blake3 import blake3
+
+from boxnet.limits import MAX_PLANNED_BOXES, MAX_STRIPES
 from boxnet.media.geometry import SEGMENT_BLOCKS
 
 Allocations = Mapping[bytes, Mapping[bytes, int]]  # box id -> title id -> set of stripes
 
 OTHER_ZONES = ""  # the key in `Demand.views` for zones that have no figures of their own
 STRIPE_OVERHEAD_PERCENT = 1  # block hashes, and the padding of the last segment
+
+
+@dataclass(frozen=True, eq=False)
+class PackedAllocations(Allocations):
+    """Unpacked box by box, as millions of objects would take a tracker's memory and time."""
+
+    packed: dict[bytes, bytes]  # a msgpack list of (title id, stripes)
+
+    @classmethod
+    def of(cls, allocations: Allocations) -> "PackedAllocations":
+        encode = msgspec.msgpack.encode
+        return cls({box: encode(list(kept.items())) for box, kept in allocations.items()})
+
+    def of_boxes(self, boxes: Sequence["BoxProfile"]) -> "PackedAllocations":
+        return PackedAllocations({b.id: self.packed[b.id] for b in boxes if b.id in self.packed})
+
+    def __getitem__(self, box: bytes) -> dict[bytes, int]:
+        return dict(msgspec.msgpack.decode(self.packed[box]))
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self.packed)
+
+    def __len__(self) -> int:
+        return len(self.packed)
 
 
 @dataclass(frozen=True)
@@ -67,7 +95,7 @@ class Plan:
     @classmethod
     def joined(cls, plans: Sequence["Plan"]) -> "Plan":
         """Of plans for different boxes."""
-        allocations = {box: kept for plan in plans for box, kept in plan.allocations.items()}
+        allocations: Allocations = ChainMap(*[plan.allocations for plan in reversed(plans)])  # type: ignore[arg-type]
         shares = sum(plan.predicted_server_share * len(plan.allocations) for plan in plans)
         titles = dict.fromkeys(title for plan in plans for title in plan.copies)
         return cls(
@@ -77,3 +105,16 @@ class Plan:
             sum(plan.stored_bytes for plan in plans),
             sum(plan.moved_bytes for plan in plans),
         )
+
+
+def in_parts(boxes: list[BoxProfile], depth: int = 0) -> list[list[BoxProfile]]:
+    """Halved until each can be planned by itself. A box keeps its part as others come and go, and
+    a zone stays together unless it is too large."""
+    if len(boxes) <= MAX_PLANNED_BOXES:
+        return [boxes] if boxes else []
+    by_zone = any(box.zone != boxes[0].zone for box in boxes)
+    halves: tuple[list[BoxProfile], ...] = ([], [])
+    for box in boxes:
+        name = box.zone.encode() if by_zone and box.zone else box.id
+        halves[blake3(name).digest(1, seek=depth)[0] & 1].append(box)
+    return [part for half in halves for part in in_parts(half, depth + 1)]

@@ -18,7 +18,15 @@ from boxnet.wire.messages import UNLIMITED_UPLOAD
 from boxnet.wire.network import Address
 from tracker.periodic import repeat
 from tracker.planning.allocations import Record, StoredAllocations, Summary
-from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
+from tracker.planning.model import (
+    Allocations,
+    BoxProfile,
+    Demand,
+    PackedAllocations,
+    Plan,
+    Title,
+    in_parts,
+)
 from tracker.planning.popularity.estimate import Popularity
 from tracker.planning.popularity.versions import by_version
 from tracker.state.tables import State
@@ -262,12 +270,13 @@ class Placement:
         entries = catalog.carried
         if not entries or not self._records:
             return
-        previous = {}
-        for box, record in list(self._records.items()):
+        previous = PackedAllocations({})
+        for number, (box, record) in enumerate(list(self._records.items())):
             if box in self._directory.members and record.seen_at < now - _REPLAN_SECONDS / 2:
                 self._seen(box, now, online_since_last=True)
-            previous[box] = dict(record.allocation())
-            await asyncio.sleep(0)
+            previous.packed[box] = bytes(record.stripes)
+            if number % 256 == 0:
+                await asyncio.sleep(0)
         titles = {
             id: Title(id, each.size, each.duration, each.segment_blocks, each.stripes)
             for id, each in sorted(entries.items())
@@ -291,24 +300,26 @@ class Placement:
         catalog: Catalog,
         titles: Mapping[bytes, Title],
         demand: Demand,
-        previous: Allocations,
+        previous: PackedAllocations,
         now: float,
     ) -> Plan:
         """Boxes of release 1 play and keep only originals, so they are planned by themselves."""
-        if not catalog.titles_of_renditions:
-            return await self._planner(list(titles.values()), self._profiles(), demand, previous)
-        divided = by_version(demand, catalog.entries, await self._popularity.played(now))
+        has_renditions, every = bool(catalog.titles_of_renditions), list(titles.values())
+        divided, originals = demand, [each for each in every if each.id in catalog.entries]
+        if has_renditions:
+            divided = by_version(demand, catalog.entries, await self._popularity.played(now))
         groups: dict[bool, list[BoxProfile]] = {}
         for box in self._profiles():
-            groups.setdefault(self._records[box.id].knows_renditions, []).append(box)
-        originals = [each for each in titles.values() if each.id in catalog.entries]
+            knows_renditions = has_renditions and self._records[box.id].knows_renditions
+            groups.setdefault(knows_renditions, []).append(box)
         plans = [
-            await self._planner(list(titles.values()), boxes, divided, previous)
+            await self._planner(every, part, divided, previous.of_boxes(part))
             if knows_renditions
-            else await self._planner(originals, boxes, demand, previous)
+            else await self._planner(originals, part, demand, previous.of_boxes(part))
             for knows_renditions, boxes in groups.items()
+            for part in in_parts(boxes)
         ]
-        return Plan.joined(plans)
+        return plans[0] if len(plans) == 1 else Plan.joined(plans)
 
     async def _adopt(
         self,

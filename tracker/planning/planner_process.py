@@ -6,10 +6,11 @@ import pickle
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from boxnet.errors import BoxnetError
 from boxnet.runtime import in_thread
-from tracker.planning.model import Allocations, BoxProfile, Demand, Plan, Title
+from tracker.planning.model import Allocations, BoxProfile, Demand, PackedAllocations, Plan, Title
 
 
 async def plan_in_child(
@@ -38,7 +39,9 @@ def _main() -> None:
 
     os.nice(10)
     titles, boxes, demand, previous = pickle.load(sys.stdin.buffer)
-    pickle.dump(plan(titles, boxes, demand, previous, 0), sys.stdout.buffer)
+    made = plan(titles, boxes, demand, previous, 0)
+    packed = PackedAllocations.of(made.allocations)
+    pickle.dump(replace(made, allocations=packed), sys.stdout.buffer)
 
 
 if __name__ == "__main__":

@@ -86,10 +86,13 @@ class Audience:
 
     def __init__(self, locations: Iterable[Location]) -> None:
         self._wants = Counter(each.wants for each in locations)
+        self._shares: dict[int, float] = {}
 
     def share(self, location: Location) -> float:
-        met = sum(count for wants, count in self._wants.items() if wants & location.traits)
-        return met / self._wants.total() if self._wants else 1.0
+        if (traits := location.traits) not in self._shares:
+            met = sum(count for wants, count in self._wants.items() if wants & traits)
+            self._shares[traits] = met / self._wants.total() if self._wants else 1.0
+        return self._shares[traits]
 
 
 def can_punch(site: Site) -> bool:

@@ -21,7 +21,7 @@ from boxnet.wire.network import Address, Network, Role
 Networks = Sequence[IPv4Network | IPv6Network]
 RETEST_SECONDS = 300.0  # of an unreachable box, whose owner may have opened the port since
 _MOST_PAUSE_SECONDS = 10.0  # between tests of one box, however often it joins
-_TESTS_BURST, _TESTS_PER_SECOND = 200, 20
+_TESTS_BURST, _TESTS_PER_SECOND = 100, 5
 _is_loopback = lru_cache(256)(whereabouts.is_loopback)
 
 
