@@ -17,6 +17,8 @@ from boxnet.wire.link import Link
 _MOST_FOR_PRESEEDING = 256
 _MOST_FOR_MORE_SOURCES = 512
 _MOST_FOR_A_START = 768
+# Those allow for a burst. Refusals take time too, so a turn that follows some takes far less.
+_SHARE_AFTER_REFUSALS = 1 / 16
 _BUSY_SECONDS = (1.0, 3.0)
 _FULL_SECONDS = (5.0, 15.0)
 _OTHER_DESCRIPTORS = 2 * limits.MAX_HANDSHAKES  # for those, tests, the dashboard and the state
@@ -29,6 +31,8 @@ class Shedding:
         self._random = random
         self._most_links = max(descriptors // 2, descriptors - _OTHER_DESCRIPTORS)
         self._searches = 0
+        self._share = 1.0
+        self._has_refused = False  # in this turn
 
     def admit_link(self, link: Link, others: int) -> None:
         if others >= (most := min(limits.MAX_TRACKER_LINKS, self._most_links)):
@@ -47,7 +51,8 @@ class Shedding:
         return m.Delivery(None, wait_ms=self._wait_ms(_FULL_SECONDS))
 
     def _take(self, searches: int, most: int) -> bool:
-        if self._searches >= most:
+        if self._searches >= most * self._share:
+            self._has_refused |= most > _MOST_FOR_PRESEEDING
             return False
         if not self._searches:
             self._loop.call_soon(self._next_turn)
@@ -55,7 +60,8 @@ class Shedding:
         return True
 
     def _next_turn(self) -> None:
-        self._searches = 0
+        self._share = _SHARE_AFTER_REFUSALS if self._has_refused else min(1.0, 2 * self._share)
+        self._searches, self._has_refused = 0, False
 
     def _wait_ms(self, seconds: tuple[float, float]) -> int:
         self.put_off += 1
