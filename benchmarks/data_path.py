@@ -9,6 +9,7 @@ speed. A bare loop shows what boxnet's libraries can do at best. Exits with 1 if
 
 import http.client
 import shutil
+import tempfile
 import time
 from contextlib import closing
 from functools import partial
@@ -60,10 +61,20 @@ def discard(box):
     shutil.rmtree(box.data)
 
 
+def warm_memory(folder, size_bytes):
+    """A virtual machine may hand free memory to its host in seconds, and pay to get it back.
+
+    Without this, only a contender that starts just after another's files were deleted is spared.
+    """
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.write(bytes(size_bytes))
+
+
 def between_boxes(swarm, sender, video, buffer):
     """Seconds, and CPU seconds of both ends."""
     [receiver] = swarm.start(boxes=1, **BOX_OPTIONS)
     wait_until_offered(receiver, video)
+    warm_memory(swarm.folder, video.size)
     pids = (sender.process.pid, receiver.process.pid)
     cpu_before = sum(map(cpu_seconds, pids))
     seconds = download(receiver, video, buffer)
@@ -78,6 +89,7 @@ def between_torrents(torrent, video, folder, settings):
     seed = torrents.add_torrent(sessions[0], torrent, video.path.parent)
     leech = torrents.add_torrent(sessions[1], torrent, folder)
     assert seed.status(0).is_seeding
+    warm_memory(folder.parent, video.size)
     cpu_before = time.process_time()
     leech.connect_peer((torrents.HOST, sessions[0].listen_port()))
     while not leech.status(0).num_peers:  # it dials at its next tick, which is not counted
@@ -88,6 +100,11 @@ def between_torrents(torrent, video, folder, settings):
     figures = time.monotonic() - began, time.process_time() - cpu_before
     shutil.rmtree(folder)
     return figures
+
+
+def in_a_bare_loop(video, folder):
+    warm_memory(folder, video.size)
+    return bare_loop.move(video.path, video.manifest.geometry.block_bytes, folder)
 
 
 def longest_hold_ms(swarm, sender, video, buffer, disk_seconds):
@@ -119,7 +136,7 @@ def compare(megabits, report):
             "boxnet": partial(between_boxes, swarm, sender, video, buffer),
             "libtorrent": partial(by_torrent, {}),
             "tuned libtorrent": partial(by_torrent, torrents.FOR_SPEED),
-            "bare loop": partial(bare_loop.move, video.path, geometry.block_bytes, swarm.folder),
+            "bare loop": partial(in_a_bare_loop, video, swarm.folder),
         }
         runs = {system: [] for system in contenders}
         for _ in range(ROUNDS):  # taking turns spreads other load over all alike

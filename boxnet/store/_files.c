@@ -50,6 +50,10 @@ static bool create(const struct new_file *file) {
     int descriptor = open(file->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (descriptor < 0)
         return false;
+#ifdef __linux__
+    /* ext4 would otherwise reserve room for each 4 KiB by itself. It need not work. */
+    (void)fallocate(descriptor, FALLOC_FL_KEEP_SIZE, 0, (off_t)file->bytes);
+#endif
     bool whole = writev(descriptor, file->parts, file->count) == (ssize_t)file->bytes;
     if (close(descriptor) == 0 && whole)
         return true;
