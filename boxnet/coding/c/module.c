@@ -1,6 +1,11 @@
 /* boxnet.coding._kernel: checks Python's arguments, and hands plain pointers to gf16.c. */
 #define PY_SSIZE_T_CLEAN
+#include <pyconfig.h>
+#ifndef Py_GIL_DISABLED
+#define Py_LIMITED_API 0x030B0000 /* so that one wheel suits Python 3.11 and all later ones */
+#endif
 #include <Python.h>
+#include <string.h>
 
 #include "gf16.h"
 
@@ -39,14 +44,14 @@ static bool hold_buffers(PyObject *sequence, struct buffers *buffers) {
     PyObject *items = PySequence_Tuple(sequence);
     if (!items)
         return false;
-    Py_ssize_t wanted = PyTuple_GET_SIZE(items);
+    Py_ssize_t wanted = PyTuple_Size(items);
     buffers->views = PyMem_New(Py_buffer, wanted);
     buffers->starts = PyMem_New(const uint8_t *, wanted);
     bool held = buffers->views && buffers->starts;
     if (!held)
         PyErr_NoMemory();
     for (Py_ssize_t index = 0; held && index < wanted; index++) {
-        held = hold_buffer(PyTuple_GET_ITEM(items, index), &buffers->views[index]);
+        held = hold_buffer(PyTuple_GetItem(items, index), &buffers->views[index]);
         if (held)
             buffers->starts[buffers->count++] = buffers->views[index].buf;
     }
@@ -67,7 +72,7 @@ static PyObject *new_outputs(Py_ssize_t count, Py_ssize_t bytes) {
     for (Py_ssize_t index = 0; outputs && index < count; index++) {
         PyObject *output = PyBytes_FromStringAndSize(NULL, bytes);
         if (output)
-            PyList_SET_ITEM(outputs, index, output);
+            PyList_SetItem(outputs, index, output);
         else
             Py_CLEAR(outputs);
     }
@@ -75,7 +80,7 @@ static PyObject *new_outputs(Py_ssize_t count, Py_ssize_t bytes) {
 }
 
 static uint8_t *output_at(PyObject *outputs, Py_ssize_t index) {
-    return (uint8_t *)PyBytes_AS_STRING(PyList_GET_ITEM(outputs, index));
+    return (uint8_t *)PyBytes_AsString(PyList_GetItem(outputs, index));
 }
 
 static PyObject *combine_buffers(const struct kernel *kernel, const struct buffers *rows,
@@ -162,8 +167,9 @@ static chunk_t *rows_to_chunks(const uint8_t *rows, Py_ssize_t bytes, Py_ssize_t
 
 static PyObject *chunks_to_rows(chunk_t *chunks, Py_ssize_t count, Py_ssize_t row_bytes) {
     PyObject *rows = PyBytes_FromStringAndSize(NULL, count * row_bytes);
-    for (Py_ssize_t row = 0; rows && row < count; row++)
-        join_row((uint8_t *)PyBytes_AS_STRING(rows) + row * row_bytes, chunks[row], row_bytes / 2);
+    uint8_t *start = rows ? (uint8_t *)PyBytes_AsString(rows) : NULL;
+    for (Py_ssize_t row = 0; start && row < count; row++)
+        join_row(start + row * row_bytes, chunks[row], row_bytes / 2);
     return rows;
 }
 
@@ -211,7 +217,7 @@ static PyObject *kernels(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothin
     for (Py_ssize_t index = 0; names && index < count; index++) {
         PyObject *name = PyUnicode_FromString(gf16_kernel_name(gf16_kernel((size_t)index)));
         if (name)
-            PyTuple_SET_ITEM(names, index, name);
+            PyTuple_SetItem(names, index, name);
         else
             Py_CLEAR(names);
     }
