@@ -1,11 +1,13 @@
 # Each target sets up what it needs in .venv. All that it takes is Python 3.11 or later.
 #
-#   make demo     run a whole network on this machine       ARGS="--boxes 12"
-#   make test     run the tests                             ARGS="tests/swarm -x"
-#   make lint     check style, types and the order of imports
-#   make bench    run the benchmarks                        BENCHMARKS="kernel swarm"
-#   make pins     pin the newest dependencies               UPGRADE= only adds what is missing
-#   make clean    remove .venv and all that was built
+#   make demo       run a whole network on this machine       ARGS="--boxes 12"
+#   make test       run the tests                             ARGS="tests/swarm -x"
+#   make lint       check style, types and the order of imports
+#   make bench      run the benchmarks                        BENCHMARKS="kernel swarm"
+#   make box-wheel  build a small wheel for boxes in dist/    ARCH=arm64
+#   make deb        build a box's Debian package in dist/     ARCH=arm64 FOR_PYTHON=3.13
+#   make pins       pin the newest dependencies               UPGRADE= only adds what is missing
+#   make clean      remove .venv and all that was built
 
 PYTHON ?= python3
 WORKERS ?= 2
@@ -17,10 +19,10 @@ BIN := .venv/bin
 UPGRADE ?= --upgrade
 INPUTS := pyproject.toml deploy/pins.txt setup.py $(wildcard boxnet/coding/c/*.[ch] boxnet/store/*.c)
 
-.PHONY: help demo test long-test lint bench pins clean
+.PHONY: help demo test long-test lint bench box-wheel deb pins clean
 
 help:
-	@sed -n '1,8s/^# \{0,1\}//p' Makefile
+	@sed -n '1,10s/^# \{0,1\}//p' Makefile
 
 demo: .venv/installed
 	@exec $(BIN)/boxnet demo $(ARGS)
@@ -46,15 +48,23 @@ bench: .venv/installed-bench
 	done; \
 	[ -z "$$failed" ] || { echo "Failed or missed a target:$$failed"; exit 1; }
 
+box-wheel: $(BIN)/uv
+	@$(BIN)/python -m deploy.box_wheel $(ARCH:%=--arch %)
+
+deb: $(BIN)/uv
+	@$(BIN)/python -m deploy.debian.build $(ARCH:%=--arch %) $(FOR_PYTHON:%=--python %)
+
 # It needs only uv, so it works while the pins lag pyproject.toml and nothing else installs.
-pins:
-	@[ -x $(BIN)/uv ] || "$(PYTHON)" deploy/make_venv.py --only uv
+pins: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --group dev $(UPGRADE) --quiet \
 	    --universal --python-version 3.11 --no-annotate --custom-compile-command "make pins" \
 	    --output-file deploy/pins.txt
 
 clean:
 	rm -rf .venv build dist *.egg-info boxnet/*/*.so
+
+$(BIN)/uv:
+	@"$(PYTHON)" deploy/make_venv.py --only uv
 
 .venv/installed-dev: WITH = dev
 .venv/installed-bench: WITH = dev bench

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from boxnet.cli.config import apply_settings
+from boxnet.cli.installation import require_libraries
 from boxnet.cli.logs import redact, start_logging
 from boxnet.cli.mistakes import explain, explain_unknown_command
 from boxnet.errors import BoxnetError
@@ -34,6 +35,7 @@ _COMMANDS = {
     "Watch": [
         ("demo", "boxnet.cli.demo:demo", "Run a whole network on this machine."),
         ("box", "boxnet.cli.box:box", "Run a box: play videos, and share them."),
+        ("join", "boxnet.cli.service:join", "Make this machine a box that starts at boot."),
         ("status", "boxnet.cli.client.commands:status", "Show what a box is doing."),
         ("videos", "boxnet.cli.client.commands:videos", "List the catalog."),
         ("get", "boxnet.cli.client.commands:get", "Save a video to a file."),
@@ -78,6 +80,7 @@ def build_app(command: str | None = None) -> App:
         group = Group(title, sort_key=place)
         for rank, (name, path, summary) in enumerate(commands):
             if name == command:
+                require_libraries(name)
                 app.command(_load(path), name=name)
             else:
                 app.command(path, name=name, help=summary, group=group, sort_key=rank)

@@ -208,7 +208,7 @@ def box(
         print(f"To change settings from another device, the code is {lock.code}", file=sys.stderr)
         announce("Watch at", served)
 
-    _claim(folder, may_create=bool(invite or join_file))
+    claim_folder(folder, may_create=bool(invite or join_file))
     with sole_use(folder, "box"):
         run_until_stopped(assemble)
 
@@ -238,7 +238,7 @@ def _settings_at_start(
     }
 
 
-def _claim(folder: Path, *, may_create: bool) -> None:
+def claim_folder(folder: Path, *, may_create: bool) -> None:
     """A box evicts files from its store, so it must not move in with anybody else's."""
     from boxnet.cli.defaults import mark_new
     from boxnet.wire.enrol import has_joined, not_joined
