@@ -9,6 +9,10 @@ x-service: &service
   cap_drop: [ALL]
   security_opt: [no-new-privileges]
 
+x-box: &box
+  <<: *service
+  image: localhost/boxnet-box  # built once, by the box service
+
 x-after-keys: &after-keys
   keys:
     condition: service_completed_successfully
@@ -26,7 +30,7 @@ x-small-box-settings: &small-box-settings
 
 # Replicas share a volume, so box.sh starts as root, only to give each a user of its own.
 x-replicated: &replicated
-  <<: *service
+  <<: *box
   user: root
   cap_add: [CHOWN, SETUID, SETGID]
 
@@ -71,8 +75,10 @@ services:
 
   # The box that you watch on. It is given no allocation, so all that it plays comes from others.
   box:
-    <<: *service
-    command: [boxnet, box, --http, ":8080"]
+    <<: *box
+    build:
+      context: .
+      dockerfile: deploy/box.Dockerfile
     depends_on: *after-keys
     restart: unless-stopped
     environment:

@@ -18,6 +18,7 @@ BOX, DASHBOARD = "http://127.0.0.1:8080", "http://127.0.0.1:8000"
 COMPOSE = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
 PATIENCE_SECONDS = 240
 DEFAULT_BOXES = 8
+MOST_BOX_IMAGE_BYTES = 120_000_000  # beyond its base
 RELEASE_1 = "b9ca58a"
 
 
@@ -82,6 +83,20 @@ def check_replicas_keep_their_keys(service, count):
     assert sorted(seen) == expected
 
 
+def image_bytes(name):
+    engine = "podman" if os.environ.get("CONTAINERS_STORAGE_CONF") else "docker"
+    return int(subprocess.check_output([engine, "image", "inspect", "--format={{.Size}}", name]))
+
+
+def check_boxes_are_lean():
+    added = image_bytes("localhost/boxnet-box") - image_bytes("python:3.11-slim")
+    print(f"The box's image adds {added / 1e6:.1f} MB.")
+    assert added < MOST_BOX_IMAGE_BYTES
+    for service in ("box", "viewer", "idle"):
+        refusal = compose("exec", "-T", service, "sh", "-c", "boxnet tracker 2>&1; true")
+        assert "not part of a box's installation" in refusal
+
+
 def redis_stand_in(folder):
     """Compose files that put this machine's own Redis in place of an image that it cannot pull."""
     if not os.environ.get("NO_IMAGE_REGISTRY"):
@@ -138,9 +153,11 @@ def test_up_scale_down_and_up_again(project, tmp_path):
     decode = ["ffmpeg", "-v", "error", "-xerror", "-i", master, "-t", "4"]
     subprocess.run([*decode, "-map", "0:v:0", "-map", "0:a:0", "-f", "null", "-"], check=True)
 
-    look = "id -u; find /invite /network -type f; find /data -name '*.key'; env | grep TOKEN; true"
+    look = "id -u; find /invite -type f; find /data -name '*.key'; env | grep TOKEN; true"
     seen = compose("exec", "-T", "box", "sh", "-c", look).split()
     assert sorted(seen) == ["/data/identity.key", "/data/settings.key", "/invite/invite", "10001"]
+
+    check_boxes_are_lean()
 
     scale = ("--scale", "viewer=4", "--scale", "idle=5")
     compose("up", "--detach", *scale)

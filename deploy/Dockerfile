@@ -1,4 +1,4 @@
-# One image for every role. Build it from the project's root:
+# All of boxnet. Boxes need only box.Dockerfile. Build it from the project's root:
 #   docker build -f deploy/Dockerfile -t boxnet .
 
 FROM python:3.11 AS build
