@@ -211,8 +211,11 @@ def test_the_package_joins_boots_upgrades_and_leaves_the_store(operator, machine
     def check_same_box():
         stats = joined(machine)
         assert (stats["id"], stats["storage_bytes"]) == (first["id"], 3 * 10**9)
-        check_plays(machine, shared)
-        assert joined(machine)["bytes_from_server"] == 0
+        operator.run("systemctl stop boxnet-server")  # so the film can come only from the store
+        try:
+            check_plays(machine, shared)
+        finally:
+            operator.run("systemctl reset-failed; systemctl start boxnet-server")
 
     def stored():
         return machine.run(f"find {FOLDER} -type f -printf '%p %s %u\n' | sort")
@@ -245,6 +248,7 @@ def test_the_package_joins_boots_upgrades_and_leaves_the_store(operator, machine
     assert machine.run("boxnet --version") > before[0]
     assert machine.unit("boxnet-box", "MainPID") != before[1]
     check_same_box()
+    wait_for_server(operator)
     check_every_feature(machine, home, video)  # so the change to box.env was kept
 
     machine.run(f"{APT} remove boxnet-box; test ! -e /usr/lib/boxnet")
