@@ -159,6 +159,18 @@ def check_confined(machine, unit):
     assert "Traceback" not in machine.run(f"journalctl --unit={unit}")
 
 
+def check_may_read_without_waiting(machine):
+    """The store would do without, unnoticed, if the sandbox forbade its system calls."""
+    probe = "from boxnet.store._files import read_at_once; read_at_once(b'/absent', (1,))"
+    drop_in = machine.root / "etc/systemd/system/boxnet-box.service.d/probe.conf"
+    drop_in.parent.mkdir()
+    drop_in.write_text(f'[Service]\nExecStartPre=-/opt/boxnet/bin/python -c "{probe}"\n')
+    machine.run("systemctl daemon-reload; systemctl restart boxnet-box")
+    log = "journalctl --unit=boxnet-box"
+    cause = wait_until(lambda: re.search(r"\w+Error(?=: \[Errno)", machine.run(log)), "the probe")
+    assert cause[0] in ("FileNotFoundError", "BlockingIOError")
+
+
 def check_every_feature(machine, home, video):
     with machine.host.entered():
         for path in ("", "static/vendor/hls.min.mjs", "settings", "metrics", "playlist.m3u"):
@@ -201,6 +213,7 @@ def test_the_wheel_gives_a_whole_box_and_says_what_else_to_install(operator, mac
     assert joined(machine)["codec"] == "native"
     check_every_feature(machine, home, check_plays(machine, shared))
     check_confined(machine, "boxnet-box")
+    check_may_read_without_waiting(machine)
 
     old = machine.run("boxnet --version")
     machine.run(f"{OFFLINE}; /opt/boxnet/bin/pip install /shared/new/boxnet-*.whl")
