@@ -89,8 +89,9 @@ def image_bytes(name):
 
 
 def check_boxes_are_lean():
-    added = image_bytes("localhost/boxnet-box") - image_bytes("python:3.11-slim")
-    print(f"The box's image adds {added / 1e6:.1f} MB.")
+    base = image_bytes("python:3.11-slim")
+    added, whole = (image_bytes(f"localhost/{name}") - base for name in ("boxnet-box", "boxnet"))
+    print(f"The box's image adds {added / 1e6:.0f} MB, and the other {whole / 1e6:.0f} MB.")
     assert added < MOST_BOX_IMAGE_BYTES
     for service in ("box", "viewer", "idle"):
         refusal = compose("exec", "-T", service, "sh", "-c", "boxnet tracker 2>&1; true")

@@ -45,6 +45,7 @@ def _load_galois() -> Codec:
         from boxnet.coding.galois_codec import GaloisCodec
     except ImportError as error:
         raise BoxnetError(
-            f"The galois codec does not load ({error}). Install it with: pip install galois"
+            f"The galois codec does not load ({error}). A box's packages leave it out, and need no "
+            "--codec. Elsewhere, install it with: pip install galois"
         ) from error
     return GaloisCodec()
