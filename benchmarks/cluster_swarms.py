@@ -19,7 +19,12 @@ from swarmlab.virtual.network import Host
 from swarmlab.world import World
 from tracker.daemon import Tracker
 
-SCENARIOS = ("flash", "homes", "adsl", "community,storage.deliver=true,videos.seconds=64")
+SCENARIOS = (
+    "flash",
+    "homes",
+    "adsl,videos.seconds=60,boxes.0.count=20,boxes.1.count=80",
+    "community,storage.deliver=true,videos.seconds=64",
+)
 SHOWN = ("server_share", "startup_p95", "stall_seconds", "preseed_server_copies")
 BUS_SECONDS, MOST_GROWTH = 0.001, 1.1
 
@@ -45,6 +50,18 @@ class MemoryBus:
     async def hold_lease(self, holder, seconds):
         self._holder = self._holder or holder
         return self._holder == holder
+
+
+class Alone(World):
+    """Also counts look-ups, and the seconds of video that are watched."""
+
+    lookups = viewer_seconds = 0
+
+    async def kill_tracker(self):
+        statistics = self.tracker.overview.statistics()
+        Alone.lookups += statistics.lookups
+        Alone.viewer_seconds += statistics.bytes_watched / self.scenario.videos.bitrate
+        await super().kill_tracker()
 
 
 def clustered(count):
@@ -85,7 +102,8 @@ def main():
     for given in options.scenarios:
         name, *changes = given.split(",")
         loaded, means = scenario.load(name, changes), []
-        for count, world in ((1, World), (options.trackers, clustered(options.trackers))):
+        Alone.lookups = Alone.viewer_seconds = 0
+        for count, world in ((1, Alone), (options.trackers, clustered(options.trackers))):
             progress(f"{name} under {count}")
             with patch.object(run, "World", world):
                 runs = [run.run(loaded, seed).metrics for seed in range(options.seeds)]
@@ -93,6 +111,9 @@ def main():
             shares = " ".join(f"{100 * each['server_share']:.1f}" for each in runs)
             others = {key: means[-1][key] for key in SHOWN[1:]}
             report.row("swarms", scenario=name, trackers=count, server_percent=shares, **others)
+        report.row(
+            "look-ups", scenario=name, a_viewer_a_minute=60 * Alone.lookups / Alone.viewer_seconds
+        )
         alone, cluster = means
         for key in ("server_share", "preseed_server_copies"):
             if alone[key]:

@@ -37,7 +37,7 @@ BOXES, MOST_MB, P99_MS = 30_000, 1000, 50
 RETURNING_BOXES, RETURN_SECONDS = 10_000, 20
 LOOKUPS_PER_VIEWER = 0.1  # in a second
 RATE_STEP, FLOOD = 1000, 20_000  # look-ups a second
-LONGEST_PAUSE_MS = 1000  # between two beats, of the 3.5 s that a tracker's lease has in hand
+LONGEST_PAUSE_MS = 2500  # a lease is renewed every second, and trusted for 3.5 s
 _SPARE_DESCRIPTORS = 1000
 
 
@@ -111,7 +111,6 @@ async def under_load(load, empty_mb, options, report):
     await load.run(usual_rate, 2 * m.REPORT_SECONDS)  # until every box has reported
     report.row("look-ups", **await load.run(0, m.REPORT_SECONDS))
     report.row("look-ups", **(usual := await load.run(usual_rate, 3 * options.seconds)))
-    report.at_most("p99 at the usual rate, ms", usual["p99 ms"], P99_MS)
     for tracker in load.trackers:
         stats, mb = tracker.stats(), resident_mb(tracker.process.pid)
         linked, peak_mb = stats["boxes_linked"], peak_resident_bytes(tracker.process.pid) / 1e6
@@ -119,20 +118,21 @@ async def under_load(load, empty_mb, options, report):
         memory = {"MB": mb, "peak MB": peak_mb, "empty MB": empty_mb, "kB a linked box": kb}
         report.row("trackers", linked=linked, plans=stats["plans"], **memory)
         report.at_least(f"{tracker.name}: boxes online", stats["boxes_online"], count)
-    if len(load.trackers) == 1:
-        extended = "" if count == BOXES else f", extended from {count:,}"
-        report.at_most(f"MB for {BOXES:,} boxes{extended}", empty_mb + kb * BOXES / 1000, MOST_MB)
-        for rate in range(2 * RATE_STEP, FLOOD, RATE_STEP):
-            report.row("look-ups", **(row := await load.run(rate, options.seconds)))
-            if row["p99 ms"] > 2 * P99_MS or row["refused/s"]:
-                break
-    before = [(each.stats()["plans"], each.stats()["trackers"]) for each in load.trackers]
+    if len(load.trackers) > 1:
+        return  # they share one core, so only their memory and CPU time mean anything
+    report.at_most("p99 at the usual rate, ms", usual["p99 ms"], P99_MS)
+    extended = "" if count == BOXES else f", extended from {count:,}"
+    report.at_most(f"MB for {BOXES:,} boxes{extended}", empty_mb + kb * BOXES / 1000, MOST_MB)
+    for rate in range(2 * RATE_STEP, FLOOD, RATE_STEP):
+        report.row("look-ups", **(row := await load.run(rate, options.seconds)))
+        if row["p99 ms"] > 2 * P99_MS or row["refused/s"]:
+            break
     for boxes.obedient in (True, False):
         flood = await load.run(FLOOD, options.seconds)
         report.row("flood", boxes_wait=boxes.obedient, **flood)
         report.at_most("longest pause in a flood, ms", flood["longest pause ms"], LONGEST_PAUSE_MS)
-    after = [(each.stats()["plans"], each.stats()["trackers"]) for each in load.trackers]
-    report.at_least("trackers that kept their part", int(before == after), 1)
+    if options.trackers:  # it says so each time that it takes the lease
+        report.at_most("lapses of the lease", tracker.log.count("now plans") - 1, 0)
     if options.opentracker and shutil.which("opentracker"):
         holdings = [(box.number, each.video) for box in boxes.all for each in box.stock.holdings]
         searches = [(boxes.random.randrange(count), video) for video in boxes.popular(10_000)]

@@ -16,7 +16,7 @@ from tracker.state.bus import EVERYBODY, Bus
 
 VERSION = 1
 BATCH_BYTES = 16 * limits.KIB  # takes a receiver about a millisecond
-_GATHER_SECONDS = 0.002
+_GATHER_SECONDS = 0.008  # after each round trip, which costs as much as a search
 
 
 class Batch(msgspec.Struct, array_like=True):
@@ -97,7 +97,6 @@ class Outbox:
         """
         while True:
             await self._filled.wait()
-            await asyncio.sleep(_GATHER_SECONDS)
             self._filled.clear()
             due, self._due = self._due, {}
             batches = [(receiver, each) for receiver in due for each in self._batches(receiver)]
@@ -108,6 +107,7 @@ class Outbox:
                 self.is_down = True
                 self._drop_all()
                 self._failed()
+            await asyncio.sleep(_GATHER_SECONDS)
 
     def _batches(self, receiver: bytes) -> Iterator[bytes]:
         queue = self._queues.get(receiver)

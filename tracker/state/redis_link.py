@@ -26,6 +26,10 @@ local holder = redis.call('GET', KEYS[1])
 if holder and holder ~= ARGV[1] then return 0 end
 redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
 return 1"""
+# A replica would take the batches and pass them to nobody, but it refuses a write.
+_PUBLISH = """
+redis.call('HDEL', KEYS[1], '')
+for i = 1, #ARGV, 2 do redis.call('PUBLISH', ARGV[i], ARGV[i + 1]) end"""
 
 
 class RedisLink:
@@ -62,12 +66,8 @@ class RedisLink:
         await self._redis.aclose()
 
     async def publish(self, batches: Sequence[tuple[bytes, bytes]]) -> None:
-        async with self._failures(), self._redis.pipeline(transaction=False) as commands:
-            # A replica would take the batches and pass them to nobody, but it refuses a write.
-            commands.hdel(self.prefix + "revisions", "")
-            for receiver, batch in batches:
-                commands.publish(self._channel(receiver), batch)
-            await commands.execute()
+        flat = [each for to, batch in batches for each in (self._channel(to), batch)]
+        await self.run(_PUBLISH, ["revisions"], *flat)
 
     async def listen(self, own_id: bytes) -> AsyncGenerator[bytes, None]:
         loop = asyncio.get_running_loop()
