@@ -22,8 +22,8 @@ from tracker.daemon import Tracker
 SCENARIOS = (
     "flash",
     "homes",
-    "adsl,videos.seconds=60,boxes.0.count=20,boxes.1.count=80",
-    "community,storage.deliver=true,videos.seconds=64",
+    "adsl,videos.seconds=40,boxes.0.count=12,boxes.1.count=48,viewers.arrive_within_seconds=15",
+    "community,storage.deliver=true,videos.seconds=16,videos.titles=24,boxes.0.count=16",
 )
 SHOWN = ("server_share", "startup_p95", "stall_seconds", "preseed_server_copies")
 BUS_SECONDS, MOST_GROWTH = 0.001, 1.1

@@ -117,6 +117,10 @@ class Link(asyncio.Protocol):
             raise (RefusedError if answer.final else UnavailableError)(answer.reason)
         raise UnavailableError(f"the answer was not {expected.__name__}")
 
+    def set_reading(self, reading: bool) -> None:
+        if not self.reason:
+            (self._transport.resume_reading if reading else self._transport.pause_reading)()
+
     def ping(self) -> None:
         self.send(Ping(int(self._loop.time() * 1000)))
 
