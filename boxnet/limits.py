@@ -48,7 +48,7 @@ MAX_HANDSHAKES = 256  # unfinished at once, for one listener
 MAX_BOX_LINKS = 256  # the neighbours and followers of several videos at once
 MAX_LINKS_PER_BOX = 4  # at a server; one, and those that a restart left half open
 MAX_SERVER_LINKS = 20_000  # twice the viewers of 4 Mbit/s that 40 Gbit/s can carry
-MAX_TRACKER_LINKS = 50_000  # about 1.5 GB, and half a core at the peak
+MAX_TRACKER_LINKS = 50_000  # about 1.6 GB, and all of a core at the peak
 MAX_DESCRIPTORS = 1 << 17  # asked of the system; above the most links that any daemon allows
 
 # Meeting through routers
