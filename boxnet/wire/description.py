@@ -80,16 +80,10 @@ class Description:
     def box_authorities(self) -> tuple[x509.Certificate, ...]:
         return (self.box_authority, *self.past_box_authorities)
 
-    def proved_role(self, certificate: x509.Certificate, *, chained: bool = False) -> Role:
-        """The role that it has or once had. `refusal` tells which.
-
-        `chained` says that TLS has traced it to one of the network's authorities. For the least of
-        the roles, that signature is not checked again, as a tracker does this for every box.
-        """
+    def proved_role(self, certificate: x509.Certificate) -> Role:
+        """The role that it has or once had. `refusal` tells which."""
         role = identity.claimed_role(certificate)
         issuers = self.box_authorities if role is Role.BOX else (self.service_authority,)
-        if chained and role is Role.BOX and certificate.issuer in [e.subject for e in issuers]:
-            return role
         if role is None or not any(identity.is_issued_by(certificate, each) for each in issuers):
             raise FormatError("The certificate gives no role in this network.")
         return role

@@ -127,7 +127,7 @@ class StrangerNetwork:
         if self._trust is None or der is None:
             return Peer(b"", wanted or Role.STRANGER, *ends)
         try:
-            id, role, refusal = self._trust.examine(identity.decode_certificate(der), chained=True)
+            id, role, refusal = self._trust.examine(identity.decode_certificate(der))
         except FormatError:
             raise ConnectionError("its certificate is damaged") from None
         return Peer(id, role, *ends, refusal)

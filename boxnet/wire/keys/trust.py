@@ -80,13 +80,11 @@ class Trust:
 
     # Its peers
 
-    def examine(
-        self, certificate: x509.Certificate, *, chained: bool = False
-    ) -> tuple[bytes, Role, str]:
+    def examine(self, certificate: x509.Certificate) -> tuple[bytes, Role, str]:
         """A peer's id and role, and `Peer.refusal`. Raises ConnectionError if no edition helps."""
         description = self.description
         try:
-            role = description.proved_role(certificate, chained=chained)
+            role = description.proved_role(certificate)
             id = identity.peer_id(identity.certified_key(certificate))
         except FormatError:
             raise ConnectionError("its certificate gives it no role in this network") from None
