@@ -50,7 +50,7 @@ async def test_two_users_of_one_file_lose_no_update(path):
 def test_a_newer_or_damaged_file_is_refused_untouched(path):
     with closing(sqlite3.connect(path)) as newer:
         newer.execute("PRAGMA user_version = 2")
-    for data, reason in ((path.read_bytes(), "newer release"), (b"junk" * 999, "backup")):
+    for data, reason in ((path.read_bytes(), "newer release"), (b"junk" * 999, "boxnet restore")):
         path.write_bytes(data)
         with pytest.raises(BoxnetError, match=reason):
             SqliteState(path, asyncio.to_thread)
