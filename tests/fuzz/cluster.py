@@ -1,27 +1,18 @@
 """The target of a cluster: what trackers tell each other through Redis."""
 
 from random import Random
+from typing import get_args
 
 from msgspec import Raw, msgpack
 
-from boxnet.wire import messages as m
 from tests.support.wire_samples import random_message
 from tracker.cluster import batches
-from tracker.links import changes as c
+from tracker.cluster.news import News
 
 
 def seeds():
-    def some(kind):
-        return random_message(kind, Random(kind.kind))
-
-    box = bytes(16)
-    changes = (
-        c.Present(box, some(m.Join), viewings=[(some(m.Viewing), 1.5)], help=some(m.Help)),
-        c.Reported(box, some(m.Report)),
-        c.OrderMeet(box, some(m.Meet)),
-        c.Standing(box, 1, 2, viewing=True, volunteers=False),
-    )
-    packed = [Raw(msgpack.encode(each)) for each in changes]
+    random, box = Random(1), bytes(16)
+    packed = [Raw(msgpack.encode(random_message(kind, random))) for kind in get_args(News)]
     return [msgpack.encode(batches.Batch(1, box, 1, [each], box)) for each in packed]
 
 
