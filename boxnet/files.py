@@ -52,9 +52,16 @@ def as_owner_of(folder: Path) -> Iterator[None]:
     if os.geteuid() or not folder.exists() or not (status := folder.stat()).st_uid:
         yield
         return
+    with as_user(status.st_uid, status.st_gid):
+        yield
+
+
+@contextmanager
+def as_user(user_id: int, group_id: int) -> Iterator[None]:
+    """For root only."""
     group = os.getegid()
-    os.setegid(status.st_gid)
-    os.seteuid(status.st_uid)
+    os.setegid(group_id)
+    os.seteuid(user_id)
     try:
         yield
     finally:

@@ -15,6 +15,7 @@ from cyclopts import Parameter
 
 from boxnet.cli.config import read_text_file
 from boxnet.errors import BoxnetError
+from boxnet.files import as_user
 
 if TYPE_CHECKING:
     from boxnet.wire.invite import Invite
@@ -115,15 +116,12 @@ def _is_member(folder: Path, invite: "Invite") -> bool:
 @contextmanager
 def _acting_as(user: pwd.struct_passwd) -> Iterator[None]:
     """So that the files are the service's, and no link in its folder can misdirect root."""
-    group, groups, umask = os.getegid(), os.getgroups(), os.umask(0o077)
+    groups, umask = os.getgroups(), os.umask(0o077)
     os.setgroups(os.getgrouplist(user.pw_name, user.pw_gid))
-    os.setegid(user.pw_gid)
-    os.seteuid(user.pw_uid)
     try:
-        yield
+        with as_user(user.pw_uid, user.pw_gid):
+            yield
     finally:
-        os.seteuid(0)
-        os.setegid(group)
         os.setgroups(groups)
         os.umask(umask)
 
