@@ -67,7 +67,6 @@ class Directory:
         self._head: tuple[Link, bytes] | None = None
         self._last_head: tuple[Link, messages.CatalogHead] | None = None
         self._updating = False
-        self._tracks_renditions = True
         self._has_warned = False
         publisher.watchers.append(self._look_again)
 
@@ -122,7 +121,7 @@ class Directory:
 
     def head(self, link: Link, message: messages.CatalogHead) -> None:
         self._last_head = link, message
-        self._head, self._tracks_renditions = (link, message.signed), message.renditions
+        self._head = link, message.signed
         if not self._updating:
             self._updating = True
             self._tasks.spawn(self._update())
@@ -162,7 +161,8 @@ class Directory:
                 await self.save()
         finally:
             self._updating = False
-        if not (self._tracks_renditions or self._has_warned) and self.catalog.titles_of_renditions:
+        tracks_renditions = self._last_head is None or self._last_head[1].renditions
+        if not (tracks_renditions or self._has_warned) and self.catalog.titles_of_renditions:
             self._has_warned = True
             log.warning(
                 "The tracker's release knows no renditions, so boxes cannot share them and the "
