@@ -186,8 +186,8 @@ class SendQueue:
         job.parcel, want = parcel, job.want
         if not want.hashes and len(parcel.blocks) == want.stripes.bit_count():
             return
-        provable = sum(1 << stripe for stripe in parcel.pages)
-        lacking = want.stripes & ~sum(1 << stripe for stripe in parcel.blocks)
+        provable = bits.of(parcel.pages)
+        lacking = want.stripes & ~bits.of(parcel.blocks)
         if declined := lacking | (want.hashes & ~provable):
             want.stripes &= ~declined
             want.hashes &= ~declined

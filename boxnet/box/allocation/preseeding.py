@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 import msgspec
 
-from boxnet import limits
+from boxnet import bits, limits
 from boxnet.box.allocation.deliveries import Deliveries
 from boxnet.box.allocation.helping import Helping
 from boxnet.box.allocation.openings import Openings
@@ -115,7 +115,7 @@ class Preseeding:
         await self._store.scanned.wait()
         if self.allocation is None:  # it keeps what it has, and no more, until it is told otherwise
             shelves = self._store.space.shelves.values()
-            self.allocation = {s.video: sum(1 << j for j in s.runs) for s in shelves if s.runs}
+            self.allocation = {s.video: bits.of(s.runs) for s in shelves if s.runs}
             self._unsaved = True
         retry_seconds = _FIRST_RETRY_SECONDS
         while True:
@@ -191,7 +191,7 @@ class Preseeding:
         }
         excess = -settings.storage * settings.allocation_share
         for shelf in shelves.values() if self.retired else ():
-            held = self._own(shelf) & sum(1 << stripe for stripe in shelf.runs)
+            held = self._own(shelf) & bits.of(shelf.runs)
             count = (held | (stripes if shelf is fetching else 0)).bit_count()
             excess += count * formats.stripe_bytes(shelf.geometry)
         for video in self.retired:
